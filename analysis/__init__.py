@@ -1,0 +1,1 @@
+"""What it means: saved runs, risk measures, comparisons and plots."""

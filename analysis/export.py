@@ -1,0 +1,48 @@
+"""Write a table as CSV, Excel or Parquet."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analysis.files import kind_of, replacing
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE_KINDS = ("csv", "xlsx", "parquet")
+_SHEET_ROWS = 1_048_575  # below the header
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_table(table: "pd.DataFrame", path: Path) -> None:
+    """Choose the format by the file's ending. A spreadsheet will not take a name for a formula."""
+    kind = kind_of(path, TABLE_KINDS)
+    with replacing(path) as scratch:
+        if kind == "parquet":
+            table.to_parquet(scratch, index=False)
+        elif kind == "xlsx":
+            _write_sheet(table, path, scratch)
+        else:
+            names = table.select_dtypes(exclude=["number", "bool"])
+            quoted = {column: names[column].map(_as_text) for column in names.columns}
+            table.assign(**quoted).to_csv(scratch, index=False)
+
+
+def _as_text(name: object) -> object:
+    return f"'{name}" if isinstance(name, str) and name.startswith(_FORMULA_STARTS) else name
+
+
+def _write_sheet(table: "pd.DataFrame", path: Path, scratch: Path) -> None:
+    import pandas as pd
+
+    if find_spec("openpyxl") is None:
+        raise InputError(f"{path}: Excel files need openpyxl. Run `pip install openpyxl`.")
+    if len(table) > _SHEET_ROWS:
+        raise InputError(f"{path}: {len(table):,} rows do not fit a sheet. Use .csv or .parquet.")
+    with scratch.open("wb") as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
+        table.to_excel(writer, index=False, sheet_name="yieldsim", freeze_panes=(1, 0))
+        for row in writer.sheets["yieldsim"].iter_rows():
+            for cell in row:
+                if cell.data_type == "f":
+                    cell.data_type = "s"

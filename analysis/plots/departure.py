@@ -1,0 +1,54 @@
+"""One traced departure: how each policy filled the legs, and what it asked for a seat."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from analysis.plots import style
+from analysis.wording import money
+
+if TYPE_CHECKING:
+    from analysis.trace import Trace
+
+_MOST_LEGS = 3
+
+
+def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
+    world, events = trace.world, trace.events
+    capacity = dict(zip(world.network.legs, world.network.capacity.tolist(), strict=True))
+    dearest = sorted(capacity, key=lambda leg: -events[f"bid_price[{leg}]"].fillna(0).mean())
+    legs = [leg for leg in capacity if leg in dearest[:_MOST_LEGS]]
+    earned = events.groupby("policy", sort=False)["revenue"].last()
+    most = "most, " if len(earned) > 1 else ""
+    title = (
+        f"On departure {trace.replication}, {earned.idxmax()} earned {most}{money(earned.max())}"
+    )
+    note = (
+        f"{world.scenario.name}. Every policy meets the same customers. The grey line is capacity."
+    )
+    if len(legs) < len(capacity):
+        note += f" Of {len(capacity)} legs, these had the highest bid prices."
+    figure = style.new_figure(title, note, 6.0)
+    # The last column is empty, and holds the key.
+    grid = figure.subplots(2, len(legs) + 1, sharex=True, width_ratios=[*[1] * len(legs), 0.001])
+    for column, leg in enumerate(legs):
+        seats, prices = style.tidy(grid[0, column]), style.tidy(grid[1, column])
+        seats.axhline(capacity[leg], color=style.MUTED, linewidth=1)
+        for name in trace.policies:
+            rows = events[events["policy"] == name]
+            look = style.line(policies, name) | {"where": "post", "linewidth": 1.4}
+            seats.step(rows["time_left"], capacity[leg] - rows[f"seats_left[{leg}]"], **look)
+            prices.step(rows["time_left"], rows[f"bid_price[{leg}]"], **look)
+        seats.set_title(style.plain(f"Leg {leg}", 24), size=10)
+        prices.set(xlim=(world.horizon, 0), xlabel=f"{world.unit.title()} to departure")
+        for axes in (seats, prices):
+            style.thousands(axes.yaxis, 5)
+    grid[0, 0].set_ylabel("Seats booked")
+    grid[1, 0].set_ylabel("Bid price (fare currency)")
+    grid[0, -1].remove()
+    grid[1, -1].remove()
+    key = figure.add_subplot(grid[0, 0].get_gridspec()[:, -1])
+    key.set_axis_off()
+    style.legend(key, policies, trace.policies)
+    return figure

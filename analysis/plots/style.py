@@ -1,0 +1,94 @@
+"""What all the figures share: colours, axes, titles and safe labels."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from analysis.files import kind_of, replacing
+from analysis.plots import FIGURE_KINDS
+
+# The palette of Okabe and Ito, then darker colours from Paul Tol's muted scheme. Past the sixth,
+# lines also differ by their dashes.
+_COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"),
+    *("#332288", "#999933", "#882255", "#44AA99", "#000000", "#AA4499"),
+)
+_DASHES = ("-", "--", ":", "-.")
+INK, MUTED, FAINT = "#222222", "#666666", "#E6E6E6"
+WIDTH = 9.0
+
+
+def colour(policies: Sequence[str], name: str) -> str:
+    return _COLOURS[policies.index(name) % len(_COLOURS)]
+
+
+def line(policies: Sequence[str], name: str) -> dict[str, Any]:
+    """The look of a policy's line."""
+    dashes = _DASHES[policies.index(name) // 6 % len(_DASHES)]
+    return {"color": colour(policies, name), "linestyle": dashes, "linewidth": 1.7}
+
+
+def plain(text: str, width: int = 34) -> str:
+    """Wrap a user's words, and keep Matplotlib from reading them as mathematics."""
+    return textwrap.fill(text, width, break_on_hyphens=False).replace("$", r"\$")
+
+
+def new_figure(title: str, note: str, height: float) -> Figure:
+    """A figure whose title says what to see, with a note on how to read it at the foot."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+    figure.suptitle(plain(title, 84), x=0.012, ha="left", size=12.5, weight="bold", color=INK)
+    figure.supxlabel(plain(note, 135), x=0.012, ha="left", size=8.5, color=MUTED)
+    return figure
+
+
+def tidy(axes: Axes, grid: Any = "both") -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.tick_params(color=MUTED, labelcolor=INK, labelsize=9)
+    axes.grid(axis=grid, color=FAINT, linewidth=0.8)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def policy_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Give each policy a row, from the top down."""
+    axes.set_yticks(range(len(names)), [plain(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.75)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
+
+
+def row_values(axes: Axes, values: Sequence[str], heading: str) -> None:
+    """Print a value to the right of each policy's row."""
+    place: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center", "size": 9}
+    axes.text(1.02, -0.62, heading, color=MUTED, **place)
+    for row, value in enumerate(values):
+        axes.text(1.02, row, value, color=INK, **place)
+
+
+def thousands(axis: Axis, ticks: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.12g}"))
+
+
+def legend(axes: Axes, policies: Sequence[str], names: Sequence[str]) -> None:
+    """A key to the right of the axes."""
+    handles = [Line2D([], [], **line(policies, name)) for name in names]
+    key = axes.legend(
+        handles, ["name"] * len(names), loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False
+    )
+    for text, name in zip(key.get_texts(), names, strict=True):
+        text.set(text=plain(name, 28), size=9)  # set afterwards: a leading "_" would be dropped
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = kind_of(path, FIGURE_KINDS)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=kind, dpi=140)

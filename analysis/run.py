@@ -1,0 +1,162 @@
+"""A finished run: its outcomes, and the tables, comparisons and figures made from them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis import comparison
+from analysis.export import write_table
+from analysis.folder import SCENARIO, FolderWriter, read_folder
+from analysis.manifest import Manifest
+from analysis.measures import LEVEL, describe_revenue
+from scenarios.arrays import Floats, floats
+from scenarios.loader import load
+from scenarios.schema import Scenario
+from sim.outcomes import Outcomes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Run:
+    """The results of `run` or `open_run`."""
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        results: Outcomes,
+        path: Path | None = None,
+        scenario: Scenario | None = None,
+    ) -> None:
+        self.manifest = manifest
+        self.path = path
+        self.policies = manifest.policies
+        self.seed = manifest.seed
+        self.targets = manifest.targets
+        self.replications = len(results.replications)
+        self.complete = self.replications == manifest.replications
+        self.revenue: dict[str, Floats] = dict(
+            zip(self.policies, floats(results.columns["revenue"]), strict=True)
+        )
+        self._results = results
+        self._scenario = scenario
+
+    def __repr__(self) -> str:
+        size = f"{len(self.policies)} policies, {self.replications:,} replications"
+        return f"<Run {self.manifest.scenario!r}: {size}>"
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario as it was run, with its policies and settings."""
+        if self._scenario is None:
+            self._scenario = load(Path(self.path or "") / SCENARIO)
+        return self._scenario
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each policy and replication."""
+        columns = self._results.columns
+        return self._table("replication", np.arange(self.replications), columns).reset_index()
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """A row of measures for each policy. VaR and CVaR are of the worst `level` share."""
+        import pandas as pd
+
+        rows = self.describe(level)
+        for row in rows:
+            del row["legs"], row["products"]
+        return (
+            pd.json_normalize(rows, sep="_").rename(columns={"name": "policy"}).set_index("policy")
+        )
+
+    def by_product(self) -> pd.DataFrame:
+        """Mean requests, sales, refusals, cancellations and no-shows a departure."""
+        return self._table("product", self.manifest.products, self._product_means())
+
+    def by_leg(self) -> pd.DataFrame:
+        """Each leg's capacity, mean seats flown and load factor."""
+        return self._table("leg", list(self.manifest.capacity), self._leg_means())
+
+    def compare(self, baseline: str | None = None) -> list[comparison.Comparison]:
+        """Paired comparisons with the baseline, which by default is the first policy."""
+        return comparison.compare(self.revenue, baseline)
+
+    def verdict(self) -> str:
+        """Which policy earns most and how sure that is, in one sentence."""
+        return comparison.verdict(self.revenue)
+
+    def figures(self, baseline: str | None = None) -> dict[str, Figure]:
+        """The standard Matplotlib figures, by name."""
+        from analysis.plots.gallery import figures
+
+        return figures(self, baseline)
+
+    def export(self, file: str | PathLike[str]) -> None:
+        """Write `outcomes` to a .csv, .xlsx or .parquet file."""
+        write_table(self.outcomes, Path(file))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write a run folder, which must be new or empty."""
+        with FolderWriter(Path(folder), self.manifest, self.scenario) as writer:
+            writer.add(self._results)
+        self.path = writer.path
+
+    def describe(self, level: float = LEVEL) -> list[dict[str, Any]]:
+        """Each policy's measures as plain data."""
+        columns, legs, products = self._results.columns, self._leg_means(), self._product_means()
+        return [
+            {
+                "name": name,
+                **describe_revenue(self.revenue[name], self.targets, level),
+                **{key: float(columns[key][row].mean()) for key in columns if key != "revenue"},
+                "legs": _by_id(list(self.manifest.capacity), legs, row),
+                "products": _by_id(self.manifest.products, products, row),
+            }
+            for row, name in enumerate(self.policies)
+        ]
+
+    def to_dict(self, level: float = LEVEL) -> dict[str, Any]:
+        """What `yieldsim run --json` prints."""
+        return {
+            "out": None if self.path is None else str(self.path),
+            "scenario": self.manifest.scenario,
+            "replications": self.replications,
+            "seed": self.seed,
+            "level": level,
+            "policies": self.describe(level),
+            "verdict": self.verdict(),
+        }
+
+    def _product_means(self) -> dict[str, Any]:
+        return {key: total / self.replications for key, total in self._results.by_product.items()}
+
+    def _leg_means(self) -> dict[str, Any]:
+        flown = self._results.by_leg["seats_flown"] / self.replications
+        capacity = np.broadcast_to(list(self.manifest.capacity.values()), flown.shape)
+        load_factor = flown / np.maximum(capacity, 1)
+        return {"capacity": capacity, "seats_flown": flown, "load_factor": load_factor}
+
+    def _table(self, key: str, ids: Any, columns: dict[str, Any]) -> pd.DataFrame:
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([self.policies, ids], names=["policy", key])
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def _by_id(ids: list[str], columns: dict[str, Any], row: int) -> dict[str, dict[str, float]]:
+    values = zip(*(column[row].tolist() for column in columns.values()), strict=True)
+    return {
+        name: dict(zip(columns, each, strict=True)) for name, each in zip(ids, values, strict=True)
+    }
+
+
+def open_run(folder: str | PathLike[str]) -> Run:
+    """Open a saved run. This runs none of the scenario's code."""
+    path = Path(folder)
+    return Run(*read_folder(path), path)

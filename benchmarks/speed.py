@@ -1,0 +1,61 @@
+"""yieldsim against plain SimPy and PuLP on `three-leg`. Run it on an otherwise idle machine.
+
+python -m benchmarks.speed
+"""
+
+import time
+from statistics import fmean, median
+
+import yieldsim
+from benchmarks.documents import Section, markdown_table, publish
+from benchmarks.plain_simpy import simulate
+from benchmarks.timing import command
+
+# Solves, departures for yieldsim, and the smaller number over which the plain version is timed.
+JOBS = ((1, 200_000, 2_000), (20, 50_000, 200))
+ROUNDS = 5
+
+
+def against_plain(solves: int, departures: int, sample: int) -> list[str]:
+    policy = "dlp:bid-price" + (f",solves={solves}" if solves > 1 else "")
+    job = ("run", "three-leg", "--policy", policy, "-n")
+    command(*job, 1000)  # compiles the kernels, if this is their first use
+    scenario = yieldsim.load("three-leg")
+    plain, ours, alone, revenues = [], [], [], []
+    for seed in range(ROUNDS):  # in turns, so that a slow spell of the machine hits both
+        start = time.perf_counter()
+        revenues += simulate(scenario, solves, sample, seed)
+        plain.append((time.perf_counter() - start) / sample * departures)
+        ours.append(command(*job, departures).seconds)
+        alone.append(command(*job, departures, "--workers", 1).seconds)
+    print(f"{policy}: the plain simulation earns {fmean(revenues):,.0f}")
+    yardstick = median(plain)
+    timings = (
+        f"{median(each):.1f} s, **{yardstick / median(each):.0f}×**" for each in (ours, alone)
+    )
+    return [f"`{policy}`", f"{departures:,}", f"{yardstick:.0f} s", *timings]
+
+
+def measure() -> Section:
+    headings = ["policy", "departures", "plain SimPy", "yieldsim", "with one worker"]
+    ratios = markdown_table(headings, [against_plain(*job) for job in JOBS])
+    million = command("run", "three-leg", "--policy", "dlp:bid-price", "-n", 1_000_000)
+    others = [
+        [
+            "a million departures of `dlp:bid-price`",
+            f"{million.seconds:.1f} s",
+            f"{million.megabytes:.0f} MB",
+        ],
+    ]
+    for label, arguments in {
+        "one departure, which is all start-up": ("run", "three-leg", "-p", "dlp", "-n", "1"),
+        "`yieldsim --help`": ("--help",),
+    }.items():
+        cost = command(*arguments, repeats=ROUNDS)
+        others.append([label, f"{cost.seconds:.2f} s", f"{cost.megabytes:.0f} MB"])
+    costs = markdown_table(["command", "time", "largest process"], others)
+    return Section("performance.md", "speed", f"{ratios}\n\n{costs}")
+
+
+if __name__ == "__main__":
+    publish(measure)

@@ -1,0 +1,38 @@
+"""Time the whole `yieldsim` command, as a user would see it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of its largest process
+    output: str
+
+
+def command(*arguments: str | int, repeats: int = 1) -> Cost:
+    """Run the command in an empty folder. Give the median time and the highest memory."""
+    costs = [_once([*map(str, arguments)]) for _ in range(repeats)]
+    seconds = median(cost.seconds for cost in costs)
+    return Cost(seconds, max(cost.megabytes for cost in costs), costs[-1].output)
+
+
+def _once(arguments: list[str]) -> Cost:
+    program = Path(sys.executable).with_name("yieldsim")
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen([program, *arguments], cwd=folder, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = status
+        output.seek(0)
+        text = output.read()
+    if status:
+        raise RuntimeError(f"yieldsim {' '.join(arguments)} failed:\n{text}")
+    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), text)

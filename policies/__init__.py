@@ -1,0 +1,1 @@
+"""What the airline decides: forecasts, optimisation models, controls, bounds and the registry."""

@@ -1,0 +1,138 @@
+"""Controls: how a plan answers requests. Each turns a plan into a rule for the engines."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from policies.failures import failure
+from policies.model import Model
+from policies.options import Configurable
+from policies.plan import Plan
+from policies.ranking import Rank, ranks
+from policies.rounding import whole_seats
+from policies.situation import Situations
+from scenarios.arrays import Ints
+from scenarios.errors import InputError
+from scenarios.network import Network
+from sim.controls import Moment, Nests, Partitions, Rule, Thresholds
+
+
+class RuleMaker(Configurable, ABC):
+    """What a policy asks of any control."""
+
+    def needs(self) -> tuple[str, ...]:
+        """The parts of a plan that this control reads, such as "bid_prices"."""
+        return ()
+
+    def check(self, network: Network) -> None:
+        """Refuse a network that the control cannot work on."""
+
+    @abstractmethod
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        """The rule for a block of departures, until the next solve."""
+
+
+class BidPrice(RuleMaker):
+    """Accept when the fare covers the bid prices of its seats. A tie is accepted."""
+
+    def needs(self) -> tuple[str, ...]:
+        return ("bid_prices",)
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        network = situations.network
+        return Thresholds(network.fares, network.cost(plan.bid_prices).copy(order="C"))
+
+
+class Partitioned(RuleMaker):
+    """Each product sells its own allocation and no more."""
+
+    def needs(self) -> tuple[str, ...]:
+        return ("allocation",)
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        return Partitions(_limits(plan, situations))
+
+
+class Nested(RuleMaker):
+    """A product may also take the seats allocated to lower ranks."""
+
+    rank: Rank = "dlp"
+
+    def needs(self) -> tuple[str, ...]:
+        return ("allocation", "bid_prices") if self.rank == "own" else ("allocation",)
+
+    def check(self, network: Network) -> None:
+        if self.rank == "class" and None in network.classes:
+            product = network.products[network.classes.index(None)]
+            raise InputError(
+                f'rank=class needs a class for every product, and "{product}" has none. '
+                "Add one, or use another rank."
+            )
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
+
+
+def _limits(plan: Plan, situations: Situations) -> Ints:
+    """An allocation counts from the solve, so each limit adds it to the bookings then held."""
+    seats = whole_seats(situations.network, plan.allocation, situations.seats_left)
+    return situations.booked + seats
+
+
+class Request(NamedTuple):
+    """A product that a customer would buy, and the state of the departure at that moment."""
+
+    product: int  # its position in `network.products`
+    fare: float
+    time: float  # days or periods since sales opened
+    time_left: float
+    seats_left: Ints  # (legs,)
+    booked: Ints  # (products,) bookings held
+    sold: Ints  # (products,) bookings gained since the last solve
+    network: Network
+
+
+class Control(RuleMaker):
+    """The base class of a user's control. Write `accepts`; annotated attributes become options.
+
+    It runs on the event engine. One instance serves all departures, so it must keep nothing
+    between calls.
+    """
+
+    @abstractmethod
+    def accepts(self, request: Request, plan: Plan) -> bool:
+        """Whether to sell. This is asked only when the product's legs have room."""
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        return _PythonRule(self, plan[0], situations, policy)
+
+
+class _PythonRule(NamedTuple):
+    control: Control
+    plan: Plan
+    at_solve: Situations
+    policy: str
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        time_left = self.at_solve.world.horizon - moment.time
+        request = Request(
+            product,
+            float(moment.network.fares[product]),
+            moment.time,
+            time_left,
+            moment.seats_left.copy(),
+            moment.booked.copy(),
+            moment.booked - self.at_solve.booked[0],
+            moment.network,
+        )
+        try:
+            return bool(self.control.accepts(request, self.plan))
+        except Exception as error:
+            error.add_note(f"replication {moment.replication}")
+            raise failure(self.policy, self.at_solve.world, moment.time, error) from error
+
+
+CONTROLS: dict[str, type[RuleMaker]] = {
+    "nested": Nested,
+    "partitioned": Partitioned,
+    "bid-price": BidPrice,
+}

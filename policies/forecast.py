@@ -1,0 +1,181 @@
+"""What a policy believes about the demand still to come.
+
+Where customers choose, a product's demand is what it would get with everything open.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints, floats
+from scenarios.demand import Choices
+from scenarios.world import World
+from sim.compiled import kernel
+
+
+class Forecast(ABC):
+    """The requests from `time` to departure.
+
+    The forecast of a block has a leading axis of departures, and indexing it gives one of them.
+    """
+
+    def __init__(self, world: World, time: float, stream_mean: Floats) -> None:
+        self.world = world
+        self.time = time
+        self.stream_mean = stream_mean  # (streams,)
+
+    @abstractmethod
+    def __getitem__(self, row: int) -> "Forecast": ...
+
+    @cached_property
+    def mean(self) -> Floats:
+        """(products,) expected requests."""
+        return _by_product(self.world, self.stream_mean)
+
+    def survival(self, most: int) -> Floats:
+        """(products, most) the chance of at least 1, 2, ... `most` requests."""
+        return (1 - self.mass(most).cumsum(axis=1)).clip(0, 1)
+
+    @abstractmethod
+    def mass(self, most: int) -> Floats:
+        """(products, most) the chance of exactly 0, 1, ... `most` - 1 requests."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Ints:
+        """(count, products) draws of the requests."""
+        customers, choices = self._sample_streams(count, rng), self.world.demand.choices
+        requests = np.zeros((count, len(self.world.network.products)), np.int64)
+        for stream in range(customers.shape[1]):
+            span = slice(*choices.first[stream : stream + 2])
+            shares = choices.shares[span]
+            if shares.tolist() == [1]:
+                requests[:, choices.products[span.start]] += customers[:, stream]
+            else:
+                picks = rng.multinomial(customers[:, stream], [*shares, 0])  # the last walk away
+                requests[:, choices.products[span]] += picks[:, :-1]
+        return requests
+
+    @abstractmethod
+    def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints: ...
+
+
+def forecast_at(world: World, time: float, arrivals: Ints, learn: bool) -> Forecast:
+    """The forecast for a block whose streams have had (departures, streams) `arrivals` so far.
+
+    With `learn`, a gamma(shape, rate) stream that has seen n customers in a share s of its curve
+    becomes gamma(shape + n, rate + s) (Terciyanlı 2009, section 5.2). Otherwise the prior stands.
+    """
+    demand = world.demand
+    if world.periods:
+        return PeriodForecast(world, time, np.tile(_period_mean(world, time), (len(arrivals), 1)))
+    share = _arrived_share(world, time)
+    seen = 1 + demand.dispersion * (arrivals if learn else np.zeros_like(arrivals))
+    expected = 1 + demand.dispersion * demand.mean * (share if learn else 0)
+    mean = seen * (demand.mean * (1 - share) / expected)
+    return GammaForecast(world, time, mean, demand.dispersion / seen)
+
+
+class GammaForecast(Forecast):
+    """Each stream's customers are negative binomial, or Poisson where the rate is known."""
+
+    def __init__(self, world: World, time: float, stream_mean: Floats, dispersion: Floats) -> None:
+        super().__init__(world, time, stream_mean)
+        self.dispersion = dispersion  # (streams,) one over the gamma shape
+
+    def __getitem__(self, row: int) -> "GammaForecast":
+        return GammaForecast(self.world, self.time, self.stream_mean[row], self.dispersion[row])
+
+    def mass(self, most: int) -> Floats:
+        choices = self.world.demand.choices
+        stream = np.repeat(np.arange(len(self.stream_mean)), np.diff(choices.first))
+        # A share of a negative binomial stream is negative binomial with the same shape.
+        means = self.stream_mean[stream] * choices.shares
+        parts = _negative_binomial(means, self.dispersion[stream], most)
+        mass = np.zeros((len(self.world.network.products), most))
+        mass[:, :1] = 1
+        sole = np.bincount(choices.products)[choices.products] == 1
+        mass[choices.products[sole]] = parts[sole]
+        for product, part in zip(choices.products[~sole], parts[~sole], strict=True):
+            mass[product] = np.convolve(mass[product], part)[:most] if most else 0
+        return mass
+
+    def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
+        mixed = self.dispersion > 0
+        rates = np.tile(self.stream_mean, (count, 1))
+        spread = self.dispersion[mixed]
+        rates[:, mixed] *= rng.gamma(1 / spread, spread, (count, len(spread)))
+        return rng.poisson(rates)
+
+
+class PeriodForecast(Forecast):
+    """Known request probabilities, one period after another. There is nothing to learn."""
+
+    def __getitem__(self, row: int) -> "PeriodForecast":
+        return PeriodForecast(self.world, self.time, self.stream_mean[row])
+
+    def mass(self, most: int) -> Floats:
+        return _period_mass(self.world, self.time, most)
+
+    def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
+        streams = len(self.stream_mean)
+        customers = np.zeros((count, streams + 1), np.int64)  # the last column is nobody
+        for chances in _periods_left(self.world, self.time):
+            customers[np.arange(count), chances.cumsum().searchsorted(rng.random(count))] += 1
+        return customers[:, :streams]
+
+
+def _negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
+    """Each row's mass at 0 ... most - 1, from the ratio of neighbours, in logarithms."""
+    mean, dispersion = mean[:, None], dispersion[:, None]
+    excess = dispersion * mean
+    damping = np.divide(np.log1p(excess), excess, out=np.ones_like(excess), where=excess > 0)
+    below = np.arange(most - 1)
+    ratios = mean * (1 + dispersion * below) / ((1 + excess) * (below + 1))
+    steps = np.hstack([-mean * damping, np.log(np.maximum(ratios, 1e-300))])
+    return np.exp(steps.cumsum(axis=1))[:, :most]
+
+
+@lru_cache(maxsize=1024)
+def _arrived_share(world: World, time: float) -> Floats:
+    shares = [curve.arrived_by(time / world.horizon) for curve in world.demand.curves]
+    return floats(np.array(shares)[world.demand.curve])
+
+
+def _periods_left(world: World, time: float) -> Floats:
+    """(periods left, streams) request probabilities."""
+    table = world.demand.probability
+    assert table is not None
+    return np.broadcast_to(table, (int(world.horizon), table.shape[1]))[int(time) :]
+
+
+@lru_cache(maxsize=1024)
+def _period_mean(world: World, time: float) -> Floats:
+    return floats(_periods_left(world, time).sum(axis=0))
+
+
+@lru_cache(maxsize=64)
+def _period_mass(world: World, time: float, most: int) -> Floats:
+    mass = np.zeros((len(world.network.products), most))
+    mass[:, :1] = 1
+    for chances in _periods_left(world, time):
+        moving = mass * _by_product(world, chances)[:, None]
+        mass -= moving
+        mass[:, 1:] += moving[:, :-1]
+    return floats(mass)
+
+
+def _by_product(world: World, by_stream: Floats) -> Floats:
+    """Spread (..., streams) customers over their first choices."""
+    rows = np.array(by_stream, ndmin=2, order="C")
+    totals = np.zeros((len(rows), len(world.network.products)))
+    _spread(world.demand.choices, rows, totals)
+    return totals.reshape(*by_stream.shape[:-1], -1)
+
+
+@kernel
+def _spread(choices: Choices, by_stream: Floats, totals: Floats) -> None:
+    for row in range(len(by_stream)):
+        for stream in range(by_stream.shape[1]):
+            for choice in range(choices.first[stream], choices.first[stream + 1]):
+                share = choices.shares[choice]
+                totals[row, choices.products[choice]] += by_stream[row, stream] * share

@@ -1,0 +1,44 @@
+"""The deterministic LP: plan as if demand will equal its mean (Williamson 1992).
+
+With whole seats it is the DMP of Terciyanlı (2009, section 3.1), which has no duals.
+"""
+
+import numpy as np
+
+from policies.model import Model
+from policies.network_lp import NetworkLP, network_lp
+from policies.plan import Plan
+from policies.situation import Situation, Situations
+from scenarios.arrays import Floats
+
+
+class DeterministicLP(Model):
+    """Deterministic LP on mean demand."""
+
+    exact: bool = False
+
+    def controls(self) -> tuple[str, ...]:
+        return ("nested", "partitioned") if self.exact else ("bid-price", "nested", "partitioned")
+
+    def prepare(self, opening: Situation) -> None:
+        network = opening.network
+        self._lp = NetworkLP(network, integer=True) if self.exact else network_lp(network)
+
+    def solve(self, situation: Situation) -> Plan:
+        seats, mean = situation.seats_left, situation.forecast.mean
+        if not self.exact:
+            return self._lp.solve_all(seats, mean[None])[0]
+        solution = self._lp.solve(seats, np.floor(mean + 1e-9))
+        gap = {"gap": solution.gap}
+        return Plan(allocation=solution.values, objective=solution.objective, details=gap)
+
+    def solve_block(self, situations: Situations) -> Plan:
+        if self.exact:
+            return super().solve_block(situations)
+        return self._lp.solve_all(situations.seats_left, situations.forecast.mean)
+
+    def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
+        """The duals of the demand limits, from the LP even when seats are whole."""
+        network, mean = situation.network, situation.forecast.mean
+        relaxed = network_lp(network).solve_all(situation.seats_left, mean[None])[0]
+        return np.maximum(network.fares - network.cost(relaxed.bid_prices), 0)

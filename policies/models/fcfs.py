@@ -1,0 +1,17 @@
+"""No revenue management: the baseline that every other policy should beat."""
+
+import numpy as np
+
+from policies.model import Model
+from policies.plan import Plan
+from policies.situation import Situation
+
+
+class FirstComeFirstServed(Model):
+    """Sell to everyone while seats last."""
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def solve(self, situation: Situation) -> Plan:
+        return Plan(bid_prices=np.zeros(len(situation.network.legs)))

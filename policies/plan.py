@@ -1,0 +1,75 @@
+"""A plan: what a model hands to a control."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from scenarios.errors import unknown
+from scenarios.network import Network
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """The outcome of one solve. A model fills in what it has.
+
+    A model may give an array as a mapping by id, in which what is left out is 0. The plan for a
+    block of departures has a leading axis on every value.
+    """
+
+    allocation: Any = None  # (products,) seats for the requests still to come
+    bid_prices: Any = None  # (legs,)
+    objective: Any = None  # the optimum, before any rounding
+    fallback: Any = (
+        False  # the model could not do what it was asked, and did its stated second best
+    )
+    details: dict[str, Any] = field(default_factory=dict)  # numbers that `solve` also reports
+
+    def parts(self) -> dict[str, Any]:
+        """The values that are filled in, without the details."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {k: value for k, value in values.items() if value is not None and k != "details"}
+
+    def checked(self, network: Network) -> Self:
+        """One departure's plan, with its arrays in the network's order."""
+        return replace(
+            self,
+            allocation=_array("allocation", self.allocation, "product", network.products),
+            bid_prices=_array("bid_prices", self.bid_prices, "leg", network.legs),
+        )
+
+    @classmethod
+    def stack(cls, plans: Sequence[Self]) -> Self:
+        """The plan for a block, with the parts that all its departures' plans have."""
+        parts = _stack([plan.parts() for plan in plans])
+        return cls(**parts, details=_stack([plan.details for plan in plans]))
+
+    def __getitem__(self, row: int) -> Self:
+        """One departure's part of the plan for a block."""
+        parts = {
+            key: value[row] if np.ndim(value) else value for key, value in self.parts().items()
+        }
+        return replace(self, **parts, details={k: v[row] for k, v in self.details.items()})
+
+
+def _stack(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    shared = [key for key in rows[0] if all(key in row for row in rows)]
+    return {key: np.array([row[key] for row in rows]) for key in shared}
+
+
+def _array(name: str, values: Any, kind: str, ids: tuple[str, ...]) -> Any:
+    if values is None:
+        return None
+    if isinstance(values, Mapping):
+        for stranger in values.keys() - set(ids):
+            raise ValueError(f"the plan's {name}: {unknown(kind, str(stranger), ids)}")
+        values = [values.get(each, 0) for each in ids]
+    array = np.asarray(values, dtype=float)
+    if array.shape != (len(ids),):
+        raise ValueError(
+            f"the plan's {name} has shape {array.shape}. Give {len(ids)} values, by {kind}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"the plan's {name} has a value that is NaN or infinite.")
+    return array

@@ -1,0 +1,134 @@
+"""A policy: a model, a control and a schedule of solves, put together from a spec."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from policies import registry
+from policies.controls import CONTROLS, Control, RuleMaker
+from policies.failures import failure
+from policies.model import Model
+from policies.options import configure, declared
+from policies.plan import Plan
+from policies.schedule import Schedule
+from policies.situation import Situations
+from scenarios.errors import InputError, unknown
+from scenarios.policy_spec import PolicySpec, plugin_file
+from scenarios.world import World
+from sim.protocol import Decision, Observation
+
+
+class Policy:
+    """Building one refuses a spec that makes no sense. Solving waits until it is needed."""
+
+    def __init__(self, spec: PolicySpec, world: World, seed: int) -> None:
+        self.spec, self.world, self.seed = spec, world, seed
+        self.name = spec.name
+        self.opening = Situations.at_opening(world, seed)
+        try:
+            self.model: Model = configure(registry.find("model", spec.model), spec.options)
+            self.schedule: Schedule = configure(Schedule, spec.options)
+            self.epochs = self.schedule.epochs(world)
+            self.control = self._control()
+            self._refuse_unknown_options()
+        except InputError as error:
+            raise spec.error(str(error)) from error.__cause__
+        self.compiled = not isinstance(self.control, Control)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A live solver cannot travel, so a worker builds its own.
+        return Policy, (self.spec, self.world, self.seed)
+
+    @cached_property
+    def opening_plan(self) -> Plan:
+        """The first solve, which is the same for every departure: a block of one."""
+        try:
+            self.model.prepare(self.opening[0])
+            return self.model.solve_block(self.opening)
+        except InputError:
+            raise
+        except Exception as error:
+            raise failure(self.name, self.world, 0, error) from error
+
+    def open(self) -> Decision:
+        """Make the opening solve, once. This is where a plan that lacks a part is refused."""
+        return self._opening_decision
+
+    @cached_property
+    def _opening_decision(self) -> Decision:
+        try:
+            plan = self.opening_plan
+            for part in self.control.needs():
+                if getattr(plan, part) is None:
+                    raise InputError(f"the control needs {part}, which the model does not give.")
+        except InputError as error:
+            raise self.spec.error(str(error)) from None
+        return self._decision(plan, self.opening)._replace(shared=True)
+
+    def decide(self, observation: Observation) -> Decision:
+        opening = self.open()
+        if observation.time == 0:
+            return opening
+        learn = self.schedule.forecast == "bayes"
+        situations = Situations(self.world, observation, self.seed, learn)
+        try:
+            return self._decision(self.model.solve_block(situations), situations)
+        except Exception as error:
+            raise failure(self.name, self.world, observation.time, error) from error
+
+    def _decision(self, plan: Plan, situations: Situations) -> Decision:
+        for part in self.control.needs():
+            if getattr(plan, part) is None:
+                raise ValueError(f"the plan has no {part}, which the control needs.")
+        rule = self.control.rule(plan, situations, self.model, self.name)
+        return Decision(rule, False, plan.bid_prices, np.asarray(plan.fallback, dtype=bool))
+
+    def _control(self) -> RuleMaker:
+        suitable = self.model.controls()
+        if suitable is None:
+            given = self.opening_plan.parts().keys()
+            suitable = tuple(name for name, cls in CONTROLS.items() if given >= set(cls().needs()))
+        wanted = self.spec.control or next(iter(suitable), None)
+        if wanted is None:
+            raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")
+        control: RuleMaker = configure(registry.find("control", wanted), self.spec.options)
+        if wanted in CONTROLS and wanted not in suitable:
+            choices = " or ".join(suitable) or "a control of your own"
+            raise InputError(f"the {wanted} control does not suit this model. Use {choices}.")
+        if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:
+            raise InputError(
+                "rank=own needs bid prices, which this model does not give. "
+                "Use rank=dlp, shadow, fare or class."
+            )
+        control.check(self.world.network)
+        return control
+
+    def _refuse_unknown_options(self) -> None:
+        parts = (self.model, self.control, self.schedule)
+        known = [name for part in parts for name in declared(type(part))]
+        for option in self.spec.options:
+            if option not in known:
+                for name, control in CONTROLS.items():
+                    if option in declared(control):
+                        raise InputError(f"{option} belongs to the {name} control. Name that one.")
+                raise InputError(unknown("option", option, known))
+
+
+def check_policy(spec: PolicySpec, world: World) -> bool:
+    """Refuse a bad spec without running a user's file. Return whether it was checked in full."""
+    parts: dict[registry.Kind, Any] = {"model": spec.model, "control": spec.control}
+    files = {kind: plugin[0] for kind, part in parts.items() if (plugin := plugin_file(part))}
+    if not files:
+        Policy(spec, world, seed=0)
+        return True
+    try:
+        for kind, part in parts.items():
+            if kind in files:
+                registry.require_file(kind, files[kind])
+            elif part:
+                registry.find(kind, part)
+        configure(Schedule, spec.options).epochs(world)
+    except InputError as error:
+        raise spec.error(str(error)) from None
+    return False

@@ -1,0 +1,116 @@
+"""Find a model or control by name: built in, from an entry point, or in a user's file."""
+
+import hashlib
+import sys
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal
+
+from policies.controls import CONTROLS, RuleMaker
+from policies.failures import describe_error
+from policies.model import Model
+from policies.options import declared
+from scenarios.errors import InputError, unknown
+from scenarios.policy_spec import plugin_file
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+Kind = Literal["model", "control"]
+
+# The module in policies/models and the class. A model is imported when it is used.
+MODELS = {
+    "fcfs": "fcfs:FirstComeFirstServed",
+    "dlp": "dlp:DeterministicLP",
+    "emr": "slp:ExpectedMarginalRevenue",
+    "slp": "slp:StochasticLP",
+    "rlp": "rlp:RandomisedLP",
+}
+
+
+def names(kind: Kind) -> list[str]:
+    """The built-in names, then those that other packages add."""
+    return list(dict.fromkeys([*(MODELS if kind == "model" else CONTROLS), *_entry_points(kind)]))
+
+
+def catalogue(kind: Kind) -> dict[str, dict[str, Any]]:
+    """What each model or control is, and its options with their defaults."""
+    entries = {}
+    for name in names(kind):
+        try:
+            found = find(kind, name)
+        except InputError as error:
+            entries[name] = {"about": f"Broken: {error}", "options": []}
+            continue
+        options = [
+            key if option.default in (None, option.empty) else f"{key}={option.default}".lower()
+            for key, option in declared(found).items()
+        ]
+        entries[name] = {"about": (found.__doc__ or "").partition("\n")[0], "options": options}
+    return entries
+
+
+def find(kind: Kind, name: str | type) -> type:
+    """The class that `name` stands for. A `file.py:Class` runs that file."""
+    found = name if isinstance(name, type) else _look_up(kind, name)
+    base = Model if kind == "model" else RuleMaker
+    label = getattr(found, "__name__", name)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{label} must be a subclass of yieldsim.{kind.title()}.")
+    if missing := sorted(found.__abstractmethods__):
+        raise InputError(f"{label} lacks the method {missing[0]}(). Add it.")
+    return found
+
+
+def require_file(kind: Kind, file: str) -> Path:
+    path = Path(file)
+    if not path.is_file():
+        raise InputError(f"no {kind} file {path}. A path is relative to the file that names it.")
+    return path
+
+
+def _look_up(kind: Kind, name: str) -> object:
+    if kind == "model" and name in MODELS:
+        module, _, attribute = MODELS[name].partition(":")
+        return getattr(import_module(f"policies.models.{module}"), attribute)
+    if kind == "control" and name in CONTROLS:
+        return CONTROLS[name]
+    if plugin := plugin_file(name):
+        members = vars(_run_file(require_file(kind, plugin[0])))
+        if plugin[1] not in members:
+            classes = [key for key, value in members.items() if isinstance(value, type)]
+            raise InputError(f"{plugin[0]}: {unknown('class', plugin[1], classes)}")
+        return members[plugin[1]]
+    if entry := _entry_points(kind).get(name):
+        try:
+            return entry.load()
+        except Exception as error:
+            raise InputError(f"cannot load {entry.value}: {describe_error(error)}") from error
+    hint = ""
+    if kind == "model" and ":" in name:
+        hint = " In a mapping, the control has its own key."
+    raise InputError(unknown(kind, name, names(kind)) + hint)
+
+
+def _entry_points(kind: Kind) -> "dict[str, EntryPoint]":
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry for entry in entry_points(group=f"yieldsim.{kind}s")}
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Run a file once for each version of its text, so that an edit takes effect in a notebook."""
+    source = path.read_bytes()
+    name = "yieldsim_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # last, so that it can import but not shadow
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:
+            del sys.modules[name]
+            raise InputError(f"cannot run {path}: {describe_error(error)}") from error
+    return sys.modules[name]

@@ -1,0 +1,43 @@
+"""The options that any policy takes: when it solves, and what it forecasts from."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from policies.options import Configurable
+from scenarios.errors import InputError
+from scenarios.fields import Count, Positive
+from scenarios.world import World
+
+
+def _split(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split("/")
+    return [value] if isinstance(value, int | float) else value
+
+
+class Schedule(Configurable):
+    solves: Annotated[Count, Field(le=100_000)] | None = None
+    solve_at: Annotated[tuple[Positive, ...], BeforeValidator(_split)] | None = None
+    forecast: Literal["bayes", "prior"] = "bayes"
+    observes: Literal["requests"] = "requests"
+    overbook: Literal["none"] = "none"
+
+    def epochs(self, world: World, default_solves: int = 1) -> list[float]:
+        """The times of the solves, from opening. A period has at most one, at its start."""
+        if self.solve_at is None:
+            solves = self.solves or default_solves
+            times = [world.horizon * solve / solves for solve in range(solves)]
+            return sorted({float(math.floor(time)) for time in times}) if world.periods else times
+        if self.solves is not None:
+            raise InputError("give solves or solve_at, not both.")
+        for before in self.solve_at:
+            if before > world.horizon:
+                raise InputError(
+                    f"solve_at: {before:g} {world.unit} before departure is before sales open, at "
+                    f"{world.horizon:g}. Remove it."
+                )
+            if world.periods and not before.is_integer():
+                raise InputError(f"solve_at: {before:g} is not a whole number of periods.")
+        return sorted({0.0, *(world.horizon - before for before in self.solve_at)})

@@ -1,0 +1,57 @@
+"""Each product's seats, cut into groups that a model can value and allocate one by one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from policies.forecast import Forecast
+from policies.situation import Situation
+from policies.solver import Formulation, Variable, total
+from scenarios.arrays import Floats, starts
+
+_NEGLIGIBLE = 1e-10  # a seat that is less likely than this to be asked for gets no group
+
+
+class SeatGroups:
+    """Groups of `width` seats, up to the most that each product could ever sell."""
+
+    def __init__(self, opening: Situation, width: int) -> None:
+        self.network = network = opening.network
+        room = network.room(opening.seats_left)
+        reach = 64
+        while True:
+            wanted = (opening.forecast.survival(reach) > _NEGLIGIBLE).sum(axis=1)
+            if not ((wanted == reach) & (room > reach)).any():
+                break
+            reach *= 4
+        counts = -(-np.minimum(wanted, room) // width)
+        self.first = starts(counts)  # (products + 1,) where each product's groups start
+        self.products = np.repeat(np.arange(len(room)), counts)  # (groups,)
+        self.below = (np.arange(counts.sum()) - self.first[self.products]) * width  # (groups,)
+        self.tops = np.minimum(self.below + width, room[self.products])  # (groups,)
+        self.sizes = (self.tops - self.below).astype(float)  # (groups,)
+
+    def __len__(self) -> int:
+        return len(self.products)
+
+    def chance_of_filling(self, forecast: Forecast) -> Floats:
+        """(groups,) the chance that demand reaches the top of each group."""
+        return forecast.survival(self.tops.max(initial=0))[self.products, self.tops - 1]
+
+    def allocation(self, seats: Floats) -> Floats:
+        """(products,) the totals of (groups,) seats."""
+        return np.bincount(self.products, seats[: len(self)], len(self.network.products))
+
+    def state(
+        self, formulation: Formulation, seats_left: Sequence[float], integer: bool = False
+    ) -> list[Variable]:
+        """Add a column for each group's seats, and a row for each leg."""
+        seats = formulation.variables(len(self), upper=self.sizes, integer=integer)
+        for leg, limit in enumerate(seats_left):
+            taken = total(
+                (group, needed)
+                for product, needed in self.network.users(leg)
+                for group in seats[self.first[product] : self.first[product + 1]]
+            )
+            formulation.require(taken <= limit)
+        return seats

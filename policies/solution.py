@@ -1,0 +1,46 @@
+"""A policy's opening plan, labelled with the scenario's ids."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from policies.policy import Policy
+from policies.rounding import whole_seats
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The results of `solve`. What the model does not have is None."""
+
+    policy: str
+    objective: float | None = None  # the optimum, before any rounding
+    allocation: dict[str, int] | None = None  # whole seats, by product
+    bid_prices: dict[str, float] | None = None  # by leg
+    fallback: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, policy: Policy) -> Self:
+        policy.open()
+        block, network = policy.opening_plan, policy.world.network
+        plan = block[0]
+        allocation = prices = None
+        if plan.allocation is not None:
+            seats = whole_seats(network, block.allocation, policy.opening.seats_left)[0]
+            allocation = dict(zip(network.products, seats.tolist(), strict=True))
+        if plan.bid_prices is not None:
+            prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
+        objective = None if plan.objective is None else _tidy(plan.objective)
+        details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
+        return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `yieldsim solve --json` prints."""
+        parts = {key: value for key, value in vars(self).items() if value is not None}
+        return parts.pop("details") | parts
+
+
+def _tidy(value: float) -> float:
+    """Drop the solver's noise in the last digits."""
+    return float(f"{value:.12g}") + 0.0

@@ -1,0 +1,188 @@
+"""State a program once in PuLP, then solve it again and again in a live HiGHS instance.
+
+This is the only module that touches either library, so it alone knows how PuLP 3 and 4 differ.
+Solutions come straight from HiGHS, because the two versions disagree on the sign of a dual.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+import pulp
+from numpy.typing import ArrayLike
+
+from scenarios.arrays import Floats, Ints
+
+Variable = Any
+Expression = Any
+
+TOLERANCE = 1e-9
+SAFETY_SECONDS = 1800.0  # results must not depend on the clock, so reaching this is an error
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+}
+
+
+class SolveError(RuntimeError):
+    """HiGHS did not reach a solution."""
+
+
+class InfeasibleError(SolveError):
+    """The program has no solution."""
+
+
+def total(terms: Iterable[tuple[Variable, float]]) -> Expression:
+    """The sum of variables times coefficients. Each variable may appear once."""
+    build = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+    return build([(variable, float(coefficient)) for variable, coefficient in terms])
+
+
+class Formulation:
+    """A maximisation. Columns and rows keep the order in which they were added."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.problem = pulp.LpProblem(name.replace(" ", "_"), pulp.LpMaximize)
+        self.columns: list[Variable] = []
+
+    def variables(
+        self,
+        count: int,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+        integer: bool = False,
+    ) -> list[Variable]:
+        category = pulp.LpInteger if integer else pulp.LpContinuous
+        lows, highs = (np.broadcast_to(bound, count).tolist() for bound in (lower, upper))
+        added = [
+            self.problem.add_variable(f"x{index}", _finite(low), _finite(high), cat=category)
+            for index, (low, high) in enumerate(zip(lows, highs, strict=True), len(self.columns))
+        ]
+        self.columns += added
+        return added
+
+    def maximise(self, objective: Expression) -> None:
+        self.problem.setObjective(objective)
+
+    def require(self, constraint: Any) -> None:
+        self.problem.addConstraint(constraint)
+
+
+def _finite(bound: float) -> float | None:
+    return bound if math.isfinite(bound) else None
+
+
+class Solution(NamedTuple):
+    objective: float
+    values: Floats  # (columns,)
+    prices: Floats  # (rows,) what one more unit of each row's limit would earn. Linear only.
+    gap: float  # how far an integer solution may be from the best, as a share of it
+
+
+class Program:
+    """A formulation loaded into HiGHS. Only costs and bounds change between solves.
+
+    An integer program stops at `gap` or after `nodes` nodes, never by the clock.
+    """
+
+    def __init__(self, formulation: Formulation, gap: float = 0.0, nodes: int = 100_000) -> None:
+        columns, problem = formulation.columns, formulation.problem
+        self.name = formulation.name
+        self.integer = any(column.cat == pulp.LpInteger for column in columns)
+        self._columns = np.arange(len(columns), dtype=np.int32)
+        self._highs = highspy.Highs()
+        options = {"presolve": "on" if self.integer else "off", "mip_max_nodes": nodes}
+        for option, value in (_OPTIONS | options | {"mip_rel_gap": gap}).items():
+            self._highs.setOptionValue(option, value)  # type: ignore[call-overload]
+
+        position = {column.name: index for index, column in enumerate(columns)}
+        rows = problem.constraints()
+        entries = [[(position[var.name], value) for var, value in row.items()] for row in rows]
+        lp = highspy.HighsLp()
+        lp.num_col_, lp.num_row_ = len(columns), len(rows)
+        lp.sense_ = highspy.ObjSense.kMaximize
+        lp.col_cost_ = np.zeros(len(columns))
+        lp.col_lower_ = _bounds((column.lowBound for column in columns), -math.inf)
+        lp.col_upper_ = _bounds((column.upBound for column in columns), math.inf)
+        lp.row_lower_ = self._floors = _bounds((row.getLb() for row in rows), -math.inf)
+        lp.row_upper_ = _bounds((row.getUb() for row in rows), math.inf)
+        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        lp.a_matrix_.start_ = np.cumsum([0, *map(len, entries)]).tolist()
+        lp.a_matrix_.index_ = [index for row in entries for index, _ in row]
+        lp.a_matrix_.value_ = [value for row in entries for _, value in row]
+        if self.integer:
+            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+            lp.integrality_ = [kinds[column.cat == pulp.LpInteger] for column in columns]
+        if self._highs.passModel(lp) == highspy.HighsStatus.kError:
+            raise SolveError(f"HiGHS refused the {self.name} program. Check the data's scale.")
+
+        costs = np.zeros(len(columns))
+        for variable, value in problem.objective.items() if problem.objective is not None else ():
+            costs[position[variable.name]] = value
+        self.set_costs(costs)
+
+    def set_costs(self, costs: Floats) -> None:
+        self._scale = cost_scale(costs)
+        self._highs.changeColsCost(len(costs), self._columns, costs * self._scale)
+
+    def set_bounds(self, upper: Floats, lower: Floats | None = None) -> None:
+        """Bound the first columns."""
+        lower = np.zeros(len(upper)) if lower is None else lower
+        self._highs.changeColsBounds(len(upper), self._columns[: len(upper)], lower, upper)
+
+    def set_limits(self, limits: Floats, first: int = 0) -> None:
+        """Set the upper limits of the rows from `first` on."""
+        for row, limit in enumerate(limits.tolist(), first):
+            self._highs.changeRowBounds(row, self._floors[row], limit)
+
+    def solve(self, warm: bool = False) -> Solution:
+        """Solve from scratch, so that the answer owes nothing to earlier solves, unless `warm`."""
+        self._run(warm)
+        solution = self._highs.getSolution()
+        return Solution(
+            self._highs.getObjectiveValue() / self._scale,
+            np.array(solution.col_value),
+            np.array(solution.row_dual) / self._scale,
+            self._highs.getInfo().mip_gap if self.integer else 0.0,
+        )
+
+    def optimal_basis(self) -> Ints:
+        """Re-solve warm, and list the basic columns in order. Row r's slack is column count + r."""
+        self._run(warm=True)
+        basic = np.array(self._highs.getBasicVariables()[1], dtype=np.int64)
+        return np.sort(np.where(basic >= 0, basic, len(self._columns) - 1 - basic))
+
+    def _run(self, warm: bool) -> None:
+        highs = self._highs
+        if not warm:
+            highs.clearSolver()
+        # HiGHS counts its time limit over the life of the instance.
+        highs.setOptionValue("time_limit", highs.getRunTime() + SAFETY_SECONDS)
+        if highs.run() == highspy.HighsStatus.kError:
+            # Other code in this process may have started HiGHS with more threads than ours.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.run()
+        status = highs.getModelStatus()
+        if status in (_Status.kOptimal, _Status.kModelEmpty):
+            return
+        if status == _Status.kSolutionLimit and highs.getSolution().value_valid:
+            return
+        failure = InfeasibleError if status == _Status.kInfeasible else SolveError
+        raise failure(f"the {self.name} program ended with: {highs.modelStatusToString(status)}.")
+
+
+def cost_scale(costs: Floats) -> float:
+    """The power of two that brings the largest cost near 1,000, so no currency strains HiGHS."""
+    largest = float(np.abs(costs).max(initial=0))
+    return 2.0 ** (10 - math.frexp(largest)[1]) if largest > 1e-200 else 1.0
+
+
+def _bounds(values: Iterable[float | None], missing: float) -> Floats:
+    return np.array([missing if value is None else value for value in values], dtype=np.float64)

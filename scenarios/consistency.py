@@ -1,0 +1,99 @@
+"""Checks that span a scenario: ids are unique, references exist, and demand suits the horizon."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from scenarios.document import Steps
+from scenarios.errors import unknown
+from scenarios.schema import ROUNDING, Scenario
+
+MAX_REQUESTS = 2_000_000  # expected, per departure
+
+Problem = tuple[Steps, str]
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    """Each field that does not fit the rest, and why."""
+    yield from _duplicates("legs", [leg.id for leg in scenario.legs])
+    yield from _duplicates("products", [product.id for product in scenario.products])
+    yield from _duplicates("demand", [stream.id for stream in scenario.demand])
+    yield from _duplicates("policies", [policy.name for policy in scenario.policies])
+    yield from _references(scenario)
+    if scenario.horizon.periods:
+        yield from _period_demand(scenario, scenario.horizon.periods)
+    else:
+        yield from _continuous_demand(scenario)
+
+
+def _duplicates(table: str, ids: Sequence[str]) -> Iterator[Problem]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        if first.setdefault(name, index) != index:
+            cause = f'duplicate "{name}": {table}[{first[name]}] has it too. Rename or remove one.'
+            yield (table, index), cause
+
+
+def _references(scenario: Scenario) -> Iterator[Problem]:
+    legs = dict.fromkeys(leg.id for leg in scenario.legs)
+    products = dict.fromkeys(product.id for product in scenario.products)
+    for index, product in enumerate(scenario.products):
+        for leg in product.legs:
+            if leg not in legs:
+                yield ("products", index, "legs"), unknown("leg", leg, legs)
+    for index, stream in enumerate(scenario.demand):
+        if stream.product is not None and stream.product not in products:
+            yield ("demand", index, "product"), unknown("product", stream.product, products)
+        for choice in stream.choices or ():
+            if choice not in products:
+                yield ("demand", index, "choices", choice), unknown("product", choice, products)
+        if stream.curve is not None and stream.curve not in scenario.curves:
+            yield ("demand", index, "curve"), unknown("curve", stream.curve, scenario.curves)
+
+
+def _period_demand(scenario: Scenario, periods: int) -> Iterator[Problem]:
+    totals = np.zeros(periods)
+    overflow = None
+    for index, stream in enumerate(scenario.demand):
+        for key in ("mean", "gamma", "curve"):
+            if getattr(stream, key) is not None:
+                cause = f"the horizon is in periods, so give probability in place of {key}."
+                yield ("demand", index, key), cause
+        chances = stream.probability or (0.0,)
+        if len(chances) not in (1, periods):
+            cause = f"has {len(chances)} values for {periods} periods. Give one, or one for each."
+            yield ("demand", index, "probability"), cause
+            continue
+        totals += chances
+        if overflow is None and totals.max() > 1 + ROUNDING:
+            overflow = index
+    if overflow is not None:
+        period = int(totals.argmax())
+        cause = (
+            f"the streams' probabilities sum to {totals[period]:.6g} in period {period}, but a "
+            "period has at most one arrival. Lower them, or use more periods."
+        )
+        yield ("demand", overflow, "probability"), cause
+
+
+def _continuous_demand(scenario: Scenario) -> Iterator[Problem]:
+    days = scenario.horizon.length
+    expected = 0.0
+    for index, stream in enumerate(scenario.demand):
+        if stream.probability is not None:
+            cause = "the horizon is in days, so give mean or gamma in place of probability."
+            yield ("demand", index, "probability"), cause
+        expected += stream.expected
+        # A gamma total's tail falls off on the scale of mean / shape.
+        if max(expected, 20 * stream.expected * stream.dispersion) > MAX_REQUESTS:
+            cause = f"demand can pass {MAX_REQUESTS:,} requests a departure. Check its units."
+            yield ("demand", index), cause
+            break
+    for name, curve in scenario.curves.items():
+        for day, share in (curve.booked_by or {}).items():
+            if day > days and share > 0:
+                cause = (
+                    f"customers arrive {day:g} days out, before the horizon opens at {days:g}. "
+                    "Lengthen the horizon, or remove that point."
+                )
+                yield ("curves", name, "booked_by"), cause

@@ -1,0 +1,104 @@
+"""Find a scenario by path or bundled name, and read it with all that it extends."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scenarios.document import Map, Place, error_at, located
+from scenarios.errors import InputError, unknown
+from scenarios.merge import merge
+from scenarios.overrides import Overrides, apply_overrides
+from scenarios.schema import Scenario
+from scenarios.text import read_text
+from scenarios.topaloglu import is_benchmark, parse_benchmark
+from scenarios.validation import validate
+from scenarios.yaml_reader import parse_yaml
+
+LIBRARY = Path(__file__).parent / "library"
+TEMPLATE = Path(__file__).parent / "template.yaml"
+
+Source = Scenario | Mapping[str, Any] | str | PathLike[str]
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that ship with the package, by name."""
+    return dict(sorted((path.stem, path) for path in LIBRARY.glob("*.yaml")))
+
+
+def load(source: Source, overrides: Overrides = ()) -> Scenario:
+    """Read and validate a scenario.
+
+    `source` is a YAML file, a file in Topaloglu's benchmark format, a bundled name, a mapping in
+    the shape of the YAML, or a scenario. `overrides` maps paths to values, such as
+    `{"legs[AB].capacity": 90}`, or lists them as `--set` takes them.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    document = read_document(source)
+    apply_overrides(document, overrides)
+    return validate(document)
+
+
+def read_document(source: Source) -> Map:
+    """The scenario as written, with inheritance resolved."""
+    if isinstance(source, Scenario):
+        document: Map = located(source.fields(), Place(source.name))
+        for row, spec in zip(document["policies"], source.policies, strict=True):
+            # The saved form names a class; here the class itself must survive.
+            row.put("model", spec.model, document.place)
+            row.put("control", spec.control, document.place)
+        return document
+    if isinstance(source, Mapping):
+        return _inherit(located(source, Place("scenario")), ())
+    return _read_file(find(str(source), Path()), ())
+
+
+def find(name: str, folder: Path) -> Path:
+    """The file `name` in `folder` if there is one, or else the bundled scenario of that name."""
+    path = folder / name
+    library = bundled()
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if name in library:
+            return library[name]
+        if path.is_dir():
+            raise InputError(f'"{path}" is a folder. Name a scenario file.')
+        nearby = [str(Path(name).with_name(other.name)) for other in path.parent.glob("*.y*ml")]
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
+    raise InputError(unknown("file or bundled scenario", name, [*nearby, *library]))
+
+
+def _read_file(path: Path, children: tuple[Path, ...]) -> Map:
+    text = read_text(path)
+    if is_benchmark(text):
+        return parse_benchmark(text, path)
+    document = parse_yaml(text, str(path))
+    if not isinstance(document, Map):
+        raise InputError(
+            f"{path}:1: expected a scenario, with horizon, legs, products and demand. "
+            "`yieldsim init` writes an example."
+        )
+    if document.get("name") is None:
+        document.put("name", path.stem, document.place)
+    return _inherit(document, (*children, path))
+
+
+def _inherit(document: Map, chain: tuple[Path, ...]) -> Map:
+    name = document.get("extends")
+    if name is None:
+        document.pop("extends", None)
+        return document
+    if not isinstance(name, str | PathLike):
+        raise error_at(document, ("extends",), "expected one file or bundled name.")
+    try:
+        parent = find(str(name), document.place.folder)
+    except InputError as error:
+        raise error_at(document, ("extends",), str(error)) from None
+    if parent.resolve() in (path.resolve() for path in chain):
+        cycle = " -> ".join(path.name for path in (*chain, parent))
+        raise error_at(document, ("extends",), f"a cycle: {cycle}. Remove one of these links.")
+    del document["extends"]
+    return merge(_read_file(parent, chain), document)

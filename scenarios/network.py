@@ -1,0 +1,100 @@
+"""The airline's legs and products, as read-only arrays."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints, floats, ints, starts
+from scenarios.schema import Scenario
+
+
+class Routes(NamedTuple):
+    """Which seats each product takes, listed both ways round for the kernels."""
+
+    legs: Ints  # (products, most legs) a shorter route is padded with its first leg...
+    seats: Ints  # (products, most legs) ...on which the padding takes no seat
+    first_user: Ints  # (legs + 1,) where each leg's products start in `users`
+    users: Ints  # (uses,) the products on each leg
+    user_seats: Ints  # (uses,) the seats that each takes there
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Legs and products, in the order of the scenario file."""
+
+    legs: tuple[str, ...]
+    products: tuple[str, ...]
+    classes: tuple[str | None, ...]
+    capacity: Ints  # (legs,)
+    fares: Floats  # (products,)
+    show_up: Floats  # (products,)
+    cancel: Floats  # (products,)
+    refund: Floats  # (products,) share of the fare
+    routes: Routes
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        products = scenario.products
+        return cls(
+            legs=tuple(leg.id for leg in scenario.legs),
+            products=tuple(product.id for product in products),
+            classes=tuple(product.booking_class for product in products),
+            capacity=ints([leg.capacity for leg in scenario.legs]),
+            fares=floats([product.fare for product in products]),
+            show_up=floats([product.show_up for product in products]),
+            cancel=floats([product.cancel for product in products]),
+            refund=floats([product.refund for product in products]),
+            routes=_routes(scenario),
+        )
+
+    @cached_property
+    def incidence(self) -> Ints:
+        """(legs, products) the seats that each product takes on each leg."""
+        matrix = np.zeros((len(self.legs), len(self.products)), np.int64)
+        legs = np.repeat(np.arange(len(self.legs)), np.diff(self.routes.first_user))
+        matrix[legs, self.routes.users] = self.routes.user_seats
+        return ints(matrix)
+
+    def route(self, product: int) -> list[tuple[int, int]]:
+        """The (leg, seats) pairs of a product."""
+        legs, seats = self.routes.legs[product].tolist(), self.routes.seats[product].tolist()
+        return [pair for pair in zip(legs, seats, strict=True) if pair[1]]
+
+    def users(self, leg: int) -> list[tuple[int, int]]:
+        """The (product, seats) pairs of a leg."""
+        span = slice(*self.routes.first_user[leg : leg + 2])
+        users, seats = self.routes.users[span].tolist(), self.routes.user_seats[span].tolist()
+        return list(zip(users, seats, strict=True))
+
+    def cost(self, prices: Floats) -> Floats:
+        """(..., products) what each product's seats are worth at (..., legs) prices."""
+        legs, seats = self.routes.legs, self.routes.seats
+        total = prices[..., legs[:, 0]] * seats[:, 0]
+        for stop in range(1, legs.shape[1]):
+            total += prices[..., legs[:, stop]] * seats[:, stop]
+        return total
+
+    def room(self, seats_left: Ints) -> Ints:
+        """(..., products) how many bookings of each product alone would fit."""
+        legs, seats = self.routes.legs, self.routes.seats
+        return (seats_left[..., legs] // np.maximum(seats, 1)).min(axis=-1)
+
+
+def _routes(scenario: Scenario) -> Routes:
+    index = {leg.id: number for number, leg in enumerate(scenario.legs)}
+    routes = [Counter(index[leg] for leg in product.legs) for product in scenario.products]
+    width = max(map(len, routes))
+    legs = ints([[*route, *[next(iter(route))] * (width - len(route))] for route in routes])
+    seats = ints([[*route.values(), *[0] * (width - len(route))] for route in routes])
+    product, stop = np.nonzero(seats)
+    by_leg = np.argsort(legs[product, stop], kind="stable")
+    return Routes(
+        legs,
+        seats,
+        starts(np.bincount(legs[product, stop], minlength=len(index))),
+        ints(product[by_leg]),
+        ints(seats[product, stop][by_leg]),
+    )

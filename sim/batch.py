@@ -1,0 +1,46 @@
+"""The batch engine: each policy carries a whole block of departures from epoch to epoch."""
+
+from collections.abc import Generator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import simpy
+
+from scenarios.world import World
+from sim.clock import Clock
+from sim.inventory import Inventory, open_inventory
+from sim.paths import Paths
+from sim.protocol import Policy, observe
+from sim.selling import Market, Progress, board, sell
+
+
+def run_batch(
+    world: World, policies: Sequence[Policy], paths: Paths, replications: range
+) -> list[Inventory]:
+    """Each policy's books after departure."""
+    env = simpy.Environment()
+    clock = Clock(world.horizon)
+    network, choices = world.network, world.demand.choices
+    market = Market(network.routes, choices, network.cancel, network.show_up, clock.ticks_per_unit)
+
+    def operate(policy: Policy) -> Generator[simpy.Event, None, Inventory]:
+        inventory = open_inventory(world, len(replications))
+        progress = Progress(
+            paths.first_request[:-1].copy(),
+            paths.first_cancel[:-1].copy(),
+            np.empty_like(paths.requests),
+        )
+        ticks = [*map(clock.tick, policy.epochs), clock.departure]
+        for epoch, (start, end) in zip(policy.epochs, pairwise(ticks), strict=True):
+            decision = policy.decide(observe(epoch, replications, inventory))
+            inventory.fallbacks[:] += decision.fallback
+            sell(market, paths, progress, inventory, decision.rule, decision.shared, end)
+            del decision  # its tables need not wait in memory while the other policies decide
+            yield env.timeout(end - start)
+        if (market.show_up < 1).any():
+            board(market, paths, progress, inventory)
+        return inventory
+
+    processes = [env.process(operate(policy)) for policy in policies]
+    env.run()
+    return [process.value for process in processes]  # type: ignore[misc]

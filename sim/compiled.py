@@ -1,0 +1,55 @@
+"""How the project compiles a kernel with Numba."""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+from scenarios.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels write into arrays that their caller made. Without allocation Numba can drop its
+# reference counting (`_nrt`), whose atomic updates would cost more than the work in these loops.
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into the kernels that call it."""
+    return _cached(njit(cache=True, forceinline=True, **OPTIONS)(function), function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the result on disk."""
+    return _cached(njit(cache=True, **OPTIONS)(function), function)
+
+
+def _cached(dispatcher: Any, function: Function) -> Function:
+    # Numba drops a cached kernel when its own file changes, but not when a function that it calls
+    # in another file does. So stamp it with the sources of its folder and of this one.
+    index = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    if index is not None:
+        folder = Path(str(sys.modules[function.__module__].__file__)).parent
+        index._source_stamp = (_fingerprint(folder), _fingerprint(Path(__file__).parent))
+    return cast(Function, dispatcher)
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    compiled = (b"@kernel", b"@inline", b"NamedTuple")
+    relevant = [source for source in sources if any(mark in source for mark in compiled)]
+    return sha256(b"".join(relevant)).hexdigest()
+
+
+@njit(cache=True, forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)
+def dot(left: Floats, right: Floats) -> float:
+    """A dot product that the compiler may vectorise."""
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total

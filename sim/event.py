@@ -1,0 +1,166 @@
+"""The event engine: the readable definition of a departure's booking process.
+
+Every solve, request, cancellation and departure is a SimPy event. This engine runs any control
+written in Python, and it writes traces.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import simpy
+
+from scenarios.arrays import Floats, Ints
+from scenarios.world import World
+from sim import customers
+from sim.clock import Clock, subject_of, tick_of
+from sim.controls import Moment
+from sim.inventory import Inventory, open_inventory
+from sim.paths import Paths
+from sim.protocol import Decision, Policy, observe
+
+Process = Generator[simpy.Event, None, None]
+
+# Within one tick a solve goes first, then requests, then cancellations.
+_SOLVE, _REQUEST, _CANCEL = 0.0, 0.25, 0.5
+
+
+class Record(NamedTuple):
+    """One line of a trace, with the books as they stand after it."""
+
+    time: float
+    event: str  # solve, sale, refusal, walk-away, cancellation, no-show or departure
+    stream: int | None
+    wanted: int | None
+    product: int | None
+    seats_left: Ints  # (legs,)
+    bid_prices: Floats | None  # (legs,)
+
+
+class Departure:
+    """One policy selling one departure."""
+
+    decision: Decision
+
+    def __init__(
+        self, world: World, policy: Policy, replication: int, books: Inventory, tracing: bool
+    ) -> None:
+        self.world = world
+        self.policy = policy
+        self.replication = replication
+        self.books = books  # of this departure alone
+        self.clock = Clock(world.horizon)
+        self.env = simpy.Environment()
+        self.holding: dict[int, tuple[int, int]] = {}  # position: (customer, product)
+        self.trace: list[Record] | None = [] if tracing else None
+
+    def run(self, paths: Paths, row: int) -> None:
+        requests = paths.requests[paths.first_request[row] : paths.first_request[row + 1]]
+        self.env.process(self.plan())
+        self.env.process(self.serve(int(paths.keys[row]), requests.tolist()))
+        self.env.process(self.depart())
+        self.env.run()
+
+    def plan(self) -> Process:
+        """The policy wakes at each of its epochs and decides how to sell until the next."""
+        alone = range(self.replication, self.replication + 1)
+        for epoch in self.policy.epochs:
+            yield self.wait(self.clock.tick(epoch) + _SOLVE)
+            self.decision = self.policy.decide(observe(epoch, alone, self.books))
+            self.books.fallbacks[:] += self.decision.fallback
+            self.record("solve")
+
+    def serve(self, key: int, requests: list[int]) -> Process:
+        """Customers arrive, and each buys the product on sale that they like best."""
+        for position, request in enumerate(requests):
+            yield self.wait(tick_of(request) + _REQUEST)
+            stream, customer = subject_of(request), customers.customer_key(key, request)
+            self.books.arrivals[0, stream] += 1
+            preferences = self.preferences(stream, customer)
+            if not preferences:
+                self.record("walk-away", stream)
+                continue
+            wanted = preferences[0]
+            bought = next(filter(self.on_sale, preferences), None)
+            self.books.requests[0, wanted] += 1
+            self.books.refusals[0, wanted] += bought != wanted
+            if bought is not None:
+                self.book(bought, 1)
+                self.holding[position] = (customer, bought)
+                if customers.cancels(customer, self.world.network.cancel[bought]):
+                    tick = customers.cancel_tick(customer, request, self.clock.departure)
+                    self.env.process(self.cancel(position, tick))
+            self.record("refusal" if bought is None else "sale", stream, wanted, bought)
+
+    def cancel(self, position: int, tick: int) -> Process:
+        yield self.wait(tick + _CANCEL)
+        _, product = self.holding.pop(position)
+        self.book(product, -1)
+        self.books.cancelled[0, product] += 1
+        self.record("cancellation", product=product)
+
+    def depart(self) -> Process:
+        yield self.wait(self.clock.departure)
+        for customer, product in self.holding.values():
+            if not customers.shows_up(customer, self.world.network.show_up[product]):
+                self.books.no_shows[0, product] += 1
+                self.record("no-show", product=product)
+        self.record("departure")
+
+    def preferences(self, stream: int, customer: int) -> list[int]:
+        """The products that the customer likes better than leaving, best first."""
+        choices = self.world.demand.choices
+        span = slice(choices.first[stream], choices.first[stream + 1])
+        offers = zip(choices.products[span].tolist(), choices.weights[span].tolist(), strict=True)
+        appeal = {product: customers.appeal(customer, product, pull) for product, pull in offers}
+        leaving = customers.appeal_of_leaving(customer, choices.no_purchase[stream])
+        liked = [product for product in appeal if appeal[product] > leaving]
+        return sorted(liked, key=lambda product: -appeal[product])
+
+    def on_sale(self, product: int) -> bool:
+        moment = self.moment()
+        fits = all(moment.seats_left[leg] >= seats for leg, seats in moment.network.route(product))
+        return fits and self.decision.rule.is_open(product, moment)
+
+    def book(self, product: int, change: int) -> None:
+        self.books.booked[0, product] += change
+        for leg, seats in self.world.network.route(product):
+            self.books.seats_left[0, leg] -= change * seats
+
+    def moment(self) -> Moment:
+        time, books = self.clock.time(int(self.env.now)), self.books
+        state = (books.seats_left[0], books.booked[0], self.world.network)
+        return Moment(self.replication, time, *state)
+
+    def wait(self, until: float) -> simpy.Event:
+        return self.env.timeout(until - self.env.now)
+
+    def record(
+        self,
+        event: str,
+        stream: int | None = None,
+        wanted: int | None = None,
+        product: int | None = None,
+    ) -> None:
+        if self.trace is not None:
+            moment, prices = self.moment(), self.decision.bid_prices
+            state = (moment.seats_left.copy(), None if prices is None else prices[0])
+            self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
+
+
+def run_events(
+    world: World, policies: Sequence[Policy], paths: Paths, replications: range
+) -> list[Inventory]:
+    """Each policy's books after departure."""
+    inventories = [open_inventory(world, len(replications)) for _ in policies]
+    for policy, inventory in zip(policies, inventories, strict=True):
+        for row, replication in enumerate(replications):
+            books = Inventory(*(array[row : row + 1] for array in inventory))
+            Departure(world, policy, replication, books, tracing=False).run(paths, row)
+    return inventories
+
+
+def trace(world: World, policy: Policy, paths: Paths, replication: int) -> list[Record]:
+    """Everything that happens on the first departure of `paths`."""
+    departure = Departure(world, policy, replication, open_inventory(world, 1), tracing=True)
+    departure.run(paths, 0)
+    return departure.trace or []

@@ -1,0 +1,47 @@
+"""What the engines ask of a policy, and all that they let it see."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from scenarios.arrays import Flags, Floats, Ints
+from sim.controls import Rule
+from sim.inventory import Inventory
+
+
+class Observation(NamedTuple):
+    """The past of a block of departures at an update epoch. It holds nothing of their future."""
+
+    time: float
+    replications: range
+    seats_left: Ints  # (departures, legs)
+    arrivals: Ints  # (departures, streams)
+    booked: Ints  # (departures, products)
+    cancelled: Ints  # (departures, products)
+
+
+def observe(time: float, replications: range, inventory: Inventory) -> Observation:
+    """Copy the books, so that a policy can neither change them nor watch them change."""
+    books = (inventory.seats_left, inventory.arrivals, inventory.booked, inventory.cancelled)
+    return Observation(time, replications, *(array.copy() for array in books))
+
+
+class Decision(NamedTuple):
+    """How to answer requests until the next epoch."""
+
+    rule: Rule
+    shared: bool = False  # the arrays have one row, which serves every departure
+    bid_prices: Floats | None = None  # (departures, legs) for traces
+    fallback: Flags | bool = False  # (departures,)
+
+
+class Policy(Protocol):
+    name: str
+    epochs: Sequence[float]  # rising times, the first of which is 0
+    compiled: bool  # whether its rules have compiled twins
+
+    def decide(self, observation: Observation) -> Decision:
+        """Each departure's part of the answer must depend on that departure's row alone."""
+
+
+class PolicyError(RuntimeError):
+    """A policy failed during a run."""

@@ -1,0 +1,117 @@
+"""Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
+from sim.job import Job
+from sim.outcomes import Outcomes
+
+# A forked worker inherits the loaded kernels. Elsewhere forking is unsafe, and a worker needs a
+# second or two to start.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+_WORTH_SHARING = {"fork": 0.25, "spawn": 6.0}  # seconds of work left
+_TASK_SECONDS = 0.1
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_job(
+    job: Job, replications: range, workers: int | None = None
+) -> Generator[Outcomes, None, None]:
+    """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
+    pace = _Pace(replications)
+    # The first task loads the kernels, which must happen once and before any fork.
+    yield job.run(pace.take())
+    while pace.left:
+        sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[START_METHOD] else 1)
+        if sharers > 1:
+            yield from _share(job, pace, sharers)
+        else:
+            yield pace.note(*_timed(job, pace.take()))
+
+
+class _Pace:
+    """Cuts the replications into tasks that take about `_TASK_SECONDS` each."""
+
+    def __init__(self, replications: range) -> None:
+        self.left = replications
+        self.size = 1
+        self.seconds_left = 0.0
+
+    def take(self, sharers: int = 1) -> range:
+        size = min(self.size, -(-len(self.left) // sharers))
+        task, self.left = self.left[:size], self.left[size:]
+        return task
+
+    def note(self, outcomes: Outcomes, seconds: float) -> Outcomes:
+        done = len(outcomes.replications)
+        self.size = max(1, min(8 * done, int(done * _TASK_SECONDS / max(seconds, 1e-6))))
+        if seconds > _TASK_SECONDS / 10 and (done > 1 or seconds > _TASK_SECONDS / 2):
+            # Anything shorter is mostly overhead, and says little about the rest.
+            self.seconds_left = len(self.left) * seconds / done
+        return outcomes
+
+
+def _timed(job: Job, replications: range) -> tuple[Outcomes, float]:
+    start = time.perf_counter()
+    return job.run(replications), time.perf_counter() - start
+
+
+def _share(job: Job, pace: _Pace, workers: int) -> Iterator[Outcomes]:
+    context = multiprocessing.get_context(START_METHOD)
+    others = set(multiprocessing.active_children())
+    workers = min(workers, len(pace.left))
+    pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(job,))
+    running: deque[Future[tuple[Outcomes, float]]] = deque()
+    try:
+        while pace.left or running:
+            while pace.left and len(running) < 3 * workers:
+                with warnings.catch_warnings():
+                    # The only other threads are the idle ones of numerical libraries.
+                    warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+                    running.append(pool.submit(_work, pace.take(workers)))
+            yield pace.note(*running.popleft().result())
+    except BrokenProcessPool:
+        raise RuntimeError(
+            "a worker process died, perhaps for lack of memory. Try fewer workers. In a script, "
+            'call run() under `if __name__ == "__main__":`.'
+        ) from None
+    finally:
+        if running:
+            for process in set(multiprocessing.active_children()) - others:
+                process.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+_job: Job  # in a worker
+
+
+def _start_worker(job: Job) -> None:
+    global _job
+    _job = job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _work(replications: range) -> tuple[Outcomes, float]:
+    return _timed(_job, replications)

@@ -1,0 +1,152 @@
+"""The batch engine's kernels: sell to a block of departures between two epochs, and board them."""
+
+from typing import Any, NamedTuple
+
+from scenarios.arrays import Floats, Ints
+from scenarios.demand import Choices
+from scenarios.network import Routes
+from sim.clock import subject_of, tick_of
+from sim.compiled import inline, kernel
+from sim.controls import Books, is_open
+from sim.customers import (
+    NOTHING,
+    appeal,
+    appeal_of_leaving,
+    cancels,
+    customer_key,
+    first_choice,
+    shows_up,
+)
+from sim.inventory import Inventory
+from sim.paths import Paths
+
+
+class Market(NamedTuple):
+    """The parts of the world that selling reads."""
+
+    routes: Routes
+    choices: Choices
+    cancel: Floats  # (products,)
+    show_up: Floats  # (products,)
+    ticks_per_unit: float
+
+
+class Progress(NamedTuple):
+    """How far one policy has come along the paths."""
+
+    next_request: Ints  # (departures,)
+    next_cancel: Ints  # (departures,)
+    holding: Ints  # (requests,) the product that each customer holds, or NOTHING
+
+
+@kernel
+def sell(
+    market: Market,
+    paths: Paths,
+    progress: Progress,
+    inventory: Inventory,
+    rule: Any,
+    shared: bool,
+    until: int,
+) -> None:
+    """Play every departure's requests and cancellations that come before the tick `until`."""
+    for row in range(len(paths.keys)):
+        pending = progress.next_cancel[row]
+        while True:
+            # Within one tick, requests go before cancellations.
+            due = pending < paths.first_cancel[row + 1] and tick_of(paths.cancels[pending]) < until
+            pause = tick_of(paths.cancels[pending]) + 1 if due else until
+            _serve(market, paths, progress, inventory, rule, row, 0 if shared else row, pause)
+            if not due:
+                break
+            _cancel(market, paths, progress, inventory, row, subject_of(paths.cancels[pending]))
+            pending += 1
+        progress.next_cancel[row] = pending
+
+
+@inline
+def _serve(
+    market: Market,
+    paths: Paths,
+    progress: Progress,
+    inventory: Inventory,
+    rule: Any,
+    row: int,
+    rule_row: int,
+    until: int,
+) -> None:
+    routes, seats_left, booked = market.routes, inventory.seats_left[row], inventory.booked[row]
+    index, end = progress.next_request[row], paths.first_request[row + 1]
+    while index < end and tick_of(paths.requests[index]) < until:
+        request = paths.requests[index]
+        time = tick_of(request) / market.ticks_per_unit
+        books = Books(rule_row, time, seats_left, booked, routes)
+        inventory.arrivals[row, subject_of(request)] += 1
+        bought = wanted = first_choice(market.choices, paths.keys[row], request)
+        if wanted != NOTHING:
+            inventory.requests[row, wanted] += 1
+            if not _on_sale(rule, wanted, books):
+                inventory.refusals[row, wanted] += 1
+                bought = _next_best(market.choices, paths.keys[row], request, rule, books)
+        if bought != NOTHING:
+            _book(routes, seats_left, booked, bought, 1)
+        progress.holding[index] = bought
+        index += 1
+    progress.next_request[row] = index
+
+
+@inline
+def _on_sale(rule: Any, product: int, books: Books) -> bool:
+    legs, seats = books.routes.legs, books.routes.seats
+    fits = True
+    for stop in range(legs.shape[1]):
+        fits &= books.seats_left[legs[product, stop]] >= seats[product, stop]
+    return fits and is_open(rule, product, books)
+
+
+@inline
+def _next_best(choices: Choices, departure_key: int, request: int, rule: Any, books: Books) -> int:
+    """What a customer buys when their first choice is closed."""
+    stream = subject_of(request)
+    first, end = choices.first[stream], choices.first[stream + 1]
+    if end == first + 1:
+        return NOTHING
+    customer = customer_key(departure_key, request)
+    bought, best = NOTHING, appeal_of_leaving(customer, choices.no_purchase[stream])
+    for choice in range(first, end):
+        product = choices.products[choice]
+        liking = appeal(customer, product, choices.weights[choice])
+        if liking > best and _on_sale(rule, product, books):
+            bought, best = product, liking
+    return bought
+
+
+@inline
+def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: int) -> None:
+    booked[product] += change
+    for stop in range(routes.legs.shape[1]):
+        seats_left[routes.legs[product, stop]] -= change * routes.seats[product, stop]
+
+
+@inline
+def _cancel(
+    market: Market, paths: Paths, progress: Progress, inventory: Inventory, row: int, position: int
+) -> None:
+    index = paths.first_request[row] + position
+    product = progress.holding[index]
+    customer = customer_key(paths.keys[row], paths.requests[index])
+    if product != NOTHING and cancels(customer, market.cancel[product]):
+        _book(market.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
+        inventory.cancelled[row, product] += 1
+        progress.holding[index] = NOTHING
+
+
+@kernel
+def board(market: Market, paths: Paths, progress: Progress, inventory: Inventory) -> None:
+    """Count the bookings that do not show up."""
+    for row in range(len(paths.keys)):
+        for index in range(paths.first_request[row], paths.first_request[row + 1]):
+            product = progress.holding[index]
+            customer = customer_key(paths.keys[row], paths.requests[index])
+            if product != NOTHING and not shows_up(customer, market.show_up[product]):
+                inventory.no_shows[row, product] += 1

@@ -1,0 +1,46 @@
+"""Turn the books of departed flights into outcomes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.network import Network
+from sim.inventory import Inventory, refunds, revenue
+from sim.outcomes import Outcomes
+
+
+def settle(network: Network, replications: range, books: Sequence[Inventory]) -> Outcomes:
+    """The outcomes of a block, given each policy's books."""
+    columns, by_product, by_leg = zip(*(_settle(network, each) for each in books), strict=True)
+    return Outcomes(replications, _stack(columns), _stack(by_product), _stack(by_leg))
+
+
+def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]], ...]:
+    counts = {
+        "requests": books.requests,
+        "sales": books.booked + books.cancelled,
+        "refusals": books.refusals,
+        "cancellations": books.cancelled,
+        "no_shows": books.no_shows,
+    }
+    routes = network.routes
+    flown = books.booked - books.no_shows
+    columns = {
+        "revenue": revenue(network, books.booked, books.cancelled),
+        "load_factor": flown @ routes.seats.sum(axis=1) / max(network.capacity.sum(), 1),
+        # No policy sells a seat that is not there, so everyone who shows up flies.
+        "denied": np.zeros(len(flown), np.int32),
+        "refunds": refunds(network, books.cancelled),
+        **{key: count.sum(axis=1, dtype=np.int32) for key, count in counts.items()},
+        "fallbacks": books.fallbacks.astype(np.int32),
+    }
+    seats_flown = np.zeros_like(network.capacity)
+    np.add.at(seats_flown, routes.legs, flown.sum(axis=0)[:, None] * routes.seats)
+    by_product = {key: count.sum(axis=0) for key, count in counts.items()}
+    return columns, by_product, {"seats_flown": seats_flown}
+
+
+def _stack(tables: Sequence[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    return {key: np.stack([table[key] for table in tables]) for key in tables[0]}

@@ -1,0 +1,117 @@
+"""The functions that `yieldsim` exports. Each takes a scenario, or anything that `load` takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from analysis.folder import FolderWriter, require_unused
+from analysis.manifest import Manifest
+from analysis.run import Run
+from policies.bounds import Bounds, upper_bounds
+from policies.policy import Policy
+from policies.solution import Solution
+from scenarios.fields import Count, Index, convert
+from scenarios.loader import Source, load
+from scenarios.schema import Scenario
+from scenarios.settings import Policies, PolicyEntry, with_policies, with_simulation
+from scenarios.world import World
+from sim.job import Job
+from sim.outcomes import Outcomes
+from sim.runner import run_job
+from yieldsim import __version__
+from yieldsim._progress import progress_bar
+
+if TYPE_CHECKING:
+    from analysis.trace import Trace
+
+
+def run(
+    scenario: Source,
+    policies: Policies | None = None,
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
+    targets: Iterable[float] | float | None = None,
+    workers: int | None = None,
+    engine: str = "batch",
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Run:
+    """Simulate departures under each policy, all on the same customers.
+
+    `policies`, `replications`, `seed` and `targets` replace the scenario's own. `workers` and
+    `engine` change the speed and never the results. `out` is a new folder to save the run in.
+    """
+    settings = {"replications": replications, "seed": seed, "targets": targets}
+    scenario = with_simulation(with_policies(load(scenario), policies), **settings)
+    workers = convert("workers", workers, Count | None)
+    path = None if out is None else Path(out)
+    if path:
+        require_unused(path)
+    manifest = Manifest.of(scenario, __version__)
+    parts = []
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress_bar(manifest.replications, progress))
+        job = make_job(scenario, engine)
+        folder = stack.enter_context(FolderWriter(path, manifest, scenario)) if path else None
+        for part in stack.enter_context(
+            closing(run_job(job, range(manifest.replications), workers))
+        ):
+            parts.append(part)
+            if folder:
+                folder.add(part)
+            advance(len(part.replications))
+    return Run(manifest, Outcomes.join(parts), path, scenario)
+
+
+def solve(
+    scenario: Source, policy: PolicyEntry | None = None, *, seed: int | None = None
+) -> Solution:
+    """The plan that a policy, by default the scenario's first, makes when sales open."""
+    scenario = with_simulation(with_policies(load(scenario), policy), seed=seed)
+    return Solution.of(Policy(scenario.policies[0], World(scenario), scenario.simulation.seed))
+
+
+def bounds(
+    scenario: Source,
+    only: Iterable[str] | str | None = None,
+    *,
+    replications: int = 20_000,
+    seed: int | None = None,
+) -> Bounds:
+    """Upper bounds on any policy's mean revenue. `replications` is for those that are sampled."""
+    scenario = with_simulation(load(scenario), replications=replications, seed=seed)
+    if isinstance(only, str):
+        only = [name.strip() for name in only.split(",")]
+    settings = scenario.simulation
+    return upper_bounds(World(scenario), only, settings.replications, settings.seed)
+
+
+def trace(
+    scenario: Source,
+    policies: Policies | None = None,
+    *,
+    replication: int = 0,
+    seed: int | None = None,
+) -> Trace:
+    """Every event of one departure: the one that `run` numbers `replication`, under this seed."""
+    from analysis.trace import Trace
+
+    replication = convert("replication", replication, Index)
+    job = make_job(with_simulation(with_policies(load(scenario), policies), seed=seed))
+    records = {policy.name: job.trace(policy, replication) for policy in job.policies}
+    return Trace(job.world, replication, records)
+
+
+def make_job(scenario: Scenario, engine: str = "batch") -> Job:
+    """Refuse any bad policy before solving for one, and solve for all before simulating."""
+    world, seed = World(scenario), scenario.simulation.seed
+    policies = [Policy(spec, world, seed) for spec in scenario.policies]
+    job = Job(world, policies, seed, engine)
+    for policy in policies:
+        policy.open()
+    return job

@@ -1,0 +1,29 @@
+"""The progress bar, on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts finished departures."""
+    if not shown:
+        yield lambda done: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TextColumn("{task.completed:,}/{task.total:,} departures"),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        auto_refresh=False,  # a drawing thread must not be running when workers fork
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task("Preparing ", total=total)
+    with bar:
+        yield lambda done: bar.update(task, advance=done, description="Simulating", refresh=True)

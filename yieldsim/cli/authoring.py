@@ -1,0 +1,97 @@
+"""The commands that help to write a scenario: check, list and init."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import yieldsim
+from scenarios.errors import InputError, count
+from yieldsim.cli import arguments as arg
+from yieldsim.cli.output import Output, Table
+
+
+def check(
+    scenario: arg.ScenarioName,
+    policies: arg.Policies = None,
+    overrides: arg.Overrides = None,
+    as_json: arg.Json = False,
+) -> Output:
+    """Validate a scenario and its policies. No user's code is run."""
+    from policies.policy import check_policy
+    from policies.situation import Situations
+    from scenarios.settings import with_policies
+    from scenarios.world import World
+
+    loaded = with_policies(yieldsim.load(scenario, overrides or ()), policies)
+    world = World(loaded)
+    unchecked = [spec.name for spec in loaded.policies if not check_policy(spec, world)]
+    network, requests = world.network, Situations.at_opening(world, 0).forecast.mean[0]
+    seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
+    data: dict[str, Any] = {
+        "name": loaded.name,
+        "legs": len(loaded.legs),
+        "products": len(loaded.products),
+        "streams": len(loaded.demand),
+        "expected_customers": float(world.demand.mean.sum()),
+        "demand_over_capacity": seats_wanted / max(int(network.capacity.sum()), 1),
+        "policies": [spec.name for spec in loaded.policies],
+        "unchecked": unchecked,
+    }
+    lines = [
+        f"{loaded.name} is valid.",
+        f"{count(data['legs'], 'leg')}, {count(data['products'], 'product')} and "
+        f"{count(data['streams'], 'demand stream')}, over {world.horizon:g} {world.unit}.",
+        f"{data['expected_customers']:,.1f} customers a departure ask for "
+        f"{data['demand_over_capacity']:.2f} times the seats.",
+        f"Policies: {'; '.join(data['policies'])}",
+        *(f"{name} names a Python file. It exists, and was not run." for name in unchecked),
+    ]
+    return Output(data, ["\n".join(lines)])
+
+
+def catalogue(as_json: arg.Json = False) -> Output:
+    """List the bundled scenarios, the models, the controls and the bounds."""
+    from policies.bounds import METHODS
+    from policies.registry import catalogue
+    from scenarios.loader import bundled
+
+    scenarios = {name: yieldsim.load(path).description or "" for name, path in bundled().items()}
+    bounds = {name: method.compute.__doc__ or "" for name, method in METHODS.items()}
+    data: dict[str, Any] = {"scenarios": scenarios}
+    text: list[str | Table] = [Table(["scenario", ""], scenarios.items(), 2)]
+    for kind in ("model", "control"):
+        entries = data[f"{kind}s"] = catalogue(kind)
+        rows = [[name, of["about"], " ".join(of["options"])] for name, of in entries.items()]
+        text.append(Table([kind, "", "options"], rows, 3))
+    text.append(Table(["bound", ""], bounds.items(), 2))
+    text.append(
+        "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
+        "solve_at=60/14/3 and forecast=bayes|prior."
+    )
+    return Output(data | {"bounds": bounds}, text)
+
+
+def init(
+    file: Annotated[
+        Path, Argument(metavar="[FILE]", help="The file to make, or a folder to make it in.")
+    ] = Path("scenario.yaml"),
+    source: Annotated[
+        str | None, Option("--from", metavar="SCENARIO", help="Start from a full copy of this.")
+    ] = None,
+    as_json: arg.Json = False,
+) -> Output:
+    """Write a scenario file to start from."""
+    from analysis.files import make_folder
+    from scenarios.loader import TEMPLATE
+    from scenarios.writer import to_yaml
+
+    text = to_yaml(yieldsim.load(source)) if source else TEMPLATE.read_text(encoding="utf-8")
+    path = file / "scenario.yaml" if file.is_dir() or not file.suffix else file
+    make_folder(path.parent)
+    try:
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(text.replace("THIS_FILE", path.name))
+    except FileExistsError:
+        raise InputError(f"{path} already exists, and is left as it is. Name a new file.") from None
+    return Output({"out": str(path)}, [f"Wrote {path}. Next: yieldsim run {path}"])

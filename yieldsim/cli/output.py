@@ -1,0 +1,99 @@
+"""What every command does with its output: text, JSON, errors and the exit status."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stdout
+from functools import wraps
+from typing import Any, NamedTuple
+
+import typer
+
+from scenarios.errors import InputError
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]
+    rows: Iterable[Sequence[str]]
+    text_columns: int = 1  # these come first; the rest are numbers
+    best: int | None = None  # the row to stress
+
+
+class Output(NamedTuple):
+    """A command's result, both ways."""
+
+    data: dict[str, Any]
+    text: Iterable[str | Table]
+
+
+def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
+    """Print the command's output. On failure print the cause, and exit with 2 for bad input."""
+
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            with redirect_stdout(sys.stderr):  # what a user's model prints must not spoil the JSON
+                output = command(**arguments)
+            if arguments.get("as_json"):
+                print(json.dumps(_finite(output.data), indent=2))
+            else:
+                _show(output.text)
+        except BrokenPipeError:
+            raise  # Typer ends quietly when the reader has gone
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("YIELDSIM_DEBUG"):
+                raise
+            print(_complaint(error), file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+    return guarded
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _complaint(error: BaseException) -> str:
+    notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
+    if isinstance(error, KeyboardInterrupt):
+        return f"Interrupted.{notes}"
+    if isinstance(error, InputError | OSError | RuntimeError):
+        return f"error: {error}{notes}"
+    return f"error: {type(error).__name__}: {error}{notes}\nSet YIELDSIM_DEBUG=1 for a traceback."
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN, so what is undefined becomes null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(blocks: Iterable[str | Table]) -> None:
+    from rich import box, table
+    from rich.console import Console
+
+    # Users' names are text, not markup. In a file or a pipe, nothing is wrapped.
+    width = None if sys.stdout.isatty() else 1000
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    for index, block in enumerate(blocks):
+        if index:
+            console.print()
+        if isinstance(block, str):
+            console.print(block, soft_wrap=True)
+            continue
+        grid = table.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+        )
+        for column, heading in enumerate(block.headings):
+            text = column < block.text_columns
+            grid.add_column(
+                heading, justify="left" if text else "right", overflow="fold", no_wrap=not text
+            )
+        for number, row in enumerate(block.rows):
+            grid.add_row(*row, style="bold" if number == block.best else None)
+        console.print(grid)
