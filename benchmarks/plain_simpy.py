@@ -48,7 +48,8 @@ def simulate(scenario: Scenario, solves: int, replications: int, seed: int) -> l
             nonlocal revenue
             product, gamma = products[name], streams[name].gamma
             total = rng.poisson(rng.gamma(gamma.shape, 1 / gamma.rate))
-            for time in np.sort(days * (1 - rng.beta(*curves[name], size=total))).tolist():
+            a, b = curves[name]
+            for time in np.sort(days * (1 - rng.beta(a, b, total))).tolist():
                 yield env.timeout(max(time - env.now, 0))
                 seen[name] += 1
                 has_room = all(seats[leg] > 0 for leg in product.legs)

@@ -36,7 +36,7 @@ def against_plain(solves: int, departures: int, sample: int) -> list[str]:
     return [f"`{policy}`", f"{departures:,}", f"{yardstick:.0f} s", *timings]
 
 
-def measure() -> Section:
+def simulation() -> Section:
     headings = ["policy", "departures", "plain SimPy", "yieldsim", "with one worker"]
     ratios = markdown_table(headings, [against_plain(*job) for job in JOBS])
     million = command("run", "three-leg", "--policy", "dlp:bid-price", "-n", 1_000_000)
@@ -52,10 +52,10 @@ def measure() -> Section:
         "`yieldsim --help`": ("--help",),
     }.items():
         cost = command(*arguments, repeats=ROUNDS)
-        others.append([label, f"{cost.seconds:.2f} s", f"{cost.megabytes:.0f} MB"])
+        others.append([label, f"{cost.seconds:.2f} s", ""])
     costs = markdown_table(["command", "time", "largest process"], others)
     return Section("performance.md", "speed", f"{ratios}\n\n{costs}")
 
 
 if __name__ == "__main__":
-    publish(measure)
+    publish(simulation)

@@ -7,7 +7,7 @@ import numpy as np
 from policies.forecast import Forecast
 from policies.situation import Situation
 from policies.solver import Formulation, Variable, total
-from scenarios.arrays import Floats, starts
+from scenarios.arrays import Flags, Floats, Ints, starts
 
 _NEGLIGIBLE = 1e-10  # a seat that is less likely than this to be asked for gets no group
 
@@ -17,7 +17,7 @@ class SeatGroups:
 
     def __init__(self, opening: Situation, width: int) -> None:
         self.network = network = opening.network
-        room = network.room(opening.seats_left)
+        room = network.room(opening.seats_left) + 1  # a price is the worth of one more seat
         reach = 64
         while True:
             wanted = (opening.forecast.survival(reach) > _NEGLIGIBLE).sum(axis=1)
@@ -28,8 +28,8 @@ class SeatGroups:
         self.first = starts(counts)  # (products + 1,) where each product's groups start
         self.products = np.repeat(np.arange(len(room)), counts)  # (groups,)
         self.below = (np.arange(counts.sum()) - self.first[self.products]) * width  # (groups,)
-        self.tops = np.minimum(self.below + width, room[self.products])  # (groups,)
-        self.sizes = (self.tops - self.below).astype(float)  # (groups,)
+        self.tops = self.below + width  # (groups,)
+        self.sizes = np.full(len(self.tops), float(width))  # (groups,)
 
     def __len__(self) -> int:
         return len(self.products)
@@ -38,9 +38,16 @@ class SeatGroups:
         """(groups,) the chance that demand reaches the top of each group."""
         return forecast.survival(self.tops.max(initial=0))[self.products, self.tops - 1]
 
+    def in_play(self, chances: Floats, seats_left: Ints) -> Flags:
+        """(groups,) whether a group could still matter. Fixing the others speeds a solve."""
+        return (chances > _NEGLIGIBLE) & (
+            self.below <= self.network.room(seats_left)[self.products]
+        )
+
     def allocation(self, seats: Floats) -> Floats:
         """(products,) the totals of (groups,) seats."""
-        return np.bincount(self.products, seats[: len(self)], len(self.network.products))
+        totals = np.bincount(self.products, seats[: len(self)], len(self.network.products))
+        return totals.astype(float)
 
     def state(
         self, formulation: Formulation, seats_left: Sequence[float], integer: bool = False

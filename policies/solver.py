@@ -22,11 +22,13 @@ TOLERANCE = 1e-9
 SAFETY_SECONDS = 1800.0  # results must not depend on the clock, so reaching this is an error
 
 _Status = highspy.HighsModelStatus
+_DUAL, _PRIMAL = 1, 4
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # it would swamp our own rule for ties
 }
 
 
@@ -97,10 +99,10 @@ class Program:
         self.name = formulation.name
         self.integer = any(column.cat == pulp.LpInteger for column in columns)
         self._columns = np.arange(len(columns), dtype=np.int32)
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         options = {"presolve": "on" if self.integer else "off", "mip_max_nodes": nodes}
         for option, value in (_OPTIONS | options | {"mip_rel_gap": gap}).items():
-            self._highs.setOptionValue(option, value)  # type: ignore[call-overload]
+            self._highs.setOptionValue(option, value)
 
         position = {column.name: index for index, column in enumerate(columns)}
         rows = problem.constraints()
@@ -111,7 +113,7 @@ class Program:
         lp.col_cost_ = np.zeros(len(columns))
         lp.col_lower_ = _bounds((column.lowBound for column in columns), -math.inf)
         lp.col_upper_ = _bounds((column.upBound for column in columns), math.inf)
-        lp.row_lower_ = self._floors = _bounds((row.getLb() for row in rows), -math.inf)
+        lp.row_lower_ = self._floors = _bounds((row.getLb() for row in rows), -math.inf).tolist()
         lp.row_upper_ = _bounds((row.getUb() for row in rows), math.inf)
         lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
         lp.a_matrix_.start_ = np.cumsum([0, *map(len, entries)]).tolist()
@@ -160,6 +162,23 @@ class Program:
         return np.sort(np.where(basic >= 0, basic, len(self._columns) - 1 - basic))
 
     def _run(self, warm: bool) -> None:
+        status = self._attempt(warm)
+        if status == _Status.kUnknown and warm:
+            status = self._attempt(warm=False)
+        if status == _Status.kUnknown:
+            # The dual simplex method can stall just short of our tight tolerances.
+            self._highs.setOptionValue("simplex_strategy", _PRIMAL)
+            status = self._attempt(warm=False)
+            self._highs.setOptionValue("simplex_strategy", _DUAL)
+        if status in (_Status.kOptimal, _Status.kModelEmpty):
+            return
+        if status == _Status.kSolutionLimit and self._highs.getSolution().value_valid:
+            return
+        failure = InfeasibleError if status == _Status.kInfeasible else SolveError
+        ending = self._highs.modelStatusToString(status)
+        raise failure(f"the {self.name} program ended with: {ending}.")
+
+    def _attempt(self, warm: bool) -> highspy.HighsModelStatus:
         highs = self._highs
         if not warm:
             highs.clearSolver()
@@ -169,13 +188,7 @@ class Program:
             # Other code in this process may have started HiGHS with more threads than ours.
             highspy.Highs.resetGlobalScheduler(True)
             highs.run()
-        status = highs.getModelStatus()
-        if status in (_Status.kOptimal, _Status.kModelEmpty):
-            return
-        if status == _Status.kSolutionLimit and highs.getSolution().value_valid:
-            return
-        failure = InfeasibleError if status == _Status.kInfeasible else SolveError
-        raise failure(f"the {self.name} program ended with: {highs.modelStatusToString(status)}.")
+        return highs.getModelStatus()
 
 
 def cost_scale(costs: Floats) -> float:

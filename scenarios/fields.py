@@ -57,6 +57,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 Index = Annotated[Whole, Field(ge=0, le=1_000_000_000)]
+Width = Annotated[Count, Field(le=10_000)]
 Samples = Annotated[Count, Field(le=1_000_000)]
 Name = Annotated[str, BeforeValidator(_text)]
 OneOrMore = BeforeValidator(_listed)  # a single value stands for a list of one

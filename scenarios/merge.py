@@ -5,7 +5,7 @@ from typing import Any
 from scenarios.document import ROW_KEYS, Map, Place, Seq, Steps, row_id
 
 # Two ways to say one thing. Giving a key drops the inherited keys that it cannot stand beside.
-_RIVALS = {
+_RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
     "horizon": {"days": ("periods",), "periods": ("days",)},
     "curves": {"beta": ("booked_by",), "booked_by": ("beta",)},
     "demand": {

@@ -15,12 +15,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels write into arrays that their caller made. Without allocation Numba can drop its
 # reference counting (`_nrt`), whose atomic updates would cost more than the work in these loops.
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
     return _cached(njit(cache=True, forceinline=True, **OPTIONS)(function), function)
+
+
+def vectorised(function: Function) -> Function:
+    """As `inline`, and let the compiler reorder sums. The order is still the same on every call."""
+    compiler = njit(cache=True, forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)
+    return _cached(compiler(function), function)
 
 
 def kernel(function: Function) -> Function:
@@ -41,14 +47,13 @@ def _cached(dispatcher: Any, function: Function) -> Function:
 @cache
 def _fingerprint(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    compiled = (b"@kernel", b"@inline", b"NamedTuple")
+    compiled = (b"numba", b"sim.compiled", b"NamedTuple")
     relevant = [source for source in sources if any(mark in source for mark in compiled)]
     return sha256(b"".join(relevant)).hexdigest()
 
 
-@njit(cache=True, forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)
+@vectorised
 def dot(left: Floats, right: Floats) -> float:
-    """A dot product that the compiler may vectorise."""
     total = 0.0
     for index in range(len(left)):
         total += left[index] * right[index]

@@ -58,7 +58,7 @@ def is_open(rule: Any, product: int, books: Books) -> bool:
     return _TWINS[type(rule)](rule, product, books)
 
 
-@overload(is_open, jit_options={**OPTIONS, "forceinline": True}, strict=False)
+@overload(is_open, jit_options=OPTIONS | {"forceinline": True}, strict=False)
 def _pick_twin(rule: Any, product: Any, books: Any) -> Callable[..., bool]:
     return _TWINS[rule.instance_class]
 

@@ -7,6 +7,7 @@ from scenarios.errors import InputError, unknown
 from scenarios.world import World
 from sim.batch import run_batch
 from sim.event import Record, run_events, trace
+from sim.inventory import Inventory
 from sim.outcomes import Outcomes
 from sim.paths import Sampler
 from sim.protocol import Policy
@@ -42,7 +43,7 @@ class Job:
         # A control written in Python runs on the event engine, whichever was asked for.
         fast = [policy for policy in self.policies if policy.compiled and self.engine == "batch"]
         slow = [policy for policy in self.policies if policy not in fast]
-        books = {}
+        books: dict[Policy, Inventory] = {}
         for engine, policies in ((run_batch, fast), (run_events, slow)):
             if policies:
                 results = engine(self.world, policies, paths, replications)

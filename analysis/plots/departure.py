@@ -1,7 +1,7 @@
 """One traced departure: how each policy filled the legs, and what it asked for a seat."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
@@ -24,9 +24,7 @@ def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
     title = (
         f"On departure {trace.replication}, {earned.idxmax()} earned {most}{money(earned.max())}"
     )
-    note = (
-        f"{world.scenario.name}. Every policy meets the same customers. The grey line is capacity."
-    )
+    note = f"{world.scenario.name}. Every policy meets the same customers."
     if len(legs) < len(capacity):
         note += f" Of {len(capacity)} legs, these had the highest bid prices."
     figure = style.new_figure(title, note, 6.0)
@@ -34,13 +32,13 @@ def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
     grid = figure.subplots(2, len(legs) + 1, sharex=True, width_ratios=[*[1] * len(legs), 0.001])
     for column, leg in enumerate(legs):
         seats, prices = style.tidy(grid[0, column]), style.tidy(grid[1, column])
-        seats.axhline(capacity[leg], color=style.MUTED, linewidth=1)
         for name in trace.policies:
             rows = events[events["policy"] == name]
-            look = style.line(policies, name) | {"where": "post", "linewidth": 1.4}
+            look: dict[str, Any] = style.line(policies, name) | {"where": "post", "linewidth": 1.4}
             seats.step(rows["time_left"], capacity[leg] - rows[f"seats_left[{leg}]"], **look)
             prices.step(rows["time_left"], rows[f"bid_price[{leg}]"], **look)
-        seats.set_title(style.plain(f"Leg {leg}", 24), size=10)
+        seats.set_title(style.plain(f"Leg {leg}, {capacity[leg]} seats", 24), size=10)
+        seats.set_ylim(0, 1.04 * max(capacity[leg], seats.get_ylim()[1] / 1.05))
         prices.set(xlim=(world.horizon, 0), xlabel=f"{world.unit.title()} to departure")
         for axes in (seats, prices):
             style.thousands(axes.yaxis, 5)

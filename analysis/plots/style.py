@@ -42,7 +42,8 @@ def plain(text: str, width: int = 34) -> str:
 
 def new_figure(title: str, note: str, height: float) -> Figure:
     """A figure whose title says what to see, with a note on how to read it at the foot."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+    figure = Figure(figsize=(WIDTH, height), facecolor="white")
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     figure.suptitle(plain(title, 84), x=0.012, ha="left", size=12.5, weight="bold", color=INK)
     figure.supxlabel(plain(note, 135), x=0.012, ha="left", size=8.5, color=MUTED)
     return figure

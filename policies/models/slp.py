@@ -18,7 +18,7 @@ from policies.situation import Situation
 from policies.solver import Formulation, InfeasibleError, Program
 from policies.ties import Nudges
 from scenarios.arrays import Floats
-from scenarios.fields import Count
+from scenarios.fields import Width
 
 
 class SeatValueModel(Model):
@@ -43,8 +43,10 @@ class SeatValueModel(Model):
 
     def solve(self, situation: Situation) -> Plan:
         groups = self.groups
-        values = self._values(situation)
-        self._program.set_bounds(groups.sizes * (values >= 0))
+        chances = groups.chance_of_filling(situation.forecast)
+        values = self._values(situation, chances)
+        in_play = groups.in_play(chances, situation.seats_left) & (values >= 0)
+        self._program.set_bounds(groups.sizes * in_play)
         seats = situation.seats_left.astype(float)
         solution = self._nudges.solve(self._program, values, groups.products, seats)
         return Plan(
@@ -56,7 +58,7 @@ class SeatValueModel(Model):
     def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
         """Force one more seat on each product in turn, and re-solve (Williamson 1992)."""
         groups, program = self.groups, self._program
-        program.set_costs(self._values(situation))
+        program.set_costs(self._values(situation, groups.chance_of_filling(situation.forecast)))
         program.set_limits(situation.seats_left.astype(float))
         gains = np.full(len(plan.allocation), -np.inf)  # where no more can be sold
         for product, seats in enumerate(plan.allocation):
@@ -69,15 +71,14 @@ class SeatValueModel(Model):
                     continue
         return gains
 
-    def _values(self, situation: Situation) -> Floats:
-        fares = situation.network.fares[self.groups.products]
-        return self.seat_values(fares, self.groups.chance_of_filling(situation.forecast))
+    def _values(self, situation: Situation, chances: Floats) -> Floats:
+        return self.seat_values(situation.network.fares[self.groups.products], chances)
 
 
 class StochasticLP(SeatValueModel):
     """Expected marginal revenue of groups of seats."""
 
-    width: Count = 4
+    width: Width = 4
 
     def group_width(self) -> int:
         return self.width

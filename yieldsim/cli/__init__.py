@@ -2,13 +2,14 @@
 
 import gc
 import os
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from yieldsim import __version__
 from yieldsim.cli import authoring, results, simulating
-from yieldsim.cli.output import reporting_errors
+from yieldsim.cli.output import Output, reporting_errors
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., Output]] = {
     "run": simulating.run,
     "solve": simulating.solve,
     "bounds": simulating.bounds,
@@ -29,7 +30,8 @@ for _name, _command in {
     "check": authoring.check,
     "list": authoring.catalogue,
     "init": authoring.init,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(reporting_errors(_command))
 
 

@@ -27,7 +27,8 @@ def compare(
 
     run = open_folder(folder, targets)
     comparisons = run.compare(baseline)
-    data = run.to_dict(level) | {"comparisons": [pair.to_dict() for pair in comparisons]}
+    data = run.to_dict(level)
+    data["comparisons"] = [pair.to_dict() for pair in comparisons]
     paired = [comparison_table(comparisons)] if comparisons else []
     return Output(data, [*run_tables(data, details), *paired, data["verdict"]])
 

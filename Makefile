@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test check bench tables install
+
+demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots
+	$(BIN)/yieldsim run three-leg --plot
+
+test: $(INSTALLED)  ## Run the tests
+	$(BIN)/pytest -n auto
+
+check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
+	$(BIN)/python -m benchmarks.thesis --write
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("yieldsim needs Python 3.11 or later. Try: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@echo "Installing into .venv. This takes a minute or two, once."
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,22 @@
+"""Published figures, and the same figures from a separate implementation.
+
+`published_*` columns are from Terciyanlı (2009), with the table named in each row. `checked_*`
+columns and the solutions were recomputed independently of yieldsim, under the conventions in
+docs/methods.md. The inputs are those of de Boer (1999), as the thesis's listings use them.
+"""
+
+import csv
+from pathlib import Path
+
+# Table 6.8, with three Bayesian solves: published (500 replications), then checked (within 150).
+THREE_SOLVES = {
+    "dlp:nested,solves=3": (76_360, 76_321),
+    "emr:nested,solves=3": (75_000, 75_679),
+    "emr:bid-price,solves=3": (74_146, 75_952),
+}
+
+
+def rows(name: str) -> list[dict[str, str]]:
+    with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:
+        found = list(csv.DictReader(file))
+    return [row for row in found if "emvlp" not in row.get("policy", row.get("model", ""))]

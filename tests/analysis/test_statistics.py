@@ -1,0 +1,76 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from analysis.comparison import compare, holm, verdict
+from analysis.measures import conditional_value_at_risk, describe_revenue, value_at_risk, wilson
+
+RNG = np.random.default_rng(0)
+COMMON = RNG.normal(1000, 100, 40)
+NOISE = stats.zscore(RNG.normal(size=(3, 40)), axis=1) * 10
+
+
+def test_measures_equal_scipys():
+    found = describe_revenue(COMMON, [950], 0.1)
+    assert found["se"] == pytest.approx(stats.sem(COMMON))
+    assert found["cv"] == pytest.approx(stats.variation(COMMON, ddof=1))
+    assert found["var"] == np.quantile(COMMON, 0.1, method="inverted_cdf")
+    assert found["cvar"] == pytest.approx(np.sort(COMMON)[:4].mean())
+    assert found["shortfall"] == {"950": (COMMON < 950).mean()}
+
+
+def test_cvar_counts_the_boundary_departure_in_part():
+    ordered = np.array([10.0, 20, 30, 40])
+    assert value_at_risk(ordered, 0.3) == 20
+    assert conditional_value_at_risk(ordered, 0.3) == pytest.approx((0.25 * 10 + 0.05 * 20) / 0.3)
+    assert conditional_value_at_risk(ordered, 1) == 25
+
+
+def test_meeting_the_target_exactly_is_no_shortfall():
+    assert describe_revenue(np.array([0.7 + 0.1, 0.5]), [0.8], 0.05)["shortfall"] == {"0.8": 0.5}
+
+
+@pytest.mark.parametrize(("short", "count"), [(0, 10), (3, 17), (500, 10_000), (1, 1)])
+def test_the_wilson_interval_equals_scipys(short, count):
+    expected = stats.binomtest(short, count).proportion_ci(method="wilson")
+    assert wilson(short / count, count) == pytest.approx(tuple(expected), abs=1e-12)
+
+
+def test_paired_intervals_are_students():
+    (pair,) = compare({"a": COMMON, "b": COMMON + 3 + NOISE[0]})
+    se = stats.sem(NOISE[0])
+    assert (pair.policy, pair.baseline, pair.difference) == ("b", "a", pytest.approx(3))
+    assert pair.ci == pytest.approx(stats.t(39, 3, se).interval(0.95))
+    assert pair.p_value == pytest.approx(2 * stats.t(39).sf(3 / se))
+
+
+def test_holm_steps_down_and_never_falls():
+    assert holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert holm([0.9, 0.6]) == [1, 1]
+
+
+def test_comparisons_are_adjusted_together():
+    pairs = compare({"a": COMMON + 6 + NOISE[0], "b": COMMON + 1 + NOISE[1], "c": COMMON}, "c")
+    assert [pair.p_adjusted for pair in pairs] == pytest.approx(
+        [2 * pairs[0].p_value, pairs[1].p_value]
+    )
+
+
+def test_a_constant_difference_and_a_single_departure_are_handled():
+    same, shifted = compare({"a": COMMON, "b": COMMON, "c": COMMON + 5})
+    assert (same.ci, same.p_value, shifted.p_value) == ((0, 0), 1, 0)
+    assert math.isnan(compare({"a": COMMON[:1], "b": COMMON[1:2]})[0].p_value)
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        (COMMON + 50 + NOISE[0], "b earns most, 50.0 a departure more than a"),
+        (COMMON + 1 + NOISE[0], "40 departures are too few to tell it from a."),
+        (COMMON, "a and b tie"),
+    ],
+)
+def test_the_verdict_says_how_sure_it_is(other, words):
+    assert words in verdict({"a": COMMON, "b": other})

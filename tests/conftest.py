@@ -1,0 +1,51 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from yieldsim.cli import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+# Numba does not lock its cache, so test workers that compile at the same time each get their own.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".numba_cache" / worker)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(here):
+    """Run a command, require its exit status, and give its JSON, its text or its complaint."""
+
+    def invoke(*arguments, status=0):
+        result = CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if status:
+            return result.stderr
+        return json.loads(result.stdout) if "--json" in arguments else result.stdout
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def topaloglu():
+    if not os.environ.get("YIELDSIM_TOPALOGLU"):
+        pytest.skip("YIELDSIM_TOPALOGLU does not name the folder of benchmark instances")
+    return Path(os.environ["YIELDSIM_TOPALOGLU"])
