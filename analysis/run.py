@@ -15,6 +15,7 @@ from analysis.folder import SCENARIO, FolderWriter, read_folder
 from analysis.manifest import Manifest
 from analysis.measures import LEVEL, describe_revenue
 from scenarios.arrays import Floats, floats
+from scenarios.errors import count
 from scenarios.loader import load
 from scenarios.schema import Scenario
 from sim.outcomes import Outcomes
@@ -93,9 +94,19 @@ class Run:
 
     def figures(self, baseline: str | None = None) -> dict[str, Figure]:
         """The standard Matplotlib figures, by name."""
-        from analysis.plots.gallery import figures
+        from analysis.plots.differences import differences
+        from analysis.plots.loads import load_factors
+        from analysis.plots.revenue import distributions, shortfall
 
-        return figures(self, baseline)
+        about = f"{self.manifest.scenario}, {count(self.replications, 'departure')}."
+        drawn = {
+            "revenue": distributions(self.revenue, self.targets, about),
+            "shortfall": shortfall(self.revenue, self.targets, about),
+        }
+        if comparisons := self.compare(baseline):
+            drawn["differences"] = differences(comparisons, self.policies, about)
+        drawn["load-factors"] = load_factors(self.describe(), about)
+        return drawn
 
     def export(self, file: str | PathLike[str]) -> None:
         """Write `outcomes` to a .csv, .xlsx or .parquet file."""

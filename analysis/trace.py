@@ -35,7 +35,7 @@ class Trace:
         """Bookings and bid prices over time. `palette` lists policies in the order of colours."""
         from analysis.plots.departure import departure
 
-        return departure(self, palette or self.policies)
+        return departure(self.world, self.events, self.replication, palette or self.policies)
 
     def export(self, file: str | PathLike[str]) -> None:
         """Write the events as .csv, .xlsx or .parquet, or the figure as .png, .svg or .pdf."""

@@ -26,9 +26,19 @@ def read_text(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            _refuse_damaged_utf8(path, data)
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     raise InputError(f"{path}: this is not a text file in a known encoding. Save it as UTF-8.")
+
+
+def _refuse_damaged_utf8(path: Path, data: bytes) -> None:
+    """UTF-8 with a stray byte also decodes as Windows-1252, but to the wrong letters."""
+    text = data.decode("utf-8", errors="replace")
+    if not text.replace("\ufffd", "").isascii():
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{path}:{line}: a character is not UTF-8, as the rest is. Type it again.")
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

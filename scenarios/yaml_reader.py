@@ -24,6 +24,8 @@ def parse_yaml(text: str, source: str, *, lines: bool = True) -> Any:
     def place(mark: Any) -> Place:
         return Place(source, mark.line + 1 if lines else None)
 
+    # Text pasted from a web page has no-break spaces, which YAML would not take for spaces.
+    text = text.replace("\xa0", " ")
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), place).document()
     except MarkedYAMLError as error:

@@ -1,29 +1,27 @@
 """One traced departure: how each policy filled the legs, and what it asked for a seat."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.plots import style
 from analysis.wording import money
-
-if TYPE_CHECKING:
-    from analysis.trace import Trace
+from scenarios.world import World
 
 _MOST_LEGS = 3
 
 
-def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
-    world, events = trace.world, trace.events
+def departure(
+    world: World, events: pd.DataFrame, replication: int, policies: Sequence[str]
+) -> Figure:
     capacity = dict(zip(world.network.legs, world.network.capacity.tolist(), strict=True))
     dearest = sorted(capacity, key=lambda leg: -events[f"bid_price[{leg}]"].fillna(0).mean())
     legs = [leg for leg in capacity if leg in dearest[:_MOST_LEGS]]
     earned = events.groupby("policy", sort=False)["revenue"].last()
     most = "most, " if len(earned) > 1 else ""
-    title = (
-        f"On departure {trace.replication}, {earned.idxmax()} earned {most}{money(earned.max())}"
-    )
+    title = f"On departure {replication}, {earned.idxmax()} earned {most}{money(earned.max())}"
     note = f"{world.scenario.name}. Every policy meets the same customers."
     if len(legs) < len(capacity):
         note += f" Of {len(capacity)} legs, these had the highest bid prices."
@@ -32,7 +30,7 @@ def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
     grid = figure.subplots(2, len(legs) + 1, sharex=True, width_ratios=[*[1] * len(legs), 0.001])
     for column, leg in enumerate(legs):
         seats, prices = style.tidy(grid[0, column]), style.tidy(grid[1, column])
-        for name in trace.policies:
+        for name in list(earned.index):
             rows = events[events["policy"] == name]
             look: dict[str, Any] = style.line(policies, name) | {"where": "post", "linewidth": 1.4}
             seats.step(rows["time_left"], capacity[leg] - rows[f"seats_left[{leg}]"], **look)
@@ -48,5 +46,5 @@ def departure(trace: "Trace", policies: Sequence[str]) -> Figure:
     grid[1, -1].remove()
     key = figure.add_subplot(grid[0, 0].get_gridspec()[:, -1])
     key.set_axis_off()
-    style.legend(key, policies, trace.policies)
+    style.legend(key, policies, list(earned.index))
     return figure

@@ -211,3 +211,9 @@ def test_any_damage_gives_a_scenario_or_an_input_error(tmp_path, text, start, le
     file.write_text(text[:start] + scrap + text[start + length :], encoding="utf-8")
     with contextlib.suppress(yieldsim.InputError):
         assert World(yieldsim.load(file)).horizon > 0
+
+
+def test_utf8_with_a_stray_byte_is_not_misread_as_windows_text(here):
+    Path("s.yaml").write_bytes("name: Åre\n".encode() + b"# caf\xe9\n" + GOOD.encode())
+    with pytest.raises(yieldsim.InputError, match=r"s.yaml:2: a character is not UTF-8"):
+        yieldsim.load("s.yaml")

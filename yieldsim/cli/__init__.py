@@ -1,7 +1,9 @@
 """The `yieldsim` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
 import gc
+import io
 import os
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -58,6 +60,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes many objects and no garbage, so collect seldom.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
         app(prog_name="yieldsim")
     finally:
