@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.measures import CONFIDENCE, Z, sd
+from analysis.measures import CONFIDENCE, sd
 from analysis.wording import money, p_value, percent
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, count, unknown
@@ -78,7 +78,9 @@ def verdict(revenues: Mapping[str, Floats]) -> str:
         return f"{best} earned {most}{mean}, but one departure says nothing of how sure that is."
     rivals = sorted(compare(revenues, best), key=lambda pair: -pair.difference)
     if not rivals:
-        margin = money(Z * sd(revenue) / math.sqrt(size))
+        from scipy.special import stdtrit
+
+        margin = money(stdtrit(size - 1, (1 + CONFIDENCE) / 2) * sd(revenue) / math.sqrt(size))
         return f"{best} earns {mean} a departure, give or take {margin} (95% interval)."
     if twins := [pair.policy for pair in rivals if pair.ci == (0, 0)]:
         return f"{_listed([best, *twins])} tie for the most, {mean}, and never differ."
@@ -101,4 +103,5 @@ def verdict(revenues: Mapping[str, Floats]) -> str:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    comma = "; " if any("," in name for name in names) else ", "
+    return names[0] if len(names) == 1 else f"{comma.join(names[:-1])} and {names[-1]}"

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.files import kind_of, replacing
+from analysis.folder import MANIFEST, OUTCOMES
 from scenarios.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def write_table(table: "pd.DataFrame", path: Path) -> None:
     """Choose the format by the file's ending. A spreadsheet will not take a name for a formula."""
     kind = kind_of(path, TABLE_KINDS)
+    if path.parent.name == OUTCOMES and path.parent.with_name(MANIFEST).exists():
+        raise InputError(f"{path.parent} holds a run's own outcomes. Write somewhere else.")
     with replacing(path) as scratch:
         if kind == "parquet":
             table.to_parquet(scratch, index=False)

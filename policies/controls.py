@@ -38,6 +38,8 @@ class BidPrice(RuleMaker):
         return ("bid_prices",)
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        if plan.rule is not None:
+            return plan.rule
         network = situations.network
         return Thresholds(network.fares, network.cost(plan.bid_prices).copy(order="C"))
 
@@ -103,7 +105,11 @@ class Control(RuleMaker):
         """Whether to sell. This is asked only when the product's legs have room."""
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
-        return _PythonRule(self, plan[0], situations, policy)
+        own = plan[0]
+        for array in (own.allocation, own.bid_prices):
+            if array is not None:
+                array.flags.writeable = False  # the opening plan serves every departure
+        return _PythonRule(self, own, situations, policy)
 
 
 class _PythonRule(NamedTuple):
@@ -125,7 +131,10 @@ class _PythonRule(NamedTuple):
             moment.network,
         )
         try:
-            return bool(self.control.accepts(request, self.plan))
+            answer: bool | None = self.control.accepts(request, self.plan)
+            if answer is None:
+                raise TypeError("accepts() must return True or False, not None.")
+            return bool(answer)
         except Exception as error:
             error.add_note(f"replication {moment.replication}")
             raise failure(self.policy, self.at_solve.world, moment.time, error) from error

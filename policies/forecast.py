@@ -5,6 +5,7 @@ Where customers choose, a product's demand is what it would get with everything 
 
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -20,13 +21,14 @@ class Forecast(ABC):
     The forecast of a block has a leading axis of departures, and indexing it gives one of them.
     """
 
-    def __init__(self, world: World, time: float, stream_mean: Floats) -> None:
+    def __init__(self, world: World, time: float, stream_mean: Floats, dispersion: Floats) -> None:
         self.world = world
         self.time = time
         self.stream_mean = stream_mean  # (streams,)
+        self.dispersion = dispersion  # (streams,) one over the gamma shape; 0 for a known rate
 
-    @abstractmethod
-    def __getitem__(self, row: int) -> "Forecast": ...
+    def __getitem__(self, row: int) -> Self:
+        return type(self)(self.world, self.time, self.stream_mean[row], self.dispersion[row])
 
     @cached_property
     def mean(self) -> Floats:
@@ -67,7 +69,8 @@ def forecast_at(world: World, time: float, arrivals: Ints, learn: bool) -> Forec
     """
     demand = world.demand
     if world.periods:
-        return PeriodForecast(world, time, np.tile(_period_mean(world, time), (len(arrivals), 1)))
+        known = np.tile(_period_mean(world, time), (len(arrivals), 1))
+        return PeriodForecast(world, time, known, np.zeros_like(known))
     share = _arrived_share(world, time)
     seen = 1 + demand.dispersion * (arrivals if learn else np.zeros_like(arrivals))
     expected = 1 + demand.dispersion * demand.mean * (share if learn else 0)
@@ -78,19 +81,11 @@ def forecast_at(world: World, time: float, arrivals: Ints, learn: bool) -> Forec
 class GammaForecast(Forecast):
     """Each stream's customers are negative binomial, or Poisson where the rate is known."""
 
-    def __init__(self, world: World, time: float, stream_mean: Floats, dispersion: Floats) -> None:
-        super().__init__(world, time, stream_mean)
-        self.dispersion = dispersion  # (streams,) one over the gamma shape
-
-    def __getitem__(self, row: int) -> "GammaForecast":
-        return GammaForecast(self.world, self.time, self.stream_mean[row], self.dispersion[row])
-
     def mass(self, most: int) -> Floats:
         choices = self.world.demand.choices
-        stream = np.repeat(np.arange(len(self.stream_mean)), np.diff(choices.first))
         # A share of a negative binomial stream is negative binomial with the same shape.
-        means = self.stream_mean[stream] * choices.shares
-        parts = _negative_binomial(means, self.dispersion[stream], most)
+        means = self.stream_mean[choices.streams] * choices.shares
+        parts = _negative_binomial(means, self.dispersion[choices.streams], most)
         mass = np.zeros((len(self.world.network.products), most))
         mass[:, :1] = 1
         sole = np.bincount(choices.products)[choices.products] == 1
@@ -109,9 +104,6 @@ class GammaForecast(Forecast):
 
 class PeriodForecast(Forecast):
     """Known request probabilities, one period after another. There is nothing to learn."""
-
-    def __getitem__(self, row: int) -> "PeriodForecast":
-        return PeriodForecast(self.world, self.time, self.stream_mean[row])
 
     def mass(self, most: int) -> Floats:
         return _period_mass(self.world, self.time, most)

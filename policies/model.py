@@ -9,6 +9,7 @@ from policies.options import Configurable
 from policies.plan import Plan
 from policies.situation import Situation, Situations
 from scenarios.arrays import Floats
+from scenarios.world import World
 
 
 class Model(Configurable, ABC):
@@ -17,6 +18,8 @@ class Model(Configurable, ABC):
     One instance serves all departures in any order, so `solve` must keep nothing between calls,
     and must take its random numbers from `situation.rng`.
     """
+
+    bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
 
     @abstractmethod
     def solve(self, situation: Situation) -> Plan:
@@ -28,6 +31,13 @@ class Model(Configurable, ABC):
     def controls(self) -> tuple[str, ...] | None:
         """The controls that suit this model, its default first. None: judge by its first plan."""
         return None
+
+    def check(self, world: World) -> None:
+        """Refuse a scenario that the model cannot plan for."""
+
+    def default_epochs(self, world: World) -> list[float]:
+        """When to solve, unless the policy says."""
+        return [0.0]
 
     def solve_block(self, situations: Situations) -> Plan:
         """Plan for many departures. Override this where they can share work."""
@@ -44,13 +54,22 @@ class Model(Configurable, ABC):
         return Plan.stack(plans)
 
     def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
-        """(products,) what the plan would gain if each product had to have one more seat.
+        """(products,) what one more sure request for each product would add to the plan.
 
-        This default is the first-order estimate: that seat's expected fare, less its bid prices.
+        This default is the fare less the plan's bid prices, or the DLP's: its demand limit's dual.
         """
-        network, forecast, prices = situation.network, situation.forecast, plan.bid_prices
+        network, prices = situation.network, plan.bid_prices
         if prices is None:
-            prices = network_lp(network).solve(situation.seats_left, forecast.mean).prices
-        seats = plan.allocation.round().clip(0, network.room(situation.seats_left)).astype(int)
-        selling = forecast.survival(seats.max() + 1)[np.arange(len(seats)), seats]
-        return network.fares * selling - network.cost(prices)
+            mean = situation.forecast.mean[None]
+            prices = network_lp(network).solve_all(situation.seats_left, mean).bid_prices[0]
+        return np.maximum(network.fares - network.cost(prices), 0)
+
+
+class BlockModel(Model):
+    """A model that always plans a whole block of departures at once."""
+
+    @abstractmethod
+    def solve_block(self, situations: Situations) -> Plan: ...
+
+    def solve(self, situation: Situation) -> Plan:
+        return self.solve_block(situation.as_block())[0]

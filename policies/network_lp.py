@@ -28,9 +28,10 @@ class NetworkLP:
             taken = total((sales[product], seats) for product, seats in network.users(leg))
             formulation.require(taken <= capacity)
         self._program = Program(formulation)
+        self._program.trust_costs()
         self._network = network
         self._nudges = Nudges(network)
-        reusable = KnownBases.suit(network) and not integer
+        reusable = KnownBases.suit(network) and self._nudges.negligible and not integer
         self._bases = KnownBases(network, self._nudges) if reusable else None
 
     def solve(self, seats: Ints | Floats, demand: Ints | Floats) -> Solution:

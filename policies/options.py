@@ -6,6 +6,7 @@ import typing
 from collections.abc import Mapping
 from typing import Any, dataclass_transform
 
+from policies.failures import describe_error
 from scenarios.errors import InputError
 from scenarios.fields import convert
 
@@ -16,6 +17,9 @@ class Configurable:
 
     def __init_subclass__(cls) -> None:
         if "__init__" not in vars(cls) and inspect.get_annotations(cls):
+            for name in inspect.get_annotations(cls):
+                if isinstance(default := vars(cls).get(name), list | dict | set):
+                    setattr(cls, name, dataclasses.field(default_factory=default.copy))
             dataclasses.dataclass(cls, kw_only=True, eq=False)
 
 
@@ -33,7 +37,12 @@ def configure(cls: type, given: Mapping[str, Any]) -> Any:
             values[name] = convert(name, given[name], _kind(cls, parameter))
         elif parameter.default is parameter.empty:
             raise InputError(f"the option {name} is required. Add {name}=...")
-    return cls(**values)
+    try:
+        return cls(**values)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(describe_error(error)) from error
 
 
 def _kind(cls: type, parameter: inspect.Parameter) -> Any:

@@ -25,11 +25,13 @@ class Plan:
         False  # the model could not do what it was asked, and did its stated second best
     )
     details: dict[str, Any] = field(default_factory=dict)  # numbers that `solve` also reports
+    rule: Any = None  # a dynamic model's own rule, which the bid-price control then uses
 
     def parts(self) -> dict[str, Any]:
-        """The values that are filled in, without the details."""
+        """The values that are filled in, without the details or the rule."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {k: value for k, value in values.items() if value is not None and k != "details"}
+        del values["details"], values["rule"]
+        return {key: value for key, value in values.items() if value is not None}
 
     def checked(self, network: Network) -> Self:
         """One departure's plan, with its arrays in the network's order."""
@@ -42,25 +44,25 @@ class Plan:
     @classmethod
     def stack(cls, plans: Sequence[Self]) -> Self:
         """The plan for a block, with the parts that all its departures' plans have."""
-        parts = _stack([plan.parts() for plan in plans])
-        return cls(**parts, details=_stack([plan.details for plan in plans]))
+        rows = [plan.parts() for plan in plans]
+        shared = [key for key in rows[0] if all(key in row for row in rows)]
+        parts = {key: np.array([row[key] for row in rows]) for key in shared}
+        details = {key: [plan.details.get(key) for plan in plans] for key in plans[0].details}
+        return cls(**parts, details=details)
 
     def __getitem__(self, row: int) -> Self:
         """One departure's part of the plan for a block."""
         parts = {
             key: value[row] if np.ndim(value) else value for key, value in self.parts().items()
         }
-        return replace(self, **parts, details={k: v[row] for k, v in self.details.items()})
-
-
-def _stack(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    shared = [key for key in rows[0] if all(key in row for row in rows)]
-    return {key: np.array([row[key] for row in rows]) for key in shared}
+        return type(self)(**parts, details={k: v[row] for k, v in self.details.items()})
 
 
 def _array(name: str, values: Any, kind: str, ids: tuple[str, ...]) -> Any:
     if values is None:
         return None
+    if hasattr(values, "to_dict") and isinstance(next(iter(values.keys()), None), str):
+        values = values.to_dict()  # a pandas Series, by id
     if isinstance(values, Mapping):
         for stranger in values.keys() - set(ids):
             raise ValueError(f"the plan's {name}: {unknown(kind, str(stranger), ids)}")
@@ -72,4 +74,6 @@ def _array(name: str, values: Any, kind: str, ids: tuple[str, ...]) -> Any:
         )
     if not np.isfinite(array).all():
         raise ValueError(f"the plan's {name} has a value that is NaN or infinite.")
+    if name == "allocation" and array.min() < -1e-6:
+        raise ValueError(f"the plan allocates {array.min():g} seats. Give 0 or more.")
     return array

@@ -1,6 +1,7 @@
 """A policy: a model, a control and a schedule of solves, put together from a spec."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,12 @@ class Policy:
     def __init__(self, spec: PolicySpec, world: World, seed: int) -> None:
         self.spec, self.world, self.seed = spec, world, seed
         self.name = spec.name
-        self.opening = Situations.at_opening(world, seed)
         try:
-            self.model: Model = configure(registry.find("model", spec.model), spec.options)
+            self.model = self._model()
             self.schedule: Schedule = configure(Schedule, spec.options)
-            self.epochs = self.schedule.epochs(world)
+            self.epochs = self.schedule.epochs(world) or self.model.default_epochs(world)
+            self._until = dict(pairwise([*self.epochs, world.horizon]))
+            self.opening = Situations.at_opening(world, seed, self._until[0])
             self.control = self._control()
             self._refuse_unknown_options()
         except InputError as error:
@@ -51,6 +53,11 @@ class Policy:
         except Exception as error:
             raise failure(self.name, self.world, 0, error) from error
 
+    @property
+    def bytes_per_departure(self) -> int:
+        self.open()
+        return self.model.bytes_per_departure if len(self.epochs) > 1 else 0
+
     def open(self) -> Decision:
         """Make the opening solve, once. This is where a plan that lacks a part is refused."""
         return self._opening_decision
@@ -58,20 +65,21 @@ class Policy:
     @cached_property
     def _opening_decision(self) -> Decision:
         try:
-            plan = self.opening_plan
             for part in self.control.needs():
-                if getattr(plan, part) is None:
+                if getattr(self.opening_plan, part) is None:
                     raise InputError(f"the control needs {part}, which the model does not give.")
+            return self._decision(self.opening_plan, self.opening)._replace(shared=True)
         except InputError as error:
             raise self.spec.error(str(error)) from None
-        return self._decision(plan, self.opening)._replace(shared=True)
 
     def decide(self, observation: Observation) -> Decision:
         opening = self.open()
         if observation.time == 0:
             return opening
         learn = self.schedule.forecast == "bayes"
-        situations = Situations(self.world, observation, self.seed, learn)
+        situations = Situations(
+            self.world, observation, self.seed, learn, self._until[observation.time]
+        )
         try:
             return self._decision(self.model.solve_block(situations), situations)
         except Exception as error:
@@ -83,6 +91,19 @@ class Policy:
                 raise ValueError(f"the plan has no {part}, which the control needs.")
         rule = self.control.rule(plan, situations, self.model, self.name)
         return Decision(rule, False, plan.bid_prices, np.asarray(plan.fallback, dtype=bool))
+
+    def _model(self) -> Model:
+        cls, options = registry.find("model", self.spec.model), self.spec.options
+        target = declared(cls).get("target")
+        if target and target.default is target.empty:
+            # A model that needs a target, and is given none, takes the scenario's first.
+            options = (
+                dict(zip(["target"], self.world.scenario.simulation.targets, strict=False))
+                | options
+            )
+        model: Model = configure(cls, options)
+        model.check(self.world)
+        return model
 
     def _control(self) -> RuleMaker:
         suitable = self.model.controls()

@@ -26,6 +26,14 @@ MODELS = {
     "emr": "slp:ExpectedMarginalRevenue",
     "slp": "slp:StochasticLP",
     "rlp": "rlp:RandomisedLP",
+    "slp-rm": "slp_rm:RiskThenMean",
+    "pmp-rc": "slp_rm:RiskConstrained",
+    "rrs": "rrs:RandomisedRiskSensitive",
+    "emvlp": "emvlp:MeanVarianceLP",
+    "cvlp": "emvlp:ConstrainedVarianceLP",
+    "cvar": "cvar:MeanCVaR",
+    "utility-dp": "utility_dp:UtilityDP",
+    "target": "target:RevenueTarget",
 }
 
 
@@ -90,6 +98,8 @@ def _look_up(kind: Kind, name: str) -> object:
     hint = ""
     if kind == "model" and ":" in name:
         hint = " In a mapping, the control has its own key."
+    elif name[:1].isupper():
+        hint = f" Name a class with its file, as my_file.py:{name}, or pass it from Python."
     raise InputError(unknown(kind, name, names(kind)) + hint)
 
 

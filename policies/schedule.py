@@ -24,10 +24,11 @@ class Schedule(Configurable):
     observes: Literal["requests"] = "requests"
     overbook: Literal["none"] = "none"
 
-    def epochs(self, world: World, default_solves: int = 1) -> list[float]:
-        """The times of the solves, from opening. A period has at most one, at its start."""
+    def epochs(self, world: World) -> list[float] | None:
+        """The times of the solves, if they were given. A period has at most one, at its start."""
         if self.solve_at is None:
-            solves = self.solves or default_solves
+            if (solves := self.solves) is None:
+                return None
             times = [world.horizon * solve / solves for solve in range(solves)]
             return sorted({float(math.floor(time)) for time in times}) if world.periods else times
         if self.solves is not None:

@@ -15,12 +15,12 @@ _NEGLIGIBLE = 1e-10  # a seat that is less likely than this to be asked for gets
 class SeatGroups:
     """Groups of `width` seats, up to the most that each product could ever sell."""
 
-    def __init__(self, opening: Situation, width: int) -> None:
-        self.network = network = opening.network
-        room = network.room(opening.seats_left) + 1  # a price is the worth of one more seat
+    def __init__(self, situation: Situation, width: int) -> None:
+        self.network = network = situation.network
+        room = network.room(situation.seats_left) + 1  # a price is the worth of one more seat
         reach = 64
         while True:
-            wanted = (opening.forecast.survival(reach) > _NEGLIGIBLE).sum(axis=1)
+            wanted = (situation.forecast.survival(reach) > _NEGLIGIBLE).sum(axis=1)
             if not ((wanted == reach) & (room > reach)).any():
                 break
             reach *= 4
@@ -48,6 +48,10 @@ class SeatGroups:
         """(products,) the totals of (groups,) seats."""
         totals = np.bincount(self.products, seats[: len(self)], len(self.network.products))
         return totals.astype(float)
+
+    def filled(self, allocation: Floats | Ints) -> Floats:
+        """(groups,) the seats in each when each product's allocation fills its groups in order."""
+        return (allocation[self.products] - self.below).clip(0, self.sizes)
 
     def state(
         self, formulation: Formulation, seats_left: Sequence[float], integer: bool = False

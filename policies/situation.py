@@ -16,20 +16,25 @@ from sim.protocol import Observation, observe
 class Situations:
     """A block of departures at one epoch. Arrays have a row for each."""
 
-    def __init__(self, world: World, observation: Observation, seed: int, learn: bool) -> None:
+    def __init__(
+        self, world: World, observation: Observation, seed: int, learn: bool, until: float
+    ) -> None:
         self.world = world
         self.network = world.network
         self.observation = observation
         self.seed = seed
+        self.learn = learn
         self.time = observation.time
+        self.until = until  # the time of the next solve, or of departure
         self.seats_left = observation.seats_left  # (departures, legs)
         self.booked = observation.booked  # (departures, products)
         self.forecast = forecast_at(world, observation.time, observation.arrivals, learn)
 
     @classmethod
-    def at_opening(cls, world: World, seed: int) -> "Situations":
+    def at_opening(cls, world: World, seed: int = 0, until: float | None = None) -> "Situations":
         """The one situation in which every departure starts."""
-        return cls(world, observe(0.0, range(1), open_inventory(world, 1)), seed, learn=False)
+        nothing_yet = observe(0.0, range(1), open_inventory(world, 1))
+        return cls(world, nothing_yet, seed, False, until or world.horizon)
 
     @cached_property
     def revenue(self) -> Floats:
@@ -70,3 +75,10 @@ class Situation:
         moment = int(np.float64(self.time).view(np.uint64))
         stream = np.random.SeedSequence(self._block.seed, spawn_key=(self.replication, moment))
         return np.random.default_rng(stream)
+
+    def as_block(self) -> Situations:
+        """This departure, as a block of one."""
+        block, rows = self._block, slice(self._row, self._row + 1)
+        seen = block.observation
+        alone = Observation(seen.time, seen.replications[rows], *(part[rows] for part in seen[2:]))
+        return Situations(block.world, alone, block.seed, block.learn, block.until)

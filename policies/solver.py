@@ -22,13 +22,14 @@ TOLERANCE = 1e-9
 SAFETY_SECONDS = 1800.0  # results must not depend on the clock, so reaching this is an error
 
 _Status = highspy.HighsModelStatus
+_NODE_BUDGET = 2_000_000  # nodes times matrix entries
 _DUAL, _PRIMAL = 1, 4
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
-    "dual_simplex_cost_perturbation_multiplier": 0.0,  # it would swamp our own rule for ties
+    "mip_feasibility_tolerance": 10 * TOLERANCE,
 }
 
 
@@ -91,22 +92,30 @@ class Solution(NamedTuple):
 class Program:
     """A formulation loaded into HiGHS. Only costs and bounds change between solves.
 
-    An integer program stops at `gap` or after `nodes` nodes, never by the clock.
+    An integer program stops at `gap` or after `nodes` nodes, never by the clock. By default a
+    larger program gets fewer nodes, since each costs more.
     """
 
-    def __init__(self, formulation: Formulation, gap: float = 0.0, nodes: int = 100_000) -> None:
+    def __init__(
+        self, formulation: Formulation, gap: float = 0.0, nodes: int | None = None
+    ) -> None:
         columns, problem = formulation.columns, formulation.problem
         self.name = formulation.name
-        self.integer = any(column.cat == pulp.LpInteger for column in columns)
+        self._whole = [column.cat == pulp.LpInteger for column in columns]
+        self.integer = any(self._whole)
         self._columns = np.arange(len(columns), dtype=np.int32)
         self._highs: Any = highspy.Highs()
-        options = {"presolve": "on" if self.integer else "off", "mip_max_nodes": nodes}
-        for option, value in (_OPTIONS | options | {"mip_rel_gap": gap}).items():
-            self._highs.setOptionValue(option, value)
 
         position = {column.name: index for index, column in enumerate(columns)}
         rows = problem.constraints()
         entries = [[(position[var.name], value) for var, value in row.items()] for row in rows]
+        options = {
+            "presolve": "on" if self.integer else "off",
+            "mip_rel_gap": gap,
+            "mip_max_nodes": nodes or max(_NODE_BUDGET // (sum(map(len, entries)) + 1), 100),
+        }
+        for option, value in (_OPTIONS | options).items():
+            self._highs.setOptionValue(option, value)
         lp = highspy.HighsLp()
         lp.num_col_, lp.num_row_ = len(columns), len(rows)
         lp.sense_ = highspy.ObjSense.kMaximize
@@ -121,7 +130,7 @@ class Program:
         lp.a_matrix_.value_ = [value for row in entries for _, value in row]
         if self.integer:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-            lp.integrality_ = [kinds[column.cat == pulp.LpInteger] for column in columns]
+            lp.integrality_ = [kinds[whole] for whole in self._whole]
         if self._highs.passModel(lp) == highspy.HighsStatus.kError:
             raise SolveError(f"HiGHS refused the {self.name} program. Check the data's scale.")
 
@@ -130,22 +139,35 @@ class Program:
             costs[position[variable.name]] = value
         self.set_costs(costs)
 
+    def trust_costs(self) -> None:
+        """Stop HiGHS from perturbing the costs, which would swamp a caller's own rule for ties."""
+        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+
     def set_costs(self, costs: Floats) -> None:
         self._scale = cost_scale(costs)
         self._highs.changeColsCost(len(costs), self._columns, costs * self._scale)
 
-    def set_bounds(self, upper: Floats, lower: Floats | None = None) -> None:
-        """Bound the first columns."""
-        lower = np.zeros(len(upper)) if lower is None else lower
-        self._highs.changeColsBounds(len(upper), self._columns[: len(upper)], lower, upper)
+    def set_bounds(self, upper: Floats, first: int = 0) -> None:
+        """Hold the columns from `first` on between 0 and `upper`."""
+        lower = np.zeros(len(upper))
+        self._highs.changeColsBounds(
+            len(upper), self._columns[first : first + len(upper)], lower, upper
+        )
 
     def set_limits(self, limits: Floats, first: int = 0) -> None:
         """Set the upper limits of the rows from `first` on."""
         for row, limit in enumerate(limits.tolist(), first):
             self._highs.changeRowBounds(row, self._floors[row], limit)
 
-    def solve(self, warm: bool = False) -> Solution:
-        """Solve from scratch, so that the answer owes nothing to earlier solves, unless `warm`."""
+    def solve(self, warm: bool = False, start: Floats | None = None) -> Solution:
+        """Solve from scratch, so that the answer owes nothing to earlier solves, unless `warm`.
+
+        `start` gives the integer columns of a known solution, which the answer is no worse than.
+        """
+        if start is not None:
+            self._highs.clearSolver()
+            self._highs.setSolution(len(start), self._columns[self._whole], start)
+            warm = True
         self._run(warm)
         solution = self._highs.getSolution()
         return Solution(

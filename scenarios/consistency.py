@@ -26,6 +26,16 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         yield from _continuous_demand(scenario)
 
 
+def oddities(scenario: Scenario) -> Iterator[str]:
+    """What is valid, but is often a slip of the pen."""
+    flown = {leg for product in scenario.products for leg in product.legs}
+    for leg in scenario.legs:
+        if leg.id not in flown:
+            yield f'no product uses the leg "{leg.id}", whose seats count in the load factor.'
+    for curve in scenario.curves.keys() - {stream.curve for stream in scenario.demand}:
+        yield f'no stream uses the curve "{curve}".'
+
+
 def _duplicates(table: str, ids: Sequence[str]) -> Iterator[Problem]:
     first: dict[str, int] = {}
     for index, name in enumerate(ids):

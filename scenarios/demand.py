@@ -14,6 +14,7 @@ class Choices(NamedTuple):
     """What each stream would buy. Independent demand is one choice and no walking away."""
 
     first: Ints  # (streams + 1,) where each stream's choices start
+    streams: Ints  # (choices,)
     products: Ints  # (choices,)
     weights: Floats  # (choices,)
     shares: Floats  # (choices,) the chance of each when everything is open
@@ -76,6 +77,7 @@ def _choices(scenario: Scenario) -> Choices:
     weights = floats([weight for offer in offers for weight in offer.values()])
     return Choices(
         first=starts(sizes),
+        streams=ints(np.repeat(np.arange(len(sizes)), sizes)),
         products=ints([index[product] for offer in offers for product in offer]),
         weights=weights,
         shares=floats(weights / np.repeat(totals, sizes)),

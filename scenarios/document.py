@@ -40,6 +40,7 @@ class Map(dict[str, Any]):
         super().__init__()
         self.place = place
         self.places: dict[str, Place] = {}
+        self.text: str | None = None  # of a policy that an override took apart
 
     def put(self, key: str, value: Any, place: Place) -> None:
         self[key] = value
@@ -84,6 +85,7 @@ def row_id(table: str, row: Any) -> str | None:
         for key in ROW_KEYS.get(table, ("name",)):
             if isinstance(row.get(key), str | int):
                 return str(row[key])
+        return row.text
     return None
 
 

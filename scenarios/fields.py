@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -57,17 +58,23 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 Index = Annotated[Whole, Field(ge=0, le=1_000_000_000)]
+Nodes = Annotated[Count, Field(le=1_000_000_000)]
 Width = Annotated[Count, Field(le=10_000)]
 Samples = Annotated[Count, Field(le=1_000_000)]
 Name = Annotated[str, BeforeValidator(_text)]
 OneOrMore = BeforeValidator(_listed)  # a single value stands for a list of one
 
 
+def plain(value: Any) -> Any:
+    """A NumPy number as a Python one. Anything else is left as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def convert(name: str, value: Any, kind: Any) -> Any:
     """Read one value, which may be text, as `kind`."""
     config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
     try:
-        return TypeAdapter(kind, config=config).validate_python(value)
+        return TypeAdapter(kind, config=config).validate_python(plain(value))
     except ValidationError as error:
         raise InputError(f"{name}: {explain(error.errors()[0])}") from None
 

@@ -18,8 +18,9 @@ _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
 
 def merge(base: Map, layer: Map, steps: Steps = ()) -> Map:
     """Merge `layer` into `base`: mappings by key, tables by id. Anything else is replaced."""
-    for key in layer:
-        drop_rivals(base, key, steps)
+    for key, value in layer.items():
+        if value is not None:
+            drop_rivals(base, key, steps)
     for key, value in layer.items():
         inherited = base.get(key)
         if isinstance(inherited, Map) and isinstance(value, Map):

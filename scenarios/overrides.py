@@ -48,18 +48,28 @@ def override(document: Map, path: str, value: Any, place: Place) -> None:
 def _descend(node: Any, rest: list[re.Match[str]], value: Any, place: Place, steps: Steps) -> None:
     step, *rest = rest
     for key in _select(node, step, place, steps):
-        if isinstance(node, Map):
+        if isinstance(node, Map) and value is not None:
             drop_rivals(node, str(key), steps)
         if rest:
             if isinstance(node, Map) and node.get(str(key)) is None:
+                if step["id"]:
+                    raise InputError(f"{place}: {unknown('entry', key, node)}")
                 node.put(str(key), Map(place), place)
             if steps == ("policies",) and isinstance(node[key], str):
-                node[key] = located(policy_fields(node[key]), node.places[key])
+                node[key] = _taken_apart(node[key], node.places[key])
             _descend(node[key], rest, value, place, (*steps, key))
         elif isinstance(node, Map):
             assign(node, str(key), located(value, place), place)
         else:
             node[key], node.places[key] = located(value, place), place
+
+
+def _taken_apart(policy: str, place: Place) -> Map:
+    """The mapping form of a policy's text. Its default name, about to be wrong, is dropped."""
+    fields: Map = located(policy_fields(policy), place)
+    if fields["name"] == policy.strip():
+        fields.text = fields.pop("name")
+    return fields
 
 
 def _select(node: Any, step: re.Match[str], place: Place, steps: Steps) -> list[Any]:

@@ -4,14 +4,16 @@ Only the form is known here. `policies.registry` knows which models and options 
 """
 
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from scenarios.document import Place
 from scenarios.errors import InputError
+from scenarios.fields import plain
 
-_PLUGIN = r"[^,]+?\.py:\w+"
+_PLUGIN = r"(?:[A-Za-z]:)?[^,:]+\.py:\w+"
 _PART = rf"{_PLUGIN}|[\w-]+"
 _HEAD = re.compile(rf"\s*(?P<model>{_PART})\s*(?::\s*(?P<control>{_PART})\s*)?")
 _FORM = "Write MODEL[:CONTROL][,key=value...], such as dlp:bid-price,solves=20."
@@ -33,8 +35,8 @@ class PolicySpec:
 
     def fields(self) -> dict[str, Any]:
         """The mapping form, as a scenario file holds it."""
-        control = {"control": _label(self.control)} if self.control else {}
-        return {"name": self.name, "model": _label(self.model), **control, **self.options}
+        control = {"control": _reference(self.control)} if self.control else {}
+        return {"name": self.name, "model": _reference(self.model), **control, **self.options}
 
 
 def plugin_file(part: str | type | None) -> tuple[str, str] | None:
@@ -73,7 +75,7 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
         entry = {"model": entry}
     if not isinstance(entry, Mapping):
         raise InputError(f"expected a policy's text, a mapping or a model's class. {_FORM}")
-    options = {key: value for key, value in entry.items() if value is not None}
+    options = {key: plain(value) for key, value in entry.items() if value is not None}
     name, model, control = (options.pop(key, None) for key in ("name", "model", "control"))
     if model is None:
         # Inside [...] or after "dlp: ", YAML takes the text form apart.
@@ -94,6 +96,15 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
 def _anchor(part: Any, place: Place) -> Any:
     plugin = plugin_file(part)
     return f"{(place.folder / plugin[0]).resolve()}:{plugin[1]}" if plugin else part
+
+
+def _reference(part: str | type) -> str:
+    """How a file names a class. One from a script or a notebook has only its bare name."""
+    if isinstance(part, type) and part.__module__ != "__main__" and "." not in part.__qualname__:
+        file = getattr(sys.modules.get(part.__module__), "__file__", None) or ""
+        if file.endswith(".py"):
+            return f"{file}:{part.__name__}"
+    return _label(part)
 
 
 def _label(value: Any) -> str:

@@ -3,7 +3,15 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SkipValidation,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from scenarios.errors import unknown
 from scenarios.fields import Amount, Count, Index, Name, Number, OneOrMore, Positive, Share, Whole
@@ -90,6 +98,13 @@ class Curve(Section):
 
     beta: tuple[Positive, Positive] | None = None
     booked_by: dict[Amount, Share] | None = None
+
+    @field_validator("booked_by", mode="wrap")
+    @classmethod
+    def _distinct_days(cls, points: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        if len(table := read(points)) < len(points):
+            raise ValueError("gives one day twice, spelled in two ways. Remove one.")
+        return table
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,6 +1,6 @@
 """Replace a scenario's policies and simulation settings, as the arguments of a run do."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -8,18 +8,17 @@ from pydantic import ValidationError
 from scenarios.document import Place, located
 from scenarios.errors import InputError
 from scenarios.fields import explain
-from scenarios.policy_spec import parse_policy
+from scenarios.policy_spec import PolicySpec, parse_policy
 from scenarios.schema import Scenario, Simulation
 
 DEFAULT_POLICIES = ("fcfs", "dlp:nested", "dlp:bid-price")
 
-PolicyEntry = str | Mapping[str, Any] | type
+PolicyEntry = str | Mapping[str, Any] | type | PolicySpec
 Policies = PolicyEntry | Iterable[PolicyEntry]
 
 
-def with_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
+def with_policies(scenario: Scenario, entries: Sequence[PolicyEntry]) -> Scenario:
     """The given policies, or else the scenario's own, or else the default ones."""
-    entries = [policies] if isinstance(policies, str | Mapping | type) else list(policies or ())
     specs = [
         parse_policy(entry, Place("policy"))
         for entry in entries or scenario.policies or DEFAULT_POLICIES

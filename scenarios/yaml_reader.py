@@ -28,6 +28,8 @@ def parse_yaml(text: str, source: str, *, lines: bool = True) -> Any:
     text = text.replace("\xa0", " ")
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), place).document()
+    except InputError:
+        raise
     except MarkedYAMLError as error:
         raise _syntax_error(error, place) from None
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:

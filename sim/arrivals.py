@@ -8,7 +8,7 @@ from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.curves import CELLS, UNIFORM
 from scenarios.demand import Demand
 from sim.clock import Clock, event_at, sort_events
-from sim.compiled import kernel
+from sim.compiled import kernel, rank_of
 from sim.draws import derive, gamma, key_of, poisson, uniform
 
 _RATE, _TOTAL, _TIMES = range(3)
@@ -131,12 +131,8 @@ def _draw_periods(
     for row in range(len(keys)):
         for period in range(periods):
             chances = cumulative[min(period, len(cumulative) - 1)]
-            draw = uniform(keys[row], period)
-            low, high = 0, streams
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if chances[middle] < draw else (low, middle)
-            if low < streams:
-                requests[done] = event_at(period * ticks, low)
+            stream = rank_of(uniform(keys[row], period), chances)
+            if stream < streams:
+                requests[done] = event_at(period * ticks, stream)
                 done += 1
         first[row + 1] = done

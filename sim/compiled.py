@@ -58,3 +58,13 @@ def dot(left: Floats, right: Floats) -> float:
     for index in range(len(left)):
         total += left[index] * right[index]
     return total
+
+
+@inline
+def rank_of(value: float, ordered: Floats) -> int:
+    """How many of the ordered numbers are at most `value`."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] <= value else (low, middle)
+    return low

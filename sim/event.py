@@ -143,6 +143,8 @@ class Departure:
     ) -> None:
         if self.trace is not None:
             moment, prices = self.moment(), self.decision.bid_prices
+            if hasattr(self.decision.rule, "bid_prices"):  # they move between solves
+                prices = self.decision.rule.bid_prices(moment)[None]
             state = (moment.seats_left.copy(), None if prices is None else prices[0])
             self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
 

@@ -14,6 +14,7 @@ from sim.protocol import Policy
 from sim.settlement import settle
 
 ENGINES = ("batch", "event")
+_RULE_BYTES = 256e6
 
 
 class Job:
@@ -32,7 +33,9 @@ class Job:
         return Job, (self.world, self.policies, self.seed, self.engine)
 
     def run(self, replications: range) -> Outcomes:
-        return Outcomes.join([self._block(block) for block in self._sampler.blocks(replications)])
+        most = _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))
+        blocks = self._sampler.blocks(replications, most)
+        return Outcomes.join([self._block(block) for block in blocks])
 
     def trace(self, policy: Policy, replication: int) -> list[Record]:
         paths = self._sampler.draw(range(replication, replication + 1))

@@ -3,6 +3,7 @@
 Replication r is a function of the seed, r and the world alone.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,16 +47,15 @@ class Sampler:
             self._arrivals = ContinuousArrivals(demand, self.clock)
         # The highest chance of cancelling among each stream's choices.
         cancel = np.zeros(len(demand.streams))
-        stream = np.repeat(np.arange(len(cancel)), np.diff(demand.choices.first))
-        np.maximum.at(cancel, stream, world.network.cancel[demand.choices.products])
+        np.maximum.at(cancel, demand.choices.streams, world.network.cancel[demand.choices.products])
         self._cancel = floats(cancel)
 
-    def blocks(self, replications: range) -> list[range]:
+    def blocks(self, replications: range, most: float = math.inf) -> list[range]:
         """Split replications into blocks that are cheap to hold in memory."""
         world = self.world
         requests = (world.periods or world.demand.mean.sum()) + 1
         counters = len(world.network.products) + len(world.network.legs) + len(self._cancel)
-        size = min(_BLOCK_REQUESTS / requests, _BLOCK_COUNTERS / counters, _BLOCK_DEPARTURES)
+        size = min(_BLOCK_REQUESTS / requests, _BLOCK_COUNTERS / counters, _BLOCK_DEPARTURES, most)
         step = max(int(size), 1)
         return [replications[start : start + step] for start in range(0, len(replications), step)]
 

@@ -39,6 +39,10 @@ class Policy(Protocol):
     epochs: Sequence[float]  # rising times, the first of which is 0
     compiled: bool  # whether its rules have compiled twins
 
+    @property
+    def bytes_per_departure(self) -> int:
+        """The most that a departure's rule may take, if that is large. It limits a block's size."""
+
     def decide(self, observation: Observation) -> Decision:
         """Each departure's part of the answer must depend on that departure's row alone."""
 

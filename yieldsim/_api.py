@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
@@ -13,9 +13,11 @@ from analysis.manifest import Manifest
 from analysis.run import Run
 from policies.bounds import Bounds, upper_bounds
 from policies.policy import Policy
+from policies.registry import MODELS
 from policies.solution import Solution
 from scenarios.fields import Count, Index, convert
 from scenarios.loader import Source, load
+from scenarios.policy_spec import PolicySpec
 from scenarios.schema import Scenario
 from scenarios.settings import Policies, PolicyEntry, with_policies, with_simulation
 from scenarios.world import World
@@ -47,7 +49,7 @@ def run(
     `engine` change the speed and never the results. `out` is a new folder to save the run in.
     """
     settings = {"replications": replications, "seed": seed, "targets": targets}
-    scenario = with_simulation(with_policies(load(scenario), policies), **settings)
+    scenario = with_simulation(choose_policies(load(scenario), policies), **settings)
     workers = convert("workers", workers, Count | None)
     path = None if out is None else Path(out)
     if path:
@@ -72,7 +74,7 @@ def solve(
     scenario: Source, policy: PolicyEntry | None = None, *, seed: int | None = None
 ) -> Solution:
     """The plan that a policy, by default the scenario's first, makes when sales open."""
-    scenario = with_simulation(with_policies(load(scenario), policy), seed=seed)
+    scenario = with_simulation(choose_policies(load(scenario), policy), seed=seed)
     return Solution.of(Policy(scenario.policies[0], World(scenario), scenario.simulation.seed))
 
 
@@ -102,9 +104,18 @@ def trace(
     from analysis.trace import Trace
 
     replication = convert("replication", replication, Index)
-    job = make_job(with_simulation(with_policies(load(scenario), policies), seed=seed))
+    job = make_job(with_simulation(choose_policies(load(scenario), policies), seed=seed))
     records = {policy.name: job.trace(policy, replication) for policy in job.policies}
     return Trace(job.world, replication, records)
+
+
+def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
+    """Replace the scenario's policies. Text that is no model's name may name one of its own."""
+    own = {spec.name: spec for spec in scenario.policies if spec.name not in MODELS}
+    entries = (
+        [policies] if isinstance(policies, str | Mapping | type | PolicySpec) else policies or ()
+    )
+    return with_policies(scenario, [own.get(e, e) if isinstance(e, str) else e for e in entries])
 
 
 def make_job(scenario: Scenario, engine: str = "batch") -> Job:

@@ -85,10 +85,10 @@ def _revenue_axis(
 ) -> None:
     axes.set(xlim=(low, high), xlabel=label)
     style.thousands(axes.xaxis)
-    shown = [target for target in targets if low <= target <= high]
+    shown = sorted(target for target in targets if low <= target <= high)
     for target in shown:
         axes.axvline(target, color=style.MUTED, linestyle=(0, (4, 3)), linewidth=1)
-        word = "target " if len(shown) == 1 else ""
-        place = axes.get_xaxis_transform()
-        text = word + amount(target)
-        axes.text(target, 1.01, text, transform=place, ha="center", size=8.5, color=style.MUTED)
+    if shown:
+        text = f"target{'s' * (len(shown) > 1)} {' · '.join(map(amount, shown))}"
+        middle, place = (shown[0] + shown[-1]) / 2, axes.get_xaxis_transform()
+        axes.text(middle, 1.01, text, transform=place, ha="center", size=8.5, color=style.MUTED)

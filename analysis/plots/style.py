@@ -1,6 +1,6 @@
 """What all the figures share: colours, axes, titles and safe labels."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,14 @@ def line(policies: Sequence[str], name: str) -> dict[str, Any]:
 
 def plain(text: str, width: int = 34) -> str:
     """Wrap a user's words, and keep Matplotlib from reading them as mathematics."""
-    return textwrap.fill(text, width, break_on_hyphens=False).replace("$", r"\$")
+    # A policy's text has no spaces, so it may also break after a comma or a slash.
+    pieces = re.findall(rf".{{1,{width - 1}}}?(?:[ /]|,(?![\d ])|$)|.{{1,{width}}}", text)
+    lines = [""]
+    for piece in pieces:
+        if lines[-1] and len(lines[-1] + piece) > width:
+            lines.append("")
+        lines[-1] += piece
+    return "\n".join(line.strip() for line in lines).replace("$", r"\$")
 
 
 def new_figure(title: str, note: str, height: float) -> Figure:

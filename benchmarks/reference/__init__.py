@@ -18,5 +18,4 @@ THREE_SOLVES = {
 
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:
-        found = list(csv.DictReader(file))
-    return [row for row in found if "emvlp" not in row.get("policy", row.get("model", ""))]
+        return list(csv.DictReader(file))

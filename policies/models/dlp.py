@@ -9,7 +9,6 @@ from policies.model import Model
 from policies.network_lp import NetworkLP, network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
-from scenarios.arrays import Floats
 
 
 class DeterministicLP(Model):
@@ -36,9 +35,3 @@ class DeterministicLP(Model):
         if self.exact:
             return super().solve_block(situations)
         return self._lp.solve_all(situations.seats_left, situations.forecast.mean)
-
-    def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
-        """The duals of the demand limits, from the LP even when seats are whole."""
-        network, mean = situation.network, situation.forecast.mean
-        relaxed = network_lp(network).solve_all(situation.seats_left, mean[None])[0]
-        return np.maximum(network.fares - network.cost(relaxed.bid_prices), 0)

@@ -15,7 +15,7 @@ from policies.model import Model
 from policies.plan import Plan
 from policies.seat_groups import SeatGroups
 from policies.situation import Situation
-from policies.solver import Formulation, InfeasibleError, Program
+from policies.solver import Formulation, Program
 from policies.ties import Nudges
 from scenarios.arrays import Floats
 from scenarios.fields import Width
@@ -42,11 +42,7 @@ class SeatValueModel(Model):
         self._nudges = Nudges(opening.network)
 
     def solve(self, situation: Situation) -> Plan:
-        groups = self.groups
-        chances = groups.chance_of_filling(situation.forecast)
-        values = self._values(situation, chances)
-        in_play = groups.in_play(chances, situation.seats_left) & (values >= 0)
-        self._program.set_bounds(groups.sizes * in_play)
+        groups, values = self.groups, self._load(situation)
         seats = situation.seats_left.astype(float)
         solution = self._nudges.solve(self._program, values, groups.products, seats)
         return Plan(
@@ -56,23 +52,26 @@ class SeatValueModel(Model):
         )
 
     def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
-        """Force one more seat on each product in turn, and re-solve (Williamson 1992)."""
-        groups, program = self.groups, self._program
-        program.set_costs(self._values(situation, groups.chance_of_filling(situation.forecast)))
-        program.set_limits(situation.seats_left.astype(float))
-        gains = np.full(len(plan.allocation), -np.inf)  # where no more can be sold
-        for product, seats in enumerate(plan.allocation):
-            forced = (seats + 1 - groups.below).clip(0, groups.sizes) * (groups.products == product)
-            if forced.sum() > seats + 1 - 1e-6:
-                program.set_bounds(groups.sizes, lower=forced)
-                try:
-                    gains[product] = program.solve().objective - plan.objective
-                except InfeasibleError:
-                    continue
+        """Sell each product one seat at the others' expense, and re-solve (Williamson 1992)."""
+        network, program = situation.network, self._program
+        program.set_costs(self._load(situation))
+        gains, displaced = np.zeros(len(network.fares)), {}
+        for product in np.flatnonzero(network.room(situation.seats_left)).tolist():
+            route = tuple(sorted(network.route(product)))
+            if route not in displaced:
+                program.set_limits(situation.seats_left - network.incidence[:, product] * 1.0)
+                displaced[route] = plan.objective - program.solve().objective
+            gains[product] = max(network.fares[product] - displaced[route], 0)
         return gains
 
-    def _values(self, situation: Situation, chances: Floats) -> Floats:
-        return self.seat_values(situation.network.fares[self.groups.products], chances)
+    def _load(self, situation: Situation) -> Floats:
+        """Fix the groups that cannot matter in this situation, and return each one's value."""
+        groups = self.groups
+        chances = groups.chance_of_filling(situation.forecast)
+        values = self.seat_values(situation.network.fares[groups.products], chances)
+        in_play = groups.in_play(chances, situation.seats_left) & (values >= 0)
+        self._program.set_bounds(groups.sizes * in_play)
+        return values
 
 
 class StochasticLP(SeatValueModel):

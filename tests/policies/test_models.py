@@ -101,17 +101,16 @@ def test_the_other_ranks_follow_their_definitions():
     assert order_of("dlp:nested,rank=shadow")[-5:] == ["AD-3", "BD-3", "AC-3", "CD-3", "AB-3"]
 
 
-def test_a_shadow_price_is_the_gain_from_one_forced_seat():
-    world = world_of(one_leg(12, [300, 90], [4, 15]))
-    policy = policy_of("emr", world)
-    plan = policy.opening_plan[0]
-    dear, cheap = plan.allocation.round()
+def test_a_shadow_price_is_the_fare_less_the_seat_displaced():
+    policy = policy_of("emr", world_of(one_leg(12, [300, 90, 20], [4, 15])))
+    values = np.outer([300, 90], [1] * 20) * stats.poisson([[4], [15]]).sf(np.arange(20))
+    last_seat = np.sort(values.ravel())[-12]
+    gains = policy.model.shadow_prices(policy.opening[0], policy.opening_plan[0])
+    assert gains == pytest.approx([300 - last_seat, 90 - last_seat, 0])
 
-    def seat(fare, mean, number):
-        return fare * stats.poisson(mean).sf(number - 1)
 
-    expected = [
-        seat(300, 4, dear + 1) - seat(90, 15, cheap),
-        seat(90, 15, cheap + 1) - seat(300, 4, dear),
-    ]
-    assert policy.model.shadow_prices(policy.opening[0], plan) == pytest.approx(expected)
+@pytest.mark.parametrize("policy", ["dlp", "dlp,exact=true"])
+def test_a_huge_fare_elsewhere_does_not_blur_small_ones(policy):
+    scenario = one_leg(10, [40, 100, 1e9], [50, 50])
+    scenario["products"][1]["legs"] = ["L", "L"]
+    assert yieldsim.solve(scenario, policy).objective == 500

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import yieldsim
@@ -176,3 +177,42 @@ def test_a_malformed_plan_is_explained(plan, complaint):
 
     with pytest.raises(yieldsim.PolicyError, match=complaint):
         yieldsim.solve(one_leg(1, [1], [1]), Wrong)
+
+
+def test_a_control_cannot_change_the_plan_or_forget_to_answer():
+    class Meddler(yieldsim.Control):
+        def accepts(self, request, plan):
+            plan.bid_prices[:] = 0
+
+    class Silent(yieldsim.Control):
+        def accepts(self, request, plan):
+            pass
+
+    for control, complaint in ((Meddler, "read-only"), (Silent, "must return True or False")):
+        with pytest.raises(yieldsim.PolicyError, match=complaint):
+            yieldsim.run(one_leg(5, [1], [9]), {"model": "dlp", "control": control})
+
+
+def test_a_plan_may_be_a_series_and_an_option_a_list():
+    class Listed(yieldsim.Model):
+        prices: list[float] = [3, 2, 1]  # noqa: RUF012
+
+        def solve(self, situation):
+            return yieldsim.Plan(bid_prices=pd.Series(self.prices, ["CD", "BC", "AB"]))
+
+    assert yieldsim.solve("three-leg", Listed).bid_prices == {"AB": 1, "BC": 2, "CD": 3}
+
+
+def test_text_can_pair_a_built_in_model_with_a_users_control():
+    policy = policy_of(
+        f"dlp:{EXAMPLES / 'my_policy.py'}:LastSeatsPremium,seats=4", world_of("three-leg")
+    )
+    assert policy.control.seats == 4
+
+
+def test_a_policy_may_be_chosen_by_name_and_take_numpy_numbers():
+    assert yieldsim.solve(EXAMPLES / "my_policy.yaml", "last seats").objective == 84_915
+    run = yieldsim.run("three-leg", {"model": "dlp", "solves": np.int64(2)}, replications=9)
+    revenue = run.revenue["dlp,solves=2"]
+    worst = yieldsim.trace(run.scenario, replication=revenue.argmin())
+    assert worst.events["revenue"].iloc[-1] == revenue.min()

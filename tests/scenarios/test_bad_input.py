@@ -129,6 +129,7 @@ def test_an_extends_cycle_is_spelled_out(here):
             "--set legs[AB].capacity=-1: legs[0].capacity: must be at least 0",
         ),
         ("legs[AX].capacity=1", 'no row "AX". Did you mean'),
+        ("curves[ful].beta=[1, 2]", 'no entry "ful". Did you mean "full"?'),
         ("legs.capacity=1", "select rows by id"),
         ("simulation.sed=1", 'no key "sed". Did you mean "seed"?'),
         ("legs[AB].capacity", "expected FIELD=VALUE"),

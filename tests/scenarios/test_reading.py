@@ -116,6 +116,7 @@ def test_overrides_reach_lists_curves_settings_and_policies():
     assert scenario.curves["full"].beta == (3, 4)
     assert scenario.simulation.targets == (1, 2)
     assert scenario.policies[5].options == {"solves": "20", "forecast": "prior"}
+    assert scenario.policies[5].name == "dlp:bid-price,solves=20,forecast=prior"
     assert scenario.horizon.days == 20
     assert world_of(scenario).network.incidence[0, 2] == 2
 

@@ -20,10 +20,11 @@ def check(
     """Validate a scenario and its policies. No user's code is run."""
     from policies.policy import check_policy
     from policies.situation import Situations
-    from scenarios.settings import with_policies
+    from scenarios.consistency import oddities
     from scenarios.world import World
+    from yieldsim._api import choose_policies
 
-    loaded = with_policies(yieldsim.load(scenario, overrides or ()), policies)
+    loaded = choose_policies(yieldsim.load(scenario, overrides or ()), policies)
     world = World(loaded)
     unchecked = [spec.name for spec in loaded.policies if not check_policy(spec, world)]
     network, requests = world.network, Situations.at_opening(world, 0).forecast.mean[0]
@@ -37,6 +38,7 @@ def check(
         "demand_over_capacity": seats_wanted / max(int(network.capacity.sum()), 1),
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": unchecked,
+        "warnings": list(oddities(loaded)),
     }
     lines = [
         f"{loaded.name} is valid.",
@@ -46,6 +48,7 @@ def check(
         f"{data['demand_over_capacity']:.2f} times the seats.",
         f"Policies: {'; '.join(data['policies'])}",
         *(f"{name} names a Python file. It exists, and was not run." for name in unchecked),
+        *(f"warning: {warning}" for warning in data["warnings"]),
     ]
     return Output(data, ["\n".join(lines)])
 

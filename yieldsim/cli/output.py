@@ -4,8 +4,8 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from functools import wraps
 from typing import Any, NamedTuple
 
@@ -34,7 +34,7 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with redirect_stdout(sys.stderr):  # what a user's model prints must not spoil the JSON
+            with _stdout_to_stderr():
                 output = command(**arguments)
             if arguments.get("as_json"):
                 print(json.dumps(_finite(output.data), indent=2))
@@ -42,13 +42,27 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
                 _show(output.text)
         except BrokenPipeError:
             raise  # Typer ends quietly when the reader has gone
-        except (Exception, KeyboardInterrupt) as error:
+        except (Exception, KeyboardInterrupt, SystemExit) as error:
             if os.environ.get("YIELDSIM_DEBUG"):
                 raise
             print(_complaint(error), file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
     return guarded
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """What a user's model prints, or a solver that it calls, must not spoil the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def warn(message: str) -> None:
@@ -90,10 +104,9 @@ def _show(blocks: Iterable[str | Table]) -> None:
             box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
         )
         for column, heading in enumerate(block.headings):
-            text = column < block.text_columns
-            grid.add_column(
-                heading, justify="left" if text else "right", overflow="fold", no_wrap=not text
-            )
+            justify: Any = "left" if column < block.text_columns else "right"
+            # In a narrow terminal, fold the headings and the longest names, and cut nothing.
+            grid.add_column(heading, justify=justify, overflow="fold")
         for number, row in enumerate(block.rows):
             grid.add_row(*row, style="bold" if number == block.best else None)
         console.print(grid)

@@ -96,8 +96,7 @@ def save_plots(
     if len(traceable) < len(run.policies):
         warn("the departure plot leaves out users' own policies. `yieldsim trace DIR` has them.")
     if traceable:
-        entries = [spec.fields() for spec in traceable]
-        traced = yieldsim.trace(run.scenario, entries, replication=replication)
+        traced = yieldsim.trace(run.scenario, traceable, replication=replication)
         figures["departure"] = traced.figure(run.policies)
     for name, figure in figures.items():
         save(figure, folder / f"{name}.{kind}")

@@ -11,7 +11,7 @@ from typer import Argument, Option
 import yieldsim
 from analysis.wording import money
 from yieldsim.cli import arguments as arg
-from yieldsim.cli.output import Output, Table
+from yieldsim.cli.output import Output, Table, warn
 from yieldsim.cli.results import save_plots
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ def run(
 
     check_level(level)
     loaded = yieldsim.load(scenario, overrides or ())
+    if policies and any(text.startswith("policies") for text in overrides or ()):
+        warn("--set changes the scenario's own policies, and not those written out in --policy.")
     folder = out or new_folder_name(Path("runs"), loaded.name)
     try:
         result = yieldsim.run(
@@ -141,7 +143,7 @@ def trace(
 
     saved = (Path(scenario) / MANIFEST).is_file()
     loaded = yieldsim.load(Path(scenario) / SCENARIO if saved else scenario, overrides or ())
-    named = {spec.name: spec.fields() for spec in loaded.policies}
+    named = {spec.name: spec for spec in loaded.policies if saved}
     chosen = [named.get(policy, policy) for policy in policies or ()]
     traced = yieldsim.trace(loaded, chosen, replication=replication, seed=seed)
     for file in out or ():

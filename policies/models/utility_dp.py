@@ -1,0 +1,42 @@
+"""The single-leg dynamic program with exponential utility (Barz and Waldmann 2007).
+
+It maximises the mean of -exp(-aversion x revenue), taking the forecast's rates as known. Its
+objective is the certain revenue that would be as good.
+"""
+
+import numpy as np
+
+from policies.leg_dp import LegPrograms
+from policies.model import BlockModel
+from policies.plan import Plan
+from policies.situation import Situation, Situations
+from scenarios.errors import InputError
+from scenarios.fields import Number
+from scenarios.world import World
+
+
+class UtilityDP(BlockModel):
+    """The best policy on one leg, for an exponential utility of revenue."""
+
+    aversion: Number  # per unit of revenue: 0 is neutral, and below 0 seeks risk
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def check(self, world: World) -> None:
+        if len(world.network.legs) > 1:
+            raise InputError(
+                f"utility-dp plans one leg, and this network has {len(world.network.legs)}. "
+                "Use target or cvar."
+            )
+
+    def prepare(self, opening: Situation) -> None:
+        self._legs = LegPrograms(opening.forecast.world)
+        self.bytes_per_departure = self._legs.table_bytes
+
+    def solve_block(self, situations: Situations) -> Plan:
+        legs, count = self._legs, len(situations)
+        fares = np.tile(situations.network.fares[legs.products], (count, 1))
+        scales = legs.grid.scales(situations.forecast)
+        values = legs.solve(situations, fares, np.full(count, self.aversion), scales)
+        return Plan(bid_prices=values.bid_prices, objective=values.worth[:, 0], rule=values.rule)

@@ -1,0 +1,96 @@
+"""The horizon as steps that each hold at most one request, for the dynamic programs.
+
+Periods are the steps already. Continuous time is cut so that a step rarely holds two requests for
+one leg: finely where customers are many, and coarsely where they are few.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from policies.forecast import Forecast
+from scenarios.arrays import Floats, Ints, floats, ints
+from scenarios.world import World
+
+REQUESTS_PER_STEP = 0.25
+_FINE = 4096
+
+
+class TimeGrid:
+    """A stream's chance of a request in a step is its scale times its pattern there."""
+
+    edges: Floats  # (steps + 1,) from 0 to the horizon
+    patterns: Floats  # (steps, or 1 if all are alike; patterns)
+    pattern: Ints  # (streams,) the column of each
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        demand = world.demand
+        if demand.probability is not None:
+            self.edges = floats(np.arange(world.horizon + 1))
+            self.patterns, self.pattern = demand.probability, ints(np.arange(len(demand.streams)))
+        else:
+            shares = _cuts(world)
+            self.edges = floats(shares * world.horizon)
+            self.patterns, self.pattern = (
+                floats(np.diff(_arrived(world, shares), axis=0)),
+                demand.curve,
+            )
+        self.steps = len(self.edges) - 1
+
+    def window(self, start: float, end: float) -> range:
+        """The steps that overlap the time from `start` to `end`."""
+        first = int(self.edges.searchsorted(start, side="right")) - 1
+        return range(first, max(int(self.edges.searchsorted(end)), first + 1))
+
+    def scales(self, forecast: Forecast) -> Floats:
+        """(departures, streams) such that the steps left hold just the forecast's demand."""
+        if self.world.periods:
+            return np.ones_like(forecast.stream_mean)
+        first = self.window(forecast.time, forecast.time).start
+        left = self.patterns[first:].sum(axis=0)[self.pattern]
+        return forecast.stream_mean / np.maximum(left, 1e-300)
+
+
+@lru_cache(maxsize=4)
+def time_grid(world: World) -> TimeGrid:
+    return TimeGrid(world)
+
+
+def even_times(world: World, worth: Floats, count: int) -> list[float]:
+    """The starts of `count` spans that bring equal worth, given a customer's in each stream."""
+    demand = world.demand
+    if demand.probability is not None:
+        times = np.arange(world.horizon + 1)
+        each = np.broadcast_to((demand.probability * worth).sum(axis=1), len(times) - 1)
+        brought = np.r_[0, each.cumsum()]
+    else:
+        times = np.linspace(0, world.horizon, _FINE + 1)
+        by_curve = np.bincount(demand.curve, worth * demand.mean, len(demand.curves))
+        brought = (_arrived(world, times / world.horizon) * by_curve).sum(axis=1)
+    starts = times[brought.searchsorted(brought[-1] * np.arange(count) / count)]
+    return sorted({0.0, *starts[starts < world.horizon].tolist()})
+
+
+def _arrived(world: World, shares: Floats) -> Floats:
+    """(times, curves) the share of each curve's customers who have come."""
+    columns = [curve.arrived_by(shares) for curve in world.demand.curves]
+    return np.array(columns).reshape(-1, len(shares)).T
+
+
+def _cuts(world: World) -> Floats:
+    """The edges of the steps, as shares of the horizon."""
+    demand, routes = world.demand, world.network.routes
+    choices = demand.choices
+    # (legs, curves) the requests for each leg that come along each curve
+    load = np.zeros((len(world.network.legs), len(demand.curves)))
+    requests = demand.mean[choices.streams] * choices.shares
+    uses = routes.seats[choices.products] > 0
+    cells = (routes.legs[choices.products], demand.curve[choices.streams, None])
+    np.add.at(load, cells, requests[:, None] * uses)
+    shares = np.linspace(0, 1, _FINE + 1)
+    busiest = (np.diff(_arrived(world, shares), axis=0) @ load.T).max(axis=1)
+    clock = np.r_[0, busiest.cumsum()] + shares * 1e-6  # it must keep moving when nobody comes
+    steps = max(math.ceil(clock[-1] / REQUESTS_PER_STEP), 100)
+    return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)
