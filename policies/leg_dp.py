@@ -23,7 +23,7 @@ _MOST_BYTES = 4e9
 
 
 class _Uses(NamedTuple):
-    """Each way in which a stream asks for seats on a leg, leg by leg."""
+    """Each way in which a stream asks for seats on a leg, by leg and then by size."""
 
     first: Ints  # (legs + 1,)
     stream: Ints  # (uses,)
@@ -43,6 +43,17 @@ class _Problem(NamedTuple):
     most_seats: Ints  # (departures, legs)
 
 
+class _Offers(NamedTuple):
+    """What each use offers in one step. A sale turns a utility u into gain + discount * u."""
+
+    chance: Floats
+    gain: Floats
+    discount: Floats
+
+
+_Offer = tuple[float, float, float]
+
+
 class LegValues(NamedTuple):
     rule: SeatValues
     worth: Floats  # (departures, legs) of the seats left, now
@@ -56,7 +67,8 @@ class LegPrograms:
         network, choices = world.network, world.demand.choices
         routes = network.routes
         choice, stop = np.nonzero(routes.seats[choices.products])
-        order = np.argsort(routes.legs[choices.products[choice], stop], kind="stable")
+        cells = (choices.products[choice], stop)
+        order = np.lexsort((routes.seats[cells], routes.legs[cells]))
         choice, stop = choice[order], stop[order]
         self.products = choices.products[choice]  # (uses,)
         self.legs = routes.legs[self.products, stop]  # (uses,)
@@ -76,11 +88,19 @@ class LegPrograms:
                 "Use an LP model on a network of this size."
             )
 
-    def net_fares(self, prices: Floats) -> Floats:
-        """(departures, uses) each fare, less the (departures, legs) prices of its other legs."""
+    def prorated_fares(self, prices: Floats) -> Floats:
+        """(departures, uses) each fare, split in proportion to its legs' prices.
+
+        Giving every leg the fare less the others' prices would count a product's margin once for
+        each leg, and so protect too many seats on long routes.
+        """
         network = self.world.network
-        margins = network.fares - network.cost(prices)
-        return margins[:, self.products] + prices[:, self.legs] * self._uses.seats
+        prices = prices + 1e-3 * (network.fares.max() or 1)  # legs that are all free share equally
+        return (
+            (network.fares / network.cost(prices))[:, self.products]
+            * prices[:, self.legs]
+            * self._uses.seats
+        )
 
     def solve(
         self, situations: Situations, fares: Floats, aversion: Floats, scales: Floats
@@ -128,51 +148,87 @@ def _solve_legs(
     uses: _Uses, problem: _Problem, first_seat: Ints, tables: Floats, scratch: Floats
 ) -> None:
     """`tables[:, k]` gets the worth of the seats at the start of the window's k-th step."""
-    gains, discounts, chances = scratch[2], scratch[3], scratch[4]
+    offers = _Offers(scratch[2], scratch[3], scratch[4])
     first_kept, last_kept = problem.window
     for row in range(len(tables)):
         for leg in range(len(first_seat) - 1):
-            span = range(uses.first[leg], uses.first[leg + 1])
+            first, end = uses.first[leg], uses.first[leg + 1]
             size = problem.most_seats[row, leg] + 1
             utility, updated = scratch[0, :size], scratch[1, :size]
-            # Selling turns a utility u into gain + discount * u, whatever the aversion.
-            aversion, dearest = problem.aversion[row], 0.0
-            for use in span:
-                dearest = max(dearest, problem.fares[row, use])
-            if abs(aversion) * dearest < 1e-7:
-                aversion = 0.0
-            for use in span:
-                gains[use] = problem.fares[row, use] if aversion == 0 else 0.0
-                discounts[use] = math.exp(-aversion * problem.fares[row, use])
+            aversion = _price_offers(problem.fares[row], problem.aversion[row], first, end, offers)
             for seats in range(size):
                 utility[seats] = -np.sign(aversion)
             for step in range(problem.steps - 1, first_kept - 1, -1):
                 pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
                 anyone = 0.0
-                for use in span:
+                for use in range(first, end):
                     chance = problem.scales[row, uses.stream[use]] * pattern[uses.pattern[use]]
-                    chances[use] = chance * uses.share[use] * (problem.fares[row, use] > 0)
-                    anyone += chances[use]
+                    offers.chance[use] = chance * uses.share[use] * (problem.fares[row, use] > 0)
+                    anyone += offers.chance[use]
                 parts = int(anyone / problem.most_per_step) + 1
                 for _ in range(parts):
-                    _copy(utility, updated)
-                    for use in span:
-                        if chances[use] > 1e-12:
-                            chance, seats = chances[use] / parts, uses.seats[use]
-                            _offer(utility, updated, seats, chance, gains[use], discounts[use])
+                    _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
                     utility, updated = updated, utility
                 if step <= last_kept:
                     _keep(utility, aversion, tables[row, step - first_kept, first_seat[leg] :])
 
 
+@inline
+def _price_offers(fares: Floats, aversion: float, first: int, end: int, offers: _Offers) -> float:
+    """Fill in the gains and discounts. Return the aversion, as 0 if it is too small to tell."""
+    dearest = 0.0
+    for use in range(first, end):
+        dearest = max(dearest, fares[use])
+    if abs(aversion) * dearest < 1e-7:
+        aversion = 0.0
+    for use in range(first, end):
+        offers.gain[use] = fares[use] if aversion == 0 else 0.0
+        offers.discount[use] = math.exp(-aversion * max(fares[use], 0.0))
+    return aversion
+
+
 @vectorised
-def _offer(
-    utility: Floats, updated: Floats, seats: int, chance: float, gain: float, discount: float
+def _step(
+    utility: Floats, updated: Floats, seats: Ints, offers: _Offers, use: int, end: int, share: float
 ) -> None:
-    """Add what the chance to sell one product is worth, at every number of seats left."""
-    if_kept, result = utility[seats:], updated[seats:]
-    for index in range(len(if_kept)):
-        result[index] += chance * max(gain + discount * utility[index] - if_kept[index], 0.0)
+    """Add what the chance of each sale is worth, at every number of seats left.
+
+    A pass over the seats is limited by memory, so each takes up to four offers of one size.
+    """
+    _copy(utility, updated)
+    while use < end:
+        size = seats[use]
+        one, use = _take(offers, seats, size, use, end, share)
+        two, use = _take(offers, seats, size, use, end, share)
+        three, use = _take(offers, seats, size, use, end, share)
+        four, use = _take(offers, seats, size, use, end, share)
+        if_kept, result = utility[size:], updated[size:]
+        for index in range(len(if_kept) if one[0] else 0):
+            sold, kept = utility[index], if_kept[index]
+            first_pair = _worth(one, sold, kept) + _worth(two, sold, kept)
+            result[index] += first_pair + _worth(three, sold, kept) + _worth(four, sold, kept)
+
+
+@inline
+def _take(
+    offers: _Offers, seats: Ints, size: int, use: int, end: int, share: float
+) -> tuple[_Offer, int]:
+    """The next offer of this size that can come, or an empty one; and where to look next."""
+    while use < end and seats[use] == size:
+        use += 1
+        if offers.chance[use - 1] > 1e-12:
+            return (
+                offers.chance[use - 1] * share,
+                offers.gain[use - 1],
+                offers.discount[use - 1],
+            ), use
+    return (0.0, 0.0, 0.0), use
+
+
+@vectorised
+def _worth(offer: _Offer, if_sold: float, if_kept: float) -> float:
+    chance, gain, discount = offer
+    return chance * max(gain + discount * if_sold - if_kept, 0.0)
 
 
 @inline

@@ -28,7 +28,7 @@ class DemandSample:
         self.fares = self.network.fares / self.unit
         # (groups,) what each seat adds to the mean, under the forecast and not just the sample
         self.means = self.fares[groups.products] * groups.chance_of_filling(situation.forecast)
-        demand = situation.forecast.sample(rows, situation.rng)
+        demand = situation.forecast.sample(samples, situation.rng)
         credited = np.minimum(-(-demand // width), np.diff(groups.first))
         # Equal draws are one row. `credited` is (rows, products), and `counts` is (rows,).
         self.credited, self.counts = np.unique(credited, axis=0, return_counts=True)

@@ -16,7 +16,7 @@ from scenarios.arrays import Floats, floats
 from scenarios.demand import Choices
 from sim.compiled import inline, kernel
 
-_STEEPEST = 2.0  # the most that the tilt times the highest fare may be
+_STEEPEST = 8.0  # the most that the tilt times the highest fare may be
 _MOST_GROWTH = 4.0  # of a gamma rate under an upward tilt, which is otherwise unbounded
 
 
@@ -26,6 +26,7 @@ class Tilted(NamedTuple):
     sd: Floats  # (departures,) of the sum of the margins
     rates: Floats  # (departures, streams) what the tilt multiplies each gamma rate by
     demand: Floats  # (departures, products) mean requests
+    variance: Floats  # (departures, products) of the requests
 
 
 class _Outlook(NamedTuple):
@@ -61,7 +62,10 @@ def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
 
 
 def _empty(outlook: _Outlook, tilt: Floats) -> Tilted:
-    arrays = (np.zeros(like.shape) for like in (tilt, tilt, outlook.mean, outlook.margins))
+    arrays = (
+        np.zeros(like.shape)
+        for like in (tilt, tilt, outlook.mean, outlook.margins, outlook.margins)
+    )
     return Tilted(tilt.copy(), *arrays)
 
 
@@ -103,7 +107,7 @@ def _moments(
     choices, margins, demand = outlook.choices, outlook.margins[row], result.demand[row]
     mean = variance = log_weight = 0.0
     for product in range(len(demand)):
-        demand[product] = 0.0
+        demand[product] = result.variance[row, product] = 0.0
     for stream in range(outlook.mean.shape[1]):
         span = range(choices.first[stream], choices.first[stream + 1])
         customers, dispersion = outlook.mean[row, stream], outlook.dispersion[row, stream]
@@ -119,6 +123,7 @@ def _moments(
             margin = margins[choices.products[choice]]
             requests = customers * rate * choices.shares[choice] * math.exp(-tilt * margin)
             demand[choices.products[choice]] += requests
+            result.variance[row, choices.products[choice]] += requests * (1 + dispersion * requests)
             brought += requests * margin
             variance += requests * margin**2
         mean += brought

@@ -1,5 +1,6 @@
 """Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -20,6 +21,7 @@ from sim.outcomes import Outcomes
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _WORTH_SHARING = {"fork": 0.25, "spawn": 6.0}  # seconds of work left
 _TASK_SECONDS = 0.1
+_LONGEST_TASK_SECONDS = 2.0
 
 
 def cores() -> int:
@@ -45,12 +47,13 @@ def run_job(
 
 
 class _Pace:
-    """Cuts the replications into tasks that take about `_TASK_SECONDS` each."""
+    """Cuts the replications into tasks that are short, yet long beside their fixed cost."""
 
     def __init__(self, replications: range) -> None:
         self.left = replications
         self.size = 1
         self.seconds_left = 0.0
+        self.quickest = math.inf  # of any task, which bounds the fixed cost
 
     def take(self, sharers: int = 1) -> range:
         size = min(self.size, -(-len(self.left) // sharers))
@@ -59,7 +62,11 @@ class _Pace:
 
     def note(self, outcomes: Outcomes, seconds: float) -> Outcomes:
         done = len(outcomes.replications)
-        self.size = max(1, min(8 * done, int(done * _TASK_SECONDS / max(seconds, 1e-6))))
+        self.quickest = min(self.quickest, seconds)
+        wanted = max(
+            _TASK_SECONDS, min(30 * self.quickest, max(_LONGEST_TASK_SECONDS, 3 * self.quickest))
+        )
+        self.size = max(1, min(8 * done, int(done * wanted / max(seconds, 1e-6))))
         if seconds > _TASK_SECONDS / 10 and (done > 1 or seconds > _TASK_SECONDS / 2):
             # Anything shorter is mostly overhead, and says little about the rest.
             self.seconds_left = len(self.left) * seconds / done

@@ -5,11 +5,12 @@ over all futures, in which those that end on the target have extra weight: penal
 At each solve:
 
 1. Find the likeliest future that ends on the target. It is a tilt of the forecast, which depends on
-   the bid prices, as they do on it; a few rounds of averaging settle both.
+   the bid prices, as they do on it; a few rounds settle both.
 2. Scale that tilt by the share of the weight that such futures have. The result is the airline's
    aversion to risk just now: near 0 when the target is safe or lost, positive when it is in danger,
    and negative when only a gamble can reach it.
-3. Until the next solve, sell by each leg's dynamic program with that aversion.
+3. Split each fare among its legs in proportion to their prices under that aversion. Until the next
+   solve, sell by each leg's dynamic program for an airline so averse.
 """
 
 import numpy as np
@@ -19,15 +20,16 @@ from policies.model import BlockModel
 from policies.network_lp import network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
-from policies.tilting import tilt_by, tilt_to
+from policies.smooth_prices import smooth_prices
+from policies.tilting import Tilted, tilt_by, tilt_to
 from policies.time_grid import even_times
 from scenarios.arrays import Floats, floats
 from scenarios.fields import Amount, Number
 from scenarios.world import World
 
 _SOLVES = 20
-_ROUNDS = 4
-_PENALTY_IN_SDS = 30.0
+_ROUNDS = 6
+_PENALTY_IN_SDS = 200.0
 _LARGEST_EXPONENT = 300.0
 
 
@@ -51,35 +53,32 @@ class RevenueTarget(BlockModel):
     def prepare(self, opening: Situation) -> None:
         self._legs = LegPrograms(opening.forecast.world)
         self.bytes_per_departure = self._legs.table_bytes
-        self._lp = network_lp(opening.network)
         block = opening.as_block()
-        prices = self._lp.solve_all(block.seats_left, block.forecast.mean).bid_prices
-        sd = max(tilt_by(block.forecast, prices, np.zeros(1)).sd[0], opening.network.fares.max())
-        self._penalty = _PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
+        sd = tilt_by(block.forecast, _neutral_prices(block), np.zeros(1)).sd[0]
+        default = _PENALTY_IN_SDS * max(sd, opening.network.fares.max())
+        self._penalty = default if self.penalty is None else self.penalty
 
     def solve_block(self, situations: Situations) -> Plan:
-        network, forecast, seats_left = (
-            situations.network,
-            situations.forecast,
-            situations.seats_left,
-        )
+        forecast, seats_left = situations.forecast, situations.seats_left
         needed = self.target - situations.revenue
-        most = self._lp.solve_all(seats_left, network.room(seats_left)).objective
+        most = _most_revenue(situations)
         settled = (needed <= 0) | (needed > most)
 
-        neutral = prices = self._prices(situations, forecast.mean)
-        for done in range(1, _ROUNDS + 1):
+        prices = _neutral_prices(situations)
+        for _ in range(_ROUNDS):
             critical = tilt_to(forecast, prices, needed - (prices * seats_left).sum(axis=1))
-            prices = prices + (self._prices(situations, critical.demand) - prices) / done
-        critical = tilt_to(forecast, prices, needed - (prices * seats_left).sum(axis=1))
-        weight = self._penalty * critical.density * ~settled
-        share = weight / (1 + weight)
-        steepest = _LARGEST_EXPONENT / np.maximum(most, 1e-300)
-        aversion = (share * critical.tilt).clip(-steepest, steepest)
+            prices = _repriced(situations, critical, prices)
 
-        prices = neutral + share[:, None] * (prices - neutral)
-        scales = self._legs.grid.scales(forecast) * tilt_by(forecast, prices, aversion).rates
-        values = self._legs.solve(situations, self._legs.net_fares(prices), aversion, scales)
+        weight = self._penalty * critical.density * ~settled
+        steepest = _LARGEST_EXPONENT / np.maximum(most, 1e-300)
+        aversion = (critical.tilt * weight / (1 + weight)).clip(-steepest, steepest)
+        for _ in range(_ROUNDS // 2):
+            averse = tilt_by(forecast, prices, aversion)
+            prices = _repriced(situations, averse, prices)
+
+        # A leg's program averts the luck of each step. The tilt averts that of the gamma rates.
+        scales = self._legs.grid.scales(forecast) * averse.rates
+        values = self._legs.solve(situations, self._legs.prorated_fares(prices), aversion, scales)
         return Plan(
             bid_prices=values.bid_prices,
             rule=values.rule,
@@ -87,5 +86,24 @@ class RevenueTarget(BlockModel):
             details={"aversion": aversion, "penalty": np.full(len(needed), self._penalty)},
         )
 
-    def _prices(self, situations: Situations, demand: Floats) -> Floats:
-        return self._lp.solve_all(situations.seats_left, demand).bid_prices
+
+def _neutral_prices(situations: Situations) -> Floats:
+    free = np.zeros(situations.seats_left.shape)
+    demand = tilt_by(situations.forecast, free, np.zeros(len(situations)))
+    return smooth_prices(
+        situations.network, situations.seats_left, demand.demand, demand.variance, free, _ROUNDS
+    )
+
+
+def _repriced(situations: Situations, tilted: Tilted, prices: Floats) -> Floats:
+    """Go halfway to the prices of the tilted demand. A whole step can overshoot for ever."""
+    network, seats_left = situations.network, situations.seats_left
+    return (
+        prices + smooth_prices(network, seats_left, tilted.demand, tilted.variance, prices, 2)
+    ) / 2
+
+
+def _most_revenue(situations: Situations) -> Floats:
+    """(departures,) what the seats left would earn if demand had no limit."""
+    network, seats_left = situations.network, situations.seats_left
+    return network_lp(network).solve_all(seats_left, network.room(seats_left) + 1).objective

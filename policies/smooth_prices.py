@@ -1,0 +1,77 @@
+"""Bid prices that allow for uncertain demand, without sampling.
+
+The DLP's duals jump between fares, and are 0 on a leg that is only likely to fill. Here each leg in
+turn is priced at the expected worth of its next seat, with hindsight, when its products pay their
+fares less the other legs' prices and demand is normal. Repeating this settles the prices near
+those of the randomised LP.
+"""
+
+import math
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints, floats, ints
+from scenarios.network import Network, Routes
+from sim.compiled import inline, kernel
+
+
+def smooth_prices(
+    network: Network, seats_left: Ints, mean: Floats, variance: Floats, start: Floats, sweeps: int
+) -> Floats:
+    """(departures, legs) prices for (departures, products) demand, from the prices `start`."""
+    prices = np.array(start, order="C")
+    most = np.diff(network.routes.first_user).max()
+    demand = (floats(mean), floats(variance))
+    scratch = (np.empty(most), np.empty(most, np.int64))
+    _sweep(network.routes, network.fares, ints(seats_left), demand, prices, sweeps, scratch)
+    return prices
+
+
+@kernel
+def _sweep(
+    routes: Routes,
+    fares: Floats,
+    seats_left: Ints,
+    demand: tuple[Floats, Floats],
+    prices: Floats,
+    sweeps: int,
+    scratch: tuple[Floats, Ints],
+) -> None:
+    (mean, variance), (yields, uses) = demand, scratch
+    for row in range(len(prices)):
+        for _ in range(sweeps):
+            for leg in range(prices.shape[1]):
+                count = _rank_uses(routes, fares, prices[row], leg, yields, uses)
+                wanted = spread = price = reached = 0.0
+                for place in range(count):
+                    product, seats = routes.users[uses[place]], routes.user_seats[uses[place]]
+                    wanted += seats * mean[row, product]
+                    spread += seats**2 * variance[row, product]
+                    # The seat goes to this product if it is the first with which demand reaches it.
+                    excess = wanted - seats_left[row, leg] + 0.5
+                    chance = max(math.erfc(-excess / math.sqrt(2 * spread + 1e-12)) / 2, reached)
+                    price += yields[place] * (chance - reached)
+                    reached = chance
+                prices[row, leg] = price
+
+
+@inline
+def _rank_uses(
+    routes: Routes, fares: Floats, prices: Floats, leg: int, yields: Floats, uses: Ints
+) -> int:
+    """List the leg's products that pay their way, by falling net fare a seat. Return how many."""
+    count = 0
+    for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
+        product = routes.users[use]
+        net = fares[product]
+        for stop in range(routes.legs.shape[1]):
+            if routes.legs[product, stop] != leg:
+                net -= prices[routes.legs[product, stop]] * routes.seats[product, stop]
+        if net > 0:
+            place, each = count, net / routes.user_seats[use]
+            while place and yields[place - 1] < each:
+                yields[place], uses[place] = yields[place - 1], uses[place - 1]
+                place -= 1
+            yields[place], uses[place] = each, use
+            count += 1
+    return count
