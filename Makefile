@@ -4,8 +4,8 @@ INSTALLED := .venv/.installed
 
 .PHONY: demo test check bench tables install
 
-demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots
-	$(BIN)/yieldsim run three-leg --plot
+demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots and the report
+	$(BIN)/yieldsim run three-leg --plot --report
 
 test: $(INSTALLED)  ## Run the tests
 	$(BIN)/pytest -n auto

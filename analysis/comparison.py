@@ -2,57 +2,103 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from analysis.measures import CONFIDENCE, sd
-from analysis.wording import money, p_value, percent
+from analysis import measures
 from scenarios.arrays import Floats
-from scenarios.errors import InputError, count, unknown
+from scenarios.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """One policy's mean revenue less the baseline's."""
+class Difference:
+    """A policy's figure less the baseline's."""
+
+    difference: float
+    ci: tuple[float, float]  # paired, 95%, not adjusted
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Comparison(Difference):
+    """The difference in mean revenue, and with it those in risk."""
 
     policy: str
     baseline: str
-    difference: float
     relative: float  # as a share of the baseline's mean
-    ci: tuple[float, float]  # paired, 95%, not adjusted
-    p_value: float
     p_adjusted: float  # by Holm's method, over all the comparisons with this baseline
+    sd: Difference
+    cvar: Difference
+    shortfall: dict[str, Difference]  # by target
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {"policy": self.policy, "baseline": self.baseline} | asdict(self)
 
 
-def compare(revenues: Mapping[str, Floats], baseline: str | None = None) -> list[Comparison]:
+def compare(
+    revenues: Mapping[str, Floats],
+    baseline: str | None = None,
+    targets: Sequence[float] = (),
+    level: float = measures.LEVEL,
+) -> list[Comparison]:
     """Compare every other policy with the baseline, which by default is the first."""
     baseline = next(iter(revenues)) if baseline is None else baseline
     if baseline not in revenues:
         raise InputError(f"baseline: {unknown('policy', baseline, revenues)}")
-    pairs = [_pair(revenues, name, baseline) for name in revenues if name != baseline]
-    adjusted = holm([pair.p_value for pair in pairs])
-    return [replace(pair, p_adjusted=p) for pair, p in zip(pairs, adjusted, strict=True)]
+    measures.check_level(level)
+    base = revenues[baseline]
+    others = {name: revenue for name, revenue in revenues.items() if name != baseline}
+    means = [paired(revenue, base) for revenue in others.values()]
+    adjusted = holm([mean.p_value for mean in means])
+    return [
+        Comparison(
+            **vars(mean),
+            policy=name,
+            baseline=baseline,
+            relative=mean.difference / abs(float(base.mean())) if base.mean() else math.nan,
+            p_adjusted=p_adjusted,
+            sd=paired(_parts_of_sd(revenue), _parts_of_sd(base)),
+            cvar=paired(_parts_of_cvar(revenue, level), _parts_of_cvar(base, level)),
+            shortfall={
+                measures.number_key(target): paired(
+                    *(measures.falls_short(each, target) * 1.0 for each in (revenue, base))
+                )
+                for target in targets
+            },
+        )
+        for (name, revenue), mean, p_adjusted in zip(others.items(), means, adjusted, strict=True)
+    ]
 
 
-def _pair(revenues: Mapping[str, Floats], policy: str, baseline: str) -> Comparison:
-    gains = revenues[policy] - revenues[baseline]
-    gain, base = float(gains.mean()), abs(float(revenues[baseline].mean()))
+def paired(values: Floats, baseline: Floats) -> Difference:
+    """The paired t-test of two means."""
+    gains, noise = values - baseline, 1e-12 * abs(float(baseline.mean()))
+    gain = float(gains.mean())
     if len(gains) == 1:
-        low = high = chance = math.nan
-    elif np.ptp(gains) <= 1e-12 * base:  # a t-test has nothing to divide by
-        low, high, chance = gain, gain, float(abs(gain) <= 1e-12 * base)
-    else:
-        from scipy.stats import ttest_rel
+        return Difference(gain, (math.nan, math.nan), math.nan)
+    if np.ptp(gains) <= noise:  # the test has nothing to divide by
+        return Difference(gain, (gain, gain), float(abs(gain) <= noise))
+    from scipy.stats import ttest_rel
 
-        test = ttest_rel(revenues[policy], revenues[baseline])
-        (low, high), chance = map(float, test.confidence_interval(CONFIDENCE)), float(test.pvalue)
-    relative = gain / base if base else math.nan
-    return Comparison(policy, baseline, gain, relative, (low, high), chance, chance)
+    test = ttest_rel(values, baseline)
+    low, high = test.confidence_interval(measures.CONFIDENCE)
+    return Difference(gain, (float(low), float(high)), float(test.pvalue))
+
+
+# The SD and CVaR are not means, but to first order each is the mean of one value a departure: the
+# estimate plus that departure's influence on it. Those values can be paired like revenues.
+
+
+def _parts_of_sd(revenue: Floats) -> Floats:
+    spread, squares = measures.sd(revenue), (revenue - revenue.mean()) ** 2
+    return spread + (squares - squares.mean()) / (2 * spread or 1)
+
+
+def _parts_of_cvar(revenue: Floats, level: float) -> Floats:
+    boundary = measures.value_at_risk(np.sort(revenue), level)
+    return boundary - np.maximum(boundary - revenue, 0) / level
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -62,46 +108,3 @@ def holm(p_values: Sequence[float]) -> list[float]:
     adjusted = np.empty(len(order))
     adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return adjusted.tolist()
-
-
-def best_policy(revenues: Mapping[str, Floats]) -> str:
-    return max(revenues, key=lambda name: revenues[name].mean())
-
-
-def verdict(revenues: Mapping[str, Floats]) -> str:
-    """Which policy earns most and how sure that is, in one sentence."""
-    best = best_policy(revenues)
-    revenue = revenues[best]
-    mean, size = money(float(revenue.mean())), len(revenue)
-    if size == 1:
-        most = "most, " if len(revenues) > 1 else ""
-        return f"{best} earned {most}{mean}, but one departure says nothing of how sure that is."
-    rivals = sorted(compare(revenues, best), key=lambda pair: -pair.difference)
-    if not rivals:
-        from scipy.special import stdtrit
-
-        margin = money(stdtrit(size - 1, (1 + CONFIDENCE) / 2) * sd(revenue) / math.sqrt(size))
-        return f"{best} earns {mean} a departure, give or take {margin} (95% interval)."
-    if twins := [pair.policy for pair in rivals if pair.ci == (0, 0)]:
-        return f"{_listed([best, *twins])} tie for the most, {mean}, and never differ."
-    runner_up = rivals[0]
-    gain, (low, high) = -runner_up.difference, runner_up.ci
-    base = abs(float(revenues[runner_up.policy].mean()))
-    share = f"{percent(gain / base)}; " if base else ""
-    lead = (
-        f"{money(gain)} a departure more than {runner_up.policy} "
-        f"({share}95% interval {money(-high)} to {money(-low)})"
-    )
-    if close := [pair.policy for pair in rivals if pair.p_adjusted > 1 - CONFIDENCE]:
-        return (
-            f"{best} earned most, {lead}, but {count(size, 'departure')} are too few to tell it "
-            f"from {_listed(close)}."
-        )
-    weakest = p_value(max(pair.p_adjusted for pair in rivals))
-    relation = "" if weakest.startswith("<") else "= "
-    return f"{best} earns most, {lead}, and its lead is beyond chance (p {relation}{weakest})."
-
-
-def _listed(names: Sequence[str]) -> str:
-    comma = "; " if any("," in name for name in names) else ", "
-    return names[0] if len(names) == 1 else f"{comma.join(names[:-1])} and {names[-1]}"

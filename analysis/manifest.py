@@ -25,14 +25,14 @@ class Manifest(BaseModel):
     products: list[str]
 
     @classmethod
-    def of(cls, scenario: Scenario, version: str) -> Self:
+    def of(cls, scenario: Scenario, version: str, more_targets: list[float]) -> Self:
         return cls(
             format=FORMAT,
             version=version,
             scenario=scenario.name,
             replications=scenario.simulation.replications,
             seed=scenario.simulation.seed,
-            targets=list(dict.fromkeys(scenario.simulation.targets)),
+            targets=list(dict.fromkeys([*scenario.simulation.targets, *more_targets])),
             policies=[policy.name for policy in scenario.policies],
             capacity={leg.id: leg.capacity for leg in scenario.legs},
             products=[product.id for product in scenario.products],

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis import comparison
+from analysis import comparison, verdicts
 from analysis.export import write_table
 from analysis.folder import SCENARIO, FolderWriter, read_folder
+from analysis.frontier import choose_risk
 from analysis.manifest import Manifest
-from analysis.measures import LEVEL, describe_revenue
+from analysis.measures import LEVEL, describe_revenue, number_key
 from scenarios.arrays import Floats, floats
 from scenarios.errors import count
 from scenarios.loader import load
@@ -84,17 +85,37 @@ class Run:
         """Each leg's capacity, mean seats flown and load factor."""
         return self._table("leg", list(self.manifest.capacity), self._leg_means())
 
-    def compare(self, baseline: str | None = None) -> list[comparison.Comparison]:
+    def compare(
+        self, baseline: str | None = None, level: float = LEVEL
+    ) -> list[comparison.Comparison]:
         """Paired comparisons with the baseline, which by default is the first policy."""
-        return comparison.compare(self.revenue, baseline)
+        return comparison.compare(self.revenue, baseline, self.targets, level)
 
     def verdict(self) -> str:
         """Which policy earns most and how sure that is, in one sentence."""
-        return comparison.verdict(self.revenue)
+        return verdicts.verdict(self.revenue)
 
-    def figures(self, baseline: str | None = None) -> dict[str, Figure]:
+    def risk_verdict(self, target: float) -> str:
+        """Which policy is least likely to miss the target, and at what cost, in one sentence."""
+        return verdicts.risk_verdict(self.revenue, target)
+
+    def report(
+        self, file: str | PathLike[str], baseline: str | None = None, level: float = LEVEL
+    ) -> None:
+        """Write one HTML file that needs nothing else to be read."""
+        from analysis.report import Findings, write_report
+
+        pairs = [pair.to_dict() for pair in self.compare(baseline, level)]
+        figures = self.figures(baseline, level=level)
+        findings = Findings(self.manifest, self.scenario, self.to_dict(level), pairs, figures)
+        write_report(findings, Path(file))
+
+    def figures(
+        self, baseline: str | None = None, risk: str | None = None, level: float = LEVEL
+    ) -> dict[str, Figure]:
         """The standard Matplotlib figures, by name."""
         from analysis.plots.differences import differences
+        from analysis.plots.frontier import frontier
         from analysis.plots.loads import load_factors
         from analysis.plots.revenue import distributions, shortfall
 
@@ -105,6 +126,9 @@ class Run:
         }
         if comparisons := self.compare(baseline):
             drawn["differences"] = differences(comparisons, self.policies, about)
+            drawn["frontier"] = frontier(
+                self.describe(level), choose_risk(risk, self.targets, level), about
+            )
         drawn["load-factors"] = load_factors(self.describe(), about)
         return drawn
 
@@ -142,6 +166,7 @@ class Run:
             "level": level,
             "policies": self.describe(level),
             "verdict": self.verdict(),
+            "risk_verdicts": {number_key(t): self.risk_verdict(t) for t in self.targets},
         }
 
     def _product_means(self) -> dict[str, Any]:

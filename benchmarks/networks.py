@@ -66,7 +66,8 @@ def tiny_network(seed: int, legs: int = 2, periods: int = 30) -> Scenario:
     rng = np.random.default_rng(seed)
     routes = [[f"L{leg}"] for leg in range(legs)] + ([["L0", "L1"]] if legs > 1 else [["L0"]])
     lateness = np.linspace(0.1, 0.9, periods)
-    products, demand = [], []
+    products: list[dict[str, Any]] = []
+    demand = []
     for route, share in zip(routes, 0.85 * rng.dirichlet([4] * len(routes)), strict=True):
         low = 10 * rng.integers(3, 9) * len(route)
         for fare, chances in ((low, 1 - lateness), (low * rng.integers(2, 5), 0.6 * lateness)):

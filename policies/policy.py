@@ -20,6 +20,12 @@ from scenarios.world import World
 from sim.protocol import Decision, Observation
 
 
+class UnknownOptionError(InputError):
+    """No part of the policy has the option."""
+
+    option: str
+
+
 class Policy:
     """Building one refuses a spec that makes no sense. Solving waits until it is needed."""
 
@@ -33,9 +39,11 @@ class Policy:
             self._until = dict(pairwise([*self.epochs, world.horizon]))
             self.opening = Situations.at_opening(world, seed, self._until[0])
             self.control = self._control()
-            self._refuse_unknown_options()
         except InputError as error:
             raise spec.error(str(error)) from error.__cause__
+        self._refuse_unknown_options()
+        aim = getattr(self.model, "target", None)
+        self.target = float(aim) if isinstance(aim, int | float) else None
         self.compiled = not isinstance(self.control, Control)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -130,10 +138,13 @@ class Policy:
         known = [name for part in parts for name in declared(type(part))]
         for option in self.spec.options:
             if option not in known:
+                cause = unknown("option", option, known)
                 for name, control in CONTROLS.items():
                     if option in declared(control):
-                        raise InputError(f"{option} belongs to the {name} control. Name that one.")
-                raise InputError(unknown("option", option, known))
+                        cause = f"{option} belongs to the {name} control. Name that one."
+                error = UnknownOptionError(str(self.spec.error(cause)))
+                error.option = option
+                raise error
 
 
 def check_policy(spec: PolicySpec, world: World) -> bool:

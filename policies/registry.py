@@ -12,7 +12,7 @@ from policies.failures import describe_error
 from policies.model import Model
 from policies.options import declared
 from scenarios.errors import InputError, unknown
-from scenarios.policy_spec import plugin_file
+from scenarios.policy_spec import PolicySpec, plugin_file
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -40,6 +40,11 @@ MODELS = {
 def names(kind: Kind) -> list[str]:
     """The built-in names, then those that other packages add."""
     return list(dict.fromkeys([*(MODELS if kind == "model" else CONTROLS), *_entry_points(kind)]))
+
+
+def is_built_in(spec: PolicySpec) -> bool:
+    """Whether a policy can be built without running anyone else's code."""
+    return spec.model in MODELS and (spec.control is None or spec.control in CONTROLS)
 
 
 def catalogue(kind: Kind) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ those of the randomised LP.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +16,21 @@ from scenarios.network import Network, Routes
 from sim.compiled import inline, kernel
 
 
+class SmoothPrices(NamedTuple):
+    prices: Floats  # (departures, legs)
+    at_stake: Floats  # (departures, legs) the price times the SD of the demand that sets it
+
+
 def smooth_prices(
     network: Network, seats_left: Ints, mean: Floats, variance: Floats, start: Floats, sweeps: int
-) -> Floats:
-    """(departures, legs) prices for (departures, products) demand, from the prices `start`."""
-    prices = np.array(start, order="C")
+) -> SmoothPrices:
+    """The prices for (departures, products) demand, from the prices `start`."""
+    found = SmoothPrices(np.array(start, order="C"), np.zeros(start.shape))
     most = np.diff(network.routes.first_user).max()
     demand = (floats(mean), floats(variance))
     scratch = (np.empty(most), np.empty(most, np.int64))
-    _sweep(network.routes, network.fares, ints(seats_left), demand, prices, sweeps, scratch)
-    return prices
+    _sweep(network.routes, network.fares, ints(seats_left), demand, found, sweeps, scratch)
+    return found
 
 
 @kernel
@@ -33,16 +39,16 @@ def _sweep(
     fares: Floats,
     seats_left: Ints,
     demand: tuple[Floats, Floats],
-    prices: Floats,
+    found: SmoothPrices,
     sweeps: int,
     scratch: tuple[Floats, Ints],
 ) -> None:
-    (mean, variance), (yields, uses) = demand, scratch
+    (mean, variance), (yields, uses), prices = demand, scratch, found.prices
     for row in range(len(prices)):
         for _ in range(sweeps):
             for leg in range(prices.shape[1]):
                 count = _rank_uses(routes, fares, prices[row], leg, yields, uses)
-                wanted = spread = price = reached = 0.0
+                wanted = spread = price = stake = reached = 0.0
                 for place in range(count):
                     product, seats = routes.users[uses[place]], routes.user_seats[uses[place]]
                     wanted += seats * mean[row, product]
@@ -51,8 +57,9 @@ def _sweep(
                     excess = wanted - seats_left[row, leg] + 0.5
                     chance = max(math.erfc(-excess / math.sqrt(2 * spread + 1e-12)) / 2, reached)
                     price += yields[place] * (chance - reached)
+                    stake += yields[place] * (chance - reached) * math.sqrt(spread)
                     reached = chance
-                prices[row, leg] = price
+                prices[row, leg], found.at_stake[row, leg] = price, stake
 
 
 @inline

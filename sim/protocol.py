@@ -38,6 +38,7 @@ class Policy(Protocol):
     name: str
     epochs: Sequence[float]  # rising times, the first of which is 0
     compiled: bool  # whether its rules have compiled twins
+    target: float | None  # the revenue that it aims at, if any
 
     @property
     def bytes_per_departure(self) -> int:

@@ -33,10 +33,12 @@ if TYPE_CHECKING:
     from yieldsim._api import run as run
     from yieldsim._api import solve as solve
     from yieldsim._api import trace as trace
+    from yieldsim._sweep import sweep as sweep
 
 _EXPORTS = {
     "load": "scenarios.loader",
     "run": "yieldsim._api",
+    "sweep": "yieldsim._sweep",
     "solve": "yieldsim._api",
     "bounds": "yieldsim._api",
     "trace": "yieldsim._api",

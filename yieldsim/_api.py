@@ -54,11 +54,13 @@ def run(
     path = None if out is None else Path(out)
     if path:
         require_unused(path)
-    manifest = Manifest.of(scenario, __version__)
     parts = []
     with ExitStack() as stack:
-        advance = stack.enter_context(progress_bar(manifest.replications, progress))
+        advance = stack.enter_context(progress_bar(scenario.simulation.replications, progress))
         job = make_job(scenario, engine)
+        # Unless the targets were given, also report those that the policies aim at.
+        aims = [] if targets is not None else [policy.target for policy in job.policies]
+        manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
         folder = stack.enter_context(FolderWriter(path, manifest, scenario)) if path else None
         for part in stack.enter_context(
             closing(run_job(job, range(manifest.replications), workers))

@@ -26,8 +26,7 @@ def departure(
     if len(legs) < len(capacity):
         note += f" Of {len(capacity)} legs, these had the highest bid prices."
     figure = style.new_figure(title, note, 6.0)
-    # The last column is empty, and holds the key.
-    grid = figure.subplots(2, len(legs) + 1, sharex=True, width_ratios=[*[1] * len(legs), 0.001])
+    grid = figure.subplots(2, len(legs), sharex=True, squeeze=False)
     for column, leg in enumerate(legs):
         seats, prices = style.tidy(grid[0, column]), style.tidy(grid[1, column])
         for name in list(earned.index):
@@ -42,9 +41,5 @@ def departure(
             style.thousands(axes.yaxis, 5)
     grid[0, 0].set_ylabel("Seats booked")
     grid[1, 0].set_ylabel("Bid price (fare currency)")
-    grid[0, -1].remove()
-    grid[1, -1].remove()
-    key = figure.add_subplot(grid[0, 0].get_gridspec()[:, -1])
-    key.set_axis_off()
-    style.legend(key, policies, list(earned.index))
+    style.legend(figure, policies, list(earned.index))
     return figure

@@ -1,12 +1,13 @@
 """What all the figures share: colours, axes, titles and safe labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -86,14 +87,32 @@ def thousands(axis: Axis, ticks: int = 7) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.12g}"))
 
 
-def legend(axes: Axes, policies: Sequence[str], names: Sequence[str]) -> None:
-    """A key to the right of the axes."""
+def legend(beside: Axes | Figure, policies: Sequence[str], names: Sequence[str]) -> None:
+    """A key to the policies' lines."""
     handles = [Line2D([], [], **line(policies, name)) for name in names]
-    key = axes.legend(
-        handles, ["name"] * len(names), loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False
-    )
-    for text, name in zip(key.get_texts(), names, strict=True):
-        text.set(text=plain(name, 28), size=9)  # set afterwards: a leading "_" would be dropped
+    key(beside, handles, [plain(name, 28) for name in names])
+
+
+def key(beside: Axes | Figure, handles: Sequence[Line2D], labels: Sequence[str]) -> None:
+    """A key to the right of some axes, or of all of them."""
+    place: dict[str, Any] = {"loc": "outside right center"}
+    if isinstance(beside, Axes):
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)}
+    drawn = beside.legend(handles, ["name"] * len(labels), frameon=False, fontsize=9, **place)
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
+        text.set_text(label)  # set afterwards: a label with a leading "_" would be dropped
+
+
+def ink_on(background: str) -> str:
+    """The colour of text that can be read on a background."""
+    red, green, blue = to_rgb(background)
+    return INK if 0.3 * red + 0.6 * green + 0.1 * blue > 0.55 else "white"
+
+
+def save_all(figures: Mapping[str, Figure], folder: Path, kind: str) -> list[str]:
+    for name, figure in figures.items():
+        save(figure, folder / f"{name}.{kind}")
+    return [str(folder / f"{name}.{kind}") for name in figures]
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -20,7 +20,7 @@ from policies.model import BlockModel
 from policies.network_lp import network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
-from policies.smooth_prices import smooth_prices
+from policies.smooth_prices import SmoothPrices, smooth_prices
 from policies.tilting import Tilted, tilt_by, tilt_to
 from policies.time_grid import even_times
 from scenarios.arrays import Floats, floats
@@ -54,7 +54,7 @@ class RevenueTarget(BlockModel):
         self._legs = LegPrograms(opening.forecast.world)
         self.bytes_per_departure = self._legs.table_bytes
         block = opening.as_block()
-        sd = tilt_by(block.forecast, _neutral_prices(block), np.zeros(1)).sd[0]
+        sd = tilt_by(block.forecast, _neutral_prices(block).prices, np.zeros(1)).sd[0]
         default = _PENALTY_IN_SDS * max(sd, opening.network.fares.max())
         self._penalty = default if self.penalty is None else self.penalty
 
@@ -64,17 +64,20 @@ class RevenueTarget(BlockModel):
         most = _most_revenue(situations)
         settled = (needed <= 0) | (needed > most)
 
-        prices = _neutral_prices(situations)
+        prices, at_stake = _neutral_prices(situations)
         for _ in range(_ROUNDS):
-            critical = tilt_to(forecast, prices, needed - (prices * seats_left).sum(axis=1))
-            prices = _repriced(situations, critical, prices)
+            # No policy fills its seats just so. Without this allowance for one SD of demand on each
+            # leg, the plan would aim at the target itself, and every slip would be a shortfall.
+            from_seats = (prices * seats_left - at_stake).sum(axis=1)
+            critical = tilt_to(forecast, prices, needed - from_seats)
+            prices, at_stake = _repriced(situations, critical, prices)
 
         weight = self._penalty * critical.density * ~settled
         steepest = _LARGEST_EXPONENT / np.maximum(most, 1e-300)
         aversion = (critical.tilt * weight / (1 + weight)).clip(-steepest, steepest)
         for _ in range(_ROUNDS // 2):
             averse = tilt_by(forecast, prices, aversion)
-            prices = _repriced(situations, averse, prices)
+            prices = _repriced(situations, averse, prices).prices
 
         # A leg's program averts the luck of each step. The tilt averts that of the gamma rates.
         scales = self._legs.grid.scales(forecast) * averse.rates
@@ -87,7 +90,7 @@ class RevenueTarget(BlockModel):
         )
 
 
-def _neutral_prices(situations: Situations) -> Floats:
+def _neutral_prices(situations: Situations) -> SmoothPrices:
     free = np.zeros(situations.seats_left.shape)
     demand = tilt_by(situations.forecast, free, np.zeros(len(situations)))
     return smooth_prices(
@@ -95,12 +98,11 @@ def _neutral_prices(situations: Situations) -> Floats:
     )
 
 
-def _repriced(situations: Situations, tilted: Tilted, prices: Floats) -> Floats:
+def _repriced(situations: Situations, tilted: Tilted, prices: Floats) -> SmoothPrices:
     """Go halfway to the prices of the tilted demand. A whole step can overshoot for ever."""
     network, seats_left = situations.network, situations.seats_left
-    return (
-        prices + smooth_prices(network, seats_left, tilted.demand, tilted.variance, prices, 2)
-    ) / 2
+    found = smooth_prices(network, seats_left, tilted.demand, tilted.variance, prices, 2)
+    return found._replace(prices=(prices + found.prices) / 2)
 
 
 def _most_revenue(situations: Situations) -> Floats:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.comparison import compare, holm, verdict
+from analysis.comparison import compare, holm
 from analysis.measures import conditional_value_at_risk, describe_revenue, value_at_risk, wilson
+from analysis.verdicts import verdict
 
 RNG = np.random.default_rng(0)
 COMMON = RNG.normal(1000, 100, 40)

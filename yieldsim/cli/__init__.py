@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from yieldsim import __version__
-from yieldsim.cli import authoring, results, simulating
+from yieldsim.cli import authoring, inspecting, results, simulating
 from yieldsim.cli.output import Output, reporting_errors
 
 app = typer.Typer(
@@ -23,10 +23,12 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, Callable[..., Output]] = {
     "run": simulating.run,
-    "solve": simulating.solve,
-    "bounds": simulating.bounds,
-    "trace": simulating.trace,
+    "sweep": simulating.sweep,
+    "solve": inspecting.solve,
+    "bounds": inspecting.bounds,
+    "trace": inspecting.trace,
     "compare": results.compare,
+    "report": results.report,
     "plot": results.plot,
     "export": results.export,
     "check": authoring.check,

@@ -39,5 +39,16 @@ Level = Annotated[float, Option(metavar="SHARE", help="The worst share, for VaR 
 Baseline = Annotated[
     str | None, Option(metavar="NAME", help="The policy to compare with. By default the first.")
 ]
+Risk = Annotated[
+    str | None,
+    Option(
+        metavar="shortfall|sd|cvar",
+        help="For the frontier. By default shortfall, if there is a target.",
+    ),
+]
+NewFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="A new folder. By default one under runs/.")
+]
+FigureKind = Annotated[str, Option("--format", metavar="png|svg|pdf", help="Of the plots.")]
 Details = Annotated[bool, Option("--details", help="Also show quantiles, legs and products.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
+from analysis.tables import Table
 from scenarios.errors import InputError, count
 from yieldsim.cli import arguments as arg
-from yieldsim.cli.output import Output, Table
+from yieldsim.cli.output import Output
 
 
 def check(

@@ -4,21 +4,15 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
 from typing import Any, NamedTuple
 
 import typer
 
+from analysis.tables import Table
 from scenarios.errors import InputError
-
-
-class Table(NamedTuple):
-    headings: Sequence[str]
-    rows: Iterable[Sequence[str]]
-    text_columns: int = 1  # these come first; the rest are numbers
-    best: int | None = None  # the row to stress
 
 
 class Output(NamedTuple):

@@ -1,12 +1,14 @@
-"""The commands that read a run folder: compare, plot and export."""
+"""The commands that read a run folder: compare, report, plot and export."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import yieldsim
-from scenarios.errors import InputError, unknown
+from analysis import tables
+from scenarios.errors import InputError, count, unknown
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
 
@@ -23,30 +25,60 @@ def compare(
     as_json: arg.Json = False,
 ) -> Output:
     """Compare a run's policies, departure by departure."""
-    from yieldsim.cli.tables import comparison_table, run_tables
-
     run = open_folder(folder, targets)
-    comparisons = run.compare(baseline)
+    pairs = [pair.to_dict() for pair in run.compare(baseline, level)]
     data = run.to_dict(level)
-    data["comparisons"] = [pair.to_dict() for pair in comparisons]
-    paired = [comparison_table(comparisons)] if comparisons else []
-    return Output(data, [*run_tables(data, details), *paired, data["verdict"]])
+    paired = [tables.comparison_table(pairs), tables.risk_comparison_table(pairs)] if pairs else []
+    text = [*run_tables(data, details), *paired, *verdicts(data)]
+    return Output(data | {"comparisons": pairs}, text)
+
+
+def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Table]:
+    """The heading and the tables for `Run.to_dict()`."""
+    rows = data["policies"]
+    yield f"{data['scenario']}: {count(data['replications'], 'departure')}, seed {data['seed']}"
+    yield tables.main_table(rows, data["level"])
+    if notes := tables.fallback_notes(rows, data["replications"]):
+        yield "\n".join(notes)
+    if details:
+        yield from (tables.spread_table(rows), tables.leg_table(rows), tables.product_table(rows))
+        if rows[0]["shortfall"]:
+            yield tables.shortfall_table(rows)
+
+
+def verdicts(data: dict[str, Any]) -> list[str]:
+    return [*data["risk_verdicts"].values(), data["verdict"]]
+
+
+def report(
+    folder: arg.RunFolder,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
+    baseline: arg.Baseline = None,
+    targets: arg.Targets = None,
+    level: arg.Level = 0.05,
+    as_json: arg.Json = False,
+) -> Output:
+    """Write a run's verdict, tables and figures as one HTML file."""
+    file = out or folder / "report.html"
+    open_folder(folder, targets).report(file, baseline, level)
+    return Output({"out": str(file)}, [f"Wrote {file}"])
 
 
 def plot(
     folder: arg.RunFolder,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default DIR/plots.")] = None,
-    kind: Annotated[str, Option("--format", metavar="png|svg|pdf", help="File type.")] = "png",
+    kind: arg.FigureKind = "png",
     baseline: arg.Baseline = None,
     targets: arg.Targets = None,
     replication: Annotated[
         int, Option("--replication", "-r", metavar="R", help="The departure to trace.")
     ] = 0,
+    risk: arg.Risk = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Save a run's plots."""
     run = open_folder(folder, targets)
-    files = save_plots(run, out or folder / "plots", kind, baseline, replication)
+    files = save_plots(run, out or folder / "plots", kind, baseline, replication, risk)
     return Output({"plots": files}, ["\n".join(f"Wrote {file}" for file in files)])
 
 
@@ -83,28 +115,24 @@ def open_folder(folder: Path, targets: list[float] | None = None) -> "Run":
 
 
 def save_plots(
-    run: "Run", folder: Path, kind: str = "png", baseline: str | None = None, replication: int = 0
+    run: "Run",
+    folder: Path,
+    kind: str = "png",
+    baseline: str | None = None,
+    replication: int = 0,
+    risk: str | None = None,
 ) -> list[str]:
-    from analysis.plots import FIGURE_KINDS
-    from analysis.plots.style import save
+    from analysis.plots import check_kind
+    from analysis.plots.style import save_all
+    from policies.registry import is_built_in
 
-    if kind not in FIGURE_KINDS:
-        raise InputError(f"--format: {unknown('format', kind, FIGURE_KINDS)}")
-    figures = run.figures(baseline)
+    check_kind(kind)
+    figures = run.figures(baseline, risk)
     # Tracing simulates again, and looking at a saved run must not run anyone's code.
-    traceable = [spec for spec in run.scenario.policies if _is_built_in(spec.model, spec.control)]
+    traceable = [spec for spec in run.scenario.policies if is_built_in(spec)]
     if len(traceable) < len(run.policies):
         warn("the departure plot leaves out users' own policies. `yieldsim trace DIR` has them.")
     if traceable:
         traced = yieldsim.trace(run.scenario, traceable, replication=replication)
         figures["departure"] = traced.figure(run.policies)
-    for name, figure in figures.items():
-        save(figure, folder / f"{name}.{kind}")
-    return [str(folder / f"{name}.{kind}") for name in figures]
-
-
-def _is_built_in(model: object, control: object) -> bool:
-    from policies.controls import CONTROLS
-    from policies.registry import MODELS
-
-    return model in MODELS and (control is None or control in CONTROLS)
+    return save_all(figures, folder, kind)

@@ -1,21 +1,18 @@
-"""The commands that take a scenario and compute: run, solve, bounds and trace."""
+"""The commands that simulate and save: run and sweep."""
 
-import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import yieldsim
-from analysis.wording import money
+from analysis.tables import Table, sweep_table
+from scenarios.errors import count
 from yieldsim.cli import arguments as arg
-from yieldsim.cli.output import Output, Table, warn
-from yieldsim.cli.results import save_plots
-
-if TYPE_CHECKING:
-    from analysis.trace import Trace
+from yieldsim.cli.output import Output, warn
+from yieldsim.cli.results import run_tables, save_plots, verdicts
 
 
 def run(
@@ -27,25 +24,16 @@ def run(
     overrides: arg.Overrides = None,
     workers: arg.Workers = None,
     engine: Annotated[str, Option(metavar="batch|event", help="Both give one answer.")] = "batch",
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new folder. By default one under runs/.")
-    ] = None,
+    out: arg.NewFolder = None,
     plot: Annotated[bool, Option("--plot", help="Also save the plots in the folder.")] = False,
+    report: Annotated[bool, Option("--report", help="Also write the report there.")] = False,
     level: arg.Level = 0.05,
     details: arg.Details = False,
     as_json: arg.Json = False,
 ) -> Output:
     """Simulate a scenario under each policy, and save the run."""
-    from analysis.folder import OUTCOMES, new_folder_name
-    from analysis.measures import check_level
-    from yieldsim.cli.tables import run_tables
-
-    check_level(level)
-    loaded = yieldsim.load(scenario, overrides or ())
-    if policies and any(text.startswith("policies") for text in overrides or ()):
-        warn("--set changes the scenario's own policies, and not those written out in --policy.")
-    folder = out or new_folder_name(Path("runs"), loaded.name)
-    try:
+    loaded = _load(scenario, overrides, policies, level)
+    with _new_folder(out, loaded.name) as folder:
         result = yieldsim.run(
             loaded,
             policies,
@@ -57,126 +45,102 @@ def run(
             out=folder,
             progress=not as_json,
         )
+    data = result.to_dict(level)
+    saved = [f"Saved in {folder}"]
+    if plot:
+        data["plots"] = save_plots(result, folder / "plots")
+        saved.append(f"Plots in {folder / 'plots'}")
+    if report:
+        data["report"] = str(folder / "report.html")
+        result.report(data["report"], level=level)
+        saved.append(f"Report in {data['report']}")
+    return Output(data, [*run_tables(data, details), *verdicts(data), "\n".join(saved)])
+
+
+def sweep(
+    scenario: arg.ScenarioName,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="NAME=VALUES",
+            help="A policy's option or a scenario's field, over a list (solves=1,5,20) or a range "
+            "('legs[AB].capacity=150:250:25'). Repeat it for a grid.",
+        ),
+    ],
+    policies: arg.Policies = None,
+    replications: arg.Replications = None,
+    seed: arg.Seed = None,
+    targets: arg.Targets = None,
+    overrides: arg.Overrides = None,
+    workers: arg.Workers = None,
+    out: arg.NewFolder = None,
+    risk: arg.Risk = None,
+    kind: arg.FigureKind = "png",
+    level: arg.Level = 0.05,
+    as_json: arg.Json = False,
+) -> Output:
+    """Vary options or fields on common customers, and save a table and plots."""
+    from analysis.export import write_table
+    from analysis.frontier import choose_risk
+    from analysis.measures import number_key
+    from analysis.plots import check_kind
+    from analysis.plots.style import save_all
+
+    loaded = _load(scenario, overrides, policies, level)
+    choose_risk(risk, targets or loaded.simulation.targets, level)
+    check_kind(kind)
+    with _new_folder(out, f"{loaded.name}-sweep") as folder:
+        swept = yieldsim.sweep(
+            loaded,
+            vary,
+            policies,
+            replications=replications,
+            seed=seed,
+            targets=targets or None,
+            workers=workers,
+            out=folder,
+            progress=not as_json,
+        )
+    write_table(swept.table(risk, level), folder / "sweep.csv")
+    plots = save_all(swept.figures(risk, level), folder, kind)
+    rows, first = swept.describe(risk, level), swept.runs[0]
+    data: dict[str, Any] = {
+        "out": str(folder),
+        "replications": first.replications,
+        "seed": first.seed,
+    }
+    text: list[str | Table] = [
+        f"{loaded.name}: {count(first.replications, 'departure')} a point, seed {first.seed}",
+        sweep_table(rows, swept.varied, [*map(number_key, swept.targets)]),
+        "\n".join(f"Wrote {file}" for file in (folder / "sweep.csv", *plots)),
+    ]
+    return Output(data | {"varied": swept.varied, "points": rows, "plots": plots}, text)
+
+
+def _load(
+    scenario: str, overrides: list[str] | None, policies: list[str] | None, level: float
+) -> "yieldsim.Scenario":
+    from analysis.measures import check_level
+
+    check_level(level)
+    if policies and any(text.startswith("policies") for text in overrides or ()):
+        warn("--set changes the scenario's own policies, and not those written out in --policy.")
+    return yieldsim.load(scenario, overrides or ())
+
+
+@contextmanager
+def _new_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """The folder to save in. After a failure, say what it holds, or take it back if it is empty."""
+    from analysis.folder import OUTCOMES, new_folder_name
+
+    folder = out or new_folder_name(Path("runs"), name)
+    try:
+        yield folder
     except BaseException as error:
-        if not isinstance(error, yieldsim.InputError) and any(folder.glob(f"{OUTCOMES}/*")):
+        if not isinstance(error, yieldsim.InputError) and any(folder.rglob(f"{OUTCOMES}/*")):
             error.add_note(f"The departures that were finished are saved in {folder}.")
         if out is None:
-            with suppress(OSError):  # each goes only if it is empty
+            with suppress(OSError):
                 folder.rmdir()
                 folder.parent.rmdir()
         raise
-    data = result.to_dict(level)
-    saved = f"Saved in {folder}"
-    if plot:
-        data["plots"] = save_plots(result, folder / "plots")
-        saved += f"\nPlots in {folder / 'plots'}"
-    return Output(data, [*run_tables(data, details), data["verdict"], saved])
-
-
-def solve(
-    scenario: arg.ScenarioName,
-    policy: Annotated[
-        str | None,
-        Option("--policy", "-p", metavar="POLICY", help="By default the scenario's first."),
-    ] = None,
-    seed: arg.Seed = None,
-    overrides: arg.Overrides = None,
-    as_json: arg.Json = False,
-) -> Output:
-    """Show the plan that a policy makes when sales open."""
-    solution = yieldsim.solve(yieldsim.load(scenario, overrides or ()), policy, seed=seed)
-    facts = [f"policy: {solution.policy}"]
-    if solution.objective is not None:
-        facts.append(f"objective: {solution.objective:,.2f}")
-    for key, value in solution.details.items():
-        facts.append(f"{key}: {value:,.6g}" if isinstance(value, float) else f"{key}: {value}")
-    if solution.fallback:
-        facts.append("The model used its fallback.")
-    text: list[str | Table] = ["\n".join(facts)]
-    if prices := solution.bid_prices:
-        text.append(Table(["leg", "bid price"], [[leg, f"{prices[leg]:,.2f}"] for leg in prices]))
-    if seats := solution.allocation:
-        text.append(Table(["product", "seats"], [[name, str(seats[name])] for name in seats]))
-    return Output(solution.to_dict(), text)
-
-
-def bounds(
-    scenario: arg.ScenarioName,
-    only: Annotated[str | None, Option(metavar="A,B", help="Compute only these bounds.")] = None,
-    replications: Annotated[
-        int, Option("--replications", "-n", metavar="N", help="Departures, for sampled bounds.")
-    ] = 20_000,
-    seed: arg.Seed = None,
-    overrides: arg.Overrides = None,
-    as_json: arg.Json = False,
-) -> Output:
-    """Show the most that any policy could earn on average."""
-    loaded = yieldsim.load(scenario, overrides or ())
-    found = yieldsim.bounds(loaded, only, replications=replications, seed=seed)
-    rows = [
-        [name, money(bound.value), money(bound.se) if bound.se else "exact"]
-        for name, bound in found.bounds.items()
-    ]
-    text: list[str | Table] = [Table(["bound", "value", "SE"], rows)] if rows else []
-    if found.omitted:
-        text.append("\n".join(f"{name} is left out: {why}" for name, why in found.omitted.items()))
-    return Output(found.to_dict(), text)
-
-
-def trace(
-    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A scenario, or a run folder.")],
-    policies: arg.Policies = None,
-    replication: Annotated[
-        int, Option("--replication", "-r", metavar="R", help="Which departure, from 0.")
-    ] = 0,
-    seed: arg.Seed = None,
-    overrides: arg.Overrides = None,
-    out: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="Events (.csv, .xlsx, .parquet) or a plot (.png, .svg, .pdf)."),
-    ] = None,
-    lines: Annotated[int, Option(metavar="K", min=1, help="Events to show for each policy.")] = 15,
-    as_json: arg.Json = False,
-) -> Output:
-    """Follow one departure, event by event."""
-    from analysis.folder import MANIFEST, SCENARIO
-
-    saved = (Path(scenario) / MANIFEST).is_file()
-    loaded = yieldsim.load(Path(scenario) / SCENARIO if saved else scenario, overrides or ())
-    named = {spec.name: spec for spec in loaded.policies if saved}
-    chosen = [named.get(policy, policy) for policy in policies or ()]
-    traced = yieldsim.trace(loaded, chosen, replication=replication, seed=seed)
-    for file in out or ():
-        traced.export(file)
-    data = {"replication": replication, "events": traced.events.to_dict("records")}
-    return Output(data, [*_trace_tables(traced, lines), *(f"Wrote {file}" for file in out or ())])
-
-
-def _trace_tables(traced: "Trace", lines: int) -> Iterator[str | Table]:
-    world = traced.world
-    legs = world.network.legs[:6]
-    for name, events in traced.events.groupby("policy", sort=False):
-        rows = events.to_dict("records")
-        earned = money(rows[-1]["revenue"])
-        yield f"{name}, departure {traced.replication}: {len(rows):,} events, revenue {earned}"
-        cells = [
-            [
-                row["event"],
-                next((row[k] for k in ("product", "first_choice") if isinstance(row[k], str)), ""),
-                f"{row['time_left']:.2f}",
-                money(row["revenue"]),
-                *(
-                    _seats_at_price(row[f"seats_left[{leg}]"], row[f"bid_price[{leg}]"])
-                    for leg in legs
-                ),
-            ]
-            for row in rows
-        ]
-        if len(cells) > lines + 1:
-            cells[lines:-1] = [["..."]]
-        yield Table(["event", "product", f"{world.unit} left", "revenue", *legs], cells, 2)
-    yield "A leg shows seats left @ bid price. --out FILE.csv writes every event and leg."
-
-
-def _seats_at_price(seats: int, price: float) -> str:
-    return str(seats) if math.isnan(price) else f"{seats} @ {money(price)}"

@@ -1,0 +1,121 @@
+"""The report: one HTML file that holds its own figures, and runs no script."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from analysis import tables
+from analysis.files import kind_of, replacing
+from analysis.manifest import Manifest
+from analysis.wording import amount, money, percent
+from policies.bounds import Bounds, upper_bounds
+from policies.registry import is_built_in
+from scenarios.errors import count
+from scenarios.schema import Scenario
+from scenarios.world import World
+from scenarios.writer import to_yaml
+
+_MOST_SAMPLED = 20_000  # departures, for a sampled bound
+_MOST_DETAIL_ROWS = 2_000
+_MOST_SHOWN_CHARACTERS = 30_000  # of the scenario; a longer one is still there to download
+
+
+class Findings(NamedTuple):
+    manifest: Manifest
+    scenario: Scenario
+    results: dict[str, Any]  # `Run.to_dict()`
+    comparisons: list[dict[str, Any]]
+    figures: dict[str, Figure]
+
+
+def write_report(findings: Findings, path: Path) -> None:
+    kind_of(path, ("html", "htm"))
+    manifest, scenario, results, pairs, figures = findings
+    rows, replications = results["policies"], results["replications"]
+    sampled = min(replications, _MOST_SAMPLED)
+    bounds = upper_bounds(World(scenario), None, sampled, manifest.seed)
+    source = to_yaml(scenario)
+    targets = [float(target) for target in rows[0]["shortfall"]]
+    details = {"Quantiles": tables.spread_table(rows)}
+    if targets:
+        details["Shortfall intervals"] = tables.shortfall_table(rows)
+    for title, ids, make in (
+        ("Legs", manifest.capacity, tables.leg_table),
+        ("Products", manifest.products, tables.product_table),
+    ):
+        if len(ids) * len(rows) <= _MOST_DETAIL_ROWS:
+            details[title] = make(rows)
+    flags = "".join(f" --target {amount(target).replace(',', '')}" for target in targets)
+    templates = Environment(
+        loader=PackageLoader("analysis"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        results=results,
+        manifest=manifest,
+        description=scenario.description,
+        size=[
+            count(replications, "departure"),
+            count(len(scenario.legs), "leg"),
+            count(len(scenario.products), "product"),
+        ],
+        main=tables.main_table(rows, results["level"]),
+        fallbacks=tables.fallback_notes(rows, replications),
+        paired=[tables.comparison_table(pairs), tables.risk_comparison_table(pairs)]
+        if pairs
+        else [],
+        figures={name: (_image(figure), _title(figure)) for name, figure in figures.items()},
+        bounds=bounds,
+        bound_tables=_bound_tables(bounds, rows),
+        sampled=count(sampled, "departure"),
+        details=details,
+        command=f"yieldsim run scenario.yaml -n {replications} --seed {manifest.seed}{flags}",
+        own_code=[spec.name for spec in scenario.policies if not is_built_in(spec)],
+        source=source if len(source) <= _MOST_SHOWN_CHARACTERS else None,
+        download=_data_url("text/yaml", source.encode()),
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Table]:
+    if not bounds.bounds:
+        return []
+    name = min(bounds.bounds, key=lambda name: bounds[name].value)
+    best = bounds[name].value
+    values = [
+        [key, money(bound.value), money(bound.se) if bound.se else "exact"]
+        for key, bound in bounds.bounds.items()
+    ]
+    gaps = [
+        [
+            row["name"],
+            money(row["mean"]),
+            money(best - row["mean"]),
+            percent(1 - row["mean"] / best if best else 0),
+        ]
+        for row in rows
+    ]
+    return [
+        tables.Table(["policy", "mean", f"gap to {name}", "share of it"], gaps),
+        tables.Table(["bound", "value", "SE"], values, best=list(bounds.bounds).index(name)),
+    ]
+
+
+def _title(figure: Figure) -> str:
+    return figure.get_suptitle().replace("\n", " ").replace(r"\$", "$")
+
+
+def _image(figure: Figure) -> str:
+    figure.savefig(drawing := io.BytesIO(), format="svg", metadata={"Date": None})
+    return _data_url("image/svg+xml", drawing.getvalue())
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

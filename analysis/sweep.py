@@ -1,0 +1,84 @@
+"""A finished sweep: runs that differ in a few settings, on common customers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from analysis.comparison import paired
+from analysis.frontier import choose_risk, dominated
+from analysis.measures import LEVEL
+from analysis.run import Run
+from scenarios.errors import count
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Point(NamedTuple):
+    """One policy at one setting of all that it can vary."""
+
+    policy: str  # as it was given
+    settings: dict[str, Any]
+    name: str  # says both
+    run: int  # which run has it...
+    name_in_run: str  # ...and under what name
+
+
+class Sweep:
+    """The results of `sweep`. `runs` has one run for each setting of the scenario's fields."""
+
+    def __init__(
+        self, varied: Sequence[str], points: Sequence[Point], runs: Sequence[Run], path: Path | None
+    ) -> None:
+        self.varied = list(varied)
+        self.runs = list(runs)
+        self.path = path
+        self.targets = [t for t in runs[0].targets if all(t in run.targets for run in runs)]
+        self._points = points
+
+    def describe(self, risk: str | None = None, level: float = LEVEL) -> list[dict[str, Any]]:
+        """Each point's measures, and its paired difference in mean from the first point."""
+        summaries = [{row["name"]: row for row in run.describe(level)} for run in self.runs]
+        revenues = [self.runs[point.run].revenue[point.name_in_run] for point in self._points]
+        rows = []
+        for point, revenue in zip(self._points, revenues, strict=True):
+            measures = summaries[point.run][point.name_in_run]
+            del measures["legs"], measures["products"], measures["name"]
+            common = min(len(revenue), len(revenues[0]))
+            gain = paired(revenue[:common], revenues[0][:common])
+            labels = {"name": point.name, "policy": point.policy, "settings": point.settings}
+            rows.append(labels | measures | {"difference": gain.difference, "ci": gain.ci})
+        beaten = dominated(rows, choose_risk(risk, self.targets, level))
+        return [row | {"dominated": flag} for row, flag in zip(rows, beaten, strict=True)]
+
+    def table(self, risk: str | None = None, level: float = LEVEL) -> pd.DataFrame:
+        """A row for each point, with a column for each thing varied."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "policy": row["policy"],
+                **{key: row["settings"].get(key) for key in self.varied},
+                **{key: row[key] for key in ("mean", "se", "sd", "var", "cvar", "load_factor")},
+                **{f"shortfall_{target}": share for target, share in row["shortfall"].items()},
+                "difference": row["difference"],
+                "ci_low": row["ci"][0],
+                "ci_high": row["ci"][1],
+                "dominated": row["dominated"],
+            }
+            for row in self.describe(risk, level)
+        )
+
+    def figures(self, risk: str | None = None, level: float = LEVEL) -> dict[str, Figure]:
+        """Mean and risk against the first thing varied, and the frontier."""
+        from analysis.plots.frontier import frontier
+        from analysis.plots.trends import trends
+
+        rows, measure = self.describe(risk, level), choose_risk(risk, self.targets, level)
+        first = self.runs[0]
+        about = f"{first.manifest.scenario}, {count(first.replications, 'departure')} a point."
+        drawn = {"sweep": trends(rows, self.varied, measure, about)}
+        return drawn | {"frontier": frontier(rows, measure, about)}

@@ -1,0 +1,143 @@
+"""A run's results as tables of text, for the terminal and the report alike."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from analysis.wording import amount, money, p_value, percent
+from scenarios.errors import count
+
+Summary = dict[str, Any]  # one of `Run.describe()`, or a comparison's `to_dict()`
+
+
+class Table(NamedTuple):
+    headings: Sequence[str]
+    rows: Iterable[Sequence[str]]
+    text_columns: int = 1  # these come first; the rest are numbers
+    best: int | None = None  # the row to stress
+
+
+def main_table(rows: Sequence[Summary], level: float) -> Table:
+    headings = ["policy", "mean", "SE", "SD", f"CVaR {level * 100:g}%", "load"]
+    headings += map(_shortfall_heading, rows[0]["shortfall"])
+    cells = [
+        [
+            row["name"],
+            *(money(row[key]) for key in ("mean", "se", "sd", "cvar")),
+            *map(percent, (row["load_factor"], *row["shortfall"].values())),
+        ]
+        for row in rows
+    ]
+    return Table(headings, cells, best=max(range(len(rows)), key=lambda row: rows[row]["mean"]))
+
+
+def _shortfall_heading(target: str) -> str:
+    return f"P(< {amount(float(target))})"
+
+
+def spread_table(rows: Sequence[Summary]) -> Table:
+    headings = ["policy", "CV", "VaR", *(f"{float(share):.0%}" for share in rows[0]["quantiles"])]
+    cells = [
+        [row["name"], percent(row["cv"]), *map(money, (row["var"], *row["quantiles"].values()))]
+        for row in rows
+    ]
+    return Table(headings, cells)
+
+
+def shortfall_table(rows: Sequence[Summary]) -> Table:
+    cells = [
+        [
+            row["name"],
+            amount(float(target)),
+            percent(share),
+            " to ".join(map(percent, row["shortfall_ci"][target])),
+        ]
+        for row in rows
+        for target, share in row["shortfall"].items()
+    ]
+    return Table(["policy", "target", "P(< target)", "95% interval"], cells)
+
+
+def leg_table(rows: Sequence[Summary]) -> Table:
+    cells = [
+        [
+            row["name"],
+            leg,
+            str(of["capacity"]),
+            f"{of['seats_flown']:.1f}",
+            percent(of["load_factor"]),
+        ]
+        for row in rows
+        for leg, of in row["legs"].items()
+    ]
+    return Table(["policy", "leg", "capacity", "flown", "load"], cells, text_columns=2)
+
+
+def product_table(rows: Sequence[Summary]) -> Table:
+    keys = ["requests", "sales", "refusals"]
+    keys += [key for key in ("cancellations", "no_shows") if any(row[key] for row in rows)]
+    cells = [
+        [row["name"], product, *(f"{means[key]:.1f}" for key in keys)]
+        for row in rows
+        for product, means in row["products"].items()
+    ]
+    return Table(["policy", "product", *(key.replace("_", "-") for key in keys)], cells, 2)
+
+
+def comparison_table(pairs: Sequence[Summary]) -> Table:
+    cells = [
+        [
+            pair["policy"],
+            money(pair["difference"], signed=True),
+            percent(pair["relative"], signed=True),
+            " to ".join(money(end, signed=True) for end in pair["ci"]),
+            p_value(pair["p_adjusted"]),
+        ]
+        for pair in pairs
+    ]
+    return Table([f"against {pairs[0]['baseline']}", "mean", "", "95% interval", "p (Holm)"], cells)
+
+
+def risk_comparison_table(pairs: Sequence[Summary]) -> Table:
+    """Differences in risk, each with the half-width of its 95% interval."""
+    cells = [
+        [
+            pair["policy"],
+            *(plus_minus(pair[key]) for key in ("sd", "cvar")),
+            *map(_points, pair["shortfall"].values()),
+        ]
+        for pair in pairs
+    ]
+    targets = map(_shortfall_heading, pairs[0]["shortfall"])
+    return Table([f"against {pairs[0]['baseline']}", "SD", "CVaR", *targets], cells)
+
+
+def _points(of: Summary) -> str:
+    difference, margin = 100 * of["difference"], 100 * (of["ci"][1] - of["difference"])
+    return f"{difference:+.1f} ± {margin:.1f} pt"
+
+
+def plus_minus(of: Summary) -> str:
+    return f"{money(of['difference'], signed=True)} ± {money(of['ci'][1] - of['difference'])}"
+
+
+def sweep_table(rows: Sequence[Summary], varied: Sequence[str], targets: Sequence[str]) -> Table:
+    cells = [
+        [
+            row["policy"],
+            *(str(row["settings"].get(key, "")) for key in varied),
+            money(row["mean"]),
+            plus_minus(row) if index else "",
+            *(money(row[key]) for key in ("sd", "cvar")),
+            *(percent(row["shortfall"][target]) for target in targets),
+            "" if row["dominated"] else "yes",
+        ]
+        for index, row in enumerate(rows)
+    ]
+    measures = ["mean", "against first", "SD", "CVaR", *map(_shortfall_heading, targets)]
+    best = max(range(len(rows)), key=lambda row: rows[row]["mean"])
+    return Table(["policy", *varied, *measures, "frontier"], cells, best=best)
+
+
+def fallback_notes(rows: Sequence[Summary], replications: int) -> list[str]:
+    solves = {row["name"]: round(row["fallbacks"] * replications) for row in rows}
+    return [f"{name} used its fallback at {count(n, 'solve')}." for name, n in solves.items() if n]

@@ -1,0 +1,100 @@
+"""Vary policy options and scenario fields over a grid, on common customers."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from analysis.folder import require_unused
+from analysis.sweep import Point, Sweep
+from policies.policy import Policy, UnknownOptionError
+from scenarios.grid import Grid, Vary, is_field, points, read_grid
+from scenarios.loader import Source, load
+from scenarios.policy_spec import PolicySpec
+from scenarios.settings import Policies, with_policies, with_simulation
+from scenarios.world import World
+from yieldsim._api import choose_policies, run
+
+
+def sweep(
+    scenario: Source,
+    vary: Vary,
+    policies: Policies | None = None,
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
+    targets: Iterable[float] | float | None = None,
+    workers: int | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Run every combination of the values in `vary`, such as `{"solves": [1, 5, 20]}`.
+
+    A name is a policy's option, or a field's path as `load` takes it. An option applies to the
+    policies that have it, and the others run once.
+    """
+    grid = read_grid(vary)
+    settings = {"replications": replications, "seed": seed, "targets": targets}
+    base = with_simulation(choose_policies(load(scenario), policies), **settings)
+    options = {name: values for name, values in grid.items() if not is_field(name)}
+    field_points = points({name: values for name, values in grid.items() if is_field(name)})
+
+    # Every point is checked before the first is run.
+    scenarios, found = [], []
+    for index, fields in enumerate(field_points):
+        changed = load(base, fields)
+        variants = _variants(changed.policies, options, World(changed))
+        scenarios.append(with_policies(changed, [spec for _, _, spec in variants]))
+        for policy, chosen, spec in variants:
+            name = ", ".join([spec.name, *(f"{key}={value}" for key, value in fields.items())])
+            found.append(Point(policy, fields | chosen, name, index, spec.name))
+
+    path = None if out is None else Path(out)
+    if path:
+        require_unused(path)
+    runs = [
+        run(
+            each,
+            targets=each.simulation.targets or None,
+            workers=workers,
+            out=path / f"point-{index + 1}" if path and len(scenarios) > 1 else path,
+            progress=progress,
+        )
+        for index, each in enumerate(scenarios)
+    ]
+    return Sweep(list(grid), found, runs, path)
+
+
+def _variants(
+    specs: Iterable[PolicySpec], options: Grid, world: World
+) -> list[tuple[str, dict[str, Any], PolicySpec]]:
+    """Each policy's name, at each setting of the options that it has, with the spec for that."""
+    variants, refusals = [], {}
+    for spec in specs:
+        own = dict(options)
+        while True:
+            varied = [(spec.name, chosen, _with_options(spec, chosen)) for chosen in points(own)]
+            try:
+                for _, _, each in varied:
+                    Policy(each, world, seed=0)
+                break
+            except UnknownOptionError as error:
+                if error.option not in own:
+                    raise
+                del own[error.option]
+                refusals[error.option] = error
+        variants += varied
+    for option, refusal in refusals.items():
+        if not any(option in chosen for _, chosen, _ in variants):
+            raise refusal
+    # Policies that differed only in a varied option are now the same.
+    return list({spec.name: (name, chosen, spec) for name, chosen, spec in variants}.values())
+
+
+def _with_options(spec: PolicySpec, options: dict[str, Any]) -> PolicySpec:
+    name = spec.name
+    for key, value in options.items():
+        name = re.sub(rf",\s*{re.escape(key)}\s*=[^,]*", "", name) + f",{key}={value}"
+    return replace(spec, name=name, options=spec.options | options)

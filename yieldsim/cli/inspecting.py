@@ -1,0 +1,126 @@
+"""The commands that look into a scenario and save no run: solve, bounds and trace."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import yieldsim
+from analysis.tables import Table
+from analysis.wording import money
+from yieldsim.cli import arguments as arg
+from yieldsim.cli.output import Output
+
+if TYPE_CHECKING:
+    from analysis.trace import Trace
+
+
+def solve(
+    scenario: arg.ScenarioName,
+    policy: Annotated[
+        str | None,
+        Option("--policy", "-p", metavar="POLICY", help="By default the scenario's first."),
+    ] = None,
+    seed: arg.Seed = None,
+    overrides: arg.Overrides = None,
+    as_json: arg.Json = False,
+) -> Output:
+    """Show the plan that a policy makes when sales open."""
+    solution = yieldsim.solve(yieldsim.load(scenario, overrides or ()), policy, seed=seed)
+    facts = [f"policy: {solution.policy}"]
+    if solution.objective is not None:
+        facts.append(f"objective: {solution.objective:,.2f}")
+    for key, value in solution.details.items():
+        facts.append(f"{key}: {value:,.6g}" if isinstance(value, float) else f"{key}: {value}")
+    if solution.fallback:
+        facts.append("The model used its fallback.")
+    text: list[str | Table] = ["\n".join(facts)]
+    if prices := solution.bid_prices:
+        text.append(Table(["leg", "bid price"], [[leg, f"{prices[leg]:,.2f}"] for leg in prices]))
+    if seats := solution.allocation:
+        text.append(Table(["product", "seats"], [[name, str(seats[name])] for name in seats]))
+    return Output(solution.to_dict(), text)
+
+
+def bounds(
+    scenario: arg.ScenarioName,
+    only: Annotated[str | None, Option(metavar="A,B", help="Compute only these bounds.")] = None,
+    replications: Annotated[
+        int, Option("--replications", "-n", metavar="N", help="Departures, for sampled bounds.")
+    ] = 20_000,
+    seed: arg.Seed = None,
+    overrides: arg.Overrides = None,
+    as_json: arg.Json = False,
+) -> Output:
+    """Show the most that any policy could earn on average."""
+    loaded = yieldsim.load(scenario, overrides or ())
+    found = yieldsim.bounds(loaded, only, replications=replications, seed=seed)
+    rows = [
+        [name, money(bound.value), money(bound.se) if bound.se else "exact"]
+        for name, bound in found.bounds.items()
+    ]
+    text: list[str | Table] = [Table(["bound", "value", "SE"], rows)] if rows else []
+    if found.omitted:
+        text.append("\n".join(f"{name} is left out: {why}" for name, why in found.omitted.items()))
+    return Output(found.to_dict(), text)
+
+
+def trace(
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A scenario, or a run folder.")],
+    policies: arg.Policies = None,
+    replication: Annotated[
+        int, Option("--replication", "-r", metavar="R", help="Which departure, from 0.")
+    ] = 0,
+    seed: arg.Seed = None,
+    overrides: arg.Overrides = None,
+    out: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Events (.csv, .xlsx, .parquet) or a plot (.png, .svg, .pdf)."),
+    ] = None,
+    lines: Annotated[int, Option(metavar="K", min=1, help="Events to show for each policy.")] = 15,
+    as_json: arg.Json = False,
+) -> Output:
+    """Follow one departure, event by event."""
+    from analysis.folder import MANIFEST, SCENARIO
+
+    saved = (Path(scenario) / MANIFEST).is_file()
+    loaded = yieldsim.load(Path(scenario) / SCENARIO if saved else scenario, overrides or ())
+    named = {spec.name: spec for spec in loaded.policies if saved}
+    chosen = [named.get(policy, policy) for policy in policies or ()]
+    traced = yieldsim.trace(loaded, chosen, replication=replication, seed=seed)
+    for file in out or ():
+        traced.export(file)
+    data = {"replication": replication, "events": traced.events.to_dict("records")}
+    return Output(data, [*_trace_tables(traced, lines), *(f"Wrote {file}" for file in out or ())])
+
+
+def _trace_tables(traced: "Trace", lines: int) -> Iterator[str | Table]:
+    world = traced.world
+    legs = world.network.legs[:6]
+    for name, events in traced.events.groupby("policy", sort=False):
+        rows = events.to_dict("records")
+        earned = money(rows[-1]["revenue"])
+        yield f"{name}, departure {traced.replication}: {len(rows):,} events, revenue {earned}"
+        cells = [
+            [
+                row["event"],
+                next((row[k] for k in ("product", "first_choice") if isinstance(row[k], str)), ""),
+                f"{row['time_left']:.2f}",
+                money(row["revenue"]),
+                *(
+                    _seats_at_price(row[f"seats_left[{leg}]"], row[f"bid_price[{leg}]"])
+                    for leg in legs
+                ),
+            ]
+            for row in rows
+        ]
+        if len(cells) > lines + 1:
+            cells[lines:-1] = [["..."]]
+        yield Table(["event", "product", f"{world.unit} left", "revenue", *legs], cells, 2)
+    yield "A leg shows seats left @ bid price. --out FILE.csv writes every event and leg."
+
+
+def _seats_at_price(seats: int, price: float) -> str:
+    return str(seats) if math.isnan(price) else f"{seats} @ {money(price)}"
