@@ -21,6 +21,8 @@ bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
 	$(BIN)/python -m benchmarks.thesis --write
+	$(BIN)/python -m benchmarks.thesis_risk --write
+	$(BIN)/python -m benchmarks.target --write
 
 install: $(INSTALLED)
 

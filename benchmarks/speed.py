@@ -57,5 +57,18 @@ def simulation() -> Section:
     return Section("performance.md", "speed", f"{ratios}\n\n{costs}")
 
 
+def risk() -> Section:
+    jobs = {
+        "solve three-leg -p slp-rm": 3,
+        "solve three-leg -p slp-rm,width=1": 3,
+        "run three-leg -p slp-rm,solves=3 -n 500": 1,
+        "run three-leg -p target -n 20000": 1,
+    }
+    command("run", "three-leg", "-p", "slp-rm", "-p", "target", "-n", 2)  # compiles
+    costs = {job: command(*job.split(), repeats=repeats) for job, repeats in jobs.items()}
+    lines = [[f"`yieldsim {job}`", f"{cost.seconds:.1f} s"] for job, cost in costs.items()]
+    return Section("performance.md", "risk", markdown_table(["command", "time"], lines))
+
+
 if __name__ == "__main__":
-    publish(simulation)
+    publish(simulation, risk)

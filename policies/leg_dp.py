@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.situation import Situations
-from policies.time_grid import time_grid
+from policies.time_grid import TimeGrid
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.errors import InputError
 from scenarios.world import World
 from sim.compiled import inline, kernel, vectorised
-from sim.controls import SeatValues
+from sim.value_tables import SeatValues
 
 _MOST_BYTES = 4e9
 
@@ -61,9 +61,9 @@ class LegValues(NamedTuple):
 
 
 class LegPrograms:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, requests_per_step: float) -> None:
         self.world = world
-        self.grid = time_grid(world)
+        self.grid = TimeGrid(world, requests_per_step)
         network, choices = world.network, world.demand.choices
         routes = network.routes
         choice, stop = np.nonzero(routes.seats[choices.products])
@@ -116,7 +116,7 @@ class LegPrograms:
             grid.patterns,
             grid.steps,
             (window.start, window.stop),
-            math.inf if self.world.periods else 0.6,
+            math.inf if self.world.periods else 0.9,
             floats(scales),
             floats(fares),
             floats(aversion),
@@ -216,7 +216,7 @@ def _take(
     """The next offer of this size that can come, or an empty one; and where to look next."""
     while use < end and seats[use] == size:
         use += 1
-        if offers.chance[use - 1] > 1e-12:
+        if offers.chance[use - 1] > 1e-8:
             return (
                 offers.chance[use - 1] * share,
                 offers.gain[use - 1],

@@ -1,11 +1,10 @@
 """The horizon as steps that each hold at most one request, for the dynamic programs.
 
-Periods are the steps already. Continuous time is cut so that a step rarely holds two requests for
-one leg: finely where customers are many, and coarsely where they are few.
+Periods are the steps already. Continuous time is cut so that a step brings the busiest leg a set
+share of a request: finely where customers are many, and coarsely where they are few.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from policies.forecast import Forecast
 from scenarios.arrays import Floats, Ints, floats, ints
 from scenarios.world import World
 
-REQUESTS_PER_STEP = 0.25
+_FEWEST_STEPS = 200
 _FINE = 4096
 
 
@@ -24,14 +23,14 @@ class TimeGrid:
     patterns: Floats  # (steps, or 1 if all are alike; patterns)
     pattern: Ints  # (streams,) the column of each
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, requests_per_step: float) -> None:
         self.world = world
         demand = world.demand
         if demand.probability is not None:
             self.edges = floats(np.arange(world.horizon + 1))
             self.patterns, self.pattern = demand.probability, ints(np.arange(len(demand.streams)))
         else:
-            shares = _cuts(world)
+            shares = _cuts(world, requests_per_step)
             self.edges = floats(shares * world.horizon)
             self.patterns, self.pattern = (
                 floats(np.diff(_arrived(world, shares), axis=0)),
@@ -51,11 +50,6 @@ class TimeGrid:
         first = self.window(forecast.time, forecast.time).start
         left = self.patterns[first:].sum(axis=0)[self.pattern]
         return forecast.stream_mean / np.maximum(left, 1e-300)
-
-
-@lru_cache(maxsize=4)
-def time_grid(world: World) -> TimeGrid:
-    return TimeGrid(world)
 
 
 def even_times(world: World, worth: Floats, count: int) -> list[float]:
@@ -79,7 +73,7 @@ def _arrived(world: World, shares: Floats) -> Floats:
     return np.array(columns).reshape(-1, len(shares)).T
 
 
-def _cuts(world: World) -> Floats:
+def _cuts(world: World, requests_per_step: float) -> Floats:
     """The edges of the steps, as shares of the horizon."""
     demand, routes = world.demand, world.network.routes
     choices = demand.choices
@@ -92,5 +86,5 @@ def _cuts(world: World) -> Floats:
     shares = np.linspace(0, 1, _FINE + 1)
     busiest = (np.diff(_arrived(world, shares), axis=0) @ load.T).max(axis=1)
     clock = np.r_[0, busiest.cumsum()] + shares * 1e-6  # it must keep moving when nobody comes
-    steps = max(math.ceil(clock[-1] / REQUESTS_PER_STEP), 100)
+    steps = max(math.ceil(clock[-1] / requests_per_step), _FEWEST_STEPS)
     return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)

@@ -1,6 +1,5 @@
 """How the project compiles a kernel with Numba."""
 
-import sys
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -20,28 +19,25 @@ OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return _cached(njit(cache=True, forceinline=True, **OPTIONS)(function), function)
+    return _compile(function, forceinline=True)
 
 
 def vectorised(function: Function) -> Function:
     """As `inline`, and let the compiler reorder sums. The order is still the same on every call."""
-    compiler = njit(cache=True, forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)
-    return _cached(compiler(function), function)
+    return _compile(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the result on disk."""
-    return _cached(njit(cache=True, **OPTIONS)(function), function)
+    return _compile(function)
 
 
-def _cached(dispatcher: Any, function: Function) -> Function:
-    # Numba drops a cached kernel when its own file changes, but not when a function that it calls
-    # in another file does. So stamp it with the sources of its folder and of this one.
-    index = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
-    if index is not None:
-        folder = Path(str(sys.modules[function.__module__].__file__)).parent
-        index._source_stamp = (_fingerprint(folder), _fingerprint(Path(__file__).parent))
-    return cast(Function, dispatcher)
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba drops a cached kernel when its own file changes, but not when a function or a type that
+    # it uses in another file does. It names the cache after the function, so name that after them.
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_fingerprint(folder)}{_fingerprint(Path(__file__).parent)}"
+    return cast(Function, njit(cache=True, **OPTIONS, **options)(function))
 
 
 @cache
@@ -49,7 +45,7 @@ def _fingerprint(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
     compiled = (b"numba", b"sim.compiled", b"NamedTuple")
     relevant = [source for source in sources if any(mark in source for mark in compiled)]
-    return sha256(b"".join(relevant)).hexdigest()
+    return sha256(b"".join(relevant)).hexdigest()[:6]
 
 
 @vectorised

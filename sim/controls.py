@@ -8,12 +8,11 @@ and the batch engine runs that. Neither is asked about a product that has no roo
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from numba.extending import overload
 
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network, Routes
-from sim.compiled import OPTIONS, Function, rank_of
+from sim.compiled import OPTIONS, Function
 
 TIE = 1e-9  # a fare this close below a price, relative to the price, still ties with it
 
@@ -46,7 +45,9 @@ class Books(NamedTuple):
 _TWINS: dict[type, Callable[..., bool]] = {}
 
 
-def _twin_of(rule: type) -> Callable[[Function], Function]:
+def twin_of(rule: type) -> Callable[[Function], Function]:
+    """Register a function as the compiled twin of a rule's `is_open`."""
+
     def register(function: Function) -> Function:
         _TWINS[rule] = function
         return function
@@ -74,7 +75,7 @@ class Thresholds(NamedTuple):
         return bool(self.fares[product] >= self.thresholds[0, product] * (1 - TIE))
 
 
-@_twin_of(Thresholds)
+@twin_of(Thresholds)
 def _covers_threshold(rule: Thresholds, product: int, books: Books) -> bool:
     return rule.fares[product] >= rule.thresholds[books.row, product] * (1 - TIE)
 
@@ -88,7 +89,7 @@ class Partitions(NamedTuple):
         return bool(moment.booked[product] < self.limits[0, product])
 
 
-@_twin_of(Partitions)
+@twin_of(Partitions)
 def _under_limit(rule: Partitions, product: int, books: Books) -> bool:
     return books.booked[product] < rule.limits[books.row, product]
 
@@ -113,7 +114,7 @@ class Nests(NamedTuple):
         return True
 
 
-@_twin_of(Nests)
+@twin_of(Nests)
 def _above_protection(rule: Nests, product: int, books: Books) -> bool:
     routes, limits, ranks = books.routes, rule.limits[books.row], rule.ranks[books.row]
     for stop in range(routes.legs.shape[1]):
@@ -128,45 +129,3 @@ def _above_protection(rule: Nests, product: int, books: Books) -> bool:
         if free < needed:
             return False
     return True
-
-
-class SeatValues(NamedTuple):
-    """A product is open while its fare covers what its seats would be worth if kept.
-
-    Each leg has a table of the worth of 0, 1, 2 ... seats at the start of each step of time. A
-    request meets the table of the step after its own. Seats past a table's end are worth nothing.
-    """
-
-    fares: Floats  # (products,)
-    edges: Floats  # (steps - 1,) the times between the steps
-    first_seat: Ints  # (legs + 1,) where each leg's table starts
-    tables: Floats  # (departures, steps + 1, all the legs' seats)
-
-    def is_open(self, product: int, moment: Moment) -> bool:
-        cost = 0.0
-        for leg, seats in moment.network.route(product):
-            cost += self.worth(leg, seats, moment)
-        return bool(self.fares[product] >= cost * (1 - TIE))
-
-    def worth(self, leg: int, seats: int, moment: Moment) -> float:
-        """What the leg's next so many seats are worth."""
-        step = self.edges.searchsorted(moment.time, side="right")
-        table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
-        left, top = moment.seats_left[leg], len(table) - 1
-        return table[min(left, top)] - table[min(left - seats, top)]
-
-    def bid_prices(self, moment: Moment) -> Floats:
-        """(legs,) for traces. A full leg has no price."""
-        legs = enumerate(moment.seats_left)
-        return np.array([self.worth(leg, 1, moment) if left else np.nan for leg, left in legs])
-
-
-@_twin_of(SeatValues)
-def _covers_seat_values(rule: SeatValues, product: int, books: Books) -> bool:
-    table = rule.tables[books.row, rank_of(books.time, rule.edges) + 1]
-    cost = 0.0
-    for stop in range(books.routes.legs.shape[1]):
-        leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
-        cell, top = rule.first_seat[leg] + books.seats_left[leg], rule.first_seat[leg + 1] - 1
-        cost += table[min(cell, top)] - table[min(cell - seats, top)]
-    return rule.fares[product] >= cost * (1 - TIE)

@@ -16,6 +16,20 @@ THREE_SOLVES = {
 }
 
 
+SLP_RM_THREE_SOLVES = (74_994, 5_423)  # Table 6.8: mean and SD
+
+# Table 6.5: PMP-RC's mean and SD at 70,000 under partitioned control, by the limit on risk.
+PMP_RC = {
+    0.28: (71_777, 6_238),
+    0.29: (71_307, 5_479),
+    0.30: (71_663, 5_992),
+    0.31: (71_707, 6_352),
+}
+
+# Table 6.6: RRS's mean and SD at 75,000.
+RRS = {"averse": (73_460, 4_684), "seeking": (76_629, 5_818)}
+
+
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))

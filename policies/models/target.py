@@ -11,6 +11,8 @@ At each solve:
    and negative when only a gamble can reach it.
 3. Split each fare among its legs in proportion to their prices under that aversion. Until the next
    solve, sell by each leg's dynamic program for an airline so averse.
+
+A network that is small enough is solved exactly instead, once, by `policies.target_dp`.
 """
 
 import numpy as np
@@ -21,14 +23,17 @@ from policies.network_lp import network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
 from policies.smooth_prices import SmoothPrices, smooth_prices
+from policies.target_dp import solve_target_dp
 from policies.tilting import Tilted, tilt_by, tilt_to
 from policies.time_grid import even_times
 from scenarios.arrays import Floats, floats
 from scenarios.fields import Amount, Number
 from scenarios.world import World
+from sim.controls import Moment
 
 _SOLVES = 20
 _ROUNDS = 6
+_REQUESTS_PER_STEP = 0.5  # coarse, since the tables are solved again and again
 _PENALTY_IN_SDS = 200.0
 _LARGEST_EXPONENT = 300.0
 
@@ -38,6 +43,7 @@ class RevenueTarget(BlockModel):
 
     target: Number
     penalty: Amount | None = None
+    exact: bool = True  # where the network is small enough
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
@@ -51,18 +57,27 @@ class RevenueTarget(BlockModel):
         )
 
     def prepare(self, opening: Situation) -> None:
-        self._legs = LegPrograms(opening.forecast.world)
+        self._legs = LegPrograms(opening.forecast.world, _REQUESTS_PER_STEP)
         self.bytes_per_departure = self._legs.table_bytes
         block = opening.as_block()
         sd = tilt_by(block.forecast, _neutral_prices(block).prices, np.zeros(1)).sd[0]
         default = _PENALTY_IN_SDS * max(sd, opening.network.fares.max())
         self._penalty = default if self.penalty is None else self.penalty
+        self._table = solve_target_dp(block, self.target, self._penalty) if self.exact else None
 
     def solve_block(self, situations: Situations) -> Plan:
         forecast, seats_left = situations.forecast, situations.seats_left
         needed = self.target - situations.revenue
         most = _most_revenue(situations)
         settled = (needed <= 0) | (needed > most)
+        details = {
+            "penalty": [self._penalty] * len(needed),
+            "exact": [bool(self._table)] * len(needed),
+        }
+        if self._table:
+            now = Moment(0, situations.time, seats_left, situations.booked, situations.network)
+            prices = np.nan_to_num(self._table.bid_prices(now))
+            return Plan(bid_prices=prices, rule=self._table, fallback=settled, details=details)
 
         prices, at_stake = _neutral_prices(situations)
         for _ in range(_ROUNDS):
@@ -86,7 +101,7 @@ class RevenueTarget(BlockModel):
             bid_prices=values.bid_prices,
             rule=values.rule,
             fallback=settled,
-            details={"aversion": aversion, "penalty": np.full(len(needed), self._penalty)},
+            details={"aversion": aversion, **details},
         )
 
 

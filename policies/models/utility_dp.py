@@ -14,6 +14,8 @@ from scenarios.errors import InputError
 from scenarios.fields import Number
 from scenarios.world import World
 
+_REQUESTS_PER_STEP = 0.05
+
 
 class UtilityDP(BlockModel):
     """The best policy on one leg, for an exponential utility of revenue."""
@@ -31,7 +33,7 @@ class UtilityDP(BlockModel):
             )
 
     def prepare(self, opening: Situation) -> None:
-        self._legs = LegPrograms(opening.forecast.world)
+        self._legs = LegPrograms(opening.forecast.world, _REQUESTS_PER_STEP)
         self.bytes_per_departure = self._legs.table_bytes
 
     def solve_block(self, situations: Situations) -> Plan:

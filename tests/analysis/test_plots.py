@@ -21,7 +21,14 @@ def test_users_names_stay_text_in_every_figure():
     ]
     run = yieldsim.run(random_network(0), policies, replications=50, targets=900)
     figures = run.figures() | {"departure": yieldsim.trace(run.scenario).figure()}
-    assert set(figures) == {"revenue", "shortfall", "differences", "load-factors", "departure"}
+    assert set(figures) == {
+        "revenue",
+        "shortfall",
+        "differences",
+        "frontier",
+        "load-factors",
+        "departure",
+    }
     for figure in figures.values():
         drawn = svg_of(figure)
         assert all(name in drawn for name in ("$x^$", "_mine", "&lt;b&gt;"))

@@ -6,7 +6,7 @@ from scipy import stats
 
 from analysis.comparison import compare, holm
 from analysis.measures import conditional_value_at_risk, describe_revenue, value_at_risk, wilson
-from analysis.verdicts import verdict
+from analysis.verdicts import risk_verdict, verdict
 
 RNG = np.random.default_rng(0)
 COMMON = RNG.normal(1000, 100, 40)
@@ -75,3 +75,37 @@ def test_a_constant_difference_and_a_single_departure_are_handled():
 )
 def test_the_verdict_says_how_sure_it_is(other, words):
     assert words in verdict({"a": COMMON, "b": other})
+
+
+def test_risk_differences_have_the_bootstraps_intervals():
+    rng = np.random.default_rng(1)
+    base = rng.gamma(20, 50, 3000)
+    other = 0.8 * base + rng.normal(200, 60, 3000)
+    (pair,) = compare({"a": base, "b": other}, targets=[800], level=0.1)
+    for found, measure in (
+        (pair.sd, lambda x: x.std(axis=-1, ddof=1)),
+        (pair.cvar, lambda x: np.sort(x)[..., :300].mean(axis=-1)),
+        (pair.shortfall["800"], lambda x: (x < 800).mean(axis=-1)),
+    ):
+        resampled = stats.bootstrap(
+            (other, base),
+            lambda b, a, axis, of=measure: of(b) - of(a),
+            paired=True,
+            n_resamples=1500,
+            method="basic",
+            rng=rng,
+        ).confidence_interval
+        assert found.difference == pytest.approx(measure(other) - measure(base))
+        assert found.ci == pytest.approx(
+            tuple(resampled), abs=0.08 * (resampled.high - resampled.low)
+        )
+
+
+def test_the_risk_verdict_names_the_safest_and_its_cost():
+    revenues = {"bold": np.tile([0.0, 300, 300, 200], 50), "safe": np.full(200, 150.0)}
+    assert risk_verdict(revenues, 100) == (
+        "safe falls below 100 least often, on 0.0% of departures against 25.0% for bold, "
+        "at a cost of 50.0 (25.0%) in mean revenue."
+    )
+    assert "gives up no revenue" in risk_verdict(revenues, 160)
+    assert risk_verdict(revenues, 999).startswith("Every policy")

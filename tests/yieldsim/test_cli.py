@@ -60,10 +60,10 @@ def test_a_run_can_be_compared_plotted_exported_and_traced(cli):
     assert pair["difference"] == pytest.approx((revenue["emr"] - revenue["dlp,solves=2"]).mean())
     assert pair.keys() >= {"policy", "baseline", "ci", "p_value", "p_adjusted"}
     assert cli("compare", "r").splitlines()[-1] == yieldsim.open_run("r").verdict()
-    assert len(list(Path("r/plots").glob("*.png"))) == 5
+    assert len(list(Path("r/plots").glob("*.png"))) == 6
     for kind, start in (("svg", b"<?xml"), ("pdf", b"%PDF")):
         files = cli("plot", "r", "--format", kind, "--out", kind, "--json")["plots"]
-        assert [Path(file).read_bytes().startswith(start) for file in files] == [True] * 5
+        assert [Path(file).read_bytes().startswith(start) for file in files] == [True] * 6
     events = cli("trace", "r", "-p", "emr", "-r", 17, "--out", "t.png", "--out", "t.csv", "--json")[
         "events"
     ]
@@ -109,6 +109,10 @@ def test_every_listed_scenario_is_valid(cli):
         (("run", "three-leg", "--workers", 0), "workers: must be at least 1"),
         (("run", "three-leg", "--target", "nan"), "must be a finite number"),
         (("run", "three-leg", "--engine", "evnt"), 'Did you mean "event"?'),
+        (("sweep", "three-leg", "--vary", "solve=1,2"), 'Did you mean "solves"?'),
+        (("sweep", "three-leg", "--vary", "solves=5:1"), "expected START:STOP:STEP"),
+        (("sweep", "three-leg", "--vary", "solves=2,2"), "each different"),
+        (("sweep", "three-leg", "--vary", "legs[AB].capacity=9,-1"), "must be at least 0"),
         (("run", "three-leg", "--level", 5), "level: must be above 0 and at most 1"),
         (("run", "three-leg", "-p", "rlp:nested", "--out", "r"), "does not suit"),
         (("bounds", "three-leg", "--only", "hindsite"), 'Did you mean "hindsight"?'),

@@ -1,0 +1,96 @@
+"""The risk models beside the tables of Terciyanlı (2009).
+
+python -m benchmarks.thesis_risk [--write]
+"""
+
+import re
+from itertools import groupby
+
+import numpy as np
+
+import yieldsim
+from benchmarks import reference
+from benchmarks.documents import Section, markdown_table, publish
+
+SEEDS = range(1, 6)
+REPLICATIONS = 10_000
+
+
+def slp_rm() -> Section:
+    """Each seed draws its own sample, and so gives its own allocation."""
+    lines = []
+    for scenario, group in groupby(reference.rows("slp-rm"), lambda row: row["scenario"]):
+        rows = list(group)
+        policies = [f"slp-rm:{row['control']},width=4,target={row['target']}" for row in rows]
+        runs = [yieldsim.run(scenario, policies, replications=REPLICATIONS, seed=s) for s in SEEDS]
+        for row, policy in zip(rows, policies, strict=True):
+            revenues = np.array([run.revenue[policy] for run in runs])
+            means, published = revenues.mean(axis=1), float(row["published_mean"])
+            risks = (revenues < float(row["level"])).mean(axis=1)
+            risk = row["published_p_below_level"]
+            lines.append(
+                [
+                    scenario.removeprefix("three-leg-"),
+                    row["control"],
+                    f"{int(row['target']):,}",
+                    row["tables"].replace(" ", ", "),
+                    f"{published:,.0f}",
+                    f"{means.min():,.0f} to {means.max():,.0f}",
+                    f"{max(means / published - 1, key=abs):+.1%}",
+                    f"{float(row['published_sd']):,.0f}",
+                    f"{revenues.std(axis=1).mean():,.0f}",
+                    f"{int(row['level']):,}",
+                    f"{float(risk):.3f}" if risk else "",
+                    f"{risks.min():.3f} to {risks.max():.3f}",
+                ]
+            )
+    headings = ["scenario", "control", "target", "tables", "published mean", "ours", "furthest"]
+    headings += ["published SD", "ours", "τ", "published P(< τ)", "ours"]
+    return Section("results.md", "slp-rm", markdown_table(headings, lines, text=4))
+
+
+def others() -> Section:
+    """SLP-RM with re-solves, RRS and PMP-RC."""
+    solves = "slp-rm:nested,target=70000,solves=3"
+    lines = [_beside("6.8", solves, reference.SLP_RM_THREE_SOLVES, 500)]
+    for attitude, published in reference.RRS.items():
+        lines.append(
+            _beside("6.6", f"rrs,target=75000,samples=20000,attitude={attitude}", published)
+        )
+    for limit, published in reference.PMP_RC.items():
+        lines.append(_pmp_rc(limit, published))
+    headings = ["table", "policy", "at opening", "published mean", "ours", "published SD", "ours"]
+    return Section("results.md", "risk-others", markdown_table(headings, lines, text=3))
+
+
+def _pmp_rc(limit: float, published: tuple[int, int]) -> list[str]:
+    """The thesis's limits suit its own sample. Take the first seed whose sample can meet each."""
+    policy, least = f"pmp-rc:partitioned,target=70000,max_risk={limit}", []
+    for seed in range(1, 30):
+        try:
+            line = _beside("6.5", policy, published, seed=seed)
+        except yieldsim.InputError as error:
+            least += re.findall(r"max_risk=([\d.]*\d)", str(error))[-1:]
+            continue
+        line[2] += f", seed {seed}" + (
+            f" (earlier seeds reach {', '.join(least)})" if least else ""
+        )
+        return line
+    raise RuntimeError(f"no sample meets {policy}")
+
+
+def _beside(
+    table: str, policy: str, published: tuple[int, int], size: int = 30_000, seed: int = 1
+) -> list[str]:
+    plan = yieldsim.solve("three-leg", policy, seed=seed)
+    revenue = yieldsim.run("three-leg", policy, replications=size, seed=seed).revenue[policy]
+    if plan.bid_prices:
+        opening = "prices " + ", ".join(f"{price:.1f}" for price in plan.bid_prices.values())
+    else:
+        opening = f"sampled risk {plan.details['risk']:.2f}"
+    figures = (published[0], revenue.mean(), published[1], revenue.std())
+    return [table, f"`{policy}`", opening, *(f"{figure:,.0f}" for figure in figures)]
+
+
+if __name__ == "__main__":
+    publish(slp_rm, others)
