@@ -5,7 +5,8 @@ INSTALLED := .venv/.installed
 .PHONY: demo test check bench tables install
 
 demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots and the report
-	$(BIN)/yieldsim run three-leg --plot --report
+	$(BIN)/yieldsim run three-leg -n 3000 --plot --report -p dlp:nested -p fcfs -p emr:nested \
+		-p slp-rm:nested -p rlp:bid-price -p dlp:bid-price,solves=20 -p target
 
 test: $(INSTALLED)  ## Run the tests
 	$(BIN)/pytest -n auto

@@ -67,8 +67,8 @@ def three_leg() -> Section:
 
 def elsewhere() -> Section:
     names = ("low-before-high", "volatile", "close-fares", "small-airline")
-    lines = [[name, *duel(f"three-leg-{name}", 4000).cells()] for name in names]
-    duels = [duel(line_network(seed), 2000) for seed in SEEDS]
+    lines = [[name, *duel(f"three-leg-{name}", 3000).cells()] for name in names]
+    duels = [duel(line_network(seed), 1500) for seed in SEEDS]
     lines.append(["the worst random network", *max(duels, key=lambda d: d.risk.difference).cells()])
     base, ours, mean = np.mean([(each.baseline, each.ours, each.mean) for each in duels], axis=0)
     better = f"lower on {sum(each.ours < each.baseline for each in duels)} of {len(duels)}"

@@ -28,7 +28,7 @@ class NetworkLP:
             taken = total((sales[product], seats) for product, seats in network.users(leg))
             formulation.require(taken <= capacity)
         self._program = Program(formulation)
-        self._program.trust_costs()
+        self._program.heed_nudges()
         self._network = network
         self._nudges = Nudges(network)
         reusable = KnownBases.suit(network) and self._nudges.negligible and not integer

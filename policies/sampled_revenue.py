@@ -58,7 +58,7 @@ class DemandSample:
 
 
 def _just_under(target: float) -> float:
-    return target - 1e-7 - 1e-10 * abs(target)  # the solver's noise is no shortfall
+    return target - 1e-6 - 1e-10 * abs(target)  # the solver's noise is no shortfall
 
 
 class AllocationProgram(Formulation):

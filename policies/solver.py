@@ -24,13 +24,8 @@ SAFETY_SECONDS = 1800.0  # results must not depend on the clock, so reaching thi
 _Status = highspy.HighsModelStatus
 _NODE_BUDGET = 2_000_000  # nodes times matrix entries
 _DUAL, _PRIMAL = 1, 4
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "primal_feasibility_tolerance": TOLERANCE,
-    "dual_feasibility_tolerance": TOLERANCE,
-    "mip_feasibility_tolerance": 10 * TOLERANCE,
-}
+_OPTIONS = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-7}
+_ENDED = (_Status.kOptimal, _Status.kModelEmpty, _Status.kSolutionLimit, _Status.kTimeLimit)
 
 
 class SolveError(RuntimeError):
@@ -139,8 +134,10 @@ class Program:
             costs[position[variable.name]] = value
         self.set_costs(costs)
 
-    def trust_costs(self) -> None:
-        """Stop HiGHS from perturbing the costs, which would swamp a caller's own rule for ties."""
+    def heed_nudges(self) -> None:
+        """Tighten HiGHS's tolerances and stop its own perturbations, for a rule of ours on ties."""
+        self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
+        self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
         self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
 
     def set_costs(self, costs: Floats) -> None:
@@ -185,10 +182,10 @@ class Program:
 
     def _run(self, warm: bool) -> None:
         status = self._attempt(warm)
-        if status == _Status.kUnknown and warm:
+        if status not in _ENDED and warm:
             status = self._attempt(warm=False)
-        if status == _Status.kUnknown:
-            # The dual simplex method can stall just short of our tight tolerances.
+        if status not in _ENDED:
+            # Rounding can stall the dual simplex method, or mislead it. Ask the primal one too.
             self._highs.setOptionValue("simplex_strategy", _PRIMAL)
             status = self._attempt(warm=False)
             self._highs.setOptionValue("simplex_strategy", _DUAL)

@@ -32,7 +32,7 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
     if target / unit > room:
         if room < _FEWEST_LEVELS:
             return None
-        unit = target / room  # fares are then rounded in the plan, but not in the books
+        unit = target / room  # a fare then falls between two levels
     chances = _chances(world, grid, grid.scales(opening.forecast)[0])
     if chances.sum(axis=1).max() > 1 + 1e-9:
         return None
@@ -48,11 +48,21 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
             seats, fare = network.incidence[:, product], network.fares[product]
             fits = tuple(slice(taken, None) for taken in seats)
             left = tuple(slice(None, -taken or None) for taken in seats)
-            if_sold = fare + after[left][..., (needed - round(fare / unit)).clip(0)]
+            if_sold = fare + _lowered(after[left], fare / unit)
             before[fits] += chances[step, product] * np.maximum(if_sold - after[fits], 0)
     strides = ints(np.array(values.strides[1:-1]) // values.strides[-2])
     tables = values.reshape(grid.steps, states, len(needed))
     return TargetValues(network.fares, grid.edges[1:-1], strides, target, unit, tables)
+
+
+def _lowered(values: Floats, levels: float) -> Floats:
+    """The values once so many levels less are needed. Rounding here would add up, sale by sale."""
+    whole = math.floor(levels + 1e-9)
+    below = np.arange(values.shape[-1]) - whole
+    lowered = values[..., below.clip(0)]
+    if (part := levels - whole) > 1e-9:
+        lowered += part * (values[..., (below - 1).clip(0)] - lowered)
+    return lowered
 
 
 def _common_unit(fares: Floats) -> float:

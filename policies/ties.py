@@ -25,7 +25,7 @@ class Nudges:
 
     def solve(self, program: Program, costs: Floats, products: Ints, seats: Floats) -> Solution:
         """Solve a program whose first rows are the legs, and whose columns book `products`."""
-        program.trust_costs()
+        program.heed_nudges()
         too_coarse = program.integer and not self.negligible
         program.set_costs(costs if too_coarse else costs + self.fares[products])
         program.set_limits(seats + (0 if program.integer else self.seats))

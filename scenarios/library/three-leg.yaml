@@ -56,5 +56,5 @@ policies:
   - dlp:bid-price
   - rlp:bid-price
   - dlp:bid-price,solves=20
-  - slp-rm:nested,target=65000
+  - slp-rm:nested
 simulation: {replications: 10000, seed: 1, targets: [70000]}

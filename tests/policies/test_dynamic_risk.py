@@ -120,9 +120,14 @@ def test_the_engines_agree_on_the_exact_table(periods):
     assert_one_answer(scenario, ["target,target=600", "target,target=600,exact=false"], 30)
 
 
-@pytest.mark.parametrize("seed", [201, 202, 203])
+@pytest.mark.parametrize("seed", [201, 202, 203, 204])
 def test_target_falls_short_less_often_than_re_solving(seed):
     assert duel(line_network(seed), 600).risk.difference < 0
+
+
+def test_on_a_large_network_too_and_with_the_same_answer_on_both_engines():
+    assert duel("three-leg-close-fares", 400).risk.ci[1] < 0
+    assert_one_answer("three-leg", ["target,solves=4"], 3)
 
 
 def test_targets_own_schedule_follows_the_demand():
