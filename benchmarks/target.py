@@ -98,7 +98,7 @@ def exact() -> Section:
     for seed in SEEDS[:6]:
         scenario = tiny_network(seed, legs=1 + seed % 2)
         found, smooth = (
-            duel(scenario, 20_000, f"solves=20,exact={on}") for on in ("true", "false")
+            duel(scenario, 10_000, f"solves=20,exact={on}") for on in ("true", "false")
         )
         least = 1 - best_expected(scenario, partial(le, found.target))
         shares = (least, found.ours, smooth.ours, found.baseline)

@@ -4,7 +4,7 @@ python -m benchmarks.thesis_risk [--write]
 """
 
 import re
-from itertools import groupby
+from itertools import count, groupby
 
 import numpy as np
 
@@ -57,37 +57,39 @@ def others() -> Section:
         lines.append(
             _beside("6.6", f"rrs,target=75000,samples=20000,attitude={attitude}", published)
         )
-    for limit, published in reference.PMP_RC.items():
-        lines.append(_pmp_rc(limit, published))
-    headings = ["table", "policy", "at opening", "published mean", "ours", "published SD", "ours"]
+    # The thesis's limits suit its own sample. Ours is the first on which they are as near to
+    # binding: the plan with the best mean just misses the loosest of them.
+    seed = next(seed for seed in count(1) if 0.31 < _risk_of_best_mean(seed) < 0.33)
+    lines += [_pmp_rc(limit, published, seed) for limit, published in reference.PMP_RC.items()]
+    headings = ["table", "policy", "note", "published mean", "ours", "published SD", "ours"]
     return Section("results.md", "risk-others", markdown_table(headings, lines, text=3))
 
 
-def _pmp_rc(limit: float, published: tuple[int, int]) -> list[str]:
-    """The thesis's limits suit its own sample. Take the first seed whose sample can meet each."""
-    policy, least = f"pmp-rc:partitioned,target=70000,max_risk={limit}", []
-    for seed in range(1, 30):
-        try:
-            line = _beside("6.5", policy, published, seed=seed)
-        except yieldsim.InputError as error:
-            least += re.findall(r"max_risk=([\d.]*\d)", str(error))[-1:]
-            continue
-        line[2] += f", seed {seed}" + (
-            f" (earlier seeds reach {', '.join(least)})" if least else ""
-        )
-        return line
-    raise RuntimeError(f"no sample meets {policy}")
+def _risk_of_best_mean(seed: int) -> float:
+    return yieldsim.solve("three-leg", "pmp-rc,target=70000,max_risk=1", seed=seed).details["risk"]
 
 
-def _beside(
-    table: str, policy: str, published: tuple[int, int], size: int = 30_000, seed: int = 1
-) -> list[str]:
-    plan = yieldsim.solve("three-leg", policy, seed=seed)
-    revenue = yieldsim.run("three-leg", policy, replications=size, seed=seed).revenue[policy]
+def _pmp_rc(limit: float, published: tuple[int, int], seed: int) -> list[str]:
+    policy = f"pmp-rc:partitioned,target=70000,max_risk={limit}"
+    try:
+        revenue = yieldsim.run("three-leg", policy, replications=30_000, seed=seed).revenue[policy]
+    except yieldsim.InputError as error:
+        least = re.findall(r"max_risk=([\d.]*\d)", str(error))[-1]
+        note, mean, sd = f"least risk found {least}", "refused", ""
+    else:
+        note = f"true risk {(revenue < 70_000).mean():.2f}"
+        mean, sd = f"{revenue.mean():,.0f}", f"{revenue.std():,.0f}"
+    cells = (f"{published[0]:,}", mean, f"{published[1]:,}", sd)
+    return ["6.5", f"`{policy}`", f"seed {seed}, {note}", *cells]
+
+
+def _beside(table: str, policy: str, published: tuple[int, int], size: int = 30_000) -> list[str]:
+    plan = yieldsim.solve("three-leg", policy)
+    revenue = yieldsim.run("three-leg", policy, replications=size).revenue[policy]
     if plan.bid_prices:
         opening = "prices " + ", ".join(f"{price:.1f}" for price in plan.bid_prices.values())
     else:
-        opening = f"sampled risk {plan.details['risk']:.2f}"
+        opening = f"opening risk {plan.details['risk']:.2f}"
     figures = (published[0], revenue.mean(), published[1], revenue.std())
     return [table, f"`{policy}`", opening, *(f"{figure:,.0f}" for figure in figures)]
 
