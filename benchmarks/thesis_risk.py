@@ -4,7 +4,7 @@ python -m benchmarks.thesis_risk [--write]
 """
 
 import re
-from itertools import count, groupby
+from itertools import groupby
 
 import numpy as np
 
@@ -57,30 +57,27 @@ def others() -> Section:
         lines.append(
             _beside("6.6", f"rrs,target=75000,samples=20000,attitude={attitude}", published)
         )
-    # The thesis's limits suit its own sample. Ours is the first on which they are as near to
-    # binding: the plan with the best mean just misses the loosest of them.
-    seed = next(seed for seed in count(1) if 0.31 < _risk_of_best_mean(seed) < 0.33)
-    lines += [_pmp_rc(limit, published, seed) for limit, published in reference.PMP_RC.items()]
+    lines += [
+        _pmp_rc(f"{limit},width=4", published) for limit, published in reference.PMP_RC.items()
+    ]
+    lines += [_pmp_rc(f"{limit}", reference.PMP_RC.get(limit)) for limit in (0.31, 0.33)]
     headings = ["table", "policy", "note", "published mean", "ours", "published SD", "ours"]
     return Section("results.md", "risk-others", markdown_table(headings, lines, text=3))
 
 
-def _risk_of_best_mean(seed: int) -> float:
-    return yieldsim.solve("three-leg", "pmp-rc,target=70000,max_risk=1", seed=seed).details["risk"]
-
-
-def _pmp_rc(limit: float, published: tuple[int, int], seed: int) -> list[str]:
+def _pmp_rc(limit: str, published: tuple[int, int] | None) -> list[str]:
     policy = f"pmp-rc:partitioned,target=70000,max_risk={limit}"
     try:
-        revenue = yieldsim.run("three-leg", policy, replications=30_000, seed=seed).revenue[policy]
+        revenue = yieldsim.run("three-leg", policy, replications=30_000).revenue[policy]
     except yieldsim.InputError as error:
         least = re.findall(r"max_risk=([\d.]*\d)", str(error))[-1]
         note, mean, sd = f"least risk found {least}", "refused", ""
     else:
         note = f"true risk {(revenue < 70_000).mean():.2f}"
         mean, sd = f"{revenue.mean():,.0f}", f"{revenue.std():,.0f}"
-    cells = (f"{published[0]:,}", mean, f"{published[1]:,}", sd)
-    return ["6.5", f"`{policy}`", f"seed {seed}, {note}", *cells]
+    theirs = [f"{figure:,}" for figure in published] if published else ["", ""]
+    cells = (theirs[0], mean, theirs[1], sd)
+    return ["6.5", f"`{policy}`", note, *cells]
 
 
 def _beside(table: str, policy: str, published: tuple[int, int], size: int = 30_000) -> list[str]:

@@ -103,12 +103,13 @@ class Policy:
     def _model(self) -> Model:
         cls, options = registry.find("model", self.spec.model), self.spec.options
         target = declared(cls).get("target")
-        if target and target.default is target.empty:
+        if (
+            target
+            and target.default is target.empty
+            and (known := self.world.scenario.simulation.targets)
+        ):
             # A model that needs a target, and is given none, takes the scenario's first.
-            options = (
-                dict(zip(["target"], self.world.scenario.simulation.targets, strict=False))
-                | options
-            )
+            options = {"target": known[0]} | options
         model: Model = configure(cls, options)
         model.check(self.world)
         return model

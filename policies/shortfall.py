@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.exchanges import fewer_short
 from policies.rounding import whole_seats
 from policies.sampled_revenue import AllocationProgram, DemandSample
 from policies.solver import Program, total
@@ -68,7 +69,9 @@ class Shortfall:
             )
             weights = sample.counts / (values[depths] + 1)
             program.set_costs(np.r_[np.zeros(depths.start), -weights])
-        return min(guesses, key=self.count)
+        ends = (guesses[0], min(guesses[1:], key=self.count))
+        improved = (Allocation(fewer_short(sample, end.seats, self.target)) for end in ends)
+        return min(improved, key=self.count)
 
     def _depth_program(self) -> tuple[Program, slice]:
         """Minimise the total shortfall. The slice is of the columns that hold each sample's.

@@ -92,7 +92,15 @@ class RiskConstrained(ShortfallModel):
                 return best, True
             # No better plan than `best` can have more samples short.
             most = shortfall.count(best)
-            return shortfall.best_mean_within(most, best, self.penalty or 0), False
+            penalty, sample = self.penalty or 0, shortfall.sample
+            start = max(
+                (best, shortfall.first_guess()),
+                key=lambda plan: (
+                    sample.mean(plan.seats) * sample.unit
+                    - penalty * shortfall.count(plan) / sample.size
+                ),
+            )
+            return shortfall.best_mean_within(most, start, penalty), False
         allowed = math.floor(self.max_risk * self.samples + 1e-9)
         if shortfall.count(best) <= allowed:
             return best, shortfall.settled
