@@ -26,4 +26,8 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     )
     task = bar.add_task("Preparing ", total=total)
     with bar:
-        yield lambda done: bar.update(task, advance=done, description="Simulating", refresh=True)
+        try:
+            yield lambda n: bar.update(task, advance=n, description="Simulating", refresh=True)
+        finally:
+            if not bar.tasks[0].completed:  # the run was refused, so leave only the reason
+                bar.remove_task(task)
