@@ -22,7 +22,7 @@ def frontier(summaries: Sequence[dict[str, Any]], risk: Risk, about: str) -> Fig
     best = [row for row in rows if not beaten[row["name"]]]
     named = rows if len(rows) <= _MOST_NAMED else best[:_MOST_NAMED]
     title = (
-        f"{len(best)} of {len(rows)} policies trade mean against risk, and none beats them on both"
+        f"{len(best)} of {len(rows)} policies are on the frontier, where more mean costs more risk"
     )
     if len(best) == 1:
         title = f"{best[0]['name']} has both the highest mean and the least risk"
