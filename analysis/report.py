@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from analysis import tables
 from analysis.files import kind_of, replacing
 from analysis.manifest import Manifest
-from analysis.wording import amount, money, percent
+from analysis.wording import money, percent
 from policies.bounds import Bounds, upper_bounds
 from policies.registry import is_built_in
 from scenarios.errors import count
@@ -39,7 +39,7 @@ def write_report(findings: Findings, path: Path) -> None:
     sampled = min(replications, _MOST_SAMPLED)
     bounds = upper_bounds(World(scenario), None, sampled, manifest.seed)
     source = to_yaml(scenario)
-    targets = [float(target) for target in rows[0]["shortfall"]]
+    targets = rows[0]["shortfall"]
     details = {"Quantiles": tables.spread_table(rows)}
     if targets:
         details["Shortfall intervals"] = tables.shortfall_table(rows)
@@ -49,7 +49,7 @@ def write_report(findings: Findings, path: Path) -> None:
     ):
         if len(ids) * len(rows) <= _MOST_DETAIL_ROWS:
             details[title] = make(rows)
-    flags = "".join(f" --target {amount(target).replace(',', '')}" for target in targets)
+    flags = "".join(f" --target {target}" for target in targets)
     templates = Environment(
         loader=PackageLoader("analysis"),
         autoescape=True,
@@ -67,9 +67,7 @@ def write_report(findings: Findings, path: Path) -> None:
         ],
         main=tables.main_table(rows, results["level"]),
         fallbacks=tables.fallback_notes(rows, replications),
-        paired=[tables.comparison_table(pairs), tables.risk_comparison_table(pairs)]
-        if pairs
-        else [],
+        paired=tables.comparison_tables(pairs),
         figures={name: (_image(figure), _title(figure)) for name, figure in figures.items()},
         bounds=bounds,
         bound_tables=_bound_tables(bounds, rows),
@@ -89,10 +87,6 @@ def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Tab
         return []
     name = min(bounds.bounds, key=lambda name: bounds[name].value)
     best = bounds[name].value
-    values = [
-        [key, money(bound.value), money(bound.se) if bound.se else "exact"]
-        for key, bound in bounds.bounds.items()
-    ]
     gaps = [
         [
             row["name"],
@@ -104,7 +98,7 @@ def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Tab
     ]
     return [
         tables.Table(["policy", "mean", f"gap to {name}", "share of it"], gaps),
-        tables.Table(["bound", "value", "SE"], values, best=list(bounds.bounds).index(name)),
+        tables.bounds_table(bounds.bounds)._replace(best=list(bounds.bounds).index(name)),
     ]
 
 

@@ -120,16 +120,15 @@ class Run:
         from analysis.plots.revenue import distributions, shortfall
 
         about = f"{self.manifest.scenario}, {count(self.replications, 'departure')}."
+        summaries = self.describe(level)
         drawn = {
             "revenue": distributions(self.revenue, self.targets, about),
             "shortfall": shortfall(self.revenue, self.targets, about),
         }
         if comparisons := self.compare(baseline):
             drawn["differences"] = differences(comparisons, self.policies, about)
-            drawn["frontier"] = frontier(
-                self.describe(level), choose_risk(risk, self.targets, level), about
-            )
-        drawn["load-factors"] = load_factors(self.describe(), about)
+            drawn["frontier"] = frontier(summaries, choose_risk(risk, self.targets, level), about)
+        drawn["load-factors"] = load_factors(summaries, about)
         return drawn
 
     def export(self, file: str | PathLike[str]) -> None:

@@ -1,6 +1,6 @@
 """A run's results as tables of text, for the terminal and the report alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from analysis.wording import amount, money, p_value, percent
@@ -83,7 +83,20 @@ def product_table(rows: Sequence[Summary]) -> Table:
     return Table(["policy", "product", *(key.replace("_", "-") for key in keys)], cells, 2)
 
 
-def comparison_table(pairs: Sequence[Summary]) -> Table:
+def bounds_table(bounds: Mapping[str, tuple[float, float]]) -> Table:
+    """Each bound's value and standard error."""
+    cells = [
+        [name, money(value), money(se) if se else "exact"] for name, (value, se) in bounds.items()
+    ]
+    return Table(["bound", "value", "SE"], cells)
+
+
+def comparison_tables(pairs: Sequence[Summary]) -> list[Table]:
+    """Differences in mean, then in risk. A lone policy has none."""
+    return [_mean_differences(pairs), _risk_differences(pairs)] if pairs else []
+
+
+def _mean_differences(pairs: Sequence[Summary]) -> Table:
     cells = [
         [
             pair["policy"],
@@ -97,7 +110,7 @@ def comparison_table(pairs: Sequence[Summary]) -> Table:
     return Table([f"against {pairs[0]['baseline']}", "mean", "", "95% interval", "p (Holm)"], cells)
 
 
-def risk_comparison_table(pairs: Sequence[Summary]) -> Table:
+def _risk_differences(pairs: Sequence[Summary]) -> Table:
     """Differences in risk, each with the half-width of its 95% interval."""
     cells = [
         [

@@ -53,13 +53,13 @@ class Shortfall:
         program.set_costs(np.r_[self.sample.means, np.zeros(len(values) - len(groups))])
         return Allocation(groups.allocation(program.solve(warm=True).values))
 
-    def first_guess(self) -> Allocation:
+    def first_guess(self, best: Allocation) -> Allocation:
         """Whole seats with few samples short, from which an integer program can start.
 
-        Minimising the shortfalls again and again, with less weight on the deep ones, gives those up
-        in order to save the shallow ones.
+        `best` has the best mean in whole seats. Minimising the shortfalls again and again, with
+        less weight on the deep ones, gives those up in order to save the shallow ones.
         """
-        sample, guesses = self.sample, [self.best_mean(whole=True)]
+        sample, guesses = self.sample, [best]
         program, depths = self._depth_program()
         for _ in range(_REWEIGHTINGS):
             values = program.solve(warm=True).values

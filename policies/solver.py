@@ -151,9 +151,9 @@ class Program:
             len(upper), self._columns[first : first + len(upper)], lower, upper
         )
 
-    def set_limits(self, limits: Floats, first: int = 0) -> None:
-        """Set the upper limits of the rows from `first` on."""
-        for row, limit in enumerate(limits.tolist(), first):
+    def set_limits(self, limits: Floats) -> None:
+        """Set the upper limits of the first rows."""
+        for row, limit in enumerate(limits.tolist()):
             self._highs.changeRowBounds(row, self._floors[row], limit)
 
     def solve(self, warm: bool = False, start: Floats | None = None) -> Solution:

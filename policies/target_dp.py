@@ -41,10 +41,11 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
     # values[step] is what the rest of the horizon is worth once that step is over.
     values = np.empty((grid.steps, *(network.capacity + 1), len(needed)))
     values[-1] = penalty * (needed == 0)
+    sellable = network.room(network.capacity) > 0
     for step in range(grid.steps - 1, 0, -1):
         after, before = values[step], values[step - 1]
         before[:] = after
-        for product in np.flatnonzero(chances[step] * network.room(network.capacity)):
+        for product in np.flatnonzero(chances[step] * sellable):
             seats, fare = network.incidence[:, product], network.fares[product]
             fits = tuple(slice(taken, None) for taken in seats)
             left = tuple(slice(None, -taken or None) for taken in seats)

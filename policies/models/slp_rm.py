@@ -60,7 +60,7 @@ class RiskThenMean(ShortfallModel):
             return shortfall.best_mean(whole=self.exact), True
         if not self.exact:
             return shortfall.least_depth_then_best_mean(), False
-        safest = shortfall.least_risk(shortfall.first_guess())
+        safest = shortfall.least_risk(shortfall.first_guess(shortfall.best_mean(whole=True)))
         # Any samples may be the short ones. The thesis fixes which, and can miss the best mean.
         best = shortfall.best_mean_within(shortfall.count(safest), safest)
         return best._replace(gap=max(best.gap, safest.gap)), False
@@ -94,7 +94,7 @@ class RiskConstrained(ShortfallModel):
             most = shortfall.count(best)
             penalty, sample = self.penalty or 0, shortfall.sample
             start = max(
-                (best, shortfall.first_guess()),
+                (best, shortfall.first_guess(best)),
                 key=lambda plan: (
                     sample.mean(plan.seats) * sample.unit
                     - penalty * shortfall.count(plan) / sample.size
@@ -104,7 +104,7 @@ class RiskConstrained(ShortfallModel):
         allowed = math.floor(self.max_risk * self.samples + 1e-9)
         if shortfall.count(best) <= allowed:
             return best, shortfall.settled
-        start = shortfall.first_guess()
+        start = shortfall.first_guess(best)
         if shortfall.count(start) > allowed and not shortfall.settled:
             start = shortfall.least_risk(start)
         least = shortfall.count(start)

@@ -26,6 +26,9 @@ Overrides = Annotated[
 Replications = Annotated[
     int | None, Option("--replications", "-n", metavar="N", help="Departures to simulate.")
 ]
+Replication = Annotated[
+    int, Option("--replication", "-r", metavar="R", help="The departure to trace, from 0.")
+]
 Seed = Annotated[int | None, Option(metavar="S", help="Replaces the scenario's seed.")]
 Targets = Annotated[
     list[float] | None,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table
+from analysis.tables import Table, bounds_table
 from analysis.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
@@ -57,11 +57,7 @@ def bounds(
     """Show the most that any policy could earn on average."""
     loaded = yieldsim.load(scenario, overrides or ())
     found = yieldsim.bounds(loaded, only, replications=replications, seed=seed)
-    rows = [
-        [name, money(bound.value), money(bound.se) if bound.se else "exact"]
-        for name, bound in found.bounds.items()
-    ]
-    text: list[str | Table] = [Table(["bound", "value", "SE"], rows)] if rows else []
+    text: list[str | Table] = [bounds_table(found.bounds)] if found.bounds else []
     if found.omitted:
         text.append("\n".join(f"{name} is left out: {why}" for name, why in found.omitted.items()))
     return Output(found.to_dict(), text)
@@ -70,9 +66,7 @@ def bounds(
 def trace(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A scenario, or a run folder.")],
     policies: arg.Policies = None,
-    replication: Annotated[
-        int, Option("--replication", "-r", metavar="R", help="Which departure, from 0.")
-    ] = 0,
+    replication: arg.Replication = 0,
     seed: arg.Seed = None,
     overrides: arg.Overrides = None,
     out: Annotated[

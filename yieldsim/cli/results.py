@@ -28,8 +28,7 @@ def compare(
     run = open_folder(folder, targets)
     pairs = [pair.to_dict() for pair in run.compare(baseline, level)]
     data = run.to_dict(level)
-    paired = [tables.comparison_table(pairs), tables.risk_comparison_table(pairs)] if pairs else []
-    text = [*run_tables(data, details), *paired, *verdicts(data)]
+    text = [*run_tables(data, details), *tables.comparison_tables(pairs), *verdicts(data)]
     return Output(data | {"comparisons": pairs}, text)
 
 
@@ -70,9 +69,7 @@ def plot(
     kind: arg.FigureKind = "png",
     baseline: arg.Baseline = None,
     targets: arg.Targets = None,
-    replication: Annotated[
-        int, Option("--replication", "-r", metavar="R", help="The departure to trace.")
-    ] = 0,
+    replication: arg.Replication = 0,
     risk: arg.Risk = None,
     as_json: arg.Json = False,
 ) -> Output:
