@@ -147,18 +147,29 @@ def test_a_folder_of_scenario_files_hides_nothing(here):
     )
 
 
+# A shell starts its background jobs with Ctrl-C ignored, and their children inherit that.
+AS_IN_A_TERMINAL = """
+import signal, yieldsim.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+yieldsim.cli.main()
+"""
+
+
 def test_an_interrupted_run_keeps_what_it_finished(here):
     job = ["run", "three-leg", "-p", "dlp", "-n", "100000000", "--workers", "2", "--out", "r"]
     with subprocess.Popen(
-        [sys.executable, "-m", "yieldsim", *job],
+        [sys.executable, "-c", AS_IN_A_TERMINAL, *job],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
     ) as process:
-        while process.poll() is None and len(list(Path().glob("r/outcomes/0*"))) < 2:
-            time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGINT)
-        complaint = process.communicate()[1]
+        try:
+            while process.poll() is None and len(list(Path().glob("r/outcomes/0*"))) < 2:
+                time.sleep(0.05)
+            os.killpg(process.pid, signal.SIGINT)
+            complaint = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     assert process.returncode == 1
     assert "saved in r" in complaint
     assert "Traceback" not in complaint
