@@ -22,6 +22,13 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def write_new(path: Path, text: str) -> None:
+    if path.exists():
+        raise InputError(f"{path} already exists, and is left as it is. Name a new file.")
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from policies import obstacles, registry
+from policies.model import Model
+from policies.network_dp import NetworkProgram
 from policies.network_lp import network_lp
 from policies.situation import Situations
+from policies.time_grid import FINE_STEP, TimeGrid
 from scenarios.errors import InputError, unknown
 from scenarios.world import World
 from sim.paths import Sampler
+
+_QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
 
 
 class Bound(NamedTuple):
@@ -38,7 +44,14 @@ class Bounds:
 
 class _Method(NamedTuple):
     compute: Callable[[World, int, int], Bound]  # of the world, the replications and the seed
-    obstacle: Callable[[World], str | None]  # why it does not hold, if it does not
+    obstacles: tuple[obstacles.Obstacle, ...]
+    work: Callable[[World], float] = lambda world: 0
+
+    def obstacle(self, world: World, asked: bool) -> str | None:
+        why = next(filter(None, (obstacle(world) for obstacle in self.obstacles)), None)
+        if why is None and not asked and self.work(world) > _QUICK_WORK:
+            return "it is slow on a network of this size. Name it in --only to have it."
+        return why
 
 
 def upper_bounds(world: World, only: Iterable[str] | None, replications: int, seed: int) -> Bounds:
@@ -46,7 +59,8 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
-    omitted = {name: why for name in names if (why := METHODS[name].obstacle(world))}
+    asked = only is not None
+    omitted = {name: why for name in names if (why := METHODS[name].obstacle(world, asked))}
     holding = [name for name in names if name not in omitted]
     values = {name: METHODS[name].compute(world, replications, seed) for name in holding}
     return Bounds(values, omitted)
@@ -54,10 +68,7 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
 
 def _dlp(world: World, replications: int, seed: int) -> Bound:
     """The network LP on mean demand."""
-    mean = Situations.at_opening(world, seed).forecast.mean
-    return Bound(
-        float(network_lp(world.network).solve_all(world.network.capacity, mean).objective[0])
-    )
+    return _optimum("dlp", world)
 
 
 def _hindsight(world: World, replications: int, seed: int) -> Bound:
@@ -72,19 +83,68 @@ def _hindsight(world: World, replications: int, seed: int) -> Bound:
     return Bound(float(revenues.mean()), float(se))
 
 
-def _unless_independent_and_firm(world: World) -> str | None:
-    network = world.network
-    wanted = world.demand.choices.products
-    if world.demand.has_choice:
-        return "customers choose, so closing one fare can raise the demand for another."
-    if network.cancel[wanted].any():
-        return "bookings can cancel, so a seat can be sold more than once."
-    if (network.show_up[wanted] < 1).any():
-        return "some bookings do not show up, so overbooking can sell more than the capacity."
-    return None
+def _alp(world: World, replications: int, seed: int) -> Bound:
+    """The approximate LP, with bid prices that fall with time."""
+    return _optimum("alp", world)
 
+
+def _dpd(world: World, replications: int, seed: int) -> Bound:
+    """The tightest of the legs' dynamic programs, with the other legs at the DLP's prices."""
+    return _optimum("dpd", world)
+
+
+def _lagrangian(world: World, replications: int, seed: int) -> Bound:
+    """The sum of the legs' dynamic programs, with the fares split to make it least."""
+    # A small network can afford to converge further.
+    iterations = int(np.clip(2e8 / _leg_work(world), 200, 2000))
+    return _optimum("lagrangian", world, iterations=iterations)
+
+
+def _exact(world: World, replications: int, seed: int) -> Bound:
+    """The dynamic program over all the legs' seats: what the best policy earns."""
+    opening = Situations.at_opening(world)[0]
+    grids = [TimeGrid(world, FINE_STEP, splits) for splits in ([1] if world.periods else [1, 2, 4])]
+    values = np.array([NetworkProgram(world, grid).solve(opening, 1)[0, 0] for grid in grids])
+    if world.periods:
+        return Bound(float(values[0]))
+    # The error halves with the step, so extrapolate, and add what that may still be out by.
+    coarse, fine = 2 * values[1:] - values[:-1]
+    return Bound(float(fine + abs(fine - coarse)))
+
+
+def _optimum(model: str, world: World, **options: Any) -> Bound:
+    solver: Model = registry.find("model", model)(**options)
+    opening = Situations.at_opening(world)
+    solver.prepare(opening[0])
+    return Bound(float(solver.solve_block(opening).objective[0]))
+
+
+def _leg_work(world: World) -> float:
+    """About the size of one pass over every leg's dynamic program."""
+    steps = world.periods or TimeGrid(world, FINE_STEP).steps
+    seats = np.minimum(world.network.capacity, steps) + 10
+    return float(steps * (seats * np.diff(world.network.routes.first_user)).sum())
+
+
+def _exact_program(world: World) -> NetworkProgram:
+    return NetworkProgram(world, TimeGrid(world, FINE_STEP, 1 if world.periods else 4))
+
+
+def _exact_is_too_large(world: World) -> str | None:
+    return _exact_program(world).too_large(tables=3)
+
+
+_FIRM = (obstacles.choice, obstacles.cancellations, obstacles.no_shows)
+_KNOWN = (*_FIRM, obstacles.unknown_rates)
+_BY_LEG = (*_KNOWN, obstacles.groups_in_continuous_time)
 
 METHODS = {
-    "dlp": _Method(_dlp, _unless_independent_and_firm),
-    "hindsight": _Method(_hindsight, _unless_independent_and_firm),
+    "dlp": _Method(_dlp, _FIRM),
+    "hindsight": _Method(_hindsight, _FIRM),
+    "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
+    "dpd": _Method(_dpd, _BY_LEG, _leg_work),
+    "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
+    "exact": _Method(
+        _exact, (*_KNOWN, _exact_is_too_large), lambda world: 2 * _exact_program(world).work
+    ),
 }

@@ -13,7 +13,7 @@ from policies.situation import Situations
 from scenarios.arrays import Ints
 from scenarios.errors import InputError
 from scenarios.network import Network
-from sim.controls import Moment, Nests, Partitions, Rule, Thresholds
+from sim.controls import LegNests, Moment, Nests, Partitions, Rule, Thresholds
 
 
 class RuleMaker(Configurable, ABC):
@@ -71,6 +71,8 @@ class Nested(RuleMaker):
             )
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        if isinstance(plan.rule, LegNests):
+            return plan.rule
         return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
 
 

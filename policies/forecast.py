@@ -35,6 +35,15 @@ class Forecast(ABC):
         """(products,) expected requests."""
         return _by_product(self.world, self.stream_mean)
 
+    @cached_property
+    def variance(self) -> Floats:
+        """(products,) of the requests."""
+        return self.mean + self._excess_variance()
+
+    @abstractmethod
+    def _excess_variance(self) -> Floats:
+        """(products,) beyond that of Poisson demand."""
+
     def survival(self, most: int) -> Floats:
         """(products, most) the chance of at least 1, 2, ... `most` requests."""
         return (1 - self.mass(most).cumsum(axis=1)).clip(0, 1)
@@ -81,6 +90,9 @@ def forecast_at(world: World, time: float, arrivals: Ints, learn: bool) -> Forec
 class GammaForecast(Forecast):
     """Each stream's customers are negative binomial, or Poisson where the rate is known."""
 
+    def _excess_variance(self) -> Floats:
+        return _by_product(self.world, self.dispersion * self.stream_mean**2, power=2)
+
     def mass(self, most: int) -> Floats:
         choices = self.world.demand.choices
         # A share of a negative binomial stream is negative binomial with the same shape.
@@ -104,6 +116,9 @@ class GammaForecast(Forecast):
 
 class PeriodForecast(Forecast):
     """Known request probabilities, one period after another. There is nothing to learn."""
+
+    def _excess_variance(self) -> Floats:
+        return -_period_squares(self.world, self.time)
 
     def mass(self, most: int) -> Floats:
         return _period_mass(self.world, self.time, most)
@@ -145,6 +160,11 @@ def _period_mean(world: World, time: float) -> Floats:
     return floats(_periods_left(world, time).sum(axis=0))
 
 
+@lru_cache(maxsize=1024)
+def _period_squares(world: World, time: float) -> Floats:
+    return floats((_by_product(world, _periods_left(world, time)) ** 2).sum(axis=0))
+
+
 @lru_cache(maxsize=64)
 def _period_mass(world: World, time: float, most: int) -> Floats:
     mass = np.zeros((len(world.network.products), most))
@@ -156,11 +176,12 @@ def _period_mass(world: World, time: float, most: int) -> Floats:
     return floats(mass)
 
 
-def _by_product(world: World, by_stream: Floats) -> Floats:
-    """Spread (..., streams) customers over their first choices."""
+def _by_product(world: World, by_stream: Floats, power: int = 1) -> Floats:
+    """Spread (..., streams) customers over their first choices, or with `power` 2 a variance."""
     rows = np.array(by_stream, ndmin=2, order="C")
     totals = np.zeros((len(rows), len(world.network.products)))
-    _spread(world.demand.choices, rows, totals)
+    choices = world.demand.choices
+    _spread(choices._replace(shares=floats(choices.shares**power)), rows, totals)
     return totals.reshape(*by_stream.shape[:-1], -1)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.situation import Situations
+from policies.situation import Situation, Situations
 from policies.time_grid import TimeGrid
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.errors import InputError
@@ -72,16 +72,19 @@ class LegPrograms:
         choice, stop = choice[order], stop[order]
         self.products = choices.products[choice]  # (uses,)
         self.legs = routes.legs[self.products, stop]  # (uses,)
+        self.seats = ints(routes.seats[self.products, stop])  # (uses,)
+        self.choices = ints(choice)  # (uses,) the uses of one choice are the legs of one request
+        self.first_use = starts(np.bincount(self.legs, minlength=len(network.legs)))
         stream = choices.streams[choice]
         self._uses = _Uses(
-            starts(np.bincount(self.legs, minlength=len(network.legs))),
+            self.first_use,
             ints(stream),
             ints(self.grid.pattern[stream]),
             floats(choices.shares[choice]),
-            ints(routes.seats[self.products, stop]),
+            self.seats,
         )
-        self._first_seat = starts(np.minimum(network.capacity, self._most_wanted()) + 1)
-        self.table_bytes = 8 * self.grid.steps * int(self._first_seat[-1])
+        self.first_seat = starts(np.minimum(network.capacity, self._most_wanted()) + 1)
+        self.table_bytes = 8 * self.grid.steps * int(self.first_seat[-1])
         if self.table_bytes > _MOST_BYTES:
             raise InputError(
                 f"its tables of seat values would take {self.table_bytes / 1e9:.0f} GB. "
@@ -99,19 +102,60 @@ class LegPrograms:
         return (
             (network.fares / network.cost(prices))[:, self.products]
             * prices[:, self.legs]
-            * self._uses.seats
+            * self.seats
+        )
+
+    def net_fares(self, prices: Floats) -> Floats:
+        """(..., uses) each fare, less what its other legs cost at (..., legs) prices."""
+        network = self.world.network
+        margins = network.fares - network.cost(prices)
+        return margins[..., self.products] + prices[..., self.legs] * self.seats
+
+    def over_route(self, values: Floats) -> Floats:
+        """(steps, uses) the sum of the values of all the uses that make up the same request."""
+        sums = np.empty(values.shape)
+        totals = np.empty(len(self.world.demand.choices.products))
+        _sum_routes(np.ascontiguousarray(values), self.choices, sums, totals)
+        return sums
+
+    def chances(self, situation: Situation) -> Floats:
+        """(steps left, uses) the chance of a request that could be met."""
+        chances = self.grid.chances(situation)[:, self.choices]
+        if not self.world.periods and len(self.legs):
+            # A forecast far above the prior can overfill a step.
+            firsts = np.searchsorted(self.legs, np.unique(self.legs))
+            chances /= np.add.reduceat(chances, firsts, axis=1).max(axis=1, initial=1)[:, None]
+        return np.ascontiguousarray(chances)
+
+    def seat_range(self, seats_left: Ints) -> tuple[Ints, Ints]:
+        """The seats left as the tables count them, and the most that there can be later."""
+        tops = np.diff(self.first_seat) - 1
+        later = self.world.network.seats_in_reach(seats_left)
+        return np.minimum(seats_left, tops), np.minimum(later, tops)
+
+    def kept_steps(self, situations: Situations) -> int:
+        """How many tables a departure needs until the next solve."""
+        return len(self.grid.window(situations.time, situations.until)) + 1
+
+    def values(self, situations: Situations, tables: Floats) -> LegValues:
+        """Read (departures, kept steps, all the legs' seats) tables."""
+        window = self.grid.window(situations.time, situations.until)
+        seats_left, _ = self.seat_range(situations.seats_left)
+        rows, cells = np.arange(len(situations))[:, None], self.first_seat[:-1] + seats_left
+        prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
+        edges = self.grid.edges[window.start + 1 : window.stop]
+        rule = SeatValues(self.world.network.fares, edges, self.first_seat, tables)
+        return LegValues(
+            rule, tables[rows, 0, cells], prices * (situations.seats_left == seats_left)
         )
 
     def solve(
         self, situations: Situations, fares: Floats, aversion: Floats, scales: Floats
     ) -> LegValues:
         """Solve every leg of every departure, and keep the tables until the next solve."""
-        network, grid, first_seat = self.world.network, self.grid, self._first_seat
+        grid, first_seat = self.grid, self.first_seat
         window = grid.window(situations.time, situations.until)
-        tops = np.diff(first_seat) - 1
-        seats_left = np.minimum(situations.seats_left, tops)
-        # Only a cancellation can raise the seats left.
-        most_seats = np.tile(tops, (len(situations), 1)) if network.cancel.any() else seats_left
+        _, most_seats = self.seat_range(situations.seats_left)
         problem = _Problem(
             grid.patterns,
             grid.steps,
@@ -123,16 +167,11 @@ class LegPrograms:
             ints(most_seats),
         )
         tables = np.zeros((len(situations), len(window) + 1, first_seat[-1]))
-        scratch = np.empty((5, max(tops.max() + 1, len(self.legs))))
+        scratch = np.empty((5, max(most_seats.max() + 1, len(self.legs))))
         _solve_legs(self._uses, problem, first_seat, tables, scratch)
         if not np.isfinite(tables[:, 0]).all():
             raise OverflowError("the utility is beyond floating point. Lower the aversion.")
-        rows, cells = np.arange(len(situations))[:, None], first_seat[:-1] + seats_left
-        prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
-        rule = SeatValues(
-            network.fares, grid.edges[window.start + 1 : window.stop], first_seat, tables
-        )
-        return LegValues(rule, tables[rows, 0, cells], prices * (situations.seats_left <= tops))
+        return self.values(situations, tables)
 
     def _most_wanted(self) -> Ints:
         """(legs,) more seats than would ever sell. Tables need go no further."""
@@ -141,6 +180,17 @@ class LegPrograms:
         spread = np.sqrt(mean + demand.dispersion[uses.stream] * mean**2)
         most = np.ceil(mean + 10 * spread + 10) * uses.seats
         return np.bincount(self.legs, most, len(uses.first) - 1).astype(np.int64)
+
+
+@kernel
+def _sum_routes(values: Floats, choices: Ints, sums: Floats, totals: Floats) -> None:
+    for step in range(len(values)):
+        for choice in range(len(totals)):
+            totals[choice] = 0.0
+        for use in range(len(choices)):
+            totals[choices[use]] += values[step, use]
+        for use in range(len(choices)):
+            sums[step, use] = totals[choices[use]]
 
 
 @kernel

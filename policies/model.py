@@ -20,6 +20,7 @@ class Model(Configurable, ABC):
     """
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
+    ranks_by_leg = False
 
     @abstractmethod
     def solve(self, situation: Situation) -> Plan:

@@ -131,6 +131,8 @@ class Policy:
                 "rank=own needs bid prices, which this model does not give. "
                 "Use rank=dlp, shadow, fare or class."
             )
+        if wanted == "nested" and "rank" in self.spec.options and self.model.ranks_by_leg:
+            raise InputError("this model ranks the products on each leg itself. Remove rank.")
         control.check(self.world.network)
         return control
 

@@ -85,7 +85,7 @@ class Solution(NamedTuple):
 
 
 class Program:
-    """A formulation loaded into HiGHS. Only costs and bounds change between solves.
+    """A formulation loaded into HiGHS. Costs and bounds change between solves, and rows may join.
 
     An integer program stops at `gap` or after `nodes` nodes, never by the clock. By default a
     larger program gets fewer nodes, since each costs more.
@@ -100,10 +100,11 @@ class Program:
         self.integer = any(self._whole)
         self._columns = np.arange(len(columns), dtype=np.int32)
         self._highs: Any = highspy.Highs()
+        self._close_enough = 0.0
 
-        position = {column.name: index for index, column in enumerate(columns)}
+        self._position = position = {column.name: index for index, column in enumerate(columns)}
         rows = problem.constraints()
-        entries = [[(position[var.name], value) for var, value in row.items()] for row in rows]
+        entries = [self._entries(row) for row in rows]
         options = {
             "presolve": "on" if self.integer else "off",
             "mip_rel_gap": gap,
@@ -133,6 +134,24 @@ class Program:
         for variable, value in problem.objective.items() if problem.objective is not None else ():
             costs[position[variable.name]] = value
         self.set_costs(costs)
+
+    def _entries(self, row: Any) -> list[tuple[int, float]]:
+        return [(self._position[variable.name], value) for variable, value in row.items()]
+
+    def require(self, constraint: Any) -> None:
+        """Add a row. A warm solve then starts from the last one's basis."""
+        entries = self._entries(constraint)
+        (low,) = _bounds([constraint.getLb()], -math.inf)
+        (high,) = _bounds([constraint.getUb()], math.inf)
+        self._floors.append(low)
+        columns = np.array([index for index, _ in entries], np.int32)
+        self._highs.addRow(low, high, len(entries), columns, np.array([v for _, v in entries]))
+
+    def use_first_order(self, tolerance: float) -> None:
+        """Solve by PDLP, to a relative tolerance. It suits a program whose pivots are dense."""
+        self._highs.setOptionValue("solver", "pdlp")
+        self._highs.setOptionValue("kkt_tolerance", tolerance)
+        self._close_enough = 10 * tolerance
 
     def heed_nudges(self) -> None:
         """Tighten HiGHS's tolerances and stop its own perturbations, for a rule of ours on ties."""
@@ -207,7 +226,12 @@ class Program:
             # Other code in this process may have started HiGHS with more threads than ours.
             highspy.Highs.resetGlobalScheduler(True)
             highs.run()
-        return highs.getModelStatus()
+        status = highs.getModelStatus()
+        # PDLP bounds the errors in all, and HiGHS then withholds its verdict over a single row.
+        if status == _Status.kUnknown and self._close_enough:
+            closed = 0 <= highs.getInfo().primal_dual_objective_error < self._close_enough
+            return _Status.kOptimal if closed else status
+        return status
 
 
 def cost_scale(costs: Floats) -> float:

@@ -10,8 +10,7 @@ import numpy as np
 
 from policies.situation import Situations
 from policies.time_grid import TimeGrid
-from scenarios.arrays import Floats, floats, ints
-from scenarios.world import World
+from scenarios.arrays import Floats, ints
 from sim.value_tables import TargetValues
 
 _MOST_CELLS = 20_000_000
@@ -33,7 +32,7 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
         if room < _FEWEST_LEVELS:
             return None
         unit = target / room  # a fare then falls between two levels
-    chances = _chances(world, grid, grid.scales(opening.forecast)[0])
+    chances = grid.product_chances(opening[0])
     if chances.sum(axis=1).max() > 1 + 1e-9:
         return None
 
@@ -41,11 +40,10 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
     # values[step] is what the rest of the horizon is worth once that step is over.
     values = np.empty((grid.steps, *(network.capacity + 1), len(needed)))
     values[-1] = penalty * (needed == 0)
-    sellable = network.room(network.capacity) > 0
     for step in range(grid.steps - 1, 0, -1):
         after, before = values[step], values[step - 1]
         before[:] = after
-        for product in np.flatnonzero(chances[step] * sellable):
+        for product in np.flatnonzero(chances[step]):
             seats, fare = network.incidence[:, product], network.fares[product]
             fits = tuple(slice(taken, None) for taken in seats)
             left = tuple(slice(None, -taken or None) for taken in seats)
@@ -71,12 +69,3 @@ def _common_unit(fares: Floats) -> float:
     cents = (fares * 100).round()
     whole = np.abs(fares * 100 - cents).max() < 1e-6
     return (np.gcd.reduce(cents.astype(np.int64)) or 100) / 100 if whole else 1e-12
-
-
-def _chances(world: World, grid: TimeGrid, scales: Floats) -> Floats:
-    """(steps, products) the chance of a request."""
-    choices = world.demand.choices
-    by_choice = (grid.patterns[:, grid.pattern] * scales)[:, choices.streams] * choices.shares
-    chances = np.zeros((grid.steps, len(world.network.products)))
-    np.add.at(chances.T, choices.products, by_choice.T)
-    return floats(chances)

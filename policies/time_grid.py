@@ -5,12 +5,20 @@ share of a request: finely where customers are many, and coarsely where they are
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from policies.forecast import Forecast
+from policies.situation import Situation
 from scenarios.arrays import Floats, Ints, floats, ints
+from scenarios.curves import BookingCurve
+from scenarios.fields import Number
 from scenarios.world import World
+
+Step = Annotated[Number, Field(ge=0.001, le=0.9)]  # requests on the busiest leg
+FINE_STEP, _COARSE_STEP = 0.1, 0.4
 
 _FEWEST_STEPS = 200
 _FINE = 4096
@@ -23,14 +31,14 @@ class TimeGrid:
     patterns: Floats  # (steps, or 1 if all are alike; patterns)
     pattern: Ints  # (streams,) the column of each
 
-    def __init__(self, world: World, requests_per_step: float) -> None:
+    def __init__(self, world: World, requests_per_step: float, splits: int = 1) -> None:
         self.world = world
         demand = world.demand
         if demand.probability is not None:
             self.edges = floats(np.arange(world.horizon + 1))
             self.patterns, self.pattern = demand.probability, ints(np.arange(len(demand.streams)))
         else:
-            shares = _cuts(world, requests_per_step)
+            shares = _cuts(world, requests_per_step, splits)
             self.edges = floats(shares * world.horizon)
             self.patterns, self.pattern = (
                 floats(np.diff(_arrived(world, shares), axis=0)),
@@ -50,6 +58,28 @@ class TimeGrid:
         first = self.window(forecast.time, forecast.time).start
         left = self.patterns[first:].sum(axis=0)[self.pattern]
         return forecast.stream_mean / np.maximum(left, 1e-300)
+
+    def chances(self, situation: Situation) -> Floats:
+        """(steps left, choices) the chance of each request, or 0 if it can never fit."""
+        network, choices = self.world.network, self.world.demand.choices
+        first = self.window(situation.time, situation.time).start
+        patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))[first:]
+        fits = network.room(network.seats_in_reach(situation.seats_left))[choices.products] > 0
+        scales = self.scales(situation.forecast)[choices.streams] * choices.shares * fits
+        return patterns[:, self.pattern[choices.streams]] * scales
+
+    def product_chances(self, situation: Situation) -> Floats:
+        """(steps left, products) as `chances`, summed by product."""
+        by_choice = self.chances(situation)
+        chances = np.zeros((len(by_choice), len(self.world.network.products)))
+        np.add.at(chances.T, self.world.demand.choices.products, by_choice.T)
+        return chances
+
+
+def requests_per_step(step: float | None, opening: Situation) -> float:
+    """By default, tables that are solved again and again are coarser."""
+    solved_once = opening.as_block().until == opening.forecast.world.horizon
+    return step or (FINE_STEP if solved_once else _COARSE_STEP)
 
 
 def even_times(world: World, worth: Floats, count: int) -> list[float]:
@@ -73,7 +103,7 @@ def _arrived(world: World, shares: Floats) -> Floats:
     return np.array(columns).reshape(-1, len(shares)).T
 
 
-def _cuts(world: World, requests_per_step: float) -> Floats:
+def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     """The edges of the steps, as shares of the horizon."""
     demand, routes = world.demand, world.network.routes
     choices = demand.choices
@@ -83,8 +113,14 @@ def _cuts(world: World, requests_per_step: float) -> Floats:
     uses = routes.seats[choices.products] > 0
     cells = (routes.legs[choices.products], demand.curve[choices.streams, None])
     np.add.at(load, cells, requests[:, None] * uses)
-    shares = np.linspace(0, 1, _FINE + 1)
+    shares = np.unique(np.concatenate([np.linspace(0, 1, _FINE + 1), *map(_rushes, demand.curves)]))
     busiest = (np.diff(_arrived(world, shares), axis=0) @ load.T).max(axis=1)
     clock = np.r_[0, busiest.cumsum()] + shares * 1e-6  # it must keep moving when nobody comes
-    steps = max(math.ceil(clock[-1] / requests_per_step), _FEWEST_STEPS)
+    steps = max(math.ceil(clock[-1] / requests_per_step), _FEWEST_STEPS) * splits
     return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)
+
+
+def _rushes(curve: BookingCurve) -> Floats:
+    """The ends of the stretches that are too steep for an even grid to follow."""
+    steep = np.diff(curve.arrived) > 16 * np.diff(curve.elapsed)
+    return np.r_[curve.elapsed[:-1][steep], curve.elapsed[1:][steep]]

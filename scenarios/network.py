@@ -77,6 +77,15 @@ class Network:
             total += prices[..., legs[:, stop]] * seats[:, stop]
         return total
 
+    def by_leg(self, values: Floats) -> Floats:
+        """(..., legs) the sum of (..., products) values over each leg's products."""
+        running = np.cumsum(np.insert(values[..., self.routes.users], 0, 0, axis=-1), axis=-1)
+        return np.diff(running[..., self.routes.first_user], axis=-1)
+
+    def seats_in_reach(self, seats_left: Ints) -> Ints:
+        """The most seats that can be left later on. Only a cancellation brings one back."""
+        return np.maximum(seats_left, self.capacity) if self.cancel.any() else seats_left
+
     def room(self, seats_left: Ints) -> Ints:
         """(..., products) how many bookings of each product alone would fit."""
         legs, seats = self.routes.legs, self.routes.seats

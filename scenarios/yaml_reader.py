@@ -5,6 +5,8 @@ survive: YAML's own typing would make them 10, False and 1000.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -15,17 +17,26 @@ from scenarios.errors import InputError
 
 MAX_DEPTH = 20
 MAX_ALIASED_VALUES = 500_000
+_LARGE = 50_000  # characters
 _NULLS = ("", "~", "null")
 
 
 def parse_yaml(text: str, source: str, *, lines: bool = True) -> Any:
     """Parse one YAML document from the file or, without `lines`, the argument `source`."""
 
+    @cache
+    def line(number: int) -> Place:
+        return Place(source, number + 1 if lines else None)
+
     def place(mark: Any) -> Place:
-        return Place(source, mark.line + 1 if lines else None)
+        return line(mark.line)
 
     # Text pasted from a web page has no-break spaces, which YAML would not take for spaces.
     text = text.replace("\xa0", " ")
+    if len(text) > _LARGE:
+        # The C parser is ten times as fast. It knows only YAML 1.1, so its refusal is not final.
+        with suppress(YAMLError, ValueError):
+            return _Builder(YAML(typ="safe").parse(text), place).document()
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), place).document()
     except InputError:

@@ -129,3 +129,42 @@ def _above_protection(rule: Nests, product: int, books: Books) -> bool:
         if free < needed:
             return False
     return True
+
+
+class LegNests(NamedTuple):
+    """Each leg ranks its own products, and keeps seats from each for those above it.
+
+    What the higher ranks have sold since the solve no longer needs keeping.
+    """
+
+    products: Ints  # (departures, legs, places) the highest first
+    seats: Ints  # (departures, legs, places) that a booking takes
+    kept: Ints  # (departures, legs, places)
+    booked: Ints  # (departures, products) at the solve
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        sold = moment.booked - self.booked[0]
+        for leg, needed in moment.network.route(product):
+            ranked = self.products[0, leg]
+            places = ranked.tolist().index(product) + 1
+            seats_sold = (sold[ranked] * self.seats[0, leg])[:places]
+            kept = self.kept[0, leg, :places] - (seats_sold.cumsum() - seats_sold)
+            if moment.seats_left[leg] - kept.max() < needed:
+                return False
+        return True
+
+
+@twin_of(LegNests)
+def _above_leg_protection(rule: LegNests, product: int, books: Books) -> bool:
+    for stop in range(books.routes.legs.shape[1]):
+        leg, needed = books.routes.legs[product, stop], books.routes.seats[product, stop]
+        spare = books.seats_left[leg] - needed
+        for place in range(rule.products.shape[2] if needed else 0):
+            if spare < rule.kept[books.row, leg, place]:
+                return False
+            other = rule.products[books.row, leg, place]
+            if other == product:
+                break
+            sold = books.booked[other] - rule.booked[books.row, other]
+            spare += sold * rule.seats[books.row, leg, place]
+    return True

@@ -26,10 +26,13 @@ class SeatValues(NamedTuple):
     tables: Floats  # (departures, steps + 1, all the legs' seats)
 
     def is_open(self, product: int, moment: Moment) -> bool:
+        return bool(self.fares[product] >= self.cost(product, moment) * (1 - TIE))
+
+    def cost(self, product: int, moment: Moment) -> float:
         cost = 0.0
         for leg, seats in moment.network.route(product):
             cost += self.worth(leg, seats, moment)
-        return bool(self.fares[product] >= cost * (1 - TIE))
+        return cost
 
     def worth(self, leg: int, seats: int, moment: Moment) -> float:
         """What the leg's next so many seats are worth."""
@@ -46,13 +49,18 @@ class SeatValues(NamedTuple):
 
 @twin_of(SeatValues)
 def _covers_seat_values(rule: SeatValues, product: int, books: Books) -> bool:
+    return rule.fares[product] >= _seat_cost(rule, product, books) * (1 - TIE)
+
+
+@inline
+def _seat_cost(rule: SeatValues, product: int, books: Books) -> float:
     table = rule.tables[books.row, rank_of(books.time, rule.edges) + 1]
     cost = 0.0
     for stop in range(books.routes.legs.shape[1]):
         leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
         cell, top = rule.first_seat[leg] + books.seats_left[leg], rule.first_seat[leg + 1] - 1
         cost += table[min(cell, top)] - table[min(cell - seats, top)]
-    return rule.fares[product] >= cost * (1 - TIE)
+    return cost
 
 
 class TargetValues(NamedTuple):
@@ -113,3 +121,76 @@ def _covers_target_values(rule: TargetValues, product: int, books: Books) -> boo
         needed -= rule.fares[other] * books.booked[other]
     cost = table[state, _level(needed, rule.unit)] - table[after, _level(needed - fare, rule.unit)]
     return fare >= cost * (1 - TIE)
+
+
+class PairValues(NamedTuple):
+    """As `SeatValues`, plus a table for some pairs of legs: what their seats add together."""
+
+    legs: SeatValues
+    edges: Floats  # (spans - 1,) the times at which the pairs' tables change
+    first_link: Ints  # (products + 1,) where each product's rows of `links` start
+    links: Ints  # (links, 5) a pair's two legs, its first cell, and the seats taken on each leg
+    tables: Floats  # (departures, spans, all the pairs' cells)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        table = self.tables[0, self.edges.searchsorted(moment.time, side="right")]
+        cost = self.legs.cost(product, moment)
+        for link in self.links[self.first_link[product] : self.first_link[product + 1]]:
+            cost += _pair_cost(link, table, self.legs.first_seat, moment.seats_left)
+        return bool(self.legs.fares[product] >= cost * (1 - TIE))
+
+    def bid_prices(self, moment: Moment) -> Floats:
+        """(legs,) for traces, without the pairs' part."""
+        return self.legs.bid_prices(moment)
+
+
+@inline
+def _pair_cost(link: Ints, table: Floats, first_seat: Ints, seats_left: Ints) -> float:
+    one, other, first = link[0], link[1], link[2]
+    height = first_seat[one + 1] - first_seat[one]
+    width = first_seat[other + 1] - first_seat[other]
+    kept = min(seats_left[one], height - 1) * width + min(seats_left[other], width - 1)
+    sold = min(seats_left[one] - link[3], height - 1) * width
+    sold += min(seats_left[other] - link[4], width - 1)
+    return table[first + kept] - table[first + sold]
+
+
+@twin_of(PairValues)
+def _covers_pair_values(rule: PairValues, product: int, books: Books) -> bool:
+    table = rule.tables[books.row, rank_of(books.time, rule.edges)]
+    cost = _seat_cost(rule.legs, product, books)
+    for link in range(rule.first_link[product], rule.first_link[product + 1]):
+        cost += _pair_cost(rule.links[link], table, rule.legs.first_seat, books.seats_left)
+    return rule.legs.fares[product] >= cost * (1 - TIE)
+
+
+class NetworkValues(NamedTuple):
+    """As `SeatValues`, with one table over the whole network's state."""
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    offsets: Ints  # (products,) the bookings held, times these, number the state
+    strides: Ints  # (legs,) what one seat adds to it
+    tables: Floats  # (departures, or one that all share; steps + 1; states)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
+        state = moment.booked @ self.offsets
+        cost = table[state] - table[state + self.offsets[product]]
+        return bool(self.fares[product] >= cost * (1 - TIE))
+
+    def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
+        """(..., legs) the worth of each leg's next seat. A full leg has no price."""
+        tables = self.tables[:, self.edges.searchsorted(moment.time, side="right") + 1]
+        state, room = (moment.booked @ self.offsets)[..., None], moment.seats_left > 0
+        prices = tables[rows, state] - tables[rows, state + self.strides * room]
+        return np.where(room, prices, np.nan)
+
+
+@twin_of(NetworkValues)
+def _covers_network_values(rule: NetworkValues, product: int, books: Books) -> bool:
+    table = rule.tables[min(books.row, len(rule.tables) - 1), rank_of(books.time, rule.edges) + 1]
+    state = 0
+    for other in range(len(rule.offsets)):
+        state += books.booked[other] * rule.offsets[other]
+    return rule.fares[product] >= (table[state] - table[state + rule.offsets[product]]) * (1 - TIE)

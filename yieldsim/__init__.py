@@ -26,17 +26,21 @@ if TYPE_CHECKING:
     from policies.plan import Plan as Plan
     from policies.situation import Situation as Situation
     from scenarios.errors import InputError as InputError
+    from scenarios.families import generate as generate
     from scenarios.loader import load as load
     from scenarios.schema import Scenario as Scenario
     from sim.protocol import PolicyError as PolicyError
     from yieldsim._api import bounds as bounds
     from yieldsim._api import run as run
+    from yieldsim._api import save as save
     from yieldsim._api import solve as solve
     from yieldsim._api import trace as trace
     from yieldsim._sweep import sweep as sweep
 
 _EXPORTS = {
     "load": "scenarios.loader",
+    "generate": "scenarios.families",
+    "save": "yieldsim._api",
     "run": "yieldsim._api",
     "sweep": "yieldsim._sweep",
     "solve": "yieldsim._api",

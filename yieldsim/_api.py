@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from analysis.files import kind_of, write_new
 from analysis.folder import FolderWriter, require_unused
 from analysis.manifest import Manifest
 from analysis.run import Run
@@ -20,7 +21,9 @@ from scenarios.loader import Source, load
 from scenarios.policy_spec import PolicySpec
 from scenarios.schema import Scenario
 from scenarios.settings import Policies, PolicyEntry, with_policies, with_simulation
+from scenarios.topaloglu_writer import to_benchmark
 from scenarios.world import World
+from scenarios.writer import to_yaml
 from sim.job import Job
 from sim.outcomes import Outcomes
 from sim.runner import run_job
@@ -109,6 +112,13 @@ def trace(
     job = make_job(with_simulation(choose_policies(load(scenario), policies), seed=seed))
     records = {policy.name: job.trace(policy, replication) for policy in job.policies}
     return Trace(job.world, replication, records)
+
+
+def save(scenario: Source, file: str | PathLike[str]) -> None:
+    """Write a new scenario file: YAML, or Topaloglu's benchmark format if its name ends in .txt."""
+    path = Path(file)
+    write = to_benchmark if kind_of(path, ("yaml", "yml", "txt")) == "txt" else to_yaml
+    write_new(path, write(load(scenario)))
 
 
 def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:

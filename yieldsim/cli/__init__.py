@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from yieldsim import __version__
-from yieldsim.cli import authoring, inspecting, results, simulating
+from yieldsim.cli import authoring, benchmarking, generating, inspecting, results, simulating
 from yieldsim.cli.output import Output, reporting_errors
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., Output]] = {
     "run": simulating.run,
     "sweep": simulating.sweep,
+    "benchmark": benchmarking.benchmark,
     "solve": inspecting.solve,
     "bounds": inspecting.bounds,
     "trace": inspecting.trace,
@@ -34,6 +35,8 @@ _COMMANDS: dict[str, Callable[..., Output]] = {
     "check": authoring.check,
     "list": authoring.catalogue,
     "init": authoring.init,
+    "generate": generating.generate,
+    "convert": generating.convert,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(reporting_errors(_command))

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import yieldsim
 from analysis.tables import Table
-from scenarios.errors import InputError, count
+from scenarios.errors import count
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
 
@@ -55,9 +55,12 @@ def check(
 
 
 def catalogue(as_json: arg.Json = False) -> Output:
-    """List the bundled scenarios, the models, the controls and the bounds."""
+    """List the bundled scenarios, the models, the controls, the bounds and the families."""
+    from inspect import signature
+
     from policies.bounds import METHODS
     from policies.registry import catalogue
+    from scenarios.families import FAMILIES
     from scenarios.loader import bundled
 
     scenarios = {name: yieldsim.load(path).description or "" for name, path in bundled().items()}
@@ -69,6 +72,15 @@ def catalogue(as_json: arg.Json = False) -> Output:
         rows = [[name, of["about"], " ".join(of["options"])] for name, of in entries.items()]
         text.append(Table([kind, "", "options"], rows, 3))
     text.append(Table(["bound", ""], bounds.items(), 2))
+    data["families"] = {
+        name: {
+            "about": make.__doc__,
+            "options": [f"{key}={of.default}" for key, of in signature(make).parameters.items()],
+        }
+        for name, make in FAMILIES.items()
+    }
+    rows = [[name, of["about"], " ".join(of["options"])] for name, of in data["families"].items()]
+    text.append(Table(["family to generate", "", "options"], rows, 3))
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
         "solve_at=60/14/3 and forecast=bayes|prior."
@@ -86,16 +98,11 @@ def init(
     as_json: arg.Json = False,
 ) -> Output:
     """Write a scenario file to start from."""
-    from analysis.files import make_folder
+    from analysis.files import write_new
     from scenarios.loader import TEMPLATE
     from scenarios.writer import to_yaml
 
     text = to_yaml(yieldsim.load(source)) if source else TEMPLATE.read_text(encoding="utf-8")
     path = file / "scenario.yaml" if file.is_dir() or not file.suffix else file
-    make_folder(path.parent)
-    try:
-        with path.open("x", encoding="utf-8") as stream:
-            stream.write(text.replace("THIS_FILE", path.name))
-    except FileExistsError:
-        raise InputError(f"{path} already exists, and is left as it is. Name a new file.") from None
+    write_new(path, text.replace("THIS_FILE", path.name))
     return Output({"out": str(path)}, [f"Wrote {path}. Next: yieldsim run {path}"])

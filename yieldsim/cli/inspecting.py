@@ -32,14 +32,21 @@ def solve(
     facts = [f"policy: {solution.policy}"]
     if solution.objective is not None:
         facts.append(f"objective: {solution.objective:,.2f}")
-    for key, value in solution.details.items():
+    details = dict(solution.details)
+    protection = details.pop("protection", None)
+    for key, value in details.items():
         facts.append(f"{key}: {value:,.6g}" if isinstance(value, float) else f"{key}: {value}")
     if solution.fallback:
         facts.append("The model used its fallback.")
     text: list[str | Table] = ["\n".join(facts)]
     if prices := solution.bid_prices:
         text.append(Table(["leg", "bid price"], [[leg, f"{prices[leg]:,.2f}"] for leg in prices]))
-    if seats := solution.allocation:
+    if protection:
+        rows = [
+            [leg, name, str(kept)] for leg in protection for name, kept in protection[leg].items()
+        ]
+        text.append(Table(["leg", "product", "seats kept from it"], rows, 2))
+    elif seats := solution.allocation:
         text.append(Table(["product", "seats"], [[name, str(seats[name])] for name in seats]))
     return Output(solution.to_dict(), text)
 

@@ -1,0 +1,131 @@
+"""Nested protection levels on each leg, as airlines run them.
+
+A leg sees each product as a class that pays its share of the fare, or the fare less what its other
+legs' seats would displace. A request is accepted if it is open on every one of its legs.
+"""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from policies import protection
+from policies.leg_classes import Classes, LegClasses
+from policies.model import BlockModel
+from policies.network_lp import network_lp
+from policies.plan import Plan
+from policies.situation import Situation, Situations
+from scenarios.arrays import Floats, Ints, ints
+from scenarios.fields import Width
+from sim.controls import LegNests
+
+
+class Protecting(BlockModel):
+    fares: Literal["prorated", "displacement"] = "prorated"
+
+    ranks_by_leg = True
+
+    @abstractmethod
+    def levels(self, classes: Classes, situations: Situations) -> Floats:
+        """(departures, legs, places - 1) the seats that each class and those above it keep."""
+
+    def controls(self) -> tuple[str, ...]:
+        return ("nested",)
+
+    def prepare(self, opening: Situation) -> None:
+        self._legs = LegClasses(opening.network)
+
+    def solve_block(self, situations: Situations) -> Plan:
+        network, seats_left = situations.network, situations.seats_left
+        if self.fares == "prorated":
+            fares = self._legs.prorated(np.tile(self._legs.local_fares(), (len(situations), 1)))
+        else:
+            dlp = network_lp(network).solve_all(seats_left, situations.forecast.mean)
+            fares = self._legs.displaced(dlp.bid_prices)
+        classes = self._legs.ranked(situations, fares)
+        levels = np.pad(self.levels(classes, situations), ((0, 0), (0, 0), (1, 0)))
+        most = network.seats_in_reach(seats_left)[:, :, None]
+        # A class that does not pay for what it displaces stays closed.
+        kept = np.where(classes.fares < -1e-9, most, np.minimum(levels, most).round()).astype(int)
+        rule = LegNests(ints(classes.products), ints(classes.seats), ints(kept), situations.booked)
+        return Plan(
+            allocation=_allocation(classes, kept, situations),
+            rule=rule,
+            details={} if situations.time else {"protection": [_by_id(rule, situations)]},
+        )
+
+
+class EmsrA(Protecting):
+    """Protect, on each leg, the sum of what each dearer class would keep alone."""
+
+    def levels(self, classes: Classes, situations: Situations) -> Floats:
+        return protection.emsr_a(classes.fares, classes.mean, classes.variance)
+
+
+class EmsrB(Protecting):
+    """Protect, on each leg, for the dearer classes pooled."""
+
+    def levels(self, classes: Classes, situations: Situations) -> Floats:
+        return protection.emsr_b(classes.fares, classes.mean, classes.variance)
+
+
+class OptimalProtection(Protecting):
+    """The best protection levels on each leg, if cheaper classes book first."""
+
+    def levels(self, classes: Classes, situations: Situations) -> Floats:
+        levels = np.zeros_like(classes.fares[..., 1:])
+        reach = situations.network.seats_in_reach(situations.seats_left)
+        for row, situation in enumerate(situations):
+            # No class keeps more seats than could be asked for.
+            mean, variance = classes.mean[row].sum(axis=1), classes.variance[row].sum(axis=1)
+            seats = np.minimum(reach[row], mean + 12 * np.sqrt(variance) + 12).astype(int)
+            requests = situation.forecast.mass(int(seats.max()))
+            for leg in np.flatnonzero(seats):
+                mass = np.zeros((classes.fares.shape[2], seats[leg]))
+                mass[:, 0] = 1
+                for place in np.flatnonzero(classes.mean[row, leg]):
+                    spread = mass[place, :: classes.seats[row, leg, place]]
+                    spread[:] = requests[classes.products[row, leg, place], : len(spread)]
+                levels[row, leg] = protection.optimal_levels(classes.fares[row, leg].clip(0), mass)
+        return levels
+
+
+class VirtualNesting(Protecting):
+    """Displacement-adjusted virtual nesting: EMSR-b over buckets of net fares."""
+
+    fares: Literal["prorated", "displacement"] = "displacement"
+    buckets: Width = 10
+
+    def levels(self, classes: Classes, situations: Situations) -> Floats:
+        """Buckets are equal bands below the leg's dearest fare (Smith and Penn 1988)."""
+        fares = classes.fares.clip(0)
+        below = 1 - fares / np.maximum(fares[..., :1], 1e-300)
+        bucket = np.minimum(below * self.buckets + 1e-9, self.buckets - 1).astype(int)
+        # Each class stands in at its bucket's demand-weighted fare.
+        starts = np.flatnonzero(np.diff(bucket, prepend=-1))
+        sizes = np.diff(starts, append=bucket.size)
+        weights = (classes.mean + 1e-12 * (classes.seats > 0) + 1e-200).ravel()
+        pooled = np.add.reduceat(fares.ravel() * weights, starts) / np.add.reduceat(weights, starts)
+        fares = np.repeat(pooled, sizes).reshape(fares.shape)
+        levels = protection.pooled_levels(fares, classes.mean, classes.variance)
+        return np.maximum.accumulate(levels * (np.diff(bucket) > 0), axis=-1)
+
+
+def _allocation(classes: Classes, kept: Ints, situations: Situations) -> Ints:
+    """(departures, products) each one's own part of the protection, on its tightest leg."""
+    seats_left = situations.seats_left[:, :, None]
+    kept = np.where(classes.seats > 0, np.minimum(kept, seats_left), seats_left)
+    own = np.diff(kept, append=seats_left) // classes.seats.clip(1)
+    row, leg, place = np.nonzero(classes.seats)
+    allocation = np.full(situations.booked.shape, np.iinfo(np.int64).max)
+    np.minimum.at(allocation, (row, classes.products[row, leg, place]), own[row, leg, place])
+    return allocation
+
+
+def _by_id(rule: LegNests, situations: Situations) -> dict[str, dict[str, int]]:
+    """The seats that each leg keeps from each product, on the first departure."""
+    network = situations.network
+    return {
+        leg: {network.products[p]: level for p, s, level in zip(*places, strict=True) if s}
+        for leg, *places in zip(network.legs, *(part[0].tolist() for part in rule[:3]), strict=True)
+    }

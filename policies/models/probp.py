@@ -1,0 +1,33 @@
+"""Probabilistic bid prices (Bratu 1998).
+
+Each fare is split among its legs in proportion to their prices, and each leg's price is the
+expected marginal revenue of its last seat at those shares. The two steps repeat until they settle.
+"""
+
+import numpy as np
+
+from policies.leg_classes import LegClasses
+from policies.model import BlockModel
+from policies.plan import Plan
+from policies.protection import last_seat_value
+from policies.situation import Situation, Situations
+
+_ROUNDS = 20
+
+
+class ProbabilisticBidPrices(BlockModel):
+    """Bid prices from each leg's EMSR curve, with fares prorated by those same prices."""
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def prepare(self, opening: Situation) -> None:
+        self._legs = LegClasses(opening.network)
+
+    def solve_block(self, situations: Situations) -> Plan:
+        prices = np.tile(self._legs.local_fares(), (len(situations), 1))
+        for _ in range(_ROUNDS):
+            classes = self._legs.ranked(situations, self._legs.prorated(prices))
+            demand = (classes.mean, classes.variance)
+            prices = last_seat_value(classes.fares, *demand, situations.seats_left)
+        return Plan(bid_prices=prices)

@@ -1,0 +1,41 @@
+"""Reasons why a bound need not hold in a world. Each gives None if it does not apply."""
+
+from collections.abc import Callable
+
+from scenarios.world import World
+
+Obstacle = Callable[[World], str | None]
+
+
+def choice(world: World) -> str | None:
+    if world.demand.has_choice:
+        return "customers choose, so closing one fare can raise the demand for another."
+    return None
+
+
+def cancellations(world: World) -> str | None:
+    if world.network.cancel[world.demand.choices.products].any():
+        return "bookings can cancel, so a seat can be sold more than once."
+    return None
+
+
+def no_shows(world: World) -> str | None:
+    if (world.network.show_up[world.demand.choices.products] < 1).any():
+        return "some bookings do not show up, so overbooking can sell more than the capacity."
+    return None
+
+
+def unknown_rates(world: World) -> str | None:
+    if world.demand.dispersion.any():
+        return "it takes the rates as known. Here they are drawn, and a policy can learn them."
+    return None
+
+
+def groups_in_continuous_time(world: World) -> str | None:
+    """Cutting time into steps can only raise a leg's value while each request is for one seat."""
+    if (
+        not world.periods
+        and world.network.routes.seats[world.demand.choices.products].max(initial=0) > 1
+    ):
+        return "a product takes several seats on a leg, so cutting time into steps can lower it."
+    return None

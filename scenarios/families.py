@@ -1,0 +1,59 @@
+"""The families of test problems that `generate` makes. A family's arguments are its options."""
+
+from collections.abc import Callable
+from inspect import signature
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from scenarios.errors import InputError, unknown
+from scenarios.fields import Count, Number, Whole, convert
+from scenarios.hubs import Document, two_fare_network
+from scenarios.loader import load
+from scenarios.schema import Scenario
+
+Spokes = Annotated[Count, Field(le=60)]
+Periods = Annotated[Count, Field(le=10_000)]
+Ratio = Annotated[Number, Field(ge=0.01, le=1000)]
+Seed = Annotated[Whole, Field(ge=0)]
+
+
+def one_hub(
+    spokes: Spokes = 8,
+    periods: Periods = 600,
+    tightness: Ratio = 1.3,
+    fare_ratio: Ratio = 4,
+    seed: Seed = 0,
+) -> Document:
+    """One hub, with two fares between every two airports (Tong and Topaloglu 2012)."""
+    return two_fare_network(1, spokes, periods, tightness, fare_ratio, seed)
+
+
+def two_hub(
+    spokes: Spokes = 8,
+    periods: Periods = 600,
+    tightness: Ratio = 1.3,
+    fare_ratio: Ratio = 4,
+    seed: Seed = 0,
+) -> Document:
+    """Two linked hubs with half of the spokes each (Tong and Topaloglu 2012)."""
+    return two_fare_network(2, spokes, periods, tightness, fare_ratio, seed)
+
+
+FAMILIES: dict[str, Callable[..., Document]] = {"one-hub": one_hub, "two-hub": two_hub}
+
+
+def generate(family: str, **options: Any) -> Scenario:
+    """Draw a test problem. The same family, options and seed always give the same one."""
+    if family not in FAMILIES:
+        raise InputError(unknown("family", family, FAMILIES))
+    make = FAMILIES[family]
+    known = signature(make).parameters
+    for name in options.keys() - known.keys():
+        raise InputError(f"{family} does not take {name}. It takes: {', '.join(known)}.")
+    values = {
+        name: convert(name, options.get(name, option.default), option.annotation)
+        for name, option in known.items()
+    }
+    about = ", ".join(f"{name}={value}".removesuffix(".0") for name, value in values.items())
+    return load({"name": family, "description": f"Generated with {about}.", **make(**values)})
