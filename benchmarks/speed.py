@@ -3,13 +3,17 @@
 python -m benchmarks.speed
 """
 
+import tempfile
 import time
+from functools import partial
+from pathlib import Path
 from statistics import fmean, median
 
 import yieldsim
+from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
 from benchmarks.plain_simpy import simulate
-from benchmarks.timing import command
+from benchmarks.timing import command, seconds
 
 # Solves, departures for yieldsim, and the smaller number over which the plain version is timed.
 JOBS = ((1, 200_000, 2_000), (20, 50_000, 200))
@@ -70,5 +74,31 @@ def risk() -> Section:
     return Section("performance.md", "risk", markdown_table(["command", "time"], lines))
 
 
+def dynamic() -> Section:
+    lines = []
+    for name in ("rm_200_4_1.0_4.0", "rm_600_8_1.6_8.0"):
+        took = seconds(partial(yieldsim.bounds, reference.instance(name), "lagrangian"))
+        lines.append([f"the `lagrangian` bound of {name}", f"{took:.2f} s"])
+    small = reference.instance("rm_200_4_1.0_4.0")
+    took = seconds(partial(yieldsim.run, small, "dpd,solves=10", replications=2000), repeats=1)
+    lines.append([f"2,000 departures of `dpd,solves=10` on {small.name}", f"{took:.1f} s"])
+
+    hub = yieldsim.generate("one-hub", spokes=8, periods=600, tightness=1.0)
+    reduced = seconds(partial(yieldsim.solve, hub, "alp"))
+    start = time.perf_counter()
+    yieldsim.solve(hub, "alp,form=original")
+    original = time.perf_counter() - start
+    ratio = f"{reduced:.2f} s against {original:.0f} s, **{original / reduced:.0f}×**"
+    lines.append(["`alp` against `form=original`: 600 periods, 8 spokes, tightness 1.0", ratio])
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder) / "hub.yaml")
+        size = ("--spokes", "24", "--periods", "1000", "--tightness", "1.6")
+        command("generate", "one-hub", *size, "--out", file)
+        cost = command("bounds", file, "--only", "alp")
+    label = "`bounds --only alp`, the whole command: 1,000 periods, 24 spokes, tightness 1.6"
+    lines.append([label, f"{cost.seconds:.0f} s, {cost.megabytes:.0f} MB"])
+    return Section("performance.md", "dynamic", markdown_table(["work", "time"], lines))
+
+
 if __name__ == "__main__":
-    publish(simulation, risk)
+    publish(simulation, risk, dynamic)

@@ -1,10 +1,11 @@
-"""Time the whole `yieldsim` command, as a user would see it."""
+"""Time the whole `yieldsim` command, as a user would see it, or one call."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -21,6 +22,16 @@ def command(*arguments: str | int, repeats: int = 1) -> Cost:
     costs = [_once([*map(str, arguments)]) for _ in range(repeats)]
     seconds = median(cost.seconds for cost in costs)
     return Cost(seconds, max(cost.megabytes for cost in costs), costs[-1].output)
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median time of a call in this process, after one that loads the kernels."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return median(times[1:])
 
 
 def _once(arguments: list[str]) -> Cost:

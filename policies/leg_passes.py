@@ -82,14 +82,14 @@ def _backward(layout: _Layout, offers: Offers, tables: Floats) -> None:
 
 @inline
 def offer_of(offers: Offers, step: int, use: int) -> _Offer:
-    return offers.chances[step, use], offers.fares[step, use], max(offers.blur[step, use], 1e-100)
+    return offers.chances[step, use], offers.fares[step, use], offers.blur[step, use]
 
 
 @vectorised
 def add_gain(offer: _Offer, if_sold: Floats, if_kept: Floats, result: Floats) -> None:
     """Add what the chance of this sale is worth, in each state."""
     chance, fare, blur = offer
-    slope = 0.5 / blur
+    slope = 0.5 / max(blur, 1e-100)
     for index in range(len(if_kept)):
         most = fare + blur - (if_kept[index] - if_sold[index])  # the gain at the top of the band
         taken = min(max(most * slope, 0.0), 1.0)
@@ -129,7 +129,7 @@ def _forward(
 def _sell(offer: _Offer, size: int, after: Floats, held: Floats, sold: Floats) -> float:
     """Add this sale to `sold`, by the seats that it leaves. Return the chance of accepting."""
     (chance, fare, blur), if_kept, fits = offer, after[size:], held[size:]
-    slope, accepted = 0.5 / blur, 0.0
+    slope, accepted = 0.5 / max(blur, 1e-100), 0.0
     for index in range(len(if_kept)):
         most = fare + blur - (if_kept[index] - after[index])
         taken = min(max(most * slope, 0.0), 1.0) * fits[index]

@@ -74,13 +74,16 @@ def _solve(
 ) -> None:
     (fares, offsets, fits), after, before = sales, scratch[0], scratch[1]
     for step in range(len(chances) - 1, -1, -1):
-        parts = max(math.ceil(chances[step].sum() - 1e-9), 1)  # a step holds one request at most
+        anyone = 0.0
+        for chance in chances[step]:
+            anyone += chance
+        parts = max(math.ceil(anyone - 1e-9), 1)  # a step holds one request at most
         for _ in range(parts):
             for state in range(len(after)):
                 before[state] = after[state]
             for product in range(len(fares)):
-                if (chance := chances[step, product] / parts) > 0:
-                    if_sold = after[offsets[product] :]
+                chance, if_sold = chances[step, product] / parts, after[offsets[product] :]
+                if chance > 0:
                     _add_gain(chance, fares[product], fits[product], if_sold, after, before)
             after, before = before, after
         for state in range(len(after) if step < len(tables) else 0):

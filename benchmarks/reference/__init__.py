@@ -3,10 +3,14 @@
 `published_*` columns are from Terciyanlı (2009), with the table named in each row. `checked_*`
 columns and the solutions were recomputed independently of yieldsim, under the conventions in
 docs/methods.md. The inputs are those of de Boer (1999), as the thesis's listings use them.
+In topaloglu.csv the published figures are from Topaloglu (2009) and his benchmark's tables.
 """
 
 import csv
+import os
 from pathlib import Path
+
+import yieldsim
 
 # Table 6.8, with three Bayesian solves: published (500 replications), then checked (within 150).
 THREE_SOLVES = {
@@ -33,3 +37,10 @@ RRS = {"averse": (73_460, 4_684), "seeking": (76_629, 5_818)}
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def instance(name: str) -> yieldsim.Scenario:
+    """One of Topaloglu's benchmark files, which are not part of this project."""
+    if not (folder := os.environ.get("YIELDSIM_TOPALOGLU")):
+        raise SystemExit("Set YIELDSIM_TOPALOGLU to the folder of Topaloglu's instances.")
+    return yieldsim.load(Path(folder) / f"{name}.txt")

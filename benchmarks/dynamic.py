@@ -1,0 +1,62 @@
+"""The dynamic models on the instances of Topaloglu (2009), and beside the other policies.
+
+YIELDSIM_TOPALOGLU=FOLDER python -m benchmarks.dynamic [--write]
+"""
+
+import time
+from statistics import fmean
+
+import yieldsim
+from benchmarks import reference
+from benchmarks.documents import Section, markdown_table, publish
+
+RECOMMENDED = "dpd,rounds=8,pairs=true"
+
+
+def instances() -> Section:
+    lines, shares = [], []
+    for row in reference.rows("topaloglu"):
+        scenario = reference.instance(row["instance"])
+        ours = yieldsim.bounds(scenario, "dlp,alp,lagrangian")
+        run = yieldsim.run(scenario, ["lagrangian", "dpd", RECOMMENDED], replications=100_000)
+        bound = ours["lagrangian"].value
+        earned = [revenue.mean() for revenue in run.revenue.values()]
+        revenues = [float(row["published_lagrangian_revenue"]), *earned]
+        figures = [
+            *(float(row[f"published_{name}_bound"]) for name in ("dlp", "alp", "lagrangian")),
+            *(each.value for each in ours.bounds.values()),
+        ]
+        paired = [figures[index] for index in (0, 3, 1, 4, 2, 5)]
+        lines.append([row["instance"][3:], *(f"{each:,.0f}" for each in (*paired, *revenues))])
+        shares.append([revenue / bound for revenue in revenues])
+    means = (f"**{fmean(column):.2%}**" for column in zip(*shares, strict=True))
+    lines.append(["share of our `lagrangian` bound", *[""] * 6, *means])
+    bounds = [
+        f"{name} bound{whose}" for name in ("DLP", "ALP", "LR") for whose in (", published", "")
+    ]
+    headings = ["instance", *bounds, "best published", "`lagrangian`", "`dpd`", "recommended"]
+    return Section("results.md", "instances", markdown_table(headings, lines))
+
+
+def which_policy() -> Section:
+    cases = {
+        "three-leg": (yieldsim.load("three-leg"), "hindsight"),
+        "rm_200_4_1.6_4.0": (reference.instance("rm_200_4_1.6_4.0"), "lagrangian"),
+    }
+    policies = ["fcfs", "emsr-b", "emsr-b,solves=20", "davn,solves=20", "probp,solves=20"]
+    policies += ["dlp,solves=20", "fdd,solves=20", "alp", "lagrangian", "dpd", RECOMMENDED]
+    lines = {policy: [f"`{policy}`"] for policy in (*policies, "dpd,solves=20")}
+    headings = ["policy"]
+    for name, (scenario, kind) in cases.items():
+        bound = yieldsim.bounds(scenario, kind, replications=3000)[kind].value
+        headings += [f"{name}, of `{kind}`", "seconds"]
+        for policy, line in lines.items():
+            yieldsim.run(scenario, policy, replications=2)  # loads the kernels
+            start = time.perf_counter()
+            mean = yieldsim.run(scenario, policy, replications=3000).revenue[policy].mean()
+            line += [f"{mean / bound:.1%}", f"{time.perf_counter() - start:.1f}"]
+    return Section("policies.md", "which-policy", markdown_table(headings, lines.values()))
+
+
+if __name__ == "__main__":
+    publish(instances, which_policy)
