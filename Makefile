@@ -25,6 +25,7 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.thesis_risk --write
 	$(BIN)/python -m benchmarks.target --write
 	$(BIN)/python -m benchmarks.dynamic --write
+	$(BIN)/python -m benchmarks.overbooking --write
 
 install: $(INSTALLED)
 

@@ -78,7 +78,7 @@ class Run:
         )
 
     def by_product(self) -> pd.DataFrame:
-        """Mean requests, sales, refusals, cancellations and no-shows a departure."""
+        """Mean requests, sales, refusals, cancellations, no-shows and denials a departure."""
         return self._table("product", self.manifest.products, self._product_means())
 
     def by_leg(self) -> pd.DataFrame:
@@ -114,6 +114,7 @@ class Run:
         self, baseline: str | None = None, risk: str | None = None, level: float = LEVEL
     ) -> dict[str, Figure]:
         """The standard Matplotlib figures, by name."""
+        from analysis.plots.denials import denials
         from analysis.plots.differences import differences
         from analysis.plots.frontier import frontier
         from analysis.plots.loads import load_factors
@@ -129,6 +130,8 @@ class Run:
             drawn["differences"] = differences(comparisons, self.policies, about)
             drawn["frontier"] = frontier(summaries, choose_risk(risk, self.targets, level), about)
         drawn["load-factors"] = load_factors(summaries, about)
+        if any(summary["denied"] for summary in summaries):
+            drawn["denials"] = denials(summaries, about)
         return drawn
 
     def export(self, file: str | PathLike[str]) -> None:
@@ -149,6 +152,7 @@ class Run:
                 "name": name,
                 **describe_revenue(self.revenue[name], self.targets, level),
                 **{key: float(columns[key][row].mean()) for key in columns if key != "revenue"},
+                **_denial_rate(columns, row),
                 "legs": _by_id(list(self.manifest.capacity), legs, row),
                 "products": _by_id(self.manifest.products, products, row),
             }
@@ -182,6 +186,12 @@ class Run:
 
         index = pd.MultiIndex.from_product([self.policies, ids], names=["policy", key])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def _denial_rate(columns: dict[str, Any], row: int) -> dict[str, float]:
+    denied = int(columns["denied"][row].sum())
+    flown = max(int(columns["passengers"][row].sum()), 1) if denied else 1
+    return {"denied_per_10000": 10_000 * denied / flown}
 
 
 def _by_id(ids: list[str], columns: dict[str, Any], row: int) -> dict[str, dict[str, float]]:

@@ -34,6 +34,24 @@ def _shortfall_heading(target: str) -> str:
     return f"P(< {amount(float(target))})"
 
 
+def gate_tables(rows: Sequence[Summary]) -> list[Table]:
+    """What became of the bookings, if any did not fly."""
+    columns = {
+        "cancellations": "cancelled",
+        "refunds": "refunds",
+        "no_shows": "no-shows",
+        "empty_seats": "empty seats",
+        "denied": "denied",
+        "denied_per_10000": "in 10,000",
+        "denied_cost": "their cost",
+    }
+    if not any(row[key] for row in rows for key in ("cancellations", "no_shows", "denied")):
+        return []
+    keys = [key for key in columns if any(row.get(key) for row in rows) or key == "denied"]
+    cells = [[row["name"], *(money(row[key]) for key in keys)] for row in rows]
+    return [Table(["per departure", *(columns[key] for key in keys)], cells)]
+
+
 def spread_table(rows: Sequence[Summary]) -> Table:
     headings = ["policy", "CV", "VaR", *(f"{float(share):.0%}" for share in rows[0]["quantiles"])]
     cells = [
@@ -74,7 +92,9 @@ def leg_table(rows: Sequence[Summary]) -> Table:
 
 def product_table(rows: Sequence[Summary]) -> Table:
     keys = ["requests", "sales", "refusals"]
-    keys += [key for key in ("cancellations", "no_shows") if any(row[key] for row in rows)]
+    keys += [
+        key for key in ("cancellations", "no_shows", "denied") if any(row[key] for row in rows)
+    ]
     cells = [
         [row["name"], product, *(f"{means[key]:.1f}" for key in keys)]
         for row in rows

@@ -50,7 +50,8 @@ class Trace:
 
 def _events(world: World, policy: str, records: list[Record]) -> pd.DataFrame:
     network = world.network
-    earned = {"sale": network.fares, "cancellation": -network.fares * network.refund}
+    refunds = network.fares * network.refund
+    earned = {"sale": network.fares, "cancellation": -refunds, "denial": -network.denied_cost}
     unpriced = np.full(len(network.legs), np.nan)
     seats = np.array([record.seats_left for record in records])
     prices = np.array([unpriced if r.bid_prices is None else r.bid_prices for r in records])

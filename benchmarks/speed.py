@@ -83,13 +83,13 @@ def dynamic() -> Section:
     took = seconds(partial(yieldsim.run, small, "dpd,solves=10", replications=2000), repeats=1)
     lines.append([f"2,000 departures of `dpd,solves=10` on {small.name}", f"{took:.1f} s"])
 
-    hub = yieldsim.generate("one-hub", spokes=8, periods=600, tightness=1.0)
+    hub = yieldsim.generate("one-hub", spokes=4, periods=200, tightness=1.3)
     reduced = seconds(partial(yieldsim.solve, hub, "alp"))
     start = time.perf_counter()
     yieldsim.solve(hub, "alp,form=original")
     original = time.perf_counter() - start
     ratio = f"{reduced:.2f} s against {original:.0f} s, **{original / reduced:.0f}×**"
-    lines.append(["`alp` against `form=original`: 600 periods, 8 spokes, tightness 1.0", ratio])
+    lines.append(["`alp` against `form=original`: 200 periods, 4 spokes, tightness 1.3", ratio])
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder) / "hub.yaml")
         size = ("--spokes", "24", "--periods", "1000", "--tightness", "1.6")
@@ -100,5 +100,16 @@ def dynamic() -> Section:
     return Section("performance.md", "dynamic", markdown_table(["work", "time"], lines))
 
 
+def overbooking() -> Section:
+    hub, policy = yieldsim.generate("overbooking", spokes=8, tightness=1.6), "dpd,overbook=model"
+    tables = seconds(partial(yieldsim.solve, hub, policy))
+    run = seconds(partial(yieldsim.run, hub, policy, replications=10_000), repeats=1)
+    lines = [
+        [f"the tables of `{policy}`", f"{tables:.3f} s"],
+        ["10,000 departures of it, with least-cost denied boarding", f"{run:.1f} s"],
+    ]
+    return Section("performance.md", "overbooking", markdown_table(["work", "time"], lines))
+
+
 if __name__ == "__main__":
-    publish(simulation, risk, dynamic)
+    publish(simulation, risk, dynamic, overbooking)

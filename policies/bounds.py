@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from policies import obstacles, registry
+from policies.attrition import Attrition
+from policies.ledger_dp import best_with_ledgers, ledgers_fit
 from policies.model import Model
 from policies.network_dp import NetworkProgram
-from policies.network_lp import network_lp
+from policies.overbooking_lp import OverbookingLP
 from policies.situation import Situations
 from policies.time_grid import FINE_STEP, TimeGrid
+from scenarios.arrays import Floats
 from scenarios.errors import InputError, unknown
 from scenarios.world import World
 from sim.paths import Sampler
@@ -68,19 +71,30 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
 
 def _dlp(world: World, replications: int, seed: int) -> Bound:
     """The network LP on mean demand."""
-    return _optimum("dlp", world)
+    mean = Situations.at_opening(world).forecast.mean
+    return Bound(float(_network_bound(world)(mean)[0]))
 
 
 def _hindsight(world: World, replications: int, seed: int) -> Bound:
     """The network LP on each simulated departure's own requests, averaged."""
-    sampler, network = Sampler(world, seed), world.network
-    best = []
-    for block in sampler.blocks(range(replications)):
-        requests = sampler.first_choices(block)
-        best.append(network_lp(network).solve_all(network.capacity, requests).objective)
-    revenues = np.concatenate(best)
+    sampler, best = Sampler(world, seed), _network_bound(world)
+    blocks = sampler.blocks(range(replications))
+    revenues = np.concatenate([best(sampler.first_choices(block)) for block in blocks])
     se = revenues.std(ddof=1) / math.sqrt(replications) if replications > 1 else math.nan
     return Bound(float(revenues.mean()), float(se))
+
+
+def _network_bound(world: World) -> Callable[[Any], Floats]:
+    """The LP's optimum for (cases, products) requests."""
+    attrition = _attrition(world)
+    program, coming = OverbookingLP(attrition), attrition.expected(0, world.held)
+    return lambda requests: (
+        program.solve_all(np.tile(coming, (len(requests), 1)), requests).objective
+    )
+
+
+def _attrition(world: World) -> Attrition:
+    return Attrition(world, overbooks=obstacles.overbooking(world) is not None)
 
 
 def _alp(world: World, replications: int, seed: int) -> Bound:
@@ -103,8 +117,13 @@ def _lagrangian(world: World, replications: int, seed: int) -> Bound:
 def _exact(world: World, replications: int, seed: int) -> Bound:
     """The dynamic program over all the legs' seats: what the best policy earns."""
     opening = Situations.at_opening(world)[0]
-    grids = [TimeGrid(world, FINE_STEP, splits) for splits in ([1] if world.periods else [1, 2, 4])]
-    values = np.array([NetworkProgram(world, grid).solve(opening, 1)[0, 0] for grid in grids])
+    if obstacles.cancellations(world):
+        program = _exact_program(world)
+        return Bound(best_with_ledgers(program.states, program.grid.product_chances(opening)))
+    programs = [_exact_program(world, splits) for splits in ([1] if world.periods else [1, 2, 4])]
+    values = np.array(
+        [each.solve(opening, 1)[0, world.held @ each.states.offsets] for each in programs]
+    )
     if world.periods:
         return Bound(float(values[0]))
     # The error halves with the step, so extrapolate, and add what that may still be out by.
@@ -126,25 +145,31 @@ def _leg_work(world: World) -> float:
     return float(steps * (seats * np.diff(world.network.routes.first_user)).sum())
 
 
-def _exact_program(world: World) -> NetworkProgram:
-    return NetworkProgram(world, TimeGrid(world, FINE_STEP, 1 if world.periods else 4))
+def _exact_program(world: World, splits: int = 4) -> NetworkProgram:
+    return NetworkProgram(_attrition(world), TimeGrid(world, FINE_STEP, splits))
 
 
 def _exact_is_too_large(world: World) -> str | None:
-    return _exact_program(world).too_large(tables=3)
+    program = _exact_program(world)
+    if obstacles.cancellations(world) and not ledgers_fit(program.states):
+        return "with cancellations it must hold the time of every booking, so it needs few periods."
+    return program.too_large(tables=3)
 
 
-_FIRM = (obstacles.choice, obstacles.cancellations, obstacles.no_shows)
-_KNOWN = (*_FIRM, obstacles.unknown_rates)
-_BY_LEG = (*_KNOWN, obstacles.groups_in_continuous_time)
+_BY_LEG = (
+    obstacles.choice,
+    obstacles.cancellations,
+    obstacles.overbooking,
+    obstacles.unknown_rates,
+    obstacles.groups_in_continuous_time,
+)
+_EXACT = (obstacles.choice, obstacles.unknown_rates, _exact_is_too_large)
 
 METHODS = {
-    "dlp": _Method(_dlp, _FIRM),
-    "hindsight": _Method(_hindsight, _FIRM),
+    "dlp": _Method(_dlp, (obstacles.choice,)),
+    "hindsight": _Method(_hindsight, (obstacles.choice,)),
     "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
     "dpd": _Method(_dpd, _BY_LEG, _leg_work),
     "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
-    "exact": _Method(
-        _exact, (*_KNOWN, _exact_is_too_large), lambda world: 2 * _exact_program(world).work
-    ),
+    "exact": _Method(_exact, _EXACT, lambda world: 2 * _exact_program(world).work),
 }

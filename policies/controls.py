@@ -79,7 +79,7 @@ class Nested(RuleMaker):
 def _limits(plan: Plan, situations: Situations) -> Ints:
     """An allocation counts from the solve, so each limit adds it to the bookings then held."""
     seats = whole_seats(situations.network, plan.allocation, situations.seats_left)
-    return situations.booked + seats
+    return situations.lasting + seats
 
 
 class Request(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.situation import Situation, Situations
-from policies.time_grid import TimeGrid
+from policies.time_grid import TimeGrid, most_wanted
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.errors import InputError
 from scenarios.world import World
@@ -83,7 +83,7 @@ class LegPrograms:
             floats(choices.shares[choice]),
             self.seats,
         )
-        self.first_seat = starts(np.minimum(network.capacity, self._most_wanted()) + 1)
+        self.first_seat = starts(np.minimum(network.capacity, most_wanted(world)) + 1)
         self.table_bytes = 8 * self.grid.steps * int(self.first_seat[-1])
         if self.table_bytes > _MOST_BYTES:
             raise InputError(
@@ -172,14 +172,6 @@ class LegPrograms:
         if not np.isfinite(tables[:, 0]).all():
             raise OverflowError("the utility is beyond floating point. Lower the aversion.")
         return self.values(situations, tables)
-
-    def _most_wanted(self) -> Ints:
-        """(legs,) more seats than would ever sell. Tables need go no further."""
-        demand, uses = self.world.demand, self._uses
-        mean = demand.mean[uses.stream] * uses.share
-        spread = np.sqrt(mean + demand.dispersion[uses.stream] * mean**2)
-        most = np.ceil(mean + 10 * spread + 10) * uses.seats
-        return np.bincount(self.legs, most, len(uses.first) - 1).astype(np.int64)
 
 
 @kernel

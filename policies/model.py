@@ -1,6 +1,7 @@
 """The base class of every model, built in or a user's."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,16 @@ from policies.network_lp import network_lp
 from policies.options import Configurable
 from policies.plan import Plan
 from policies.situation import Situation, Situations
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.world import World
+
+
+class Circumstances(NamedTuple):
+    """What a policy plans for."""
+
+    cancellations: bool
+    overbooks: bool  # the model itself decides how far
+    virtual: bool  # a virtual capacity decides it
 
 
 class Model(Configurable, ABC):
@@ -21,6 +30,9 @@ class Model(Configurable, ABC):
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
     ranks_by_leg = False
+    own_attrition = False  # it sees fares and demand as they are, and allows for attrition itself
+    overbooks = False  # it can be left to decide how far to overbook
+    any_capacity = False  # its legs may have more seats at a later solve than they had at opening
 
     @abstractmethod
     def solve(self, situation: Situation) -> Plan:
@@ -31,6 +43,14 @@ class Model(Configurable, ABC):
 
     def controls(self) -> tuple[str, ...] | None:
         """The controls that suit this model, its default first. None: judge by its first plan."""
+        return None
+
+    def adapted(self, to: Circumstances) -> "Model":
+        """The model to use. One that has another form for some circumstances gives that."""
+        return self
+
+    def booking_limits(self) -> Ints | None:
+        """(legs,) the most bookings that a model that overbooks wants to hold, if it has a most."""
         return None
 
     def check(self, world: World) -> None:

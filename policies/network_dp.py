@@ -1,98 +1,110 @@
-"""The dynamic program over every leg's seats at once: (1) in Tong and Topaloglu (2012).
+"""The dynamic program over the whole network: (1) in Tong and Topaloglu (2012), and with denied
+boarding (5) in Erdelyi and Topaloglu (2009).
 
-A state is the seats sold on each leg, numbered so that a sale adds a fixed offset.
+The chance that a booking cancels depends on its age, which the states do not hold. So with
+cancellations each kind leaves at its mean rate, and the program is close to exact.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from policies.attrition import Attrition
+from policies.network_states import NetworkStates
 from policies.situation import Situation
 from policies.time_grid import TimeGrid
 from scenarios.arrays import Flags, Floats, Ints, floats, ints
 from scenarios.errors import InputError
-from scenarios.world import World
-from sim.compiled import kernel, vectorised
+from sim.compiled import inline, kernel, vectorised
 
 _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute
 
 
+class _Sales(NamedTuple):
+    fares: Floats  # (products,)
+    offsets: Ints  # (products,)
+    fits: Flags  # (products, states)
+
+
 class NetworkProgram:
     """Making one only sizes it up."""
 
-    def __init__(self, world: World, grid: TimeGrid) -> None:
-        self.world, self.grid = world, grid
-        network = world.network
-        self._wanted = np.unique(world.demand.choices.products)
-        most = np.zeros_like(network.capacity)
-        np.maximum.at(most, network.routes.legs[self._wanted], network.routes.seats[self._wanted])
-        # A leg that can never fill needs no place in the state.
-        self._legs = np.flatnonzero(most * (world.periods or 2**40) > network.capacity)
-        self._shape = (network.capacity[self._legs] + 1).tolist()
-        self.states = math.prod(self._shape)
-        self.work = self.states * grid.steps * max(len(self._wanted), 1)
+    def __init__(self, attrition: Attrition, grid: TimeGrid) -> None:
+        self.attrition, self.grid = attrition, grid
+        self.states = NetworkStates(attrition)
+        self.work = self.states.size * grid.steps * max(len(self.states.wanted), 1)
 
     def too_large(self, tables: int) -> str | None:
         """Why it cannot be solved, with so many of its tables kept, if it cannot."""
-        if self.work > _MOST_WORK or self.states * (8 * tables + len(self._wanted)) > _MOST_BYTES:
-            digits = math.log10(self.states)
-            states = f"{self.states:,}" if digits < 12 else f"about 10^{digits:.0f}"
+        size = self.states.size
+        if self.work > _MOST_WORK or size * (8 * tables + len(self.attrition.lasts)) > _MOST_BYTES:
+            states = f"{size:,}" if size < 1e12 else f"about 10^{math.log10(size):.0f}"
             return f"it would have {states} states at each of {self.grid.steps:,} steps."
         return None
 
     def require_room(self, tables: int) -> None:
         if why := self.too_large(tables):
-            raise InputError(f"the network is too large: {why} Use dpd or lagrangian.")
-
-    def strides(self) -> Ints:
-        """(legs,) what a seat sold on each adds to the state."""
-        strides = np.zeros(len(self.world.network.legs), np.int64)
-        strides[self._legs] = [math.prod(self._shape[i + 1 :]) for i in range(len(self._shape))]
-        return strides
+            raise InputError(f"the network is too large: {why} Use dpd.")
 
     def solve(self, situation: Situation, kept: int) -> Floats:
-        """(kept, states) the worth of what is to come, at the start of each of the next steps."""
-        network, wanted = self.world.network, self._wanted
-        fits = np.zeros((len(wanted), *self._shape), np.bool_)
-        for row, taken in enumerate(network.incidence[self._legs][:, wanted].T):
-            room = (
-                slice(max(size - each, 0)) for size, each in zip(self._shape, taken, strict=True)
-            )
-            fits[row : row + 1][(slice(None), *room)] = True
-        chances = floats(self.grid.product_chances(situation)[:, wanted])
-        offsets = ints((self.strides() @ network.incidence)[wanted])
-        tables = np.zeros((kept, self.states))
-        sales = (floats(network.fares[wanted]), offsets, fits.reshape(len(wanted), self.states))
-        _solve(chances, sales, tables, np.zeros((2, self.states)))
+        """(kept, states) the worth of what follows each of the next steps' requests, after a first
+        row for the worth now."""
+        states, attrition = self.states, self.attrition
+        sales = _Sales(floats(attrition.net_fares), states.offsets, states.fits)
+        chances = floats(self.grid.product_chances(situation))
+        leaving = np.zeros((len(chances), 0))
+        if attrition.network.cancel.any():
+            leaving = attrition.leaving(self.grid.edges, floats(states.counts))[-len(chances) :]
+        tables = np.zeros((kept, states.size))
+        worth, before = states.final_worth.copy(), np.empty(states.size)
+        for step in range(len(chances) - 1, -1, -1):
+            _cancel(leaving[step], ints(states.shape), states.strides, worth)
+            if step + 1 < kept:
+                tables[step + 1] = worth
+            parts = max(math.ceil(chances[step].sum() - 1e-9), 1)  # each has one request at most
+            for _ in range(parts):
+                _sell(chances[step] / parts, sales, worth, before)
+                worth, before = before, worth
+        tables[0] = worth
         return tables
 
 
 @kernel
-def _solve(
-    chances: Floats, sales: tuple[Floats, Ints, Flags], tables: Floats, scratch: Floats
-) -> None:
-    (fares, offsets, fits), after, before = sales, scratch[0], scratch[1]
-    for step in range(len(chances) - 1, -1, -1):
-        anyone = 0.0
-        for chance in chances[step]:
-            anyone += chance
-        parts = max(math.ceil(anyone - 1e-9), 1)  # a step holds one request at most
-        for _ in range(parts):
-            for state in range(len(after)):
-                before[state] = after[state]
-            for product in range(len(fares)):
-                chance, if_sold = chances[step, product] / parts, after[offsets[product] :]
-                if chance > 0:
-                    _add_gain(chance, fares[product], fits[product], if_sold, after, before)
-            after, before = before, after
-        for state in range(len(after) if step < len(tables) else 0):
-            tables[step, state] = after[state]
+def _sell(chances: Floats, sales: _Sales, after: Floats, before: Floats) -> None:
+    for state in range(len(after)):
+        before[state] = after[state]
+    for product in range(len(chances)):
+        if chances[product] > 0:
+            offer, if_sold = (
+                (chances[product], sales.fares[product]),
+                after[sales.offsets[product] :],
+            )
+            _add_gain(offer, sales.fits[product], if_sold, after, before)
 
 
 @vectorised
 def _add_gain(
-    chance: float, fare: float, fits: Flags, if_sold: Floats, if_kept: Floats, result: Floats
+    offer: tuple[float, float], fits: Flags, if_sold: Floats, if_kept: Floats, result: Floats
 ) -> None:
+    chance, fare = offer
     for state in range(len(if_sold)):
         result[state] += chance * fits[state] * max(fare + if_sold[state] - if_kept[state], 0.0)
+
+
+@kernel
+def _cancel(chances: Floats, shape: Ints, strides: Ints, worth: Floats) -> None:
+    """Let each booking go with its kind's chance, in pieces that each hold few cancellations."""
+    for axis in range(len(chances)):
+        parts = math.ceil(4 * chances[axis] * shape[axis])
+        for _ in range(parts):
+            _cancel_along(chances[axis] / parts, shape[axis], strides[axis], worth)
+
+
+@inline
+def _cancel_along(chance: float, size: int, stride: int, worth: Floats) -> None:
+    for start in range(0, len(worth), size * stride):
+        for held in range(size - 1, 0, -1):
+            for state in range(start + held * stride, start + (held + 1) * stride):
+                worth[state] += chance * held * (worth[state - stride] - worth[state])

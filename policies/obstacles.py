@@ -1,5 +1,6 @@
 """Reasons why a bound need not hold in a world. Each gives None if it does not apply."""
 
+import math
 from collections.abc import Callable
 
 from scenarios.world import World
@@ -19,14 +20,19 @@ def cancellations(world: World) -> str | None:
     return None
 
 
-def no_shows(world: World) -> str | None:
-    if (world.network.show_up[world.demand.choices.products] < 1).any():
+def overbooking(world: World) -> str | None:
+    network, wanted = world.network, world.demand.choices.products
+    costs = network.denied_cost[wanted]
+    if (network.show_up[wanted] < 1).any():
         return "some bookings do not show up, so overbooking can sell more than the capacity."
+    allowed = len(costs) and costs.max() < math.inf
+    if allowed and (network.cancel[wanted].any() or costs.min() < network.fares[wanted].max()):
+        return "overbooking can sell more than the capacity, and pay for the denials."
     return None
 
 
 def unknown_rates(world: World) -> str | None:
-    if world.demand.dispersion.any():
+    if world.demand.uncertain:
         return "it takes the rates as known. Here they are drawn, and a policy can learn them."
     return None
 

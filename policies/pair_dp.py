@@ -75,7 +75,7 @@ class PairPrograms:
 
     def rule(self, legs: SeatValues, tables: Floats) -> PairValues:
         edges = legs.edges[_first_steps(len(legs.edges) + 1)[1:] - 1]
-        return PairValues(legs, floats(edges), self._first_link, self._links, tables)
+        return PairValues(legs.fares, legs, floats(edges), self._first_link, self._links, tables)
 
 
 def _first_steps(steps: int) -> Ints:

@@ -1,5 +1,6 @@
 """A policy: a model, a control and a schedule of solves, put together from a spec."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -7,17 +8,22 @@ from typing import Any
 import numpy as np
 
 from policies import registry
+from policies.boarding import least_cost_denial
 from policies.controls import CONTROLS, Control, RuleMaker
 from policies.failures import failure
-from policies.model import Model
+from policies.model import Circumstances, Model
 from policies.options import configure, declared
+from policies.overbooking import Overbooking
 from policies.plan import Plan
 from policies.schedule import Schedule
 from policies.situation import Situations
+from policies.stance import Stance
+from scenarios.arrays import Ints, floats
 from scenarios.errors import InputError, unknown
 from scenarios.policy_spec import PolicySpec, plugin_file
 from scenarios.world import World
-from sim.protocol import Decision, Observation
+from sim.inventory import open_inventory
+from sim.protocol import Decision, Observation, observe
 
 
 class UnknownOptionError(InputError):
@@ -33,11 +39,18 @@ class Policy:
         self.spec, self.world, self.seed = spec, world, seed
         self.name = spec.name
         try:
-            self.model = self._model()
             self.schedule: Schedule = configure(Schedule, spec.options)
+            self.overbooking: Overbooking = configure(Overbooking, spec.options)
+            believed = self._believed(world)
+            self._named = self._model()
+            self.model = self._adapt(self._named, believed)
+            self.stance = Stance(believed, self.overbooking, self.model)
+            self.model.check(self.stance.world)
             self.epochs = self.schedule.epochs(world) or self.model.default_epochs(world)
             self._until = dict(pairwise([*self.epochs, world.horizon]))
-            self.opening = Situations.at_opening(world, seed, self._until[0])
+            self.opening, self._opening_limits = self._see(
+                observe(0.0, range(1), open_inventory(world, 1))
+            )
             self.control = self._control()
         except InputError as error:
             raise spec.error(str(error)) from error.__cause__
@@ -76,7 +89,8 @@ class Policy:
             for part in self.control.needs():
                 if getattr(self.opening_plan, part) is None:
                     raise InputError(f"the control needs {part}, which the model does not give.")
-            return self._decision(self.opening_plan, self.opening)._replace(shared=True)
+            decision = self._decision(self.opening_plan, self.opening, self._opening_limits)
+            return decision._replace(shared=True)
         except InputError as error:
             raise self.spec.error(str(error)) from None
 
@@ -84,21 +98,53 @@ class Policy:
         opening = self.open()
         if observation.time == 0:
             return opening
-        learn = self.schedule.forecast == "bayes"
-        situations = Situations(
-            self.world, observation, self.seed, learn, self._until[observation.time]
-        )
         try:
-            return self._decision(self.model.solve_block(situations), situations)
+            situations, limits = self._see(observation)
+            return self._decision(self.model.solve_block(situations), situations, limits)
         except Exception as error:
             raise failure(self.name, self.world, observation.time, error) from error
 
-    def _decision(self, plan: Plan, situations: Situations) -> Decision:
+    def deny(self, shown: Ints) -> Ints:
+        return least_cost_denial(self.world.network).deny(shown)
+
+    def _see(self, observation: Observation) -> tuple[Situations, Ints]:
+        """The situations as the model should see them, and the limits on their bookings."""
+        stance, learn = self.stance, self.schedule.forecast == "bayes"
+        until = self._until[observation.time]
+        situations = Situations(stance.world, observation, self.seed, learn, until)
+        limits = stance.limits(observation, situations.forecast)
+        situations.seats_left = stance.seats_left(observation, limits)
+        situations.lasting = stance.lasting(observation).round().astype(np.int64, copy=False)
+        return situations, limits
+
+    def _decision(self, plan: Plan, situations: Situations, limits: Ints) -> Decision:
         for part in self.control.needs():
             if getattr(plan, part) is None:
                 raise ValueError(f"the plan has no {part}, which the control needs.")
-        rule = self.control.rule(plan, situations, self.model, self.name)
-        return Decision(rule, False, plan.bid_prices, np.asarray(plan.fallback, dtype=bool))
+        return Decision(
+            rule=self.control.rule(plan, situations, self.model, self.name),
+            bid_prices=plan.bid_prices,
+            fallback=np.asarray(plan.fallback, dtype=bool),
+            allowances=self.stance.allowances(situations.time, situations.until, limits),
+        )
+
+    def _believed(self, world: World) -> World:
+        if "cancellations" not in self.schedule.ignore:
+            return world
+        firm = replace(world.network, cancel=floats(np.zeros_like(world.network.cancel)))
+        return world.variant(firm, world.demand)
+
+    def _adapt(self, model: Model, world: World) -> Model:
+        self.overbooking.check(world)
+        overbooks = self.overbooking.overbook == "model"
+        cancellations = bool(world.network.cancel.any())
+        model = model.adapted(Circumstances(cancellations, overbooks, self.overbooking.virtual))
+        if overbooks and not model.overbooks:
+            raise InputError(
+                "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
+                "or service; or dlp, rlp, fdd, dpd, spc or exact-dp."
+            )
+        return model
 
     def _model(self) -> Model:
         cls, options = registry.find("model", self.spec.model), self.spec.options
@@ -111,7 +157,6 @@ class Policy:
             # A model that needs a target, and is given none, takes the scenario's first.
             options = {"target": known[0]} | options
         model: Model = configure(cls, options)
-        model.check(self.world)
         return model
 
     def _control(self) -> RuleMaker:
@@ -125,7 +170,8 @@ class Policy:
         control: RuleMaker = configure(registry.find("control", wanted), self.spec.options)
         if wanted in CONTROLS and wanted not in suitable:
             choices = " or ".join(suitable) or "a control of your own"
-            raise InputError(f"the {wanted} control does not suit this model. Use {choices}.")
+            when = " with overbook=model" * (self.overbooking.overbook == "model")
+            raise InputError(f"the {wanted} control does not suit this model{when}. Use {choices}.")
         if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:
             raise InputError(
                 "rank=own needs bid prices, which this model does not give. "
@@ -137,7 +183,7 @@ class Policy:
         return control
 
     def _refuse_unknown_options(self) -> None:
-        parts = (self.model, self.control, self.schedule)
+        parts = (self._named, self.control, self.schedule, self.overbooking)
         known = [name for part in parts for name in declared(type(part))]
         for option in self.spec.options:
             if option not in known:

@@ -36,6 +36,7 @@ MODELS = {
     "lagrangian": "lagrangian:Lagrangian",
     "fdd": "fdd:FiniteDifferences",
     "exact-dp": "exact_dp:ExactDP",
+    "spc": "spc:SeparablePenalties",
     "slp-rm": "slp_rm:RiskThenMean",
     "pmp-rc": "slp_rm:RiskConstrained",
     "rrs": "rrs:RandomisedRiskSensitive",

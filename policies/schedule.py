@@ -22,7 +22,7 @@ class Schedule(Configurable):
     solve_at: Annotated[tuple[Positive, ...], BeforeValidator(_split)] | None = None
     forecast: Literal["bayes", "prior"] = "bayes"
     observes: Literal["requests"] = "requests"
-    overbook: Literal["none"] = "none"
+    ignore: Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(_split)] = ()
 
     def epochs(self, world: World) -> list[float] | None:
         """The times of the solves, if they were given. A period has at most one, at its start."""

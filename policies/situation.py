@@ -28,6 +28,7 @@ class Situations:
         self.until = until  # the time of the next solve, or of departure
         self.seats_left = observation.seats_left  # (departures, legs)
         self.booked = observation.booked  # (departures, products)
+        self.lasting = observation.booked  # those of them that should last
         self.forecast = forecast_at(world, observation.time, observation.arrivals, learn)
 
     @classmethod
@@ -39,7 +40,7 @@ class Situations:
     @cached_property
     def revenue(self) -> Floats:
         """(departures,) fares less refunds so far."""
-        return revenue(self.network, self.booked, self.observation.cancelled)
+        return revenue(self.world.real.network, self.booked, self.observation.cancelled)
 
     def __len__(self) -> int:
         return len(self.seats_left)
@@ -81,4 +82,6 @@ class Situation:
         block, rows = self._block, slice(self._row, self._row + 1)
         seen = block.observation
         alone = Observation(seen.time, seen.replications[rows], *(part[rows] for part in seen[2:]))
-        return Situations(block.world, alone, block.seed, block.learn, block.until)
+        single = Situations(block.world, alone, block.seed, block.learn, block.until)
+        single.seats_left, single.lasting = block.seats_left[rows], block.lasting[rows]
+        return single

@@ -23,16 +23,21 @@ class Solution:
     @classmethod
     def of(cls, policy: Policy) -> Self:
         policy.open()
-        block, network = policy.opening_plan, policy.world.network
+        block, network = policy.opening_plan, policy.stance.world.network
         plan = block[0]
         allocation = prices = None
         if plan.allocation is not None:
             seats = whole_seats(network, block.allocation, policy.opening.seats_left)[0]
+            if policy.overbooking.overbook == "model":  # these are bookings, and need not fit
+                seats = np.round(plan.allocation).astype(int)
             allocation = dict(zip(network.products, seats.tolist(), strict=True))
         if plan.bid_prices is not None:
             prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
         objective = None if plan.objective is None else _tidy(plan.objective)
         details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
+        if policy.overbooking.virtual:
+            limits = network.capacity.tolist()
+            details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details)
 
     def to_dict(self) -> dict[str, Any]:

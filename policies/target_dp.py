@@ -11,7 +11,7 @@ import numpy as np
 from policies.situation import Situations
 from policies.time_grid import TimeGrid
 from scenarios.arrays import Floats, ints
-from sim.value_tables import TargetValues
+from sim.target_values import TargetValues
 
 _MOST_CELLS = 20_000_000
 _FEWEST_LEVELS, _MOST_LEVELS = 200, 4000  # of revenue still needed
@@ -22,7 +22,7 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
     """The rule that maximises the mean of R + penalty x [R >= target], if it can be tabulated."""
     world, network = opening.world, opening.network
     states = math.prod((network.capacity + 1).tolist())
-    unknown = world.demand.dispersion.any() or world.demand.has_choice or network.cancel.any()
+    unknown = world.demand.uncertain or world.demand.has_choice or network.seats_return
     if unknown or target <= 0 or states * _FEWEST_LEVELS > _MOST_CELLS:
         return None
     grid = TimeGrid(world, _REQUESTS_PER_STEP)

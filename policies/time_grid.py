@@ -5,7 +5,8 @@ share of a request: finely where customers are many, and coarsely where they are
 """
 
 import math
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -95,6 +96,42 @@ def even_times(world: World, worth: Floats, count: int) -> list[float]:
         brought = (_arrived(world, times / world.horizon) * by_curve).sum(axis=1)
     starts = times[brought.searchsorted(brought[-1] * np.arange(count) / count)]
     return sorted({0.0, *starts[starts < world.horizon].tolist()})
+
+
+def arrived_by(world: World, times: Floats) -> Floats:
+    """(times, streams) the customers expected before each time."""
+    demand = world.demand
+    if demand.probability is None:
+        return _arrived(world, times / world.horizon)[:, demand.curve] * demand.mean
+    periods = np.ceil(times - 1e-9).astype(int)  # a period's customer comes at its start
+    if len(demand.probability) == 1:
+        return periods[:, None] * demand.probability
+    return np.insert(demand.probability, 0, 0, axis=0).cumsum(axis=0)[periods]
+
+
+def most_requests(world: World) -> Ints:
+    """(products,) more bookings than each would ever get, whatever else is closed."""
+    return _most(world, lambda values: values)
+
+
+def most_wanted(world: World) -> Ints:
+    """(legs,) more seats than would ever be booked at once. Tables need go no further."""
+    network = world.network
+    if network.routes.seats.max() > 1:
+        return network.seats_taken(most_requests(world) + world.held)
+    return _most(world, network.by_leg) + network.seats_taken(world.held)
+
+
+def _most(world: World, pool: Callable[[Any], Floats]) -> Ints:
+    demand, choices = world.demand, world.demand.choices
+    alone = choices.weights / (choices.weights + choices.no_purchase[choices.streams])
+    means = demand.mean[choices.streams] * alone
+    mean, spread = (
+        pool(np.bincount(choices.products, each, len(world.network.products)))
+        for each in (means, means * np.sqrt(demand.dispersion[choices.streams]))
+    )
+    most = np.ceil(mean + 7 * np.sqrt(mean + spread**2) + 7 * np.minimum(mean, 1) ** 0.15)
+    return np.minimum(most, world.periods or np.inf).astype(np.int64)
 
 
 def _arrived(world: World, shares: Floats) -> Floats:

@@ -54,6 +54,11 @@ class Demand:
         )
 
     @property
+    def uncertain(self) -> bool:
+        """Whether the rates are drawn, so that a policy has something to learn."""
+        return bool(self.dispersion.any())
+
+    @property
     def has_choice(self) -> bool:
         """Whether closing one product can send a customer to another."""
         return bool((np.diff(self.choices.first) > 1).any())

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Something in a file, an option or an argument is wrong. The message says where and why."""
 
 
+class InputWarning(UserWarning):
+    """Something in the input is allowed, but may not be what was meant."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no `kind` called `name`, and offer the nearest one or the whole list."""
     names = list(known)

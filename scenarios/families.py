@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from scenarios.errors import InputError, unknown
-from scenarios.fields import Count, Number, Whole, convert
+from scenarios.fields import Amount, Count, Number, Share, Whole, convert
 from scenarios.hubs import Document, two_fare_network
 from scenarios.loader import load
 from scenarios.schema import Scenario
@@ -40,7 +40,30 @@ def two_hub(
     return two_fare_network(2, spokes, periods, tightness, fare_ratio, seed)
 
 
-FAMILIES: dict[str, Callable[..., Document]] = {"one-hub": one_hub, "two-hub": two_hub}
+def overbooking(
+    spokes: Spokes = 4,
+    periods: Periods = 240,
+    tightness: Ratio = 1.2,
+    fare_ratio: Ratio = 4,
+    show_up: Annotated[Share, Field(ge=0.01)] = 0.9,
+    penalty_own: Amount = 4,
+    penalty_top: Amount = 0,
+    seed: Seed = 0,
+) -> Document:
+    """One hub, with no-shows and denied boarding (Erdelyi and Topaloglu 2009)."""
+    document = two_fare_network(1, spokes, periods, tightness / show_up, fare_ratio, seed)
+    top = max(product["fare"] for product in document["products"])
+    for product in document["products"]:
+        cost = penalty_own * product["fare"] + penalty_top * top
+        product.update(show_up=show_up, denied_cost=cost)
+    return document
+
+
+FAMILIES: dict[str, Callable[..., Document]] = {
+    "one-hub": one_hub,
+    "two-hub": two_hub,
+    "overbooking": overbooking,
+}
 
 
 def generate(family: str, **options: Any) -> Scenario:

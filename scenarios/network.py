@@ -1,9 +1,10 @@
 """The airline's legs and products, as read-only arrays."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,11 +34,18 @@ class Network:
     show_up: Floats  # (products,)
     cancel: Floats  # (products,)
     refund: Floats  # (products,) share of the fare
+    denied_cost: Floats  # (products,) infinite where none is given
     routes: Routes
+    # A policy may plan on a changed network, in which these two keep what the change hides.
+    lasts: Floats  # (products,) the share of the bookings that the fares and demand count
+    seats_return: bool
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         products = scenario.products
+        index = {leg.id: number for number, leg in enumerate(scenario.legs)}
+        routes = [Counter(index[leg] for leg in product.legs) for product in products]
+        costs = [product.denied_cost for product in products]
         return cls(
             legs=tuple(leg.id for leg in scenario.legs),
             products=tuple(product.id for product in products),
@@ -47,7 +55,20 @@ class Network:
             show_up=floats([product.show_up for product in products]),
             cancel=floats([product.cancel for product in products]),
             refund=floats([product.refund for product in products]),
-            routes=_routes(scenario),
+            denied_cost=floats([np.inf if cost is None else cost for cost in costs]),
+            routes=_routes(routes, len(index)),
+            lasts=floats(np.ones(len(products))),
+            seats_return=any(product.cancel for product in products),
+        )
+
+    def with_products(self, products: Ints, fares: Floats, locals_on: Iterable[int] = ()) -> Self:
+        """These products at other fares, then a one-seat product on each leg named."""
+        routes = [dict(self.route(each)) for each in products] + [{leg: 1} for leg in locals_on]
+        return replace(
+            self,
+            products=tuple(map(str, range(len(routes)))),
+            fares=floats(fares),
+            routes=_routes(routes, len(self.legs)),
         )
 
     @cached_property
@@ -77,14 +98,19 @@ class Network:
             total += prices[..., legs[:, stop]] * seats[:, stop]
         return total
 
-    def by_leg(self, values: Floats) -> Floats:
+    def by_leg(self, values: Any, each: Ints | int = 1) -> Any:
         """(..., legs) the sum of (..., products) values over each leg's products."""
-        running = np.cumsum(np.insert(values[..., self.routes.users], 0, 0, axis=-1), axis=-1)
-        return np.diff(running[..., self.routes.first_user], axis=-1)
+        first = self.routes.first_user
+        uses = np.insert(values[..., self.routes.users] * each, first[-1], 0, axis=-1)
+        return np.add.reduceat(uses, first[:-1], axis=-1) * (first[1:] > first[:-1])
+
+    def seats_taken(self, bookings: Any) -> Any:
+        """(..., legs) the seats that (..., products) bookings take."""
+        return self.by_leg(bookings, self.routes.user_seats)
 
     def seats_in_reach(self, seats_left: Ints) -> Ints:
         """The most seats that can be left later on. Only a cancellation brings one back."""
-        return np.maximum(seats_left, self.capacity) if self.cancel.any() else seats_left
+        return np.maximum(seats_left, self.capacity) if self.seats_return else seats_left
 
     def room(self, seats_left: Ints) -> Ints:
         """(..., products) how many bookings of each product alone would fit."""
@@ -92,9 +118,7 @@ class Network:
         return (seats_left[..., legs] // np.maximum(seats, 1)).min(axis=-1)
 
 
-def _routes(scenario: Scenario) -> Routes:
-    index = {leg.id: number for number, leg in enumerate(scenario.legs)}
-    routes = [Counter(index[leg] for leg in product.legs) for product in scenario.products]
+def _routes(routes: Sequence[Mapping[int, int]], leg_count: int) -> Routes:
     width = max(map(len, routes))
     legs = ints([[*route, *[next(iter(route))] * (width - len(route))] for route in routes])
     seats = ints([[*route.values(), *[0] * (width - len(route))] for route in routes])
@@ -103,7 +127,7 @@ def _routes(scenario: Scenario) -> Routes:
     return Routes(
         legs,
         seats,
-        starts(np.bincount(legs[product, stop], minlength=len(index))),
+        starts(np.bincount(legs[product, stop], minlength=leg_count)),
         ints(product[by_leg]),
         ints(seats[product, stop][by_leg]),
     )

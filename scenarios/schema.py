@@ -1,7 +1,7 @@
 """The scenario file, field by field. `scenarios.consistency` checks how the fields fit together."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -211,6 +211,7 @@ class Scenario(Section):
     products: Annotated[tuple[Product, ...], Field(min_length=1)]
     curves: dict[Name, Curve] = Field(default_factory=dict)
     demand: tuple[Stream, ...]
+    denied_boarding: Literal["least-cost", "last-booked"] = "least-cost"
     policies: SkipValidation[tuple[PolicySpec, ...]] = ()
     simulation: Simulation = Field(default_factory=Simulation)
 

@@ -3,8 +3,12 @@
 Time runs forward from here on: 0 is the opening of sales, and `horizon` is departure.
 """
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
+import numpy as np
+
+from scenarios.arrays import ints
 from scenarios.demand import Demand
 from scenarios.network import Network
 from scenarios.schema import Scenario
@@ -20,6 +24,19 @@ class World:
         self.horizon = scenario.horizon.length
         self.periods = scenario.horizon.periods
         self.unit = "periods" if self.periods else "days"
+        self.held = ints(np.zeros(len(scenario.products)))  # (products,) bookings at the start
+        self.real = self
+
+    def variant(self, network: Network, demand: Demand) -> Self:
+        """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
+        changed = copy(self)
+        changed.network, changed.demand = network, demand
+        return changed
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.

@@ -11,7 +11,7 @@ from sim.clock import Clock
 from sim.inventory import Inventory, open_inventory
 from sim.paths import Paths
 from sim.protocol import Policy, observe
-from sim.selling import Market, Progress, board, sell
+from sim.selling import Market, Progress, board, deny_last_booked, sell
 
 
 def run_batch(
@@ -34,11 +34,22 @@ def run_batch(
         for epoch, (start, end) in zip(policy.epochs, pairwise(ticks), strict=True):
             decision = policy.decide(observe(epoch, replications, inventory))
             inventory.fallbacks[:] += decision.fallback
+            for allowance in decision.allowances:
+                pause = clock.tick(allowance.time)
+                sell(market, paths, progress, inventory, decision.rule, decision.shared, pause)
+                inventory.allow(allowance.seats)
             sell(market, paths, progress, inventory, decision.rule, decision.shared, end)
             del decision  # its tables need not wait in memory while the other policies decide
             yield env.timeout(end - start)
         if (market.show_up < 1).any():
             board(market, paths, progress, inventory)
+        if (inventory.unbooked_seats() < 0).any():
+            shown = inventory.booked - inventory.no_shows
+            if world.scenario.denied_boarding == "least-cost":
+                inventory.denied[:] = policy.deny(shown)
+            else:
+                spare = np.ascontiguousarray(network.capacity - network.seats_taken(shown))
+                deny_last_booked(market, paths, progress, inventory, spare)
         return inventory
 
     processes = [env.process(operate(policy)) for policy in policies]

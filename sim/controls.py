@@ -65,6 +65,46 @@ def _pick_twin(rule: Any, product: Any, books: Any) -> Callable[..., bool]:
     return _TWINS[rule.instance_class]
 
 
+class Priced(Rule, Protocol):
+    """A rule that opens a product while its fare covers a cost."""
+
+    @property
+    def fares(self) -> Floats: ...
+
+    def cost(self, product: int, moment: Moment) -> float: ...
+
+
+def covers(rule: Priced, product: int, moment: Moment) -> bool:
+    return bool(rule.fares[product] >= rule.cost(product, moment) * (1 - TIE))
+
+
+_COSTS: dict[type, Callable[..., float]] = {}
+
+
+def cost_twin_of(rule: type) -> Callable[[Function], Function]:
+    """Register a function as the compiled twin of a priced rule's `cost`."""
+
+    def register(function: Function) -> Function:
+        _COSTS[rule], _TWINS[rule] = function, _covers
+        return function
+
+    return register
+
+
+def cost(rule: Any, product: int, books: Books) -> float:
+    """The compiled twin of `rule.cost`."""
+    return _COSTS[type(rule)](rule, product, books)
+
+
+@overload(cost, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+def _pick_cost(rule: Any, product: Any, books: Any) -> Callable[..., float]:
+    return _COSTS[rule.instance_class]
+
+
+def _covers(rule: Any, product: int, books: Books) -> bool:
+    return rule.fares[product] >= cost(rule, product, books) * (1 - TIE)
+
+
 class Thresholds(NamedTuple):
     """A product is open while its fare covers a threshold, such as the sum of its bid prices."""
 
@@ -72,12 +112,15 @@ class Thresholds(NamedTuple):
     thresholds: Floats  # (departures, products)
 
     def is_open(self, product: int, moment: Moment) -> bool:
-        return bool(self.fares[product] >= self.thresholds[0, product] * (1 - TIE))
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        return self.thresholds[0, product]
 
 
-@twin_of(Thresholds)
-def _covers_threshold(rule: Thresholds, product: int, books: Books) -> bool:
-    return rule.fares[product] >= rule.thresholds[books.row, product] * (1 - TIE)
+@cost_twin_of(Thresholds)
+def _threshold(rule: Thresholds, product: int, books: Books) -> float:
+    return rule.thresholds[books.row, product]
 
 
 class Partitions(NamedTuple):

@@ -4,7 +4,7 @@ Every solve, request, cancellation and departure is a SimPy event. This engine r
 written in Python, and it writes traces.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import simpy
@@ -28,7 +28,7 @@ class Record(NamedTuple):
     """One line of a trace, with the books as they stand after it."""
 
     time: float
-    event: str  # solve, sale, refusal, walk-away, cancellation, no-show or departure
+    event: str  # solve, sale, refusal, walk-away, cancellation, no-show, denial or departure
     stream: int | None
     wanted: int | None
     product: int | None
@@ -67,7 +67,13 @@ class Departure:
             yield self.wait(self.clock.tick(epoch) + _SOLVE)
             self.decision = self.policy.decide(observe(epoch, alone, self.books))
             self.books.fallbacks[:] += self.decision.fallback
+            now, later = self.decision.allowances[:1], self.decision.allowances[1:]
+            for allowance in now:
+                self.books.allow(allowance.seats)
             self.record("solve")
+            for allowance in later:
+                yield self.wait(self.clock.tick(allowance.time) + _SOLVE)
+                self.books.allow(allowance.seats)
 
     def serve(self, key: int, requests: list[int]) -> Process:
         """Customers arrive, and each buys the product on sale that they like best."""
@@ -100,11 +106,31 @@ class Departure:
 
     def depart(self) -> Process:
         yield self.wait(self.clock.departure)
+        at_gate = []
         for customer, product in self.holding.values():
-            if not customers.shows_up(customer, self.world.network.show_up[product]):
+            if customers.shows_up(customer, self.world.network.show_up[product]):
+                at_gate.append(product)
+            else:
                 self.books.no_shows[0, product] += 1
                 self.record("no-show", product=product)
+        for product in self.to_deny(at_gate):
+            self.books.denied[0, product] += 1
+            self.record("denial", product=product)
         self.record("departure")
+
+    def to_deny(self, at_gate: list[int]) -> Iterator[int]:
+        """The products of those who cannot fly, given the passengers' in the order of booking."""
+        network, shown = self.world.network, self.books.booked - self.books.no_shows
+        spare = network.capacity - network.seats_taken(shown[0])
+        if self.world.scenario.denied_boarding == "last-booked":
+            for product in reversed(at_gate):
+                if any(spare[leg] < 0 for leg, _ in network.route(product)):
+                    for leg, seats in network.route(product):
+                        spare[leg] += seats
+                    yield product
+        elif spare.min() < 0:
+            for product, denied in enumerate(self.policy.deny(shown)[0].tolist()):
+                yield from [product] * denied
 
     def preferences(self, stream: int, customer: int) -> list[int]:
         """The products that the customer likes better than leaving, best first."""
@@ -145,7 +171,7 @@ class Departure:
             moment, prices = self.moment(), self.decision.bid_prices
             if hasattr(self.decision.rule, "bid_prices"):  # they move between solves
                 prices = self.decision.rule.bid_prices(moment)[None]
-            state = (moment.seats_left.copy(), None if prices is None else prices[0])
+            state = (self.books.unbooked_seats()[0], None if prices is None else prices[0])
             self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
 
 

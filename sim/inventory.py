@@ -13,24 +13,44 @@ from sim.compiled import kernel
 class Inventory(NamedTuple):
     """Every array has a row for each departure."""
 
-    seats_left: Ints  # (departures, legs)
+    seats_left: Ints  # (departures, legs) that may still be sold, the allowance included
+    allowance: Ints  # (departures, legs) seats that the policy may sell beyond the capacity
     arrivals: Ints  # (departures, streams) customers so far, whatever they did
     requests: Ints  # (departures, products) customers whose first choice it was
     refusals: Ints  # (departures, products) those of them who found it closed
     booked: Ints  # (departures, products) bookings held: sales less cancellations
     cancelled: Ints  # (departures, products)
     no_shows: Ints  # (departures, products)
+    denied: Ints  # (departures, products)
     fallbacks: Ints  # (departures,) solves at which the model used its fallback
+
+    def allow(self, allowance: Ints) -> None:
+        self.seats_left[:] += allowance - self.allowance
+        self.allowance[:] = allowance
+
+    def unbooked_seats(self) -> Ints:
+        """(departures, legs) the capacity less the bookings: below 0 on an overbooked leg."""
+        return self.seats_left - self.allowance
 
 
 def open_inventory(world: World, departures: int) -> Inventory:
     """The books before anything is sold."""
     network = world.network
+    seats_left = np.tile(network.capacity, (departures, 1))
+    requests, refusals, booked, cancelled, no_shows, denied = np.zeros(
+        (6, departures, len(network.products)), np.int64
+    )
     return Inventory(
-        np.tile(network.capacity, (departures, 1)),
-        np.zeros((departures, len(world.demand.streams)), np.int64),
-        *np.zeros((5, departures, len(network.products)), np.int64),
-        np.zeros(departures, np.int64),  # type: ignore[call-arg]
+        seats_left=seats_left,
+        allowance=np.zeros_like(seats_left),
+        arrivals=np.zeros((departures, len(world.demand.streams)), np.int64),
+        requests=requests,
+        refusals=refusals,
+        booked=booked,
+        cancelled=cancelled,
+        no_shows=no_shows,
+        denied=denied,
+        fallbacks=np.zeros(departures, np.int64),
     )
 
 

@@ -13,7 +13,7 @@ class Observation(NamedTuple):
 
     time: float
     replications: range
-    seats_left: Ints  # (departures, legs)
+    seats_left: Ints  # (departures, legs) below 0 on an overbooked leg
     arrivals: Ints  # (departures, streams)
     booked: Ints  # (departures, products)
     cancelled: Ints  # (departures, products)
@@ -21,8 +21,17 @@ class Observation(NamedTuple):
 
 def observe(time: float, replications: range, inventory: Inventory) -> Observation:
     """Copy the books, so that a policy can neither change them nor watch them change."""
-    books = (inventory.seats_left, inventory.arrivals, inventory.booked, inventory.cancelled)
-    return Observation(time, replications, *(array.copy() for array in books))
+    books = (inventory.arrivals, inventory.booked, inventory.cancelled)
+    return Observation(
+        time, replications, inventory.unbooked_seats(), *(array.copy() for array in books)
+    )
+
+
+class Allowance(NamedTuple):
+    """From `time` on, so many seats may be sold beyond each leg's capacity."""
+
+    time: float
+    seats: Ints  # (departures, legs), or (legs,) for them all
 
 
 class Decision(NamedTuple):
@@ -32,6 +41,7 @@ class Decision(NamedTuple):
     shared: bool = False  # the arrays have one row, which serves every departure
     bid_prices: Floats | None = None  # (departures, legs) for traces
     fallback: Flags | bool = False  # (departures,)
+    allowances: Sequence[Allowance] = ()  # in time order
 
 
 class Policy(Protocol):
@@ -46,6 +56,9 @@ class Policy(Protocol):
 
     def decide(self, observation: Observation) -> Decision:
         """Each departure's part of the answer must depend on that departure's row alone."""
+
+    def deny(self, shown: Ints) -> Ints:
+        """(departures, products) whom to deny, at least cost, of the passengers at the gate."""
 
 
 class PolicyError(RuntimeError):

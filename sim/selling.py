@@ -150,3 +150,23 @@ def board(market: Market, paths: Paths, progress: Progress, inventory: Inventory
             customer = customer_key(paths.keys[row], paths.requests[index])
             if product != NOTHING and not shows_up(customer, market.show_up[product]):
                 inventory.no_shows[row, product] += 1
+
+
+@kernel
+def deny_last_booked(
+    market: Market, paths: Paths, progress: Progress, inventory: Inventory, spare: Ints
+) -> None:
+    """From the last booked back, deny each passenger who has a leg that is still oversold."""
+    legs = market.routes.legs
+    for row in range(len(paths.keys)):
+        for index in range(paths.first_request[row + 1] - 1, paths.first_request[row] - 1, -1):
+            product = progress.holding[index]
+            customer = customer_key(paths.keys[row], paths.requests[index])
+            if product != NOTHING and shows_up(customer, market.show_up[product]):
+                oversold = False
+                for stop in range(legs.shape[1]):
+                    oversold |= spare[row, legs[product, stop]] < 0
+                if oversold:
+                    inventory.denied[row, product] += 1
+                    for stop in range(legs.shape[1]):
+                        spare[row, legs[product, stop]] += market.routes.seats[product, stop]

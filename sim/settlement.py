@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.network import Network
-from sim.inventory import Inventory, refunds, revenue
+from sim.inventory import Inventory, refunds, revenue, worth
 from sim.outcomes import Outcomes
 
 
@@ -24,22 +24,24 @@ def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]]
         "refusals": books.refusals,
         "cancellations": books.cancelled,
         "no_shows": books.no_shows,
+        "denied": books.denied,
     }
-    routes = network.routes
-    flown = books.booked - books.no_shows
+    flown = books.booked - books.no_shows - books.denied
+    seats_flown, capacity = flown @ network.routes.seats.sum(axis=1), network.capacity.sum()
+    denied_cost = worth(books.denied, np.nan_to_num(network.denied_cost, posinf=0))
     columns = {
-        "revenue": revenue(network, books.booked, books.cancelled),
-        "load_factor": flown @ routes.seats.sum(axis=1) / max(network.capacity.sum(), 1),
-        # No policy sells a seat that is not there, so everyone who shows up flies.
-        "denied": np.zeros(len(flown), np.int32),
+        "revenue": revenue(network, books.booked, books.cancelled) - denied_cost,
+        "load_factor": seats_flown / max(capacity, 1),
+        "denied": books.denied.sum(axis=1, dtype=np.int32),
         "refunds": refunds(network, books.cancelled),
         **{key: count.sum(axis=1, dtype=np.int32) for key, count in counts.items()},
         "fallbacks": books.fallbacks.astype(np.int32),
+        "denied_cost": denied_cost,
+        "passengers": flown.sum(axis=1, dtype=np.int32),
+        "empty_seats": capacity - seats_flown,
     }
-    seats_flown = np.zeros_like(network.capacity)
-    np.add.at(seats_flown, routes.legs, flown.sum(axis=0)[:, None] * routes.seats)
     by_product = {key: count.sum(axis=0) for key, count in counts.items()}
-    return columns, by_product, {"seats_flown": seats_flown}
+    return columns, by_product, {"seats_flown": network.seats_taken(flown.sum(axis=0))}
 
 
 def _stack(tables: Sequence[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:

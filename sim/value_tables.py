@@ -1,16 +1,15 @@
 """The rules of the dynamic models: tables of what the future is worth, looked up at each request.
 
-As in `sim.controls`, each has a plain `is_open` and a compiled twin.
+As in `sim.controls`, each has a plain `cost` and a compiled twin.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from sim.compiled import inline, rank_of
-from sim.controls import TIE, Books, Moment, twin_of
+from sim.controls import Books, Moment, cost, cost_twin_of, covers
 
 
 class SeatValues(NamedTuple):
@@ -26,13 +25,13 @@ class SeatValues(NamedTuple):
     tables: Floats  # (departures, steps + 1, all the legs' seats)
 
     def is_open(self, product: int, moment: Moment) -> bool:
-        return bool(self.fares[product] >= self.cost(product, moment) * (1 - TIE))
+        return covers(self, product, moment)
 
     def cost(self, product: int, moment: Moment) -> float:
-        cost = 0.0
+        total = 0.0
         for leg, seats in moment.network.route(product):
-            cost += self.worth(leg, seats, moment)
-        return cost
+            total += self.worth(leg, seats, moment)
+        return total
 
     def worth(self, leg: int, seats: int, moment: Moment) -> float:
         """What the leg's next so many seats are worth."""
@@ -44,88 +43,113 @@ class SeatValues(NamedTuple):
     def bid_prices(self, moment: Moment) -> Floats:
         """(legs,) for traces. A full leg has no price."""
         legs = enumerate(moment.seats_left)
-        return np.array([self.worth(leg, 1, moment) if left else np.nan for leg, left in legs])
+        return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
 
 
-@twin_of(SeatValues)
-def _covers_seat_values(rule: SeatValues, product: int, books: Books) -> bool:
-    return rule.fares[product] >= _seat_cost(rule, product, books) * (1 - TIE)
-
-
-@inline
-def _seat_cost(rule: SeatValues, product: int, books: Books) -> float:
-    table = rule.tables[books.row, rank_of(books.time, rule.edges) + 1]
-    cost = 0.0
+@cost_twin_of(SeatValues)
+def _seats_cost(rule: SeatValues, product: int, books: Books) -> float:
+    table, total = rule.tables[books.row, rank_of(books.time, rule.edges) + 1], 0.0
     for stop in range(books.routes.legs.shape[1]):
         leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
         cell, top = rule.first_seat[leg] + books.seats_left[leg], rule.first_seat[leg + 1] - 1
-        cost += table[min(cell, top)] - table[min(cell - seats, top)]
-    return cost
+        total += table[min(cell, top)] - table[min(cell - seats, top)]
+    return total
 
 
-class TargetValues(NamedTuple):
-    """As `SeatValues`, with one table over all the legs' seats and the revenue still needed.
+class BookingValues(NamedTuple):
+    """As `SeatValues`, with a weight on each leg's part of the cost, and a fixed part.
 
-    Every departure shares it. Revenue is the fares of the bookings held, so none may cancel.
+    With `lasting`, a leg counts each booking by its chance of flying, over that of an average one.
+    Its seats left are then between whole numbers, and so are looked up between them.
     """
 
     fares: Floats  # (products,)
-    edges: Floats  # (steps - 1,) the times between the steps
-    strides: Ints  # (legs,) the seats left, times these, number the state
-    target: float
-    unit: float  # of revenue, for each level
-    tables: Floats  # (steps, states, levels) the worth of what follows each step
+    legs: SeatValues
+    weights: Floats  # (products, most legs)
+    constants: Floats  # (departures, products)
+    lasting: Floats  # (steps, products), or no rows to count every booking as one
+    per_lasting: Floats  # (steps, legs) the average bookings that make one passenger
 
     def is_open(self, product: int, moment: Moment) -> bool:
-        table = self.tables[self.edges.searchsorted(moment.time, side="right")]
-        state, fare, needed = moment.seats_left @ self.strides, self.fares[product], self.target
-        after = state - moment.network.incidence[:, product] @ self.strides
-        for each, booked in zip(self.fares, moment.booked, strict=True):
-            needed -= each * booked
-        cost = (
-            table[state, _level(needed, self.unit)] - table[after, _level(needed - fare, self.unit)]
-        )
-        return bool(fare >= cost * (1 - TIE))
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        total = self.constants[0, product]
+        for stop, (leg, seats) in enumerate(moment.network.route(product)):
+            total += self.weights[product, stop] * self.worth(leg, seats, moment)
+        return total
+
+    def worth(self, leg: int, seats: int, moment: Moment) -> float:
+        """What the leg's next so many seats are worth, for each passenger who will fly."""
+        step, first = self.legs.edges.searchsorted(moment.time, side="right"), self.legs.first_seat
+        table = self.legs.tables[0, step + 1, first[leg] : first[leg + 1]]
+        left, each = float(moment.seats_left[leg]), self.per_lasting[step, leg]
+        for other, taken in moment.network.users(leg) if len(self.lasting) else ():
+            left += moment.booked[other] * taken * (1 - self.lasting[step, other] * each)
+        left = max(left, seats)
+        kept, sold = np.interp([left, left - seats], np.arange(len(table)), table)
+        return each * (kept - sold)
 
     def bid_prices(self, moment: Moment) -> Floats:
-        """(..., legs) about the least fare that would buy each leg's next seat.
+        legs = enumerate(moment.seats_left)
+        return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
 
-        The moment's arrays may have a leading axis of departures. A full leg has no price.
-        """
-        table = self.tables[self.edges.searchsorted(moment.time, side="right")]
-        state = (moment.seats_left @ self.strides)[..., None, None]
-        needed = self.target - (moment.booked * self.fares).sum(axis=-1)[..., None, None]
-        level = np.ceil(needed / self.unit - 1e-9).clip(0).astype(int)
-        steps = np.unique(np.linspace(0, 1.5 * self.fares.max() / self.unit + 1, 40).astype(int))
-        after = (state - self.strides[:, None]).clip(0)
-        cost = table[state, level] - table[after, (level - steps).clip(0)]
-        prices = np.maximum(cost, steps * self.unit).min(axis=-1)
-        return np.where(moment.seats_left > 0, prices, np.nan)
+
+@cost_twin_of(BookingValues)
+def _booking_cost(rule: BookingValues, product: int, books: Books) -> float:
+    routes, first, step = books.routes, rule.legs.first_seat, rank_of(books.time, rule.legs.edges)
+    total = rule.constants[books.row, product]
+    for stop in range(routes.legs.shape[1]):
+        leg, seats = routes.legs[product, stop], routes.seats[product, stop]
+        if seats == 0:
+            break
+        table = rule.legs.tables[books.row, step + 1, first[leg] : first[leg + 1]]
+        left, each = float(books.seats_left[leg]), rule.per_lasting[step, leg]
+        if len(rule.lasting):
+            for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
+                other, taken = routes.users[use], routes.user_seats[use]
+                left += books.booked[other] * taken * (1 - rule.lasting[step, other] * each)
+        left = max(left, seats)
+        worth = each * (_between(table, left) - _between(table, left - seats))
+        total += rule.weights[product, stop] * worth
+    return total
 
 
 @inline
-def _level(needed: float, unit: float) -> int:
-    return max(math.ceil(needed / unit - 1e-9), 0)
+def _between(table: Floats, place: float) -> float:
+    below = int(place)
+    if below >= len(table) - 1:
+        return table[-1]
+    return table[below] + (place - below) * (table[below + 1] - table[below])
 
 
-@twin_of(TargetValues)
-def _covers_target_values(rule: TargetValues, product: int, books: Books) -> bool:
-    table, fare = rule.tables[rank_of(books.time, rule.edges)], rule.fares[product]
-    state, needed = 0, rule.target
-    for leg in range(len(rule.strides)):
-        state += books.seats_left[leg] * rule.strides[leg]
-    after = state
-    for stop in range(books.routes.legs.shape[1]):
-        after -= rule.strides[books.routes.legs[product, stop]] * books.routes.seats[product, stop]
-    for other in range(len(rule.fares)):
-        needed -= rule.fares[other] * books.booked[other]
-    cost = table[state, _level(needed, rule.unit)] - table[after, _level(needed - fare, rule.unit)]
-    return fare >= cost * (1 - TIE)
+class ProductValues(NamedTuple):
+    """Each product has a table of what one more booking would cost, by the number that it holds."""
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    first_count: Ints  # (products + 1,) where each product's table starts
+    tables: Floats  # (departures, steps, all the products' counts)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        step = self.edges.searchsorted(moment.time, side="right")
+        table = self.tables[0, step, self.first_count[product] : self.first_count[product + 1]]
+        return table[min(moment.booked[product], len(table) - 1)]
+
+
+@cost_twin_of(ProductValues)
+def _product_cost(rule: ProductValues, product: int, books: Books) -> float:
+    cell = min(rule.first_count[product] + books.booked[product], rule.first_count[product + 1] - 1)
+    return rule.tables[books.row, rank_of(books.time, rule.edges), cell]
 
 
 class PairValues(NamedTuple):
     """As `SeatValues`, plus a table for some pairs of legs: what their seats add together."""
 
+    fares: Floats  # (products,)
     legs: SeatValues
     edges: Floats  # (spans - 1,) the times at which the pairs' tables change
     first_link: Ints  # (products + 1,) where each product's rows of `links` start
@@ -133,11 +157,14 @@ class PairValues(NamedTuple):
     tables: Floats  # (departures, spans, all the pairs' cells)
 
     def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
         table = self.tables[0, self.edges.searchsorted(moment.time, side="right")]
-        cost = self.legs.cost(product, moment)
+        total = self.legs.cost(product, moment)
         for link in self.links[self.first_link[product] : self.first_link[product + 1]]:
-            cost += _pair_cost(link, table, self.legs.first_seat, moment.seats_left)
-        return bool(self.legs.fares[product] >= cost * (1 - TIE))
+            total += _pair_cost(link, table, self.legs.first_seat, moment.seats_left)
+        return total
 
     def bid_prices(self, moment: Moment) -> Floats:
         """(legs,) for traces, without the pairs' part."""
@@ -155,13 +182,13 @@ def _pair_cost(link: Ints, table: Floats, first_seat: Ints, seats_left: Ints) ->
     return table[first + kept] - table[first + sold]
 
 
-@twin_of(PairValues)
-def _covers_pair_values(rule: PairValues, product: int, books: Books) -> bool:
+@cost_twin_of(PairValues)
+def _pairs_cost(rule: PairValues, product: int, books: Books) -> float:
     table = rule.tables[books.row, rank_of(books.time, rule.edges)]
-    cost = _seat_cost(rule.legs, product, books)
+    total = cost(rule.legs, product, books)
     for link in range(rule.first_link[product], rule.first_link[product + 1]):
-        cost += _pair_cost(rule.links[link], table, rule.legs.first_seat, books.seats_left)
-    return rule.legs.fares[product] >= cost * (1 - TIE)
+        total += _pair_cost(rule.links[link], table, rule.legs.first_seat, books.seats_left)
+    return total
 
 
 class NetworkValues(NamedTuple):
@@ -170,27 +197,35 @@ class NetworkValues(NamedTuple):
     fares: Floats  # (products,)
     edges: Floats  # (steps - 1,) the times between the steps
     offsets: Ints  # (products,) the bookings held, times these, number the state
+    fits: Flags  # (products, states) whether the table goes on to one more booking
     strides: Ints  # (legs,) what one seat adds to it
     tables: Floats  # (departures, or one that all share; steps + 1; states)
 
     def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
         table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
         state = moment.booked @ self.offsets
-        cost = table[state] - table[state + self.offsets[product]]
-        return bool(self.fares[product] >= cost * (1 - TIE))
+        if not self.fits[product, state]:
+            return np.inf
+        return table[state] - table[state + self.offsets[product]]
 
     def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
         """(..., legs) the worth of each leg's next seat. A full leg has no price."""
         tables = self.tables[:, self.edges.searchsorted(moment.time, side="right") + 1]
         state, room = (moment.booked @ self.offsets)[..., None], moment.seats_left > 0
-        prices = tables[rows, state] - tables[rows, state + self.strides * room]
+        later = np.minimum(state + self.strides * room, tables.shape[1] - 1)
+        prices = tables[rows, state] - tables[rows, later]
         return np.where(room, prices, np.nan)
 
 
-@twin_of(NetworkValues)
-def _covers_network_values(rule: NetworkValues, product: int, books: Books) -> bool:
+@cost_twin_of(NetworkValues)
+def _network_cost(rule: NetworkValues, product: int, books: Books) -> float:
     table = rule.tables[min(books.row, len(rule.tables) - 1), rank_of(books.time, rule.edges) + 1]
     state = 0
     for other in range(len(rule.offsets)):
         state += books.booked[other] * rule.offsets[other]
-    return rule.fares[product] >= (table[state] - table[state + rule.offsets[product]]) * (1 - TIE)
+    if not rule.fits[product, state]:
+        return np.inf
+    return table[state] - table[state + rule.offsets[product]]

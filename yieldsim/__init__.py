@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from policies.plan import Plan as Plan
     from policies.situation import Situation as Situation
     from scenarios.errors import InputError as InputError
+    from scenarios.errors import InputWarning as InputWarning
     from scenarios.families import generate as generate
     from scenarios.loader import load as load
     from scenarios.schema import Scenario as Scenario
@@ -55,6 +56,7 @@ _EXPORTS = {
     "Scenario": "scenarios.schema",
     "Run": "analysis.run",
     "InputError": "scenarios.errors",
+    "InputWarning": "scenarios.errors",
     "PolicyError": "sim.protocol",
 }
 __all__ = list(_EXPORTS)

@@ -5,7 +5,6 @@ from typing import Any
 
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from analysis.frontier import Risk, dominated
@@ -29,29 +28,23 @@ def frontier(summaries: Sequence[dict[str, Any]], risk: Risk, about: str) -> Fig
     note = (
         f"{about} Up and to the left is better. Another policy beats each grey one on both counts."
     )
-    lines = sum(style.plain(row["name"]).count("\n") + 1.4 for row in named)
-    figure = style.new_figure(title, note, max(5.0, 1.4 + 0.17 * lines))
+    figure = style.new_figure(title, note, style.height_for_key([row["name"] for row in named]))
     axes = style.tidy(figure.subplots())
     axes.plot(
         [risk.of(row) for row in best], [row["mean"] for row in best], color=style.MUTED, lw=1
     )
-    keys = []
-    for number, row in enumerate(rows, 1):
-        colour = _GREY if beaten[row["name"]] else style.colour(policies, row["name"])
-        point, layer = (risk.of(row), row["mean"]), 3 + 1 / number
-        if number > len(named):
-            axes.plot(*point, "o", color=colour, markersize=5, zorder=layer)
-            continue
-        axes.plot(*point, "o", color=colour, markersize=14, markeredgecolor="white", zorder=layer)
-        label: dict[str, Any] = {
-            "ha": "center",
-            "va": "center_baseline",
-            "size": 8,
-            "weight": "bold",
-        }
-        axes.text(*point, str(number), color=style.ink_on(colour), zorder=layer, **label)
-        keys.append(Line2D([], [], marker="o", linestyle="", color=colour, markersize=8))
-    style.key(axes, keys, [f"{n}  {style.plain(row['name'])}" for n, row in enumerate(named, 1)])
+    points = [
+        (
+            row["name"],
+            risk.of(row),
+            row["mean"],
+            _GREY if beaten[row["name"]] else style.colour(policies, row["name"]),
+        )
+        for row in rows
+    ]
+    for _, across, up, colour in points[len(named) :]:
+        axes.plot(across, up, "o", color=colour, markersize=5, zorder=3)
+    style.numbered_points(axes, points[: len(named)])
     axes.set(xlabel=label_risk(axes.xaxis, risk), ylabel="Mean revenue (fare currency)")
     axes.margins(0.07)
     if risk.higher_is_safer:

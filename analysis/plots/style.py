@@ -103,6 +103,22 @@ def key(beside: Axes | Figure, handles: Sequence[Line2D], labels: Sequence[str])
         text.set_text(label)  # set afterwards: a label with a leading "_" would be dropped
 
 
+def height_for_key(names: Sequence[str]) -> float:
+    return max(5.0, 1.4 + 0.17 * sum(plain(name).count("\n") + 1.4 for name in names))
+
+
+def numbered_points(axes: Axes, points: Sequence[tuple[str, float, float, str]]) -> None:
+    """Draw each (name, x, y, colour) as a numbered dot, with a key."""
+    label: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": 8, "weight": "bold"}
+    keys = []
+    for number, (_, across, up, fill) in enumerate(points, 1):
+        layer = 3 + 1 / number
+        axes.plot(across, up, "o", color=fill, markersize=14, markeredgecolor="white", zorder=layer)
+        axes.text(across, up, str(number), color=ink_on(fill), zorder=layer, **label)
+        keys.append(Line2D([], [], marker="o", linestyle="", color=fill, markersize=8))
+    key(axes, keys, [f"{number}  {plain(point[0])}" for number, point in enumerate(points, 1)])
+
+
 def ink_on(background: str) -> str:
     """The colour of text that can be read on a background."""
     red, green, blue = to_rgb(background)

@@ -33,6 +33,20 @@ PMP_RC = {
 # Table 6.6: RRS's mean and SD at 75,000.
 RRS = {"averse": (73_460, 4_684), "seeking": (76_629, 5_818)}
 
+# Topaloglu's instances with no-shows added: the show-up rate and the two parts of the penalty, then
+# the checked LP bound, DPD's share of it, and DPD's lead over the DLP with 20 solves.
+OVERBOOKING = {
+    "rm_200_4_1.2_4.0": ((0.9, 4, 0), (19_874, 0.93, 0.021)),
+    "rm_200_4_1.6_4.0": ((0.9, 8, 0), (17_580, 0.90, 0.094)),
+    "rm_200_4_1.6_8.0": ((0.95, 1, 1), (30_530, 0.94, 0.130)),
+}
+
+# Erdelyi and Topaloglu (2009), Table 3: DPD's lead in percent over DLP, FDD, VCN, VCE, VCJ and SPC.
+OVERBOOKING_GAPS = {
+    4: (4.09, 2.85, 6.82, 4.76, 2.87, 0.63),
+    8: (5.39, 2.87, 8.18, 6.08, 3.53, 0.88),
+}
+
 
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:

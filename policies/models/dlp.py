@@ -5,7 +5,7 @@ With whole seats it is the DMP of Terciyanlı (2009, section 3.1), which has no 
 
 import numpy as np
 
-from policies.model import Model
+from policies.model import Circumstances, Model
 from policies.network_lp import NetworkLP, network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
@@ -15,6 +15,15 @@ class DeterministicLP(Model):
     """Deterministic LP on mean demand."""
 
     exact: bool = False
+
+    any_capacity = True
+
+    def adapted(self, to: Circumstances) -> Model:
+        if not to.overbooks or self.exact:
+            return self
+        from policies.models.overbooking_dlp import OverbookingDLP
+
+        return OverbookingDLP()
 
     def controls(self) -> tuple[str, ...]:
         return ("nested", "partitioned") if self.exact else ("bid-price", "nested", "partitioned")

@@ -14,12 +14,14 @@ from policies.affine import solve_reduced
 from policies.leg_model import LegModel
 from policies.leg_passes import LegPasses, Offers
 from policies.leg_rounds import Neighbours, exchange_prices
+from policies.model import Circumstances, Model
 from policies.models.rlp import RandomisedLP
 from policies.network_lp import network_lp
 from policies.pair_dp import PairPrograms
 from policies.plan import Plan
 from policies.situation import Situation, Situations
 from scenarios.arrays import Floats
+from scenarios.errors import InputError
 from scenarios.fields import Index, Samples
 
 
@@ -30,6 +32,17 @@ class Decomposition(LegModel):
     samples: Samples = 100  # for duals=rlp
     rounds: Annotated[Index, Field(le=1000)] = 0
     pairs: bool = False
+
+    def adapted(self, to: Circumstances) -> Model:
+        if not (to.overbooks or to.cancellations) or to.virtual:
+            return self
+        if self.duals == "alp" or self.rounds or self.pairs:
+            if not to.overbooks:
+                return self
+            raise InputError("with overbook=model, dpd takes no rounds, pairs or duals=alp.")
+        from policies.models.booking_dpd import BookingDecomposition
+
+        return BookingDecomposition(self.step, to.overbooks, self.samples * (self.duals == "rlp"))
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)

@@ -1,13 +1,16 @@
 """The best possible policy, where rates are known and the network is small enough to tabulate."""
 
+from typing import Self
+
 import numpy as np
 
-from policies.model import BlockModel
+from policies.attrition import Attrition
+from policies.model import BlockModel, Circumstances
 from policies.network_dp import NetworkProgram
 from policies.plan import Plan
 from policies.situation import Situation, Situations
 from policies.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
-from scenarios.arrays import ints
+from scenarios.arrays import floats, ints
 from scenarios.world import World
 from sim.controls import Moment
 from sim.value_tables import NetworkValues
@@ -18,39 +21,60 @@ class ExactDP(BlockModel):
 
     step: Step | None = None
 
+    own_attrition = True
+
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
 
+    def adapted(self, to: Circumstances) -> Self:
+        self.overbooks = to.overbooks
+        return self
+
     def check(self, world: World) -> None:
-        program = NetworkProgram(world, TimeGrid(world, self.step or FINE_STEP))
+        program = self._program_for(world, self.step or FINE_STEP)
         program.require_room(program.grid.steps + 1)
+
+    def _program_for(self, world: World, step: float) -> NetworkProgram:
+        return NetworkProgram(Attrition(world, self.overbooks), TimeGrid(world, step))
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
-        self._grid = TimeGrid(world, requests_per_step(self.step, opening))
-        self._program = NetworkProgram(world, self._grid)
+        self._program = program = self._program_for(world, requests_per_step(self.step, opening))
         # With nothing to learn, the opening's tables serve every departure at every solve.
-        self._learns = world.demand.dispersion.any()
+        self._learns = world.demand.uncertain
         if self._learns:
-            self.bytes_per_departure = 8 * self._program.states * self._grid.steps
+            self.bytes_per_departure = 8 * program.states.size * program.grid.steps
         else:
-            self._tables = self._program.solve(opening, self._grid.steps + 1)
+            self._tables = program.solve(opening, program.grid.steps + 1)
 
     def solve_block(self, situations: Situations) -> Plan:
-        network, strides = situations.network, self._program.strides()
-        window = self._grid.window(situations.time, situations.until)
+        network, program, states = situations.network, self._program, self._program.states
+        window = program.grid.window(situations.time, situations.until)
         if self._learns:
-            tables = np.array([self._program.solve(each, len(window) + 1) for each in situations])
+            tables = np.array([program.solve(each, len(window) + 1) for each in situations])
         else:
             tables = self._tables[None, window.start : window.stop + 1]
-        edges = self._grid.edges[window.start + 1 : window.stop]
-        offsets = ints(strides @ network.incidence)
-        rule = NetworkValues(network.fares, edges, offsets, ints(strides), tables)
+        # A leg is priced as a product that takes one seat on it and no other, if there is one.
+        local = np.flatnonzero(network.routes.seats.sum(axis=1) == 1)
+        local = local[np.isin(local, states.wanted)]
+        strides = np.zeros(len(network.legs), np.int64)
+        strides[network.routes.legs[local, 0]] = states.offsets[local]
+        if not states.by_kind:
+            strides[states.legs] = states.strides
+        rule = NetworkValues(
+            floats(program.attrition.net_fares),
+            program.grid.edges[window.start + 1 : window.stop],
+            states.offsets,
+            states.fits,
+            ints(strides),
+            tables,
+        )
         rows = np.arange(len(situations)) % len(tables)
-        books = Moment(0, situations.time, situations.seats_left, situations.booked, network)
+        seats_left = situations.seats_left.clip(1 if self.overbooks else 0)
+        books = Moment(0, situations.time, seats_left, situations.booked, network)
         return Plan(
-            objective=tables[rows, 0, situations.booked @ offsets],
+            objective=tables[rows, 0, situations.booked @ states.offsets],
             bid_prices=np.nan_to_num(rule.bid_prices(books, rows[:, None])),
             rule=rule,
-            details={"states": [self._program.states] * len(rows)},
+            details={"states": [states.size] * len(rows)},
         )

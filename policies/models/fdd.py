@@ -6,7 +6,8 @@ seats. Unlike a sum of duals, that loss is unique.
 
 import numpy as np
 
-from policies.model import BlockModel
+from policies.model import BlockModel, Circumstances, Model
+from policies.models.overbooking_dlp import OverbookingDifferences
 from policies.network_lp import network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
@@ -17,6 +18,11 @@ _NOISE = 1e-9  # in a difference of two optima, as a share of them
 
 class FiniteDifferences(BlockModel):
     """Accept when the fare covers what the DLP would lose without the seats."""
+
+    any_capacity = True
+
+    def adapted(self, to: Circumstances) -> Model:
+        return OverbookingDifferences() if to.overbooks else self
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)

@@ -12,6 +12,8 @@ class RandomisedLP(Model):
 
     samples: Samples = 1000
 
+    overbooks = any_capacity = True
+
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
 

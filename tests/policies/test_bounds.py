@@ -38,10 +38,9 @@ def test_the_benchmark_instance_has_the_published_bounds(topaloglu):
         (random_network(0, choice=True), "customers choose"),
         (one_leg(5, [10], [9], cancel=0.1), "cancel"),
         (one_leg(5, [10], [9], show_up=0.9), "show up"),
+        (one_leg(5, [10, 50], [9, 3], denied_cost=20), "pay for the denials"),
     ],
 )
 def test_a_bound_that_need_not_hold_is_left_out_with_the_reason(scenario, reason):
-    found = yieldsim.bounds(scenario)
-    assert found.bounds == {}
-    assert reason in found.omitted["dlp"]
-    assert reason in found.omitted["hindsight"]
+    found = yieldsim.bounds(scenario, replications=10)
+    assert all(reason in found.omitted[name] for name in ("alp", "dpd", "lagrangian"))

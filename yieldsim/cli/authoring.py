@@ -83,7 +83,8 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(Table(["family to generate", "", "options"], rows, 3))
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
-        "solve_at=60/14/3 and forecast=bayes|prior."
+        "solve_at=60/14/3, forecast=bayes|prior, overbook=none|model|naive|economic|joint|service "
+        "and ignore=cancellations|choice."
     )
     return Output(data | {"bounds": bounds}, text)
 

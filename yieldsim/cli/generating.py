@@ -24,6 +24,9 @@ def generate(
     periods: Annotated[int | None, _option("T", "The length of the horizon.")] = None,
     tightness: Annotated[float | None, _option("X", "Seats wanted over seats offered.")] = None,
     fare_ratio: Annotated[float | None, _option("X", "A dear fare over its cheap one.")] = None,
+    show_up: Annotated[float | None, _option("Q", "The chance that a booking shows up.")] = None,
+    penalty_own: Annotated[float | None, _option("X", "A denial costs X times its fare,")] = None,
+    penalty_top: Annotated[float | None, _option("X", "plus X times the dearest fare.")] = None,
     seed: Annotated[int | None, _option("S", "Draws the fares and the markets' sizes.")] = None,
     as_json: arg.Json = False,
 ) -> Output:

@@ -34,6 +34,7 @@ def solve(
         facts.append(f"objective: {solution.objective:,.2f}")
     details = dict(solution.details)
     protection = details.pop("protection", None)
+    virtual = details.pop("virtual_capacity", None)
     for key, value in details.items():
         facts.append(f"{key}: {value:,.6g}" if isinstance(value, float) else f"{key}: {value}")
     if solution.fallback:
@@ -41,6 +42,10 @@ def solve(
     text: list[str | Table] = ["\n".join(facts)]
     if prices := solution.bid_prices:
         text.append(Table(["leg", "bid price"], [[leg, f"{prices[leg]:,.2f}"] for leg in prices]))
+    if virtual:
+        text.append(
+            Table(["leg", "virtual capacity"], [[leg, str(virtual[leg])] for leg in virtual])
+        )
     if protection:
         rows = [
             [leg, name, str(kept)] for leg in protection for name, kept in protection[leg].items()

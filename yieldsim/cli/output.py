@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import typer
 
 from analysis.tables import Table
-from scenarios.errors import InputError
+from scenarios.errors import InputError, InputWarning
 
 
 class Output(NamedTuple):
@@ -28,7 +29,7 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with _stdout_to_stderr():
+            with _stdout_to_stderr(), _plain_warnings():
                 output = command(**arguments)
             if arguments.get("as_json"):
                 print(json.dumps(_finite(output.data), indent=2))
@@ -57,6 +58,24 @@ def _stdout_to_stderr() -> Iterator[None]:
     finally:
         os.dup2(kept, 1)
         os.close(kept)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning about the input once, without a line of our source."""
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *rest, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            warn(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        yield
 
 
 def warn(message: str) -> None:
