@@ -26,6 +26,7 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.target --write
 	$(BIN)/python -m benchmarks.dynamic --write
 	$(BIN)/python -m benchmarks.overbooking --write
+	$(BIN)/python -m benchmarks.choice --write
 
 install: $(INSTALLED)
 

@@ -68,6 +68,7 @@ def write_report(findings: Findings, path: Path) -> None:
         main=tables.main_table(rows, results["level"]),
         fallbacks=tables.fallback_notes(rows, replications),
         gate=tables.gate_tables(rows),
+        choice=tables.choice_tables(rows),
         paired=tables.comparison_tables(pairs),
         figures={name: (_image(figure), _title(figure)) for name, figure in figures.items()},
         bounds=bounds,

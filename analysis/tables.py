@@ -52,6 +52,17 @@ def gate_tables(rows: Sequence[Summary]) -> list[Table]:
     return [Table(["per departure", *(columns[key] for key in keys)], cells)]
 
 
+def choice_tables(rows: Sequence[Summary]) -> list[Table]:
+    """What the customers did, if any bought other than their first choice."""
+    if not any(row.get(key) for row in rows for key in ("bought_up", "bought_down", "moved")):
+        return []
+    keys = ("bought_first", "bought_up", "bought_down", "moved", "walked_away")
+    customers = sum(rows[0][key] for key in keys)
+    cells = [[row["name"], *(percent(row[key] / customers) for key in keys)] for row in rows]
+    headings = ["first choice", "bought up", "bought down", "other flight", "walked away"]
+    return [Table(["share of customers", *headings], cells)]
+
+
 def spread_table(rows: Sequence[Summary]) -> Table:
     headings = ["policy", "CV", "VaR", *(f"{float(share):.0%}" for share in rows[0]["quantiles"])]
     cells = [

@@ -83,6 +83,36 @@ def tiny_network(seed: int, legs: int = 2, periods: int = 30) -> Scenario:
     )
 
 
+def overlapping_market(
+    seed: int, products: int, segments: int, choices: int, legs: int
+) -> Scenario:
+    """Segments that each choose among a few products at random, so that all are linked."""
+    rng = np.random.default_rng(seed)
+    routes = [rng.choice(legs, rng.integers(1, min(legs, 2) + 1), False) for _ in range(products)]
+    periods = 25 * legs
+    return yieldsim.load(
+        {
+            "horizon": {"periods": periods},
+            "legs": [{"id": f"L{leg}", "capacity": rng.integers(8, 25)} for leg in range(legs)],
+            "products": [
+                {"id": f"P{j}", "legs": [f"L{i}" for i in route], "fare": rng.integers(50, 400)}
+                for j, route in enumerate(routes)
+            ],
+            "demand": [
+                {
+                    "segment": f"S{segment}",
+                    "probability": chance,
+                    "choices": {
+                        f"P{j}": rng.uniform(0.5, 10) for j in rng.choice(products, choices, False)
+                    },
+                    "no_purchase": rng.uniform(1, 10),
+                }
+                for segment, chance in enumerate(0.95 * rng.dirichlet([3] * segments))
+            ],
+        }
+    )
+
+
 def best_expected(scenario: Scenario, payoff: Any) -> float:
     """The most that any policy can make of the mean of `payoff(revenue)`, by brute force.
 

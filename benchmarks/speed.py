@@ -12,6 +12,7 @@ from statistics import fmean, median
 import yieldsim
 from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
+from benchmarks.networks import overlapping_market
 from benchmarks.plain_simpy import simulate
 from benchmarks.timing import command, seconds
 
@@ -111,5 +112,18 @@ def overbooking() -> Section:
     return Section("performance.md", "overbooking", markdown_table(["work", "time"], lines))
 
 
+def choice() -> Section:
+    hub = yieldsim.generate("choice-hub", spokes=6, periods=400)
+    linked = overlapping_market(0, products=500, segments=150, choices=10, legs=40)
+    jobs = {
+        "`cdlp` on `choice-hub`, with 6 spokes and 400 periods": (hub, "cdlp"),
+        "`choice-rlp` on the same": (hub, "choice-rlp"),
+        "`cdlp` on 40 legs and 500 products, in 150 overlapping segments of 10": (linked, "cdlp"),
+    }
+    times = {job: seconds(partial(yieldsim.solve, *of), repeats=1) for job, of in jobs.items()}
+    lines = [[job, f"{took:.2f} s"] for job, took in times.items()]
+    return Section("performance.md", "choice", markdown_table(["one solve", "time"], lines))
+
+
 if __name__ == "__main__":
-    publish(simulation, risk, dynamic, overbooking)
+    publish(simulation, risk, dynamic, overbooking, choice)

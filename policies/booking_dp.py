@@ -7,6 +7,7 @@ as more than one booking. Tables run by the seats left under the leg's limit, as
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,34 @@ class BookingPrograms:
         mixes = (self._leaving[now:], self.per_lasting[now:])
         _solve(offers, self.first_seat, mixes, final, tables, np.empty((2, self.tops.max() + 1)))
         return tables
+
+    def likely_prices(
+        self, situation: Situation, offers: LegOffers, tables: Floats, shares: Floats
+    ) -> Floats:
+        """(spans, cases, legs) each leg's price in the middle of each span, under its own policy.
+
+        `shares` is (cases, legs): how far up its leg's distribution of seats left each case lies.
+        """
+        now = self.grid.window(situation.time, situation.time).start
+        mixes = (self._leaving[now:], self.per_lasting[now:])
+        middles = ints((offers.first_step + np.r_[offers.first_step[1:], len(tables) - 1]) // 2)
+        chances = np.zeros((len(middles), self.first_seat[-1]))
+        start = ints(self.seats_left(situation.seats_left))
+        scratch = np.empty((2, self.tops.max() + 1))
+        _follow(offers, self.first_seat, mixes, tables, (start, middles), chances, scratch)
+        prices = np.empty((len(middles), *shares.shape))
+        for leg, (first, end) in enumerate(pairwise(self.first_seat)):
+            below = chances[:, None, first : end - 1].cumsum(axis=2) < shares[:, leg, None]
+            worth = np.diff(tables[middles + 1, first:end]) * mixes[1][middles, leg, None]
+            full = 100 * self.attrition.seat_fares.max() + 1
+            prices[..., leg] = np.take_along_axis(
+                np.insert(worth, 0, full, 1), below.sum(axis=2), 1
+            )
+        return prices
+
+    def seats_left(self, unbooked: Ints) -> Ints:
+        """As the tables count them."""
+        return (unbooked + self.limits - self.network.capacity).clip(0, self.tops)
 
     def final_worth(self, coming: Floats, prices: Floats) -> Floats:
         """(all the legs' seats,) less the expected cost of denials, if passengers come in the mix
@@ -171,3 +200,43 @@ def _sell(
         if chance > 0:
             size = offers.seats[offer]
             add_gain((chance, offers.fare[offer] / each, 0.0), after, after[size:], before[size:])
+
+
+@kernel
+def _follow(
+    offers: LegOffers,
+    first_seat: Ints,
+    mixes: tuple[Floats, Floats],
+    tables: Floats,
+    when: tuple[Ints, Ints],
+    chances: Floats,
+    scratch: Floats,
+) -> None:
+    """`chances[span]` gets the distribution of each leg's seats left, in the span's middle."""
+    (leaving, per_lasting), (start, middles), legs = mixes, when, len(first_seat) - 1
+    for leg in range(legs):
+        cell, size = first_seat[leg], first_seat[leg + 1] - first_seat[leg]
+        held, before, span = scratch[0, :size], scratch[1, :size], 0
+        for seats in range(size):
+            held[seats] = seats == start[leg]
+        for step in range(len(offers.arrivals)):
+            span += span + 1 < len(middles) and step == offers.first_step[span + 1]
+            after, each = tables[step + 1, cell : cell + size], per_lasting[step, leg]
+            for seats in range(size):
+                before[seats] = held[seats] if held[seats] > 1e-12 else 0.0
+                if step == middles[span]:
+                    chances[span, cell + seats] = before[seats]
+            for offer in range(
+                offers.first[span * legs + leg], offers.first[span * legs + leg + 1]
+            ):
+                chance = offers.arrivals[step, offers.source[offer]] * offers.share[offer] * each
+                for seats in range(offers.seats[offer], size):
+                    fewer = seats - offers.seats[offer]
+                    if before[seats] and offers.fare[offer] >= each * (after[seats] - after[fewer]):
+                        sold = min(chance * before[seats], held[seats])
+                        held[seats] -= sold
+                        held[fewer] += sold
+            for seats in range(size - 2, -1, -1):
+                returned = min(leaving[step, leg] * (size - 1 - seats), 1.0) * held[seats]
+                held[seats] -= returned
+                held[seats + 1] += returned

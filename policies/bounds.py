@@ -9,15 +9,18 @@ import numpy as np
 
 from policies import obstacles, registry
 from policies.attrition import Attrition
+from policies.choice_bound import choice_bound
 from policies.ledger_dp import best_with_ledgers, ledgers_fit
 from policies.model import Model
 from policies.network_dp import NetworkProgram
 from policies.overbooking_lp import OverbookingLP
 from policies.situation import Situations
+from policies.spans import overlapping
 from policies.time_grid import FINE_STEP, TimeGrid
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, unknown
 from scenarios.world import World
+from sim.assortment import MOST_ENUMERATED
 from sim.paths import Sampler
 
 _QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
@@ -59,6 +62,8 @@ class _Method(NamedTuple):
 
 def upper_bounds(world: World, only: Iterable[str] | None, replications: int, seed: int) -> Bounds:
     names = list(METHODS if only is None else only)
+    if only is None and not world.demand.has_choice:
+        names.remove("cdlp")  # it is then the DLP
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
@@ -114,6 +119,11 @@ def _lagrangian(world: World, replications: int, seed: int) -> Bound:
     return _optimum("lagrangian", world, iterations=iterations)
 
 
+def _cdlp(world: World, replications: int, seed: int) -> Bound:
+    """The LP on mean demand that chooses the sets to offer."""
+    return Bound(choice_bound(_attrition(world)))
+
+
 def _exact(world: World, replications: int, seed: int) -> Bound:
     """The dynamic program over all the legs' seats: what the best policy earns."""
     opening = Situations.at_opening(world)[0]
@@ -145,14 +155,23 @@ def _leg_work(world: World) -> float:
     return float(steps * (seats * np.diff(world.network.routes.first_user)).sum())
 
 
+def _choice_work(world: World) -> float:
+    return 1e3 * len(world.network.products) * len(world.network.legs) ** 2
+
+
 def _exact_program(world: World, splits: int = 4) -> NetworkProgram:
-    return NetworkProgram(_attrition(world), TimeGrid(world, FINE_STEP, splits))
+    return NetworkProgram(
+        _attrition(world), TimeGrid(world, FINE_STEP, splits), world.demand.has_choice
+    )
 
 
 def _exact_is_too_large(world: World) -> str | None:
     program = _exact_program(world)
     if obstacles.cancellations(world) and not ledgers_fit(program.states):
         return "with cancellations it must hold the time of every booking, so it needs few periods."
+    sizes = np.diff(world.markets.first_product)[overlapping(world)]
+    if sizes.max(initial=0) > MOST_ENUMERATED:
+        return "a market has too many sets of products to try them all."
     return program.too_large(tables=3)
 
 
@@ -163,7 +182,7 @@ _BY_LEG = (
     obstacles.unknown_rates,
     obstacles.groups_in_continuous_time,
 )
-_EXACT = (obstacles.choice, obstacles.unknown_rates, _exact_is_too_large)
+_EXACT = (obstacles.unknown_rates, _exact_is_too_large)
 
 METHODS = {
     "dlp": _Method(_dlp, (obstacles.choice,)),
@@ -171,5 +190,6 @@ METHODS = {
     "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
     "dpd": _Method(_dpd, _BY_LEG, _leg_work),
     "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
+    "cdlp": _Method(_cdlp, (obstacles.paying_denials,), _choice_work),
     "exact": _Method(_exact, _EXACT, lambda world: 2 * _exact_program(world).work),
 }

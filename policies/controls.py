@@ -1,7 +1,10 @@
 """Controls: how a plan answers requests. Each turns a plan into a rule for the engines."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from policies.failures import failure
 from policies.model import Model
@@ -10,10 +13,14 @@ from policies.plan import Plan
 from policies.ranking import Rank, ranks
 from policies.rounding import whole_seats
 from policies.situation import Situations
-from scenarios.arrays import Ints
+from policies.time_grid import FINE_STEP, TimeGrid
+from scenarios.arrays import Ints, floats
 from scenarios.errors import InputError
 from scenarios.network import Network
+from scenarios.world import World
+from sim.assortment import Shelf
 from sim.controls import LegNests, Moment, Nests, Partitions, Rule, Thresholds
+from sim.offer_sets import OfferSets, Rates
 
 
 class RuleMaker(Configurable, ABC):
@@ -42,6 +49,36 @@ class BidPrice(RuleMaker):
             return plan.rule
         network = situations.network
         return Thresholds(network.fares, network.cost(plan.bid_prices).copy(order="C"))
+
+
+class OfferSet(BidPrice):
+    """Offer the set of products with the greatest expected revenue, net of its seats' prices."""
+
+    ties: Literal["largest", "smallest"] = "largest"
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        world, grid = situations.world, _grid(situations.world)
+        scales = np.ascontiguousarray(grid.scales(situations.forecast)) + 1e-12
+        return OfferSets(
+            super().rule(plan, situations, model, policy),
+            floats(np.ones_like(world.network.lasts) if model.by_booking else world.network.lasts),
+            world.markets,
+            Rates(grid.edges[1:-1], floats(grid.patterns + 1e-12), grid.pattern, scales),
+            1e-8 * (world.network.fares.max() or 1) * (1 if self.ties == "largest" else -1),
+            Shelf.of(world.markets),
+        )
+
+
+@lru_cache(maxsize=16)
+def _grid(world: World) -> TimeGrid:
+    return TimeGrid(world, FINE_STEP)
+
+
+class OfferPlan(RuleMaker):
+    """Offer each set of the CDLP's plan for its share of the time."""
+
+    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        return plan.rule
 
 
 class Partitioned(RuleMaker):
@@ -146,4 +183,6 @@ CONTROLS: dict[str, type[RuleMaker]] = {
     "nested": Nested,
     "partitioned": Partitioned,
     "bid-price": BidPrice,
+    "offer-set": OfferSet,
+    "offer-plan": OfferPlan,
 }

@@ -52,17 +52,17 @@ class Forecast(ABC):
     def mass(self, most: int) -> Floats:
         """(products, most) the chance of exactly 0, 1, ... `most` - 1 requests."""
 
-    def sample(self, count: int, rng: np.random.Generator) -> Ints:
-        """(count, products) draws of the requests."""
+    def sample(self, count: int, rng: np.random.Generator, shares: Floats | None = None) -> Ints:
+        """(count, products) draws of the requests, if need be at other (choices,) shares."""
         customers, choices = self._sample_streams(count, rng), self.world.demand.choices
         requests = np.zeros((count, len(self.world.network.products)), np.int64)
         for stream in range(customers.shape[1]):
             span = slice(*choices.first[stream : stream + 2])
-            shares = choices.shares[span]
-            if shares.tolist() == [1]:
+            own = (choices.shares if shares is None else shares)[span]
+            if own.tolist() == [1]:
                 requests[:, choices.products[span.start]] += customers[:, stream]
             else:
-                picks = rng.multinomial(customers[:, stream], [*shares, 0])  # the last walk away
+                picks = rng.multinomial(customers[:, stream], [*own, 0])  # the last walk away
                 requests[:, choices.products[span]] += picks[:, :-1]
         return requests
 
@@ -125,8 +125,11 @@ class PeriodForecast(Forecast):
 
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
         streams = len(self.stream_mean)
+        left = _periods_left(self.world, self.time)
+        if (left == left[0]).all():
+            return rng.multinomial(len(left), [*left[0] * (1 - 1e-12), 0], count)[:, :streams]
         customers = np.zeros((count, streams + 1), np.int64)  # the last column is nobody
-        for chances in _periods_left(self.world, self.time):
+        for chances in left:
             customers[np.arange(count), chances.cumsum().searchsorted(rng.random(count))] += 1
         return customers[:, :streams]
 

@@ -31,15 +31,15 @@ class LegClasses:
         self._products, self._seats = np.zeros((2, *filled.shape), np.int64)
         self._products[filled], self._seats[filled] = routes.users, routes.user_seats
 
-    def prorated(self, weights: Floats) -> Floats:
+    def prorated(self, fares: Floats, weights: Floats) -> Floats:
         """Each fare, split among its seats in proportion to (departures, legs) weights."""
         network = self.network
         weights = weights + 1e-6 * (network.fares.max() or 1)  # legs without any share equally
-        return (network.fares / network.cost(weights))[:, self._products] * weights[:, :, None]
+        return (fares / network.cost(weights))[:, self._products] * weights[:, :, None]
 
-    def displaced(self, prices: Floats) -> Floats:
+    def displaced(self, fares: Floats, prices: Floats) -> Floats:
         """Each fare, less what its other legs cost at (departures, legs) prices."""
-        margins = (self.network.fares - self.network.cost(prices))[:, self._products]
+        margins = (fares - self.network.cost(prices))[:, self._products]
         return margins / self._seats.clip(1) + prices[:, :, None]
 
     def local_fares(self) -> Floats:
@@ -50,9 +50,11 @@ class LegClasses:
         total, count = (each[self._products] * local).sum(axis=1), local.sum(axis=1)
         return np.where(count > 0, total / count.clip(1), each.mean())
 
-    def ranked(self, situations: Situations, fares: Floats) -> Classes:
-        """Order the classes by these fares. One that cannot sell has no demand."""
-        network, forecast = self.network, situations.forecast
+    def ranked(
+        self, situations: Situations, fares: Floats, demand: tuple[Floats, Floats]
+    ) -> Classes:
+        """Order the classes by these fares, given the mean and variance of demand."""
+        network = self.network
         order = np.argsort(np.where(self._seats > 0, -fares, np.inf), axis=2, kind="stable")
         products, seats, fares = (
             np.take_along_axis(np.broadcast_to(each, order.shape), order, axis=2)
@@ -61,5 +63,5 @@ class LegClasses:
         rows = np.arange(len(order))[:, None, None]
         fits = network.room(network.seats_in_reach(situations.seats_left)) > 0
         wanted = seats * fits[rows, products] * (fares > 0)
-        mean, variance = forecast.mean[rows, products], forecast.variance[rows, products]
+        mean, variance = (each[rows, products] for each in demand)
         return Classes(products, seats, fares * (seats > 0), mean * wanted, variance * wanted**2)

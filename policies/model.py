@@ -19,6 +19,9 @@ class Circumstances(NamedTuple):
     cancellations: bool
     overbooks: bool  # the model itself decides how far
     virtual: bool  # a virtual capacity decides it
+    choice: bool
+    ignores_choice: bool
+    control: object  # as the policy names it, or None
 
 
 class Model(Configurable, ABC):
@@ -30,6 +33,8 @@ class Model(Configurable, ABC):
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
     ranks_by_leg = False
+    priced = True  # its bid-price rule has a cost for each product, which offer sets can use
+    by_booking = False  # its rule's fares are for a booking, whether or not it lasts
     own_attrition = False  # it sees fares and demand as they are, and allows for attrition itself
     overbooks = False  # it can be left to decide how far to overbook
     any_capacity = False  # its legs may have more seats at a later solve than they had at opening

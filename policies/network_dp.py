@@ -1,17 +1,18 @@
-"""The dynamic program over the whole network: (1) in Tong and Topaloglu (2012), and with denied
-boarding (5) in Erdelyi and Topaloglu (2009).
+"""The dynamic program over the whole network: (1) in Tong and Topaloglu (2012), with denied
+boarding (5) in Erdelyi and Topaloglu (2009), and with choice (1) in Kunnumkal and Topaloglu (2010).
 
 The chance that a booking cancels depends on its age, which the states do not hold. So with
 cancellations each kind leaves at its mean rate, and the program is close to exact.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from policies.attrition import Attrition
 from policies.network_states import NetworkStates
+from policies.set_chooser import Sales, SetChooser
 from policies.situation import Situation
 from policies.time_grid import TimeGrid
 from scenarios.arrays import Flags, Floats, Ints, floats, ints
@@ -22,19 +23,14 @@ _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute
 
 
-class _Sales(NamedTuple):
-    fares: Floats  # (products,)
-    offsets: Ints  # (products,)
-    fits: Flags  # (products, states)
-
-
 class NetworkProgram:
     """Making one only sizes it up."""
 
-    def __init__(self, attrition: Attrition, grid: TimeGrid) -> None:
-        self.attrition, self.grid = attrition, grid
+    def __init__(self, attrition: Attrition, grid: TimeGrid, choice: bool) -> None:
+        self.attrition, self.grid, self.choice = attrition, grid, choice
         self.states = NetworkStates(attrition)
         self.work = self.states.size * grid.steps * max(len(self.states.wanted), 1)
+        self.work *= SetChooser.work(attrition.world.markets) if choice else 1
 
     def too_large(self, tables: int) -> str | None:
         """Why it cannot be solved, with so many of its tables kept, if it cannot."""
@@ -52,8 +48,13 @@ class NetworkProgram:
         """(kept, states) the worth of what follows each of the next steps' requests, after a first
         row for the worth now."""
         states, attrition = self.states, self.attrition
-        sales = _Sales(floats(attrition.net_fares), states.offsets, states.fits)
-        chances = floats(self.grid.product_chances(situation))
+        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits)
+        if self.choice:
+            markets = attrition.world.markets
+            chances = floats(self.grid.customers(situation.forecast))
+            sell: Callable[..., None] = SetChooser(markets).sell
+        else:
+            chances, sell = floats(self.grid.product_chances(situation)), _sell
         leaving = np.zeros((len(chances), 0))
         if attrition.network.cancel.any():
             leaving = attrition.leaving(self.grid.edges, floats(states.counts))[-len(chances) :]
@@ -65,14 +66,14 @@ class NetworkProgram:
                 tables[step + 1] = worth
             parts = max(math.ceil(chances[step].sum() - 1e-9), 1)  # each has one request at most
             for _ in range(parts):
-                _sell(chances[step] / parts, sales, worth, before)
+                sell(chances[step] / parts, sales, worth, before)
                 worth, before = before, worth
         tables[0] = worth
         return tables
 
 
 @kernel
-def _sell(chances: Floats, sales: _Sales, after: Floats, before: Floats) -> None:
+def _sell(chances: Floats, sales: Sales, after: Floats, before: Floats) -> None:
     for state in range(len(after)):
         before[state] = after[state]
     for product in range(len(chances)):

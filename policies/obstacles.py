@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from scenarios.world import World
 
 Obstacle = Callable[[World], str | None]
@@ -28,6 +30,16 @@ def overbooking(world: World) -> str | None:
     allowed = len(costs) and costs.max() < math.inf
     if allowed and (network.cancel[wanted].any() or costs.min() < network.fares[wanted].max()):
         return "overbooking can sell more than the capacity, and pay for the denials."
+    return None
+
+
+def paying_denials(world: World) -> str | None:
+    network = world.network
+    lasts = (1 - network.cancel) * network.show_up
+    costs = np.nan_to_num(network.denied_cost, posinf=1e300) * np.maximum(lasts, 1e-100)
+    pays = (network.fares * (1 - network.cancel * network.refund) > costs) & (lasts > 0)
+    if overbooking(world) and (pays.any() or world.held[np.isfinite(network.denied_cost)].any()):
+        return "a booking could be worth denying, which this bound does not weigh."
     return None
 
 

@@ -137,12 +137,20 @@ class Policy:
     def _adapt(self, model: Model, world: World) -> Model:
         self.overbooking.check(world)
         overbooks = self.overbooking.overbook == "model"
-        cancellations = bool(world.network.cancel.any())
-        model = model.adapted(Circumstances(cancellations, overbooks, self.overbooking.virtual))
+        blind = "choice" in self.schedule.ignore
+        circumstances = Circumstances(
+            cancellations=bool(world.network.cancel.any()),
+            overbooks=overbooks,
+            virtual=self.overbooking.virtual,
+            choice=world.demand.has_choice and not blind,
+            ignores_choice=blind,
+            control=self.spec.control,
+        )
+        model = model.adapted(circumstances)
         if overbooks and not model.overbooks:
             raise InputError(
                 "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
-                "or service; or dlp, rlp, fdd, dpd, spc or exact-dp."
+                "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp or exact-dp."
             )
         return model
 
@@ -163,7 +171,10 @@ class Policy:
         suitable = self.model.controls()
         if suitable is None:
             given = self.opening_plan.parts().keys()
-            suitable = tuple(name for name, cls in CONTROLS.items() if given >= set(cls().needs()))
+            plain = {name: CONTROLS[name] for name in ("nested", "partitioned", "bid-price")}
+            suitable = tuple(name for name, cls in plain.items() if given >= set(cls().needs()))
+        if "bid-price" in suitable and self.model.priced and "choice" not in self.schedule.ignore:
+            suitable = tuple(dict.fromkeys([*suitable, "offer-set"]))
         wanted = self.spec.control or next(iter(suitable), None)
         if wanted is None:
             raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")

@@ -29,12 +29,10 @@ def emsr_a(fares: Floats, mean: Floats, variance: Floats) -> Floats:
 
 
 def emsr_b(fares: Floats, mean: Floats, variance: Floats) -> Floats:
-    """Pool the dearer classes at their demand-weighted fare (Belobaba 1992)."""
-    return np.maximum.accumulate(pooled_levels(fares, mean, variance), axis=-1)
+    """Pool the dearer classes at their demand-weighted fare (Belobaba 1992).
 
-
-def pooled_levels(fares: Floats, mean: Floats, variance: Floats) -> Floats:
-    """EMSR-b's levels, before they are made to rise from class to class."""
+    A level can come out below the one before it, so the caller makes them rise.
+    """
     fare, *demand = (each[..., :-1] for each in _pooled(fares, mean, variance))
     return littlewood(fare, fares[..., 1:], *demand)
 

@@ -37,6 +37,8 @@ MODELS = {
     "fdd": "fdd:FiniteDifferences",
     "exact-dp": "exact_dp:ExactDP",
     "spc": "spc:SeparablePenalties",
+    "cdlp": "cdlp:ChoiceBasedLP",
+    "choice-rlp": "choice_rlp:ChoiceRandomisedLP",
     "slp-rm": "slp_rm:RiskThenMean",
     "pmp-rc": "slp_rm:RiskConstrained",
     "rrs": "rrs:RandomisedRiskSensitive",

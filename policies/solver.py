@@ -85,7 +85,7 @@ class Solution(NamedTuple):
 
 
 class Program:
-    """A formulation loaded into HiGHS. Costs and bounds change between solves, and rows may join.
+    """A formulation loaded into HiGHS. Between solves, costs and bounds may change and it may grow.
 
     An integer program stops at `gap` or after `nodes` nodes, never by the clock. By default a
     larger program gets fewer nodes, since each costs more.
@@ -127,6 +127,7 @@ class Program:
         if self.integer:
             kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
             lp.integrality_ = [kinds[whole] for whole in self._whole]
+        self._lp = lp
         if self._highs.passModel(lp) == highspy.HighsStatus.kError:
             raise SolveError(f"HiGHS refused the {self.name} program. Check the data's scale.")
 
@@ -146,6 +147,22 @@ class Program:
         self._floors.append(low)
         columns = np.array([index for index, _ in entries], np.int32)
         self._highs.addRow(low, high, len(entries), columns, np.array([v for _, v in entries]))
+
+    def add_columns(self, costs: Floats, first_rows: Floats, own_rows: Ints) -> None:
+        """Add columns with these (columns, rows) entries in the first rows, and a 1 in one more.
+
+        Their costs are taken as they are, so they must be on the solver's scale.
+        """
+        entries = np.c_[first_rows, np.ones(len(costs))]
+        column, row = np.nonzero(np.abs(entries) > 1e-9)
+        values, firsts = entries[column, row], column.searchsorted(np.arange(len(costs)))
+        rows = np.where(row < first_rows.shape[1], row, own_rows[column])
+        limits = (np.zeros(len(costs)), np.full(len(costs), math.inf))
+        self._highs.addCols(len(costs), costs, *limits, len(values), firsts, rows, values)
+
+    def reset(self) -> None:
+        """Go back to the rows and columns first stated, without costs, and forget every solve."""
+        self._highs.passModel(self._lp)
 
     def use_first_order(self, tolerance: float) -> None:
         """Solve by PDLP, to a relative tolerance. It suits a program whose pivots are dense."""

@@ -19,7 +19,7 @@ from scenarios.fields import Number
 from scenarios.world import World
 
 Step = Annotated[Number, Field(ge=0.001, le=0.9)]  # requests on the busiest leg
-FINE_STEP, _COARSE_STEP = 0.1, 0.4
+FINE_STEP, COARSE_STEP = 0.1, 0.4
 
 _FEWEST_STEPS = 200
 _FINE = 4096
@@ -60,14 +60,17 @@ class TimeGrid:
         left = self.patterns[first:].sum(axis=0)[self.pattern]
         return forecast.stream_mean / np.maximum(left, 1e-300)
 
+    def customers(self, forecast: Forecast) -> Floats:
+        """(steps left, streams) the chance that a customer comes."""
+        first = self.window(forecast.time, forecast.time).start
+        patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))[first:]
+        return patterns[:, self.pattern] * self.scales(forecast)
+
     def chances(self, situation: Situation) -> Floats:
         """(steps left, choices) the chance of each request, or 0 if it can never fit."""
         network, choices = self.world.network, self.world.demand.choices
-        first = self.window(situation.time, situation.time).start
-        patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))[first:]
         fits = network.room(network.seats_in_reach(situation.seats_left))[choices.products] > 0
-        scales = self.scales(situation.forecast)[choices.streams] * choices.shares * fits
-        return patterns[:, self.pattern[choices.streams]] * scales
+        return self.customers(situation.forecast)[:, choices.streams] * (choices.shares * fits)
 
     def product_chances(self, situation: Situation) -> Floats:
         """(steps left, products) as `chances`, summed by product."""
@@ -80,7 +83,7 @@ class TimeGrid:
 def requests_per_step(step: float | None, opening: Situation) -> float:
     """By default, tables that are solved again and again are coarser."""
     solved_once = opening.as_block().until == opening.forecast.world.horizon
-    return step or (FINE_STEP if solved_once else _COARSE_STEP)
+    return step or (FINE_STEP if solved_once else COARSE_STEP)
 
 
 def even_times(world: World, worth: Floats, count: int) -> list[float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.document import Steps
 from scenarios.errors import unknown
-from scenarios.schema import ROUNDING, Scenario
+from scenarios.schema import ROUNDING, TASTES, Scenario
 
 MAX_REQUESTS = 2_000_000  # expected, per departure
 
@@ -54,9 +54,11 @@ def _references(scenario: Scenario) -> Iterator[Problem]:
     for index, stream in enumerate(scenario.demand):
         if stream.product is not None and stream.product not in products:
             yield ("demand", index, "product"), unknown("product", stream.product, products)
-        for choice in stream.choices or ():
-            if choice not in products:
-                yield ("demand", index, "choices", choice), unknown("product", choice, products)
+        for key in TASTES:
+            for place, choice in enumerate(getattr(stream, key) or ()):
+                if choice not in products:
+                    steps = ("demand", index, key, place if key == "cheapest_of" else choice)
+                    yield steps, unknown("product", choice, products)
         if stream.curve is not None and stream.curve not in scenario.curves:
             yield ("demand", index, "curve"), unknown("curve", stream.curve, scenario.curves)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.curves import UNIFORM, BookingCurve, tabulate
 from scenarios.schema import Scenario
+from scenarios.tastes import weights_of
 
 
 class Choices(NamedTuple):
@@ -75,8 +76,9 @@ def _probability(scenario: Scenario) -> Floats:
 
 def _choices(scenario: Scenario) -> Choices:
     index = {product.id: number for number, product in enumerate(scenario.products)}
-    offers = [stream.weights for stream in scenario.demand]
-    no_purchase = [stream.no_purchase or 0.0 for stream in scenario.demand]
+    fares = {product.id: product.fare for product in scenario.products}
+    tastes = [weights_of(stream, fares) for stream in scenario.demand]
+    offers, no_purchase = [each[0] for each in tastes], [each[1] for each in tastes]
     totals = [sum(offer.values()) + walk for offer, walk in zip(offers, no_purchase, strict=True)]
     sizes = ints([len(offer) for offer in offers])
     weights = floats([weight for offer in offers for weight in offer.values()])

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from scenarios.choice_networks import paired_hub, parallel_legs
 from scenarios.errors import InputError, unknown
 from scenarios.fields import Amount, Count, Number, Share, Whole, convert
 from scenarios.hubs import Document, two_fare_network
@@ -59,10 +60,29 @@ def overbooking(
     return document
 
 
+def choice_parallel(
+    flights: Spokes = 6, periods: Periods = 200, tightness: Ratio = 1.3, seed: Seed = 0
+) -> Document:
+    """Parallel flights that one segment chooses among (Kunnumkal and Topaloglu 2010)."""
+    return parallel_legs(flights, periods, tightness, seed)
+
+
+def choice_hub(
+    spokes: Annotated[Spokes, Field(ge=2)] = 4,
+    periods: Periods = 200,
+    tightness: Ratio = 1.3,
+    seed: Seed = 0,
+) -> Document:
+    """A hub with two flights for each spoke to choose between (Kunnumkal and Topaloglu 2010)."""
+    return paired_hub(spokes, periods, tightness, seed)
+
+
 FAMILIES: dict[str, Callable[..., Document]] = {
     "one-hub": one_hub,
     "two-hub": two_hub,
     "overbooking": overbooking,
+    "choice-parallel": choice_parallel,
+    "choice-hub": choice_hub,
 }
 
 

@@ -21,6 +21,10 @@ class Market(NamedTuple):
     fare: float  # the cheap one
 
 
+def random_state(seed: int) -> np.random.RandomState:
+    return np.random.RandomState(np.random.MT19937(seed))  # NumPy never changes this stream
+
+
 def hub_markets(hubs: int, spokes: int, rng: np.random.RandomState) -> list[Market]:
     """Every pair of airports. The hubs are numbered first, and share the spokes in order."""
     hub_of = [*range(hubs), *(spoke * hubs // spokes for spoke in range(spokes))]
@@ -40,7 +44,7 @@ def two_fare_network(
     hubs: int, spokes: int, periods: int, tightness: float, fare_ratio: float, seed: int
 ) -> Document:
     """Two fares in each market and a request in every period (Tong and Topaloglu 2012, 7.1)."""
-    rng = np.random.RandomState(np.random.MT19937(seed))  # NumPy never changes this stream
+    rng = random_state(seed)
     markets = hub_markets(hubs, spokes, rng)
     sizes = rng.dirichlet(np.ones(len(markets)))
     dear = 0.6 * (np.arange(periods) + 0.5) / periods  # the share of requests for the dear fare

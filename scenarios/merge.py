@@ -12,6 +12,9 @@ _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
         "mean": ("gamma", "probability"),
         "gamma": ("mean", "sd", "probability"),
         "probability": ("mean", "sd", "gamma", "curve"),
+        "choices": ("utilities", "price_coefficient", "cheapest_of", "budget"),
+        "utilities": ("choices", "cheapest_of", "budget"),
+        "cheapest_of": ("choices", "utilities", "price_coefficient", "no_purchase"),
     },
 }
 

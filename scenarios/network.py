@@ -79,6 +79,13 @@ class Network:
         matrix[legs, self.routes.users] = self.routes.user_seats
         return ints(matrix)
 
+    @cached_property
+    def itinerary(self) -> Ints:
+        """(products,) a number that those with the same legs share."""
+        numbers: dict[object, int] = {}
+        routes = (tuple(sorted(self.route(product))) for product in range(len(self.products)))
+        return ints([numbers.setdefault(route, len(numbers)) for route in routes])
+
     def route(self, product: int) -> list[tuple[int, int]]:
         """The (leg, seats) pairs of a product."""
         legs, seats = self.routes.legs[product].tolist(), self.routes.seats[product].tolist()

@@ -18,6 +18,7 @@ from scenarios.fields import Amount, Count, Index, Name, Number, OneOrMore, Posi
 from scenarios.policy_spec import PolicySpec
 
 FORMAT = 1
+TASTES = ("choices", "utilities", "cheapest_of")  # the ways to say what a segment buys
 ROUNDING = 1e-3  # how far typed probabilities and shares may stray from a total of 1
 
 
@@ -140,17 +141,28 @@ class Stream(Section):
     probability: Annotated[tuple[Share, ...], OneOrMore, Field(min_length=1)] | None = None
     curve: Name | None = None
     choices: Annotated[dict[Name, Amount], Field(min_length=1)] | None = None
+    utilities: Annotated[dict[Name, Number], Field(min_length=1)] | None = None
+    price_coefficient: Annotated[Number, Field(le=0)] | None = None
     no_purchase: Amount | None = None
+    cheapest_of: Annotated[tuple[Name, ...], OneOrMore, Field(min_length=1)] | None = None
+    budget: Amount | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("product", "segment")
         self._one_of("mean", "gamma", "probability")
-        for key in ("choices", "no_purchase"):
+        for key in (*TASTES, "no_purchase"):
             if self.product is not None and getattr(self, key) is not None:
                 raise FieldError(key, 'only a segment chooses. Write "segment" for "product".')
-        if self.segment is not None and self.choices is None:
-            raise ValueError("a segment needs choices, such as choices: {AB-M: 5, AB-Y: 1}.")
+        if self.segment is not None:
+            if not any(getattr(self, key) for key in TASTES):
+                raise ValueError("a segment needs choices, such as choices: {AB-M: 5, AB-Y: 1}.")
+            self._one_of(*TASTES)
+        for key, partner in (("price_coefficient", "utilities"), ("budget", "cheapest_of")):
+            if getattr(self, key) is not None and getattr(self, partner) is None:
+                raise FieldError(key, f"goes with {partner}. Give that too, or remove {key}.")
+        if self.cheapest_of and self.no_purchase is not None:
+            raise FieldError("no_purchase", "does not go with cheapest_of. Give a budget.")
         if self.sd is not None:
             self._check_sd(self.sd)
         return self
@@ -171,12 +183,6 @@ class Stream(Section):
     @property
     def id(self) -> str:
         return self.product or self.segment or ""
-
-    @property
-    def weights(self) -> dict[str, float]:
-        """The logit weight of each product that these customers would buy."""
-        choices = self.choices or {self.id: 1.0}
-        return {product: weight for product, weight in choices.items() if weight > 0}
 
     @property
     def expected(self) -> float:

@@ -4,12 +4,14 @@ Time runs forward from here on: 0 is the opening of sales, and `horizon` is depa
 """
 
 from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from scenarios.arrays import ints
 from scenarios.demand import Demand
+from scenarios.markets import Markets, link
 from scenarios.network import Network
 from scenarios.schema import Scenario
 
@@ -27,10 +29,15 @@ class World:
         self.held = ints(np.zeros(len(scenario.products)))  # (products,) bookings at the start
         self.real = self
 
+    @cached_property
+    def markets(self) -> Markets:
+        return link(self.demand.choices, len(self.network.products))
+
     def variant(self, network: Network, demand: Demand) -> Self:
         """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
         changed = copy(self)
         changed.network, changed.demand = network, demand
+        vars(changed).pop("markets", None)
         return changed
 
     def __copy__(self) -> Self:

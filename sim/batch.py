@@ -21,7 +21,15 @@ def run_batch(
     env = simpy.Environment()
     clock = Clock(world.horizon)
     network, choices = world.network, world.demand.choices
-    market = Market(network.routes, choices, network.cancel, network.show_up, clock.ticks_per_unit)
+    market = Market(
+        network.routes,
+        choices,
+        network.fares,
+        network.itinerary,
+        network.cancel,
+        network.show_up,
+        clock.ticks_per_unit,
+    )
 
     def operate(policy: Policy) -> Generator[simpy.Event, None, Inventory]:
         inventory = open_inventory(world, len(replications))

@@ -12,7 +12,7 @@ from numba.extending import overload
 
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network, Routes
-from sim.compiled import OPTIONS, Function
+from sim.compiled import OPTIONS, Function, inline
 
 TIE = 1e-9  # a fare this close below a price, relative to the price, still ties with it
 
@@ -40,6 +40,15 @@ class Books(NamedTuple):
     seats_left: Ints
     booked: Ints
     routes: Routes
+
+
+@inline
+def has_room(product: int, books: Books) -> bool:
+    legs, seats = books.routes.legs, books.routes.seats
+    fits = True
+    for stop in range(legs.shape[1]):
+        fits &= books.seats_left[legs[product, stop]] >= seats[product, stop]
+    return fits
 
 
 _TWINS: dict[type, Callable[..., bool]] = {}

@@ -5,12 +5,14 @@ Each is a function of the customer's key alone, so every policy meets the same p
 
 import math
 
+from scenarios.arrays import Floats, Ints
 from scenarios.demand import Choices
 from sim.clock import subject_of, tick_of
 from sim.compiled import inline
 from sim.draws import derive, uniform
 
 NOTHING = -1  # in place of a product
+SWITCHES = ("bought_up", "bought_down", "moved")
 _CANCELS, _CANCEL_TIME, _SHOWS, _WALKS, _FIRST_PRODUCT = range(5)
 
 
@@ -47,6 +49,12 @@ def first_choice(choices: Choices, departure_key: int, request: int) -> int:
         if liking > best:
             wanted, best = choices.products[choice], liking
     return wanted
+
+
+@inline
+def switch(fares: Floats, itinerary: Ints, wanted: int, bought: int) -> int:
+    """Which of `SWITCHES` it is to buy one product in place of another."""
+    return 2 if itinerary[bought] != itinerary[wanted] else int(fares[bought] < fares[wanted])
 
 
 @inline

@@ -77,6 +77,7 @@ class Departure:
 
     def serve(self, key: int, requests: list[int]) -> Process:
         """Customers arrive, and each buys the product on sale that they like best."""
+        network = self.world.network
         for position, request in enumerate(requests):
             yield self.wait(tick_of(request) + _REQUEST)
             stream, customer = subject_of(request), customers.customer_key(key, request)
@@ -90,9 +91,12 @@ class Departure:
             self.books.requests[0, wanted] += 1
             self.books.refusals[0, wanted] += bought != wanted
             if bought is not None:
+                if bought != wanted:
+                    kind = customers.switch(network.fares, network.itinerary, wanted, bought)
+                    self.books.switches[0, kind] += 1
                 self.book(bought, 1)
                 self.holding[position] = (customer, bought)
-                if customers.cancels(customer, self.world.network.cancel[bought]):
+                if customers.cancels(customer, network.cancel[bought]):
                     tick = customers.cancel_tick(customer, request, self.clock.departure)
                     self.env.process(self.cancel(position, tick))
             self.record("refusal" if bought is None else "sale", stream, wanted, bought)
@@ -170,7 +174,8 @@ class Departure:
         if self.trace is not None:
             moment, prices = self.moment(), self.decision.bid_prices
             if hasattr(self.decision.rule, "bid_prices"):  # they move between solves
-                prices = self.decision.rule.bid_prices(moment)[None]
+                moving = self.decision.rule.bid_prices(moment)
+                prices = prices if moving is None else moving[None]
             state = (self.books.unbooked_seats()[0], None if prices is None else prices[0])
             self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
 

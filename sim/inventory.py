@@ -18,6 +18,7 @@ class Inventory(NamedTuple):
     arrivals: Ints  # (departures, streams) customers so far, whatever they did
     requests: Ints  # (departures, products) customers whose first choice it was
     refusals: Ints  # (departures, products) those of them who found it closed
+    switches: Ints  # (departures, 3) those of them who bought another, by `customers.SWITCHES`
     booked: Ints  # (departures, products) bookings held: sales less cancellations
     cancelled: Ints  # (departures, products)
     no_shows: Ints  # (departures, products)
@@ -46,6 +47,7 @@ def open_inventory(world: World, departures: int) -> Inventory:
         arrivals=np.zeros((departures, len(world.demand.streams)), np.int64),
         requests=requests,
         refusals=refusals,
+        switches=np.zeros((departures, 3), np.int64),
         booked=booked,
         cancelled=cancelled,
         no_shows=no_shows,

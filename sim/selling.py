@@ -7,7 +7,7 @@ from scenarios.demand import Choices
 from scenarios.network import Routes
 from sim.clock import subject_of, tick_of
 from sim.compiled import inline, kernel
-from sim.controls import Books, is_open
+from sim.controls import Books, has_room, is_open
 from sim.customers import (
     NOTHING,
     appeal,
@@ -16,6 +16,7 @@ from sim.customers import (
     customer_key,
     first_choice,
     shows_up,
+    switch,
 )
 from sim.inventory import Inventory
 from sim.paths import Paths
@@ -26,6 +27,8 @@ class Market(NamedTuple):
 
     routes: Routes
     choices: Choices
+    fares: Floats  # (products,)
+    itinerary: Ints  # (products,)
     cancel: Floats  # (products,)
     show_up: Floats  # (products,)
     ticks_per_unit: float
@@ -88,6 +91,10 @@ def _serve(
             if not _on_sale(rule, wanted, books):
                 inventory.refusals[row, wanted] += 1
                 bought = _next_best(market.choices, paths.keys[row], request, rule, books)
+                if bought != NOTHING:
+                    inventory.switches[
+                        row, switch(market.fares, market.itinerary, wanted, bought)
+                    ] += 1
         if bought != NOTHING:
             _book(routes, seats_left, booked, bought, 1)
         progress.holding[index] = bought
@@ -97,11 +104,7 @@ def _serve(
 
 @inline
 def _on_sale(rule: Any, product: int, books: Books) -> bool:
-    legs, seats = books.routes.legs, books.routes.seats
-    fits = True
-    for stop in range(legs.shape[1]):
-        fits &= books.seats_left[legs[product, stop]] >= seats[product, stop]
-    return fits and is_open(rule, product, books)
+    return has_room(product, books) and is_open(rule, product, books)
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.network import Network
+from sim.customers import SWITCHES
 from sim.inventory import Inventory, refunds, revenue, worth
 from sim.outcomes import Outcomes
 
@@ -39,6 +40,9 @@ def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]]
         "denied_cost": denied_cost,
         "passengers": flown.sum(axis=1, dtype=np.int32),
         "empty_seats": capacity - seats_flown,
+        "bought_first": (books.requests - books.refusals).sum(axis=1, dtype=np.int32),
+        **dict(zip(SWITCHES, books.switches.T.astype(np.int32), strict=True)),
+        "walked_away": (books.arrivals.sum(axis=1) - counts["sales"].sum(axis=1)).astype(np.int32),
     }
     by_product = {key: count.sum(axis=0) for key, count in counts.items()}
     return columns, by_product, {"seats_flown": network.seats_taken(flown.sum(axis=0))}

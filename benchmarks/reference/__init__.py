@@ -47,6 +47,17 @@ OVERBOOKING_GAPS = {
     8: (5.39, 2.87, 8.18, 6.08, 3.53, 0.88),
 }
 
+# `parallel-flights` by its no-purchase weights and seats: the checked CDLP and the exact optimum.
+PARALLEL_FLIGHTS = {
+    ((1, 5, 5, 1), (18, 30, 24)): (56_884.1, 56_542.8),
+    ((1, 5, 5, 1), (24, 40, 32)): (71_936.4, 70_781.4),
+    ((1, 5, 5, 1), (30, 50, 40)): (79_155.7, 78_330.8),
+    ((5, 20, 10, 5), (24, 40, 32)): (61_868.2, 60_724.0),
+}
+
+# Kunnumkal and Topaloglu (2010), Tables 1 and 2: the means of their two columns of gaps.
+CHOICE_GAPS = {"choice-parallel": ("9.7%", "6.0%"), "choice-hub": ("2.7%", "2.4%")}
+
 
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:

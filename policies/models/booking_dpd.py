@@ -7,7 +7,7 @@ value and the others' duals, and these are averaged. Otherwise the legs' seat va
 import numpy as np
 
 from policies.attrition import Attrition
-from policies.booking_dp import BookingPrograms, LegOffers
+from policies.booking_dp import BookingPrograms
 from policies.model import BlockModel
 from policies.overbooking_lp import OverbookingLP
 from policies.plan import Plan
@@ -18,7 +18,8 @@ from sim.value_tables import BookingValues, SeatValues
 
 
 class BookingDecomposition(BlockModel):
-    own_attrition = True
+    own_attrition = by_booking = True
+    rounds = 0
 
     def __init__(self, step: float | None, overbooks: bool, samples: int) -> None:
         """With `samples`, the duals are averaged over so many draws of demand."""
@@ -41,7 +42,7 @@ class BookingDecomposition(BlockModel):
         """(products,) the share of the requests that the opening plan takes."""
         self._lp = OverbookingLP(self.attrition)
         wanted = opening.forecast.mean[None]
-        plan = self._lp.solve_all(self._coming(opening)[None], wanted)
+        plan = self._lp.solve_all(self.coming(opening)[None], wanted)
         return plan.allocation[0] / np.maximum(wanted[0], 1e-300)
 
     def relax(self, situation: Situation) -> tuple[Floats, Floats]:
@@ -50,20 +51,21 @@ class BookingDecomposition(BlockModel):
         demand = (
             forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
         )
-        coming = np.tile(self._coming(situation), (len(demand), 1))
+        coming = np.tile(self.coming(situation), (len(demand), 1))
         prices = self._lp.solve_all(coming, demand).bid_prices.mean(axis=0)
         opened = self.attrition.net_fares >= self._lp.thresholds(prices) * (1 - 1e-9)
         return prices, forecast.mean * opened
 
-    def offers(self, situation: Situation, prices: Floats) -> LegOffers:
-        return self.programs.independent_offers(situation, prices)
+    def solve_legs(self, situation: Situation, prices: Floats, final: Floats, kept: int) -> Floats:
+        offers = self.programs.independent_offers(situation, prices)
+        return self.programs.solve(situation, offers, final, kept)
 
     def tables(self, situation: Situation, kept: int) -> tuple[Floats, Floats]:
         """The legs' tables, and the prices at which each saw the others."""
         prices, sales = self.relax(situation)
-        coming = self._coming(situation) + sales * self.attrition.lasts
+        coming = self.coming(situation) + sales * self.attrition.lasts
         final = self.programs.final_worth(coming, prices)
-        return self.programs.solve(situation, self.offers(situation, prices), final, kept), prices
+        return self.solve_legs(situation, prices, final, kept), prices
 
     def solve_block(self, situations: Situations) -> Plan:
         network, programs = situations.network, self.programs
@@ -73,10 +75,11 @@ class BookingDecomposition(BlockModel):
         lasts, routes = self.attrition.lasts, network.routes
         weights = lasts[:, None] * np.ones(routes.legs.shape)
         constants, lasting = np.zeros(situations.booked.shape), np.zeros((0, len(lasts)))
-        if self.overbooks:
+        if self.overbooks and not self.rounds:
             legs = (routes.seats > 0).sum(axis=1)
             weights /= legs[:, None]
             constants += lasts * network.cost(prices) * (1 - 1 / legs)
+        if self.overbooks:
             lasting = np.array([self.attrition.expected(t, 1) for t in self.grid.edges[window]])
         edges = self.grid.edges[window.start + 1 : window.stop]
         values = SeatValues(network.fares, edges, programs.first_seat, tables)
@@ -84,10 +87,10 @@ class BookingDecomposition(BlockModel):
         fares = floats(self.attrition.net_fares)
         rule = BookingValues(fares, values, floats(weights), constants, lasting, each)
 
-        seats = (situations.seats_left + programs.limits - network.capacity).clip(0, programs.tops)
+        seats = programs.seats_left(situations.seats_left)
         rows, cells = np.arange(len(tables))[:, None], programs.first_seat[:-1] + seats
         worth = tables[rows, 1, cells] - tables[rows, 1, cells - (seats > 0)]
         return Plan(bid_prices=worth * each[0], rule=rule)
 
-    def _coming(self, situation: Situation) -> Floats:
+    def coming(self, situation: Situation) -> Floats:
         return self.attrition.expected(situation.time, situation.booked)

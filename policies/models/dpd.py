@@ -28,21 +28,31 @@ from scenarios.fields import Index, Samples
 class Decomposition(LegModel):
     """A dynamic program for each leg, with the other legs at their bid prices."""
 
-    duals: Literal["dlp", "rlp", "alp"] = "dlp"
-    samples: Samples = 100  # for duals=rlp
+    duals: Literal["dlp", "rlp", "alp", "cdlp", "choice-rlp"] | None = None  # dlp, or cdlp
+    samples: Samples = 100  # for the randomised duals
     rounds: Annotated[Index, Field(le=1000)] = 0
     pairs: bool = False
 
     def adapted(self, to: Circumstances) -> Model:
-        if not (to.overbooks or to.cancellations) or to.virtual:
-            return self
-        if self.duals == "alp" or self.rounds or self.pairs:
-            if not to.overbooks:
-                return self
-            raise InputError("with overbook=model, dpd takes no rounds, pairs or duals=alp.")
         from policies.models.booking_dpd import BookingDecomposition
+        from policies.models.choice_dpd import ChoiceDecomposition
 
-        return BookingDecomposition(self.step, to.overbooks, self.samples * (self.duals == "rlp"))
+        samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
+        by_step = self.duals == "alp" or self.rounds or self.pairs
+        if to.choice:
+            if self.pairs or self.duals in ("dlp", "rlp", "alp"):
+                raise InputError(
+                    "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
+                    "Or add ignore=choice."
+                )
+            model = ChoiceDecomposition(self.step, to.overbooks, samples)
+            model.own_attrition, model.rounds = not to.virtual, self.rounds
+            return model
+        if to.overbooks and by_step:
+            raise InputError("with overbook=model, dpd takes no rounds, pairs or duals=alp.")
+        if (to.overbooks or to.cancellations) and not (to.virtual or by_step):
+            return BookingDecomposition(self.step, to.overbooks, samples)
+        return self
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
@@ -61,7 +71,7 @@ class Decomposition(LegModel):
 
     def _flat_prices(self, situations: Situations) -> Floats:
         """(departures, legs)"""
-        if self.duals == "rlp":
+        if self.duals in ("rlp", "choice-rlp"):
             return RandomisedLP(samples=self.samples).solve_block(situations).bid_prices
         dlp = network_lp(situations.network)
         return dlp.solve_all(situations.seats_left, situations.forecast.mean).bid_prices

@@ -10,8 +10,9 @@ from typing import Literal
 import numpy as np
 
 from policies import protection
+from policies.buy_down import BuyDown
 from policies.leg_classes import Classes, LegClasses
-from policies.model import BlockModel
+from policies.model import BlockModel, Circumstances, Model
 from policies.network_lp import network_lp
 from policies.plan import Plan
 from policies.situation import Situation, Situations
@@ -35,14 +36,21 @@ class Protecting(BlockModel):
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)
 
+    def demand(self, situations: Situations) -> tuple[Floats, Floats, Floats]:
+        """Each product's fare, and the mean and variance of its demand."""
+        return situations.network.fares, situations.forecast.mean, situations.forecast.variance
+
     def solve_block(self, situations: Situations) -> Plan:
         network, seats_left = situations.network, situations.seats_left
+        fares, mean, variance = self.demand(situations)
         if self.fares == "prorated":
-            fares = self._legs.prorated(np.tile(self._legs.local_fares(), (len(situations), 1)))
+            weights = np.tile(self._legs.local_fares(), (len(situations), 1))
+            fares = self._legs.prorated(fares, weights)
         else:
-            dlp = network_lp(network).solve_all(seats_left, situations.forecast.mean)
-            fares = self._legs.displaced(dlp.bid_prices)
-        classes = self._legs.ranked(situations, fares)
+            fares = self._legs.displaced(
+                fares, network_lp(network).solve_all(seats_left, mean).bid_prices
+            )
+        classes = self._legs.ranked(situations, fares, (mean, variance))
         levels = np.pad(self.levels(classes, situations), ((0, 0), (0, 0), (1, 0)))
         most = network.seats_in_reach(seats_left)[:, :, None]
         # A class that does not pay for what it displaces stays closed.
@@ -65,8 +73,26 @@ class EmsrA(Protecting):
 class EmsrB(Protecting):
     """Protect, on each leg, for the dearer classes pooled."""
 
+    buy_down: bool = False
+
+    def adapted(self, to: Circumstances) -> Model:
+        self.buy_down &= to.choice
+        return self
+
+    def prepare(self, opening: Situation) -> None:
+        super().prepare(opening)
+        self._buy_down = BuyDown(opening.forecast.world) if self.buy_down else None
+
+    def demand(self, situations: Situations) -> tuple[Floats, Floats, Floats]:
+        if self._buy_down is None:
+            return super().demand(situations)
+        return self._buy_down.transform(situations.forecast)
+
     def levels(self, classes: Classes, situations: Situations) -> Floats:
-        return protection.emsr_b(classes.fares, classes.mean, classes.variance)
+        levels = protection.emsr_b(classes.fares, classes.mean, classes.variance)
+        if self.buy_down:  # classes with one adjusted fare open together
+            levels *= np.diff(classes.fares) < -1e-9 * np.abs(classes.fares[..., :1])
+        return np.maximum.accumulate(levels, axis=-1)
 
 
 class OptimalProtection(Protecting):
@@ -107,7 +133,7 @@ class VirtualNesting(Protecting):
         weights = (classes.mean + 1e-12 * (classes.seats > 0) + 1e-200).ravel()
         pooled = np.add.reduceat(fares.ravel() * weights, starts) / np.add.reduceat(weights, starts)
         fares = np.repeat(pooled, sizes).reshape(fares.shape)
-        levels = protection.pooled_levels(fares, classes.mean, classes.variance)
+        levels = protection.emsr_b(fares, classes.mean, classes.variance)
         return np.maximum.accumulate(levels * (np.diff(bucket) > 0), axis=-1)
 
 

@@ -24,10 +24,10 @@ class ExactDP(BlockModel):
     own_attrition = True
 
     def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+        return ("offer-set", "bid-price") if self._choice else ("bid-price",)
 
     def adapted(self, to: Circumstances) -> Self:
-        self.overbooks = to.overbooks
+        self.overbooks, self._choice = to.overbooks, to.choice
         return self
 
     def check(self, world: World) -> None:
@@ -35,7 +35,7 @@ class ExactDP(BlockModel):
         program.require_room(program.grid.steps + 1)
 
     def _program_for(self, world: World, step: float) -> NetworkProgram:
-        return NetworkProgram(Attrition(world, self.overbooks), TimeGrid(world, step))
+        return NetworkProgram(Attrition(world, self.overbooks), TimeGrid(world, step), self._choice)
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world

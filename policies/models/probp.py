@@ -26,8 +26,10 @@ class ProbabilisticBidPrices(BlockModel):
 
     def solve_block(self, situations: Situations) -> Plan:
         prices = np.tile(self._legs.local_fares(), (len(situations), 1))
+        forecast = situations.forecast
         for _ in range(_ROUNDS):
-            classes = self._legs.ranked(situations, self._legs.prorated(prices))
+            fares = self._legs.prorated(situations.network.fares, prices)
+            classes = self._legs.ranked(situations, fares, (forecast.mean, forecast.variance))
             demand = (classes.mean, classes.variance)
             prices = last_seat_value(classes.fares, *demand, situations.seats_left)
         return Plan(bid_prices=prices)

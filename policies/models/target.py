@@ -40,6 +40,8 @@ class RevenueTarget(BlockModel):
     penalty: Amount | None = None
     exact: bool = True  # where the network is small enough
 
+    priced = False
+
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
 

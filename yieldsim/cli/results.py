@@ -37,7 +37,7 @@ def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Tab
     rows = data["policies"]
     yield f"{data['scenario']}: {count(data['replications'], 'departure')}, seed {data['seed']}"
     yield tables.main_table(rows, data["level"])
-    yield from tables.gate_tables(rows)
+    yield from (*tables.gate_tables(rows), *tables.choice_tables(rows))
     if notes := tables.fallback_notes(rows, data["replications"]):
         yield "\n".join(notes)
     if details:

@@ -1,0 +1,143 @@
+"""The set of a market's products that earns most, when each sale earns its margin.
+
+One segment is best offered its top few products by margin (Talluri and van Ryzin 2004). A product
+that every segment wants in its own best set is in the market's too, so only the rest are in doubt.
+A few of those are enumerated. More are settled by a local search, which can miss the best set.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.demand import Choices
+from scenarios.markets import Markets
+from sim.compiled import inline, kernel
+
+MOST_ENUMERATED = 12
+
+
+class Shelf(NamedTuple):
+    """The inputs and the answer of `best_offer`, and its working space."""
+
+    margins: Floats  # (products,) -inf for one that cannot be sold
+    rates: Floats  # (streams,)
+    offered: Flags  # (products,)
+    doubtful: Flags  # (products,)
+    free: Ints  # (products,)
+
+    @classmethod
+    def of(cls, markets: Markets) -> Self:
+        products, streams = len(markets.market), len(markets.choices.no_purchase)
+        offered, doubtful = np.zeros((2, products), np.bool_)
+        return cls(np.zeros(products), np.ones(streams), offered, doubtful, np.zeros(products, int))
+
+
+@kernel
+def best_offer(markets: Markets, market: int, shelf: Shelf, tolerance: float) -> float:
+    """Fill in the market's part of `shelf.offered`, and return what the set earns at the rates.
+
+    Among sets within `tolerance` a customer of the best, take the largest, and then the one with
+    the products listed first. With a negative tolerance, take the smallest.
+    """
+    products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
+    streams = markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]
+    for product in products:
+        shelf.offered[product] = shelf.margins[product] >= -tolerance
+        shelf.doubtful[product] = False
+    customers = 0.0
+    for stream in streams:
+        customers += shelf.rates[stream]
+        _doubt(markets.choices, stream, shelf, tolerance)
+    count = 0
+    for product in products:
+        if shelf.doubtful[product]:
+            shelf.offered[product], shelf.free[count] = False, product
+            count += 1
+    if count and len(streams) > 1:
+        if count <= MOST_ENUMERATED:
+            _enumerate(markets.choices, streams, shelf, shelf.free[:count], tolerance * customers)
+        else:
+            _search(markets, shelf, shelf.free[:count], tolerance * customers / len(streams))
+    return _earned(markets.choices, streams, shelf)
+
+
+@inline
+def _doubt(choices: Choices, stream: int, shelf: Shelf, tolerance: float) -> None:
+    """Mark the products that this stream's own best set leaves out."""
+    first, end = choices.first[stream], choices.first[stream + 1]
+    best, top = 0.0, -math.inf
+    for cut in range(first, end):
+        if shelf.offered[choices.products[cut]]:
+            least = shelf.margins[choices.products[cut]]
+            earned, weight = 0.0, choices.no_purchase[stream]
+            for choice in range(first, end):
+                margin = shelf.margins[choices.products[choice]]
+                if margin >= least:
+                    earned += choices.weights[choice] * margin
+                    weight += choices.weights[choice]
+            best, top = max(best, earned / weight), max(top, least)
+    for product in choices.products[first:end]:
+        if shelf.offered[product] and shelf.margins[product] < min(best - tolerance, top):
+            shelf.doubtful[product] = True
+
+
+@inline
+def _earned(choices: Choices, streams: Ints, shelf: Shelf) -> float:
+    total = 0.0
+    for stream in streams:
+        earned, weight = 0.0, choices.no_purchase[stream]
+        for choice in range(choices.first[stream], choices.first[stream + 1]):
+            if shelf.offered[choices.products[choice]]:
+                earned += choices.weights[choice] * shelf.margins[choices.products[choice]]
+                weight += choices.weights[choice]
+        if weight > 0:
+            total += shelf.rates[stream] * earned / weight
+    return total
+
+
+@inline
+def _enumerate(choices: Choices, streams: Ints, shelf: Shelf, free: Ints, slack: float) -> None:
+    best, chosen, count = -math.inf, 0, len(free)
+    for mask in range((1 << count) - 1, -1, -1):  # the first product is the highest bit
+        size = 0
+        for place in range(count):
+            shelf.offered[free[place]] = mask >> count - 1 - place & 1
+            size += shelf.offered[free[place]]
+        score = _earned(choices, streams, shelf) + size * slack
+        if score > best + abs(slack) / 4:
+            best, chosen = score, mask
+    for place in range(count):
+        shelf.offered[free[place]] = chosen >> count - 1 - place & 1
+
+
+@inline
+def _search(markets: Markets, shelf: Shelf, free: Ints, slack: float) -> None:
+    """Add or drop one product at a time, for as long as that earns more."""
+    improving = True
+    while improving:
+        improving = False
+        for product in free:
+            fans = markets.fans[markets.first_fan[product] : markets.first_fan[product + 1]]
+            before = _earned(markets.choices, fans, shelf)
+            shelf.offered[product] = added = not shelf.offered[product]
+            gain = _earned(markets.choices, fans, shelf) - before + (slack if added else -slack)
+            if gain > abs(slack) / 4:
+                improving = True
+            else:
+                shelf.offered[product] = not added
+
+
+@inline
+def add_sales(markets: Markets, market: int, shelf: Shelf, sales: Floats) -> None:
+    """Add to (products,) `sales` what the market's offered set sells at the rates."""
+    choices = markets.choices
+    for stream in markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]:
+        weight = choices.no_purchase[stream]
+        for choice in range(choices.first[stream], choices.first[stream + 1]):
+            weight += choices.weights[choice] * shelf.offered[choices.products[choice]]
+        for choice in range(choices.first[stream], choices.first[stream + 1]):
+            if shelf.offered[choices.products[choice]]:
+                sold = shelf.rates[stream] * (choices.weights[choice] / weight)
+                sales[choices.products[choice]] += sold
