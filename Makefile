@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test check bench tables install
+.PHONY: demo test test-long check bench tables install
 
 demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots and the report
 	$(BIN)/yieldsim run three-leg -n 3000 --plot --report -p dlp:nested -p fcfs -p emr:nested \
 		-p slp-rm:nested -p rlp:bid-price -p dlp:bid-price,solves=20 -p target
 
 test: $(INSTALLED)  ## Run the tests
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not long"
+
+test-long: $(INSTALLED)  ## Run the longer checks: kills, a Dask cluster, and the docs' commands
+	$(BIN)/pytest -n auto -m long
 
 check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
 	$(BIN)/ruff check .
@@ -19,6 +22,7 @@ check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
 
 bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
 	$(BIN)/python -m benchmarks.thesis --write
@@ -27,6 +31,7 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.dynamic --write
 	$(BIN)/python -m benchmarks.overbooking --write
 	$(BIN)/python -m benchmarks.choice --write
+	$(BIN)/python -m benchmarks.recovery --write
 
 install: $(INSTALLED)
 

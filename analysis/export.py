@@ -1,5 +1,6 @@
 """Write a table as CSV, Excel or Parquet."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,9 +26,9 @@ def write_table(table: "pd.DataFrame", path: Path) -> None:
         if kind == "parquet":
             table.to_parquet(scratch, index=False)
         elif kind == "xlsx":
-            _write_sheet(table, path, scratch)
+            _write_sheets({"yieldsim": table}, path, scratch)
         else:
-            names = table.select_dtypes(exclude=["number", "bool"])
+            names = table.select_dtypes(exclude=["number", "bool", "datetime"])
             quoted = {column: names[column].map(_as_text) for column in names.columns}
             table.assign(**quoted).to_csv(scratch, index=False)
 
@@ -36,16 +37,22 @@ def _as_text(name: object) -> object:
     return f"'{name}" if isinstance(name, str) and name.startswith(_FORMULA_STARTS) else name
 
 
-def _write_sheet(table: "pd.DataFrame", path: Path, scratch: Path) -> None:
+def write_workbook(tables: Mapping[str, "pd.DataFrame"], path: Path) -> None:
+    with replacing(path) as scratch:
+        _write_sheets(tables, path, scratch)
+
+
+def _write_sheets(tables: Mapping[str, "pd.DataFrame"], path: Path, scratch: Path) -> None:
     import pandas as pd
 
     if find_spec("openpyxl") is None:
         raise InputError(f"{path}: Excel files need openpyxl. Run `pip install openpyxl`.")
-    if len(table) > _SHEET_ROWS:
-        raise InputError(f"{path}: {len(table):,} rows do not fit a sheet. Use .csv or .parquet.")
+    if (rows := max(map(len, tables.values()))) > _SHEET_ROWS:
+        raise InputError(f"{path}: {rows:,} rows do not fit a sheet. Use .csv or .parquet.")
     with scratch.open("wb") as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
-        table.to_excel(writer, index=False, sheet_name="yieldsim", freeze_panes=(1, 0))
-        for row in writer.sheets["yieldsim"].iter_rows():
-            for cell in row:
-                if cell.data_type == "f":
-                    cell.data_type = "s"
+        for name, table in tables.items():
+            table.to_excel(writer, index=False, sheet_name=name, freeze_panes=(1, 0))
+            for row in writer.sheets[name].iter_rows():
+                for cell in row:
+                    if cell.data_type == "f":
+                        cell.data_type = "s"

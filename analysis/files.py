@@ -17,14 +17,22 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
         scratch.replace(path)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}.") from None
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_new(path: Path, text: str) -> None:
+def require_new(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path} already exists, and is left as it is. Name a new file.")
+
+
+def write_new(path: Path, text: str) -> None:
+    require_new(path)
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 

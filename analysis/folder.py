@@ -3,12 +3,14 @@
 import json
 import re
 import time
+from contextlib import ExitStack
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Self
 
-from analysis.files import make_folder
+from analysis.files import make_folder, replacing
+from analysis.lock import locked
 from analysis.manifest import FORMAT, Manifest
 from analysis.parts import read_part, write_part
 from scenarios.errors import InputError
@@ -41,34 +43,53 @@ def require_unused(path: Path) -> None:
 
 
 def _taken(path: Path) -> InputError:
-    return InputError(f"{path} is already in use, and is left as it is. Name a new folder.")
+    hint = ", or add --resume" if (path / OUTCOMES).is_dir() else ""
+    return InputError(f"{path} is already in use, and is left as it is. Name a new folder{hint}.")
+
+
+class DamagedError(InputError):
+    """A file of a run folder cannot be read."""
 
 
 class FolderWriter:
     """Saves outcomes as they come, so that a run that is cut short keeps what it finished."""
 
-    def __init__(self, path: Path, manifest: Manifest, scenario: Scenario) -> None:
-        self.path = path
-        self.saved = 0
-        self._policies = manifest.policies
+    def __init__(self, path: Path, resume: bool = False) -> None:
+        self.path, self._resume = path, resume
         self._waiting: list[Outcomes] = []
         self._last_save = time.monotonic()
-        require_unused(path)
-        make_folder(path)
-        try:
-            (path / OUTCOMES).mkdir()  # of two runs that race for a folder, one fails here
-        except FileExistsError:
-            raise _taken(path) from None
-        (path / SCENARIO).write_text(to_yaml(scenario), encoding="utf-8")
-        (path / MANIFEST).write_text(manifest.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
     def __enter__(self) -> Self:
+        path = self.path
+        if not (self._resume and ((path / OUTCOMES).is_dir() or (path / MANIFEST).is_file())):
+            require_unused(path)
+        make_folder(path)
+        with ExitStack() as stack:
+            stack.enter_context(locked(path))
+            try:
+                (path / OUTCOMES).mkdir(exist_ok=self._resume)  # first, to mark the folder as ours
+            except FileExistsError:
+                raise _taken(path) from None
+            for half_written in (*path.glob(".[0-9]*-*.*"), *(path / OUTCOMES).glob(".[0-9]*-*.*")):
+                half_written.unlink()
+            self._lock = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._save()
+        with self._lock:
+            self._save()
+
+    def describe(self, manifest: Manifest, scenario: Scenario) -> None:
+        """Write what the run is, before its outcomes and again if it grows."""
+        self._policies = manifest.policies
+        texts = {SCENARIO: to_yaml(scenario), MANIFEST: manifest.model_dump_json(indent=1) + "\n"}
+        for name, text in texts.items():
+            with replacing(self.path / name) as scratch:
+                scratch.write_text(text, encoding="utf-8")
 
     def add(self, outcomes: Outcomes) -> None:
+        if self._waiting and self._waiting[-1].replications.stop != outcomes.replications.start:
+            self._save()
         self._waiting.append(outcomes)
         if time.monotonic() - self._last_save > _SAVE_SECONDS:
             self._save()
@@ -77,29 +98,34 @@ class FolderWriter:
         waiting, self._waiting = self._waiting, []
         if waiting:
             write_part(self.path / OUTCOMES, self._policies, Outcomes.join(waiting))
-            self.saved = waiting[-1].replications.stop
         self._last_save = time.monotonic()
 
 
+def part_files(path: Path) -> list[Path]:
+    return sorted((path / OUTCOMES).glob("[0-9]*.parquet"))
+
+
 def read_folder(path: Path) -> tuple[Manifest, Outcomes]:
-    manifest = _read_manifest(path)
+    manifest = read_manifest(path)
     parts: list[Outcomes] = []
-    for file in sorted((path / OUTCOMES).glob("[0-9]*.parquet")):
+    for file in part_files(path):
         part = read_part(file, manifest.policies)
         expected = parts[-1].replications.stop if parts else 0
         if part.replications.start != expected:
             raise InputError(
                 f"{file} starts at replication {part.replications.start:,}, not {expected:,}. "
-                "A part is missing or repeated: restore the folder, or run again."
+                "A part is missing or repeated. Run again with --resume."
             )
         parts.append(part)
     if not parts:
-        raise InputError(f"{path} has no finished replications. Run again, in a new folder.")
+        raise InputError(f"{path} has no finished replications. Run again with --resume.")
     return manifest, Outcomes.join(parts)
 
 
-def _read_manifest(path: Path) -> Manifest:
+def read_manifest(path: Path) -> Manifest:
     file = path / MANIFEST
+    if not file.is_file() and (path / OUTCOMES).is_dir():
+        raise DamagedError(f"{file} is missing. Run again with --resume.")
     if not file.is_file():
         runs = [found.parent for found in path.glob(f"*/{MANIFEST}")]
         latest = max(runs, key=lambda run: run.stat().st_mtime, default=None)
@@ -111,7 +137,7 @@ def _read_manifest(path: Path) -> Manifest:
         if data["format"] <= FORMAT:
             return Manifest.model_validate(data)
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{file} is damaged. Restore it, or run again.") from None
+        raise DamagedError(f"{file} is damaged. Run again with --resume.") from None
     raise InputError(
         f"{path} has format {data['format']}, and this release reads up to {FORMAT}. "
         "Upgrade yieldsim."

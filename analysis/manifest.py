@@ -1,9 +1,14 @@
 """What a run was: all that is needed to read its outcomes without parsing its scenario."""
 
-from typing import Self
+import os
+from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
+from scenarios.policy_spec import plugin_file
 from scenarios.schema import Scenario
 
 FORMAT = 1
@@ -23,6 +28,7 @@ class Manifest(BaseModel):
     policies: list[str]
     capacity: dict[str, int]  # by leg
     products: list[str]
+    fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod
     def of(cls, scenario: Scenario, version: str, more_targets: list[float]) -> Self:
@@ -36,4 +42,28 @@ class Manifest(BaseModel):
             policies=[policy.name for policy in scenario.policies],
             capacity={leg.id: leg.capacity for leg in scenario.legs},
             products=[product.id for product in scenario.products],
+            fingerprints=_fingerprints(scenario),
         )
+
+
+def _fingerprints(scenario: Scenario) -> dict[str, str]:
+    world = scenario.model_dump_json(
+        exclude={"name", "description", "format", "policies", "simulation"}, exclude_defaults=True
+    )
+    policies = sha256()
+    for spec in scenario.policies:
+        fields = spec.fields()
+        files = [each[0] for key in ("model", "control") if (each := plugin_file(fields.get(key)))]
+        for file in map(Path, filter(os.path.isfile, [*files, str(fields.get("belief"))])):
+            policies.update(file.read_bytes())
+        policies.update(repr(_as_text(fields)).encode())
+    return {"scenario": sha256(world.encode()).hexdigest(), "set of policies": policies.hexdigest()}
+
+
+def _as_text(value: Any) -> Any:
+    """An option as it reads back from a saved scenario."""
+    if isinstance(value, Mapping):
+        return sorted((str(key), _as_text(each)) for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return [*map(_as_text, value)]
+    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")

@@ -68,5 +68,5 @@ def read_part(path: Path, policies: Sequence[str]) -> Outcomes:
         )
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
-        raise InputError(f"{path} is damaged ({cause}). Restore it, or run again.") from None
+        raise InputError(f"{path} is damaged ({cause}). Run again with --resume.") from None
     return Outcomes(span, columns, by_product, by_leg)

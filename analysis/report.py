@@ -20,7 +20,6 @@ from scenarios.world import World
 from scenarios.writer import to_yaml
 
 _MOST_SAMPLED = 20_000  # departures, for a sampled bound
-_MOST_DETAIL_ROWS = 2_000
 _MOST_SHOWN_CHARACTERS = 30_000  # of the scenario; a longer one is still there to download
 
 
@@ -43,12 +42,7 @@ def write_report(findings: Findings, path: Path) -> None:
     details = {"Quantiles": tables.spread_table(rows)}
     if targets:
         details["Shortfall intervals"] = tables.shortfall_table(rows)
-    for title, ids, make in (
-        ("Legs", manifest.capacity, tables.leg_table),
-        ("Products", manifest.products, tables.product_table),
-    ):
-        if len(ids) * len(rows) <= _MOST_DETAIL_ROWS:
-            details[title] = make(rows)
+    details |= {"Legs": tables.leg_table(rows), "Products": tables.product_table(rows)}
     flags = "".join(f" --target {target}" for target in targets)
     templates = Environment(
         loader=PackageLoader("analysis"),
@@ -75,6 +69,8 @@ def write_report(findings: Findings, path: Path) -> None:
         bound_tables=_bound_tables(bounds, rows),
         sampled=count(sampled, "departure"),
         details=details,
+        abridged=tables.ABRIDGED
+        * (max(len(scenario.legs), len(scenario.products)) > tables.MOST_LISTED),
         command=f"yieldsim run scenario.yaml -n {replications} --seed {manifest.seed}{flags}",
         own_code=[spec.name for spec in scenario.policies if not is_built_in(spec)],
         source=source if len(source) <= _MOST_SHOWN_CHARACTERS else None,

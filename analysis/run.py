@@ -46,6 +46,8 @@ class Run:
         self.revenue: dict[str, Floats] = dict(
             zip(self.policies, floats(results.columns["revenue"]), strict=True)
         )
+        self.reused = 0  # the replications that a resumed run did not compute again
+        self.precision: dict[str, Any] | None = None  # `asked`, `reached` and `met`, if it had one
         self._results = results
         self._scenario = scenario
 
@@ -140,7 +142,8 @@ class Run:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write a run folder, which must be new or empty."""
-        with FolderWriter(Path(folder), self.manifest, self.scenario) as writer:
+        with FolderWriter(Path(folder)) as writer:
+            writer.describe(self.manifest, self.scenario)
             writer.add(self._results)
         self.path = writer.path
 
@@ -165,6 +168,8 @@ class Run:
             "out": None if self.path is None else str(self.path),
             "scenario": self.manifest.scenario,
             "replications": self.replications,
+            "reused": self.reused,
+            **({"precision": self.precision} if self.precision else {}),
             "seed": self.seed,
             "level": level,
             "policies": self.describe(level),

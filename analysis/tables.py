@@ -1,12 +1,17 @@
 """A run's results as tables of text, for the terminal and the report alike."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from heapq import nlargest
 from typing import Any, NamedTuple
 
 from analysis.wording import amount, money, p_value, percent
 from scenarios.errors import count
 
 Summary = dict[str, Any]  # one of `Run.describe()`, or a comparison's `to_dict()`
+MOST_LISTED = 200
+ABRIDGED = (
+    "A long table has only its 40 largest rows for each policy. `yieldsim export` has them all."
+)
 
 
 class Table(NamedTuple):
@@ -86,6 +91,17 @@ def shortfall_table(rows: Sequence[Summary]) -> Table:
     return Table(["policy", "target", "P(< target)", "95% interval"], cells)
 
 
+def _largest(
+    rows: Sequence[Summary], row: Summary, part: str, by: str
+) -> list[tuple[str, Summary]]:
+    """A policy's legs or products: all of them, or the largest under the first policy."""
+    first = rows[0][part]
+    names = (
+        first if len(first) <= MOST_LISTED else nlargest(40, first, lambda name: first[name][by])
+    )
+    return [(name, row[part][name]) for name in names]
+
+
 def leg_table(rows: Sequence[Summary]) -> Table:
     cells = [
         [
@@ -96,7 +112,7 @@ def leg_table(rows: Sequence[Summary]) -> Table:
             percent(of["load_factor"]),
         ]
         for row in rows
-        for leg, of in row["legs"].items()
+        for leg, of in _largest(rows, row, "legs", "seats_flown")
     ]
     return Table(["policy", "leg", "capacity", "flown", "load"], cells, text_columns=2)
 
@@ -109,7 +125,7 @@ def product_table(rows: Sequence[Summary]) -> Table:
     cells = [
         [row["name"], product, *(f"{means[key]:.1f}" for key in keys)]
         for row in rows
-        for product, means in row["products"].items()
+        for product, means in _largest(rows, row, "products", "requests")
     ]
     return Table(["policy", "product", *(key.replace("_", "-") for key in keys)], cells, 2)
 

@@ -62,9 +62,8 @@ def _events(world: World, policy: str, records: list[Record]) -> pd.DataFrame:
         "stream": [_name(world.demand.streams, record.stream) for record in records],
         "first_choice": [_name(network.products, record.wanted) for record in records],
         "product": [_name(network.products, record.product) for record in records],
-        "revenue": np.cumsum(
-            [earned[r.event][r.product] if r.event in earned else 0.0 for r in records]
-        ),
+        "revenue": world.held @ network.fares
+        + np.cumsum([earned[r.event][r.product] if r.event in earned else 0.0 for r in records]),
     }
     columns |= {f"seats_left[{leg}]": seats[:, index] for index, leg in enumerate(network.legs)}
     columns |= {f"bid_price[{leg}]": prices[:, index] for index, leg in enumerate(network.legs)}

@@ -30,7 +30,12 @@ class Attrition:
         self.made += 1e-9 * np.linspace(1e-3, 1, _CELLS + 1)[:, None]
         left = np.arange(_CELLS, -1, -1)[:, None]
         rates = np.diff(self.made, axis=0, prepend=0) / (left + 0.5)
-        self.held = self.made - network.cancel * (self.made - left * rates.cumsum(axis=0))
+        self.gone = network.cancel * (self.made - left * rates.cumsum(axis=0))
+        # The bookings held at the start count too.
+        doomed = world.held * np.minimum(world.held_cancel, network.cancel)
+        self.gone += doomed * (1 - left / _CELLS)
+        self.held = self.made + world.held - self.gone
+        self._staying = (1 - network.cancel) * self.made + world.held - doomed
 
     @property
     def seat_fares(self) -> Floats:
@@ -40,8 +45,7 @@ class Attrition:
     def staying(self, time: float) -> Floats:
         """(products,) the chance that a booking held at `time` will not cancel."""
         cell = round(time / self.world.horizon * _CELLS)
-        staying = (1 - self.network.cancel) * self.made[cell]
-        return np.minimum(staying / np.maximum(self.held[cell], 1e-300), 1)
+        return np.minimum(self._staying[cell] / np.maximum(self.held[cell], 1e-300), 1)
 
     def expected(self, time: float, booked: Ints | int) -> Floats:
         """(..., products) how many of the bookings held will last."""
@@ -50,7 +54,7 @@ class Attrition:
     def staying_by_leg(self, times: Floats, weights: Floats) -> Floats:
         """(times, legs) as `staying`, for a mix that takes a share `weights` of the requests."""
         seats = self.network.seats_taken
-        staying = seats((1 - self.network.cancel) * self.made * weights) + 1e-200
+        staying = seats(self._staying * weights) + 1e-200
         return self._at(times, staying / (seats(self.held * weights) + 1e-200))
 
     def oldest_staying(self, times: Floats) -> Floats:
@@ -60,7 +64,7 @@ class Attrition:
 
     def leaving(self, edges: Floats, mixes: Floats) -> Floats:
         """(steps, mixes) the chance that a booking cancels in each step, in (mixes, products)."""
-        held, gone = (each @ mixes.T for each in (self.held, self.made - self.held))
+        held, gone = (each @ mixes.T for each in (self.held, self.gone))
         rates = np.diff(gone, axis=0) / ((held[1:] + held[:-1]) / 2 + 1e-200)
         so_far = np.vstack([np.zeros(len(mixes)), rates.clip(0).cumsum(axis=0)])
         return np.ascontiguousarray(np.diff(self._at(edges, so_far), axis=0))

@@ -52,10 +52,15 @@ class _Method(NamedTuple):
     compute: Callable[[World, int, int], Bound]  # of the world, the replications and the seed
     obstacles: tuple[obstacles.Obstacle, ...]
     work: Callable[[World], float] = lambda world: 0
+    sampled: bool = False
 
-    def obstacle(self, world: World, asked: bool) -> str | None:
+    def obstacle(self, world: World, asked: bool, replications: int) -> str | None:
         why = next(filter(None, (obstacle(world) for obstacle in self.obstacles)), None)
-        if why is None and not asked and self.work(world) > _QUICK_WORK:
+        if (
+            why is None
+            and not asked
+            and self.work(world) * (replications if self.sampled else 1) > _QUICK_WORK
+        ):
             return "it is slow on a network of this size. Name it in --only to have it."
         return why
 
@@ -68,10 +73,16 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
     asked = only is not None
-    omitted = {name: why for name in names if (why := METHODS[name].obstacle(world, asked))}
+    omitted = {
+        name: why for name in names if (why := METHODS[name].obstacle(world, asked, replications))
+    }
     holding = [name for name in names if name not in omitted]
     values = {name: METHODS[name].compute(world, replications, seed) for name in holding}
-    return Bounds(values, omitted)
+    network = world.network
+    earned = float(world.held @ (network.fares * (1 - world.held_cancel * network.refund)))
+    return Bounds(
+        {name: Bound(value + earned, se) for name, (value, se) in values.items()}, omitted
+    )
 
 
 def _dlp(world: World, replications: int, seed: int) -> Bound:
@@ -155,6 +166,10 @@ def _leg_work(world: World) -> float:
     return float(steps * (seats * np.diff(world.network.routes.first_user)).sum())
 
 
+def _lp_work(world: World) -> float:
+    return 25.0 * len(world.network.products) * len(world.network.legs)
+
+
 def _choice_work(world: World) -> float:
     return 1e3 * len(world.network.products) * len(world.network.legs) ** 2
 
@@ -186,7 +201,7 @@ _EXACT = (obstacles.unknown_rates, _exact_is_too_large)
 
 METHODS = {
     "dlp": _Method(_dlp, (obstacles.choice,)),
-    "hindsight": _Method(_hindsight, (obstacles.choice,)),
+    "hindsight": _Method(_hindsight, (obstacles.choice,), _lp_work, sampled=True),
     "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
     "dpd": _Method(_dpd, _BY_LEG, _leg_work),
     "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),

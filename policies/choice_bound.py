@@ -62,4 +62,6 @@ def _segments_apart(world: World) -> World:
         **{trait: floats(getattr(network, trait)[own]) for trait in traits},  # type: ignore[arg-type]
     )
     apart = replace(world.demand, choices=choices._replace(products=ints(np.arange(len(own)))))
-    return world.variant(copies, apart)
+    changed = world.variant(copies, apart)
+    changed.held, changed.held_cancel = ints(0 * own), floats(0 * own)
+    return changed

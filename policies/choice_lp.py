@@ -8,6 +8,9 @@ Markets choose their sets apart, so a column is one market's set. Columns are ge
 set at the legs' prices joins, until none would add anything.
 """
 
+import itertools
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +23,19 @@ from policies.ties import Nudges
 from scenarios.arrays import Flags, Floats, Ints, floats
 from scenarios.markets import Markets
 from scenarios.network import Routes
-from sim.assortment import MOST_ENUMERATED, Shelf, add_sales, best_offer
+from sim.assortment import MOST_ENUMERATED, Shelf, add_sales, best_offer, search_harder
 from sim.compiled import kernel
 
 _TOLERANCE = 1e-7  # on the solver's scale, where the largest fare is near 1,000
+_GAP, _MOST_PROOFS = 1e-7, 8  # a large market stops at either, with a bound all the same
+
+
+class Effort(IntEnum):
+    """How hard to look for a large market's best set."""
+
+    QUICK = 0
+    SEARCH = 1
+    PROOF = 2
 
 
 class Offers(NamedTuple):
@@ -68,6 +80,8 @@ class ChoiceLP:
             for market in overlapping(attrition.world)
             if len(markets.products_of(market)) > MOST_ENUMERATED
         ]
+        # Each proof takes seconds in a market of hundreds, so it stops a little short.
+        self._gap = 2e-5 if np.diff(markets.first_product).max() > 100 else 0
         self._masters: dict[int, Program] = {}
 
     def solve(self, seats: Ints | Floats, customers: Floats, prove: bool) -> ChoicePlan:
@@ -78,11 +92,13 @@ class ChoiceLP:
         legs, columns = len(seats), list[Column]()
         master = self._master(len(customers))
         master.set_limits(seats + self._nudges)
-        prices, shares = np.zeros(legs), np.zeros(0)
+        prices, shares, known = np.zeros(legs), np.zeros(0), set()
         hurdles = np.zeros((len(customers), len(self.markets.first_product) - 1))
-        known, proving = set(), False
+        effort, proofs, bound = Effort.QUICK, 0, np.inf
+        most_effort = Effort.PROOF if prove and self._large else Effort.QUICK
         while True:
-            offers, margins, doubt = self.best_offers(prices, customers, proving)
+            in_use = [columns[index] for index in np.flatnonzero(shares)] if effort else []
+            offers, margins, doubt = self.best_offers(prices, customers, effort, in_use)
             joining = []
             for span, market in np.argwhere(margins > hurdles + _TOLERANCE / self._scale).tolist():
                 key = (
@@ -93,10 +109,15 @@ class ChoiceLP:
                 if key not in known:
                     known.add(key)
                     joining.append(Column(span, market, offers))
-            if not joining and (proving or not (prove and self._large)):
-                bound = prices @ seats + np.maximum(margins, hurdles).sum() + doubt
-                return ChoicePlan(float(bound), prices, columns, shares)
-            proving = not joining
+            gain = np.maximum(margins - hurdles, 0).sum()
+            reached = prices @ seats + hurdles.sum()
+            if self._large and gain < _GAP * reached:
+                joining = []
+            if effort == most_effort and (effort or not joining):
+                bound, proofs = min(bound, reached + gain + doubt), proofs + 1
+                if not joining or proofs == _MOST_PROOFS or gain < self._gap * reached:
+                    return ChoicePlan(float(bound), prices, columns, shares)
+            effort = Effort.QUICK if joining else Effort(effort + 1)
             if joining:
                 columns += joining
                 where = tuple(np.array([each[:2] for each in joining]).T)
@@ -110,20 +131,30 @@ class ChoiceLP:
                 shares = solution.values[-len(columns) :]
 
     def best_offers(
-        self, prices: Floats, customers: Floats, prove: bool = False
+        self,
+        prices: Floats,
+        customers: Floats,
+        effort: Effort = Effort.QUICK,
+        starts: Sequence[Column] = (),
     ) -> tuple[Offers, Floats, float]:
         """The best sets, their (spans, markets) margins, and how much more the best might earn."""
         attrition, markets, shelf = self.attrition, self.markets, self._shelf
         shelf.margins[:] = attrition.net_fares - attrition.lasts * self.network.cost(prices)
         offered, doubt = np.zeros((len(customers), len(markets.market)), np.bool_), 0.0
-        _choose(markets, shelf, floats(customers), _TOLERANCE / self._scale / 100, offered)
-        for span in range(len(customers) if prove else 0):
+        tolerance = _TOLERANCE / self._scale / 100
+        _choose(markets, shelf, floats(customers), tolerance, offered)
+        for span, market in itertools.product(range(len(customers)), self._large if effort else ()):
             shelf.rates[:] = customers[span]
-            for market in self._large:
-                best_offer(markets, market, shelf, _TOLERANCE / self._scale / 100)
+            best_offer(markets, market, shelf, tolerance)
+            if effort == Effort.PROOF:
                 doubt += prove_offer(markets, market, shelf)
-                products = markets.products_of(market)
-                offered[span, products] = shelf.offered[products]
+            else:
+                sets = [of.offered[span] for *where, of in starts if where == [span, market]]
+                search_harder(
+                    markets, market, shelf, np.array([*sets, ~offered[span]]), offered[span]
+                )
+            products = markets.products_of(market)
+            offered[span, products] = shelf.offered[products]
         offers = self.offers(offered, customers)
         return offers, offers.revenue - offers.seats @ prices, doubt
 
@@ -157,8 +188,8 @@ def _choose(
             shelf.rates[stream] = customers[span, stream]
         for market in range(len(markets.first_product) - 1):
             best_offer(markets, market, shelf, tolerance)
-        for product in range(offered.shape[1]):
-            offered[span, product] = shelf.offered[product]
+        for each in range(offered.shape[1]):
+            offered[span, each] = shelf.offered[each]
 
 
 @kernel

@@ -11,6 +11,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints, floats
 from scenarios.demand import Choices
+from scenarios.posterior import posterior
 from scenarios.world import World
 from sim.compiled import kernel
 
@@ -21,14 +22,18 @@ class Forecast(ABC):
     The forecast of a block has a leading axis of departures, and indexing it gives one of them.
     """
 
-    def __init__(self, world: World, time: float, stream_mean: Floats, dispersion: Floats) -> None:
+    def __init__(
+        self, world: World, time: float, stream_mean: Floats, dispersion: Floats, *shocks: Floats
+    ) -> None:
         self.world = world
         self.time = time
         self.stream_mean = stream_mean  # (streams,)
         self.dispersion = dispersion  # (streams,) one over the gamma shape; 0 for a known rate
+        self._shocks = shocks  # if any: the variance of each stream's, and its sensitivity to it
 
-    def __getitem__(self, row: int) -> Self:
-        return type(self)(self.world, self.time, self.stream_mean[row], self.dispersion[row])
+    def __getitem__(self, rows: int | slice) -> Self:
+        parts = (self.stream_mean, self.dispersion, *self._shocks)
+        return type(self)(self.world, self.time, *(part[rows] for part in parts))
 
     @cached_property
     def mean(self) -> Floats:
@@ -70,21 +75,35 @@ class Forecast(ABC):
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints: ...
 
 
-def forecast_at(world: World, time: float, arrivals: Ints, learn: bool) -> Forecast:
-    """The forecast for a block whose streams have had (departures, streams) `arrivals` so far.
+def forecast_at(
+    world: World,
+    time: float,
+    seen: Ints,
+    learn: bool,
+    exposure: Floats | None = None,
+    prior: tuple[Floats, Floats] | None = None,
+) -> Forecast:
+    """The forecast for a block whose streams have shown (departures, streams) customers so far.
 
-    With `learn`, a gamma(shape, rate) stream that has seen n customers in a share s of its curve
-    becomes gamma(shape + n, rate + s) (Terciyanlı 2009, section 5.2). Otherwise the prior stands.
+    `exposure` is the share of each curve in which they could show, if not all that has passed.
+    Without `learn` the prior stands: the world's, or else this mean and dispersion.
     """
     demand = world.demand
     if world.periods:
-        known = np.tile(_period_mean(world, time), (len(arrivals), 1))
-        return PeriodForecast(world, time, known, np.zeros_like(known))
+        scales = (
+            np.ones(seen.shape) if prior is None else prior[0] / np.maximum(demand.mean, 1e-300)
+        )
+        return PeriodForecast(world, time, _period_mean(world, time) * scales, np.zeros(seen.shape))
     share = _arrived_share(world, time)
-    seen = 1 + demand.dispersion * (arrivals if learn else np.zeros_like(arrivals))
-    expected = 1 + demand.dispersion * demand.mean * (share if learn else 0)
-    mean = seen * (demand.mean * (1 - share) / expected)
-    return GammaForecast(world, time, mean, demand.dispersion / seen)
+    if prior is not None:
+        return GammaForecast(world, time, prior[0] * (1 - share), prior[1])
+    exposure = (share if exposure is None else exposure) * learn
+    known = posterior(demand, demand.mean, seen if learn else np.zeros_like(seen), exposure)
+    if not len(demand.shock_variance):
+        return GammaForecast(world, time, known.mean * (1 - share), known.dispersion)
+    shared = known.shock_variance * known.sensitivity**2
+    dispersion = known.dispersion + shared * (1 + known.dispersion)
+    return GammaForecast(world, time, known.mean * (1 - share), dispersion, *known[2:])
 
 
 class GammaForecast(Forecast):
@@ -107,10 +126,16 @@ class GammaForecast(Forecast):
         return mass
 
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
-        mixed = self.dispersion > 0
-        rates = np.tile(self.stream_mean, (count, 1))
-        spread = self.dispersion[mixed]
-        rates[:, mixed] *= rng.gamma(1 / spread, spread, (count, len(spread)))
+        rates, own = np.tile(self.stream_mean, (count, 1)), self.dispersion
+        if self._shocks:
+            (variance, sensitivity), shock = self._shocks, self.world.demand.shock
+            own = (1 + own) / (1 + variance * sensitivity**2) - 1
+            for streams in (shock == each for each in range(shock.max() + 1)):
+                spread = variance[streams][0]
+                drawn = rng.gamma(1 / spread, spread, (count, 1))
+                rates[:, streams] *= 1 + sensitivity[streams] * (drawn - 1)
+        mixed = own > 1e-12
+        rates[:, mixed] *= rng.gamma(1 / own[mixed], own[mixed], (count, mixed.sum()))
         return rng.poisson(rates)
 
 
@@ -118,14 +143,28 @@ class PeriodForecast(Forecast):
     """Known request probabilities, one period after another. There is nothing to learn."""
 
     def _excess_variance(self) -> Floats:
-        return -_period_squares(self.world, self.time)
+        ratio = self.mean / np.maximum(_by_product(self.world, self._usual), 1e-300)
+        return np.maximum(-_period_squares(self.world, self.time) * ratio**2, -self.mean)
+
+    @property
+    def _usual(self) -> Floats:
+        return _period_mean(self.world, self.time)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """(streams,) on the world's probabilities. They are 1, unless learned from a history."""
+        known = self._usual > 0
+        return np.divide(
+            self.stream_mean, self._usual, out=np.ones_like(self.stream_mean), where=known
+        )
 
     def mass(self, most: int) -> Floats:
-        return _period_mass(self.world, self.time, most)
+        return _period_mass(self.world, self.time, most, tuple(self.scales.tolist()))
 
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
         streams = len(self.stream_mean)
-        left = _periods_left(self.world, self.time)
+        left = _periods_left(self.world, self.time) * self.scales
+        left /= np.maximum(left.sum(axis=1, keepdims=True), 1)
         if (left == left[0]).all():
             return rng.multinomial(len(left), [*left[0] * (1 - 1e-12), 0], count)[:, :streams]
         customers = np.zeros((count, streams + 1), np.int64)  # the last column is nobody
@@ -169,11 +208,11 @@ def _period_squares(world: World, time: float) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _period_mass(world: World, time: float, most: int) -> Floats:
+def _period_mass(world: World, time: float, most: int, scales: tuple[float, ...]) -> Floats:
     mass = np.zeros((len(world.network.products), most))
     mass[:, :1] = 1
-    for chances in _periods_left(world, time):
-        moving = mass * _by_product(world, chances)[:, None]
+    for chances in _periods_left(world, time) * scales:
+        moving = mass * _by_product(world, chances).clip(0, 1)[:, None]
         mass -= moving
         mass[:, 1:] += moving[:, :-1]
     return floats(mass)

@@ -19,7 +19,7 @@ from scenarios.world import World
 from sim.compiled import inline, kernel, vectorised
 from sim.value_tables import SeatValues
 
-_MOST_BYTES = 4e9
+_MOST_BYTES, _FEWEST_TABLES = 2e8, 20
 
 
 class _Uses(NamedTuple):
@@ -35,7 +35,7 @@ class _Uses(NamedTuple):
 class _Problem(NamedTuple):
     patterns: Floats
     steps: int
-    window: tuple[int, int]  # the steps to keep
+    kept: Ints  # the steps whose tables to keep
     most_per_step: float  # a step with a higher chance of a request is split
     scales: Floats  # (departures, streams)
     fares: Floats  # (departures, uses)
@@ -84,12 +84,12 @@ class LegPrograms:
             self.seats,
         )
         self.first_seat = starts(np.minimum(network.capacity, most_wanted(world)) + 1)
-        self.table_bytes = 8 * self.grid.steps * int(self.first_seat[-1])
-        if self.table_bytes > _MOST_BYTES:
-            raise InputError(
-                f"its tables of seat values would take {self.table_bytes / 1e9:.0f} GB. "
-                "Use an LP model on a network of this size."
-            )
+        # A large network keeps one table for several steps.
+        table = 8 * int(self.first_seat[-1])
+        self._stride = math.ceil(table * self.grid.steps / _MOST_BYTES)
+        self.table_bytes = table * math.ceil(self.grid.steps / self._stride)
+        if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps:
+            raise InputError("its tables of seat values would not fit in memory. Use an LP model.")
 
     def prorated_fares(self, prices: Floats) -> Floats:
         """(departures, uses) each fare, split in proportion to its legs' prices.
@@ -121,7 +121,7 @@ class LegPrograms:
     def chances(self, situation: Situation) -> Floats:
         """(steps left, uses) the chance of a request that could be met."""
         chances = self.grid.chances(situation)[:, self.choices]
-        if not self.world.periods and len(self.legs):
+        if len(self.legs):
             # A forecast far above the prior can overfill a step.
             firsts = np.searchsorted(self.legs, np.unique(self.legs))
             chances /= np.add.reduceat(chances, firsts, axis=1).max(axis=1, initial=1)[:, None]
@@ -133,9 +133,12 @@ class LegPrograms:
         later = self.world.network.seats_in_reach(seats_left)
         return np.minimum(seats_left, tops), np.minimum(later, tops)
 
-    def kept_steps(self, situations: Situations) -> int:
-        """How many tables a departure needs until the next solve."""
-        return len(self.grid.window(situations.time, situations.until)) + 1
+    def kept_steps(self, situations: Situations) -> Ints:
+        """The steps, counted from now, whose tables are needed until the next solve."""
+        steps = len(self.grid.window(situations.time, situations.until))
+        return ints(
+            np.r_[0, np.minimum(np.arange(0, steps, self._stride) + self._stride // 2 + 1, steps)]
+        )
 
     def values(self, situations: Situations, tables: Floats) -> LegValues:
         """Read (departures, kept steps, all the legs' seats) tables."""
@@ -143,7 +146,7 @@ class LegPrograms:
         seats_left, _ = self.seat_range(situations.seats_left)
         rows, cells = np.arange(len(situations))[:, None], self.first_seat[:-1] + seats_left
         prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
-        edges = self.grid.edges[window.start + 1 : window.stop]
+        edges = floats(self.grid.edges[window.start : window.stop : self._stride][1:])
         rule = SeatValues(self.world.network.fares, edges, self.first_seat, tables)
         return LegValues(
             rule, tables[rows, 0, cells], prices * (situations.seats_left == seats_left)
@@ -154,19 +157,19 @@ class LegPrograms:
     ) -> LegValues:
         """Solve every leg of every departure, and keep the tables until the next solve."""
         grid, first_seat = self.grid, self.first_seat
-        window = grid.window(situations.time, situations.until)
+        kept = grid.window(situations.time, situations.until).start + self.kept_steps(situations)
         _, most_seats = self.seat_range(situations.seats_left)
         problem = _Problem(
             grid.patterns,
             grid.steps,
-            (window.start, window.stop),
-            math.inf if self.world.periods else 0.9,
+            kept,
+            1 + 1e-9 if self.world.periods else 0.9,
             floats(scales),
             floats(fares),
             floats(aversion),
             ints(most_seats),
         )
-        tables = np.zeros((len(situations), len(window) + 1, first_seat[-1]))
+        tables = np.zeros((len(situations), len(kept), first_seat[-1]))
         scratch = np.empty((5, max(most_seats.max() + 1, len(self.legs))))
         _solve_legs(self._uses, problem, first_seat, tables, scratch)
         if not np.isfinite(tables[:, 0]).all():
@@ -189,9 +192,8 @@ def _sum_routes(values: Floats, choices: Ints, sums: Floats, totals: Floats) -> 
 def _solve_legs(
     uses: _Uses, problem: _Problem, first_seat: Ints, tables: Floats, scratch: Floats
 ) -> None:
-    """`tables[:, k]` gets the worth of the seats at the start of the window's k-th step."""
+    """`tables[:, k]` gets the worth of the seats at the start of the k-th kept step."""
     offers = _Offers(scratch[2], scratch[3], scratch[4])
-    first_kept, last_kept = problem.window
     for row in range(len(tables)):
         for leg in range(len(first_seat) - 1):
             first, end = uses.first[leg], uses.first[leg + 1]
@@ -200,7 +202,8 @@ def _solve_legs(
             aversion = _price_offers(problem.fares[row], problem.aversion[row], first, end, offers)
             for seats in range(size):
                 utility[seats] = -np.sign(aversion)
-            for step in range(problem.steps - 1, first_kept - 1, -1):
+            slot = len(problem.kept) - 1 - (problem.kept[-1] == problem.steps)
+            for step in range(problem.steps - 1, problem.kept[0] - 1, -1):
                 pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
                 anyone = 0.0
                 for use in range(first, end):
@@ -211,8 +214,9 @@ def _solve_legs(
                 for _ in range(parts):
                     _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
                     utility, updated = updated, utility
-                if step <= last_kept:
-                    _keep(utility, aversion, tables[row, step - first_kept, first_seat[leg] :])
+                if step == problem.kept[slot]:
+                    _keep(utility, aversion, tables[row, slot, first_seat[leg] :])
+                    slot -= 1
 
 
 @inline

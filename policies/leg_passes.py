@@ -12,7 +12,10 @@ import numpy as np
 from policies.leg_dp import LegPrograms
 from policies.situation import Situation
 from scenarios.arrays import Floats, Ints, ints
+from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
+
+_MOST_NUMBERS = 400_000_000
 
 
 class Offers(NamedTuple):
@@ -46,6 +49,10 @@ class _Layout(NamedTuple):
 class LegPasses:
     def __init__(self, legs: LegPrograms, situation: Situation) -> None:
         self.legs = legs
+        if legs.grid.steps * (8 * len(legs.products) + legs.first_seat[-1]) > _MOST_NUMBERS:
+            raise InputError(
+                "the network is too large for prices that change by step. Use plain dpd."
+            )
         self.chances = legs.chances(situation)  # (steps, uses)
         seats_left, most_seats = legs.seat_range(situation.seats_left)
         self._layout = _Layout(

@@ -35,6 +35,8 @@ class Model(Configurable, ABC):
     ranks_by_leg = False
     priced = True  # its bid-price rule has a cost for each product, which offer sets can use
     by_booking = False  # its rule's fares are for a booking, whether or not it lasts
+    knows_choice = False
+    learns = False  # set if its prior differs from one departure to the next
     own_attrition = False  # it sees fares and demand as they are, and allows for attrition itself
     overbooks = False  # it can be left to decide how far to overbook
     any_capacity = False  # its legs may have more seats at a later solve than they had at opening

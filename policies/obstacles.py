@@ -17,7 +17,7 @@ def choice(world: World) -> str | None:
 
 
 def cancellations(world: World) -> str | None:
-    if world.network.cancel[world.demand.choices.products].any():
+    if world.network.cancel[world.demand.choices.products].any() or world.held @ world.held_cancel:
         return "bookings can cancel, so a seat can be sold more than once."
     return None
 
@@ -25,8 +25,10 @@ def cancellations(world: World) -> str | None:
 def overbooking(world: World) -> str | None:
     network, wanted = world.network, world.demand.choices.products
     costs = network.denied_cost[wanted]
-    if (network.show_up[wanted] < 1).any():
+    if (network.show_up[np.r_[wanted, np.flatnonzero(world.held)]] < 1).any():
         return "some bookings do not show up, so overbooking can sell more than the capacity."
+    if (network.seats_taken(world.held) > network.capacity).any():
+        return "a leg is overbooked already."
     allowed = len(costs) and costs.max() < math.inf
     if allowed and (network.cancel[wanted].any() or costs.min() < network.fares[wanted].max()):
         return "overbooking can sell more than the capacity, and pay for the denials."

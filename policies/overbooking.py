@@ -53,7 +53,7 @@ class Overbooking(Configurable):
 
 def require_denied_costs(world: World) -> None:
     network = world.network
-    wanted = np.unique(world.demand.choices.products)
+    wanted = np.union1d(world.real.demand.choices.products, np.flatnonzero(world.held))
     if len(lacking := wanted[np.isinf(network.denied_cost[wanted])]):
         others = f" It and {len(lacking) - 1:,} more lack one." if len(lacking) > 1 else ""
         raise InputError(

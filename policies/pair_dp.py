@@ -49,11 +49,11 @@ class PairPrograms:
         self._first_link = starts([len(each) for each in links])
         self._links = ints([link for each in links for link in each]).reshape(-1, 5)
 
-    def solve(self, passes: LegPasses, neighbours: Neighbours, kept: int) -> Floats:
-        """(spans, all the pairs' cells) for the first `kept` - 1 steps."""
+    def solve(self, passes: LegPasses, neighbours: Neighbours, kept: Ints) -> Floats:
+        """(spans, all the pairs' cells) to go with the legs' tables of the `kept` steps."""
         legs, network = self.legs, self.legs.world.network
-        firsts = _first_steps(kept - 1)
-        met = (firsts + np.r_[firsts[1:], kept - 1] + 1) // 2  # the table after a span's middle
+        firsts = _first_steps(len(kept) - 1)
+        met = kept[(firsts + np.r_[firsts[1:], len(kept) - 1] + 1) // 2]  # in each span's middle
         routes = [legs.over_route(part) for part in neighbours]
         tables = np.empty((len(met), self._first_cell[-1]))
         for index, pair in enumerate(self.pairs):

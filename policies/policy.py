@@ -1,6 +1,5 @@
 """A policy: a model, a control and a schedule of solves, put together from a spec."""
 
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -8,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from policies import registry
+from policies.belief import believed, by_product
 from policies.boarding import least_cost_denial
+from policies.chain import Chain
 from policies.controls import CONTROLS, Control, RuleMaker
+from policies.evidence import Evidence, Memory, watch_for
 from policies.failures import failure
 from policies.model import Circumstances, Model
 from policies.options import configure, declared
@@ -18,12 +20,13 @@ from policies.plan import Plan
 from policies.schedule import Schedule
 from policies.situation import Situations
 from policies.stance import Stance
-from scenarios.arrays import Ints, floats
+from scenarios.arrays import Ints
 from scenarios.errors import InputError, unknown
 from scenarios.policy_spec import PolicySpec, plugin_file
 from scenarios.world import World
 from sim.inventory import open_inventory
 from sim.protocol import Decision, Observation, observe
+from sim.watching import Watch
 
 
 class UnknownOptionError(InputError):
@@ -41,16 +44,15 @@ class Policy:
         try:
             self.schedule: Schedule = configure(Schedule, spec.options)
             self.overbooking: Overbooking = configure(Overbooking, spec.options)
-            believed = self._believed(world)
             self._named = self._model()
-            self.model = self._adapt(self._named, believed)
-            self.stance = Stance(believed, self.overbooking, self.model)
+            self.model, planned = self._adapt(self._named)
+            self.stance = Stance(planned, self.overbooking, self.model)
             self.model.check(self.stance.world)
+            self.evidence = Evidence(self.stance.world)
             self.epochs = self.schedule.epochs(world) or self.model.default_epochs(world)
             self._until = dict(pairwise([*self.epochs, world.horizon]))
-            self.opening, self._opening_limits = self._see(
-                observe(0.0, range(1), open_inventory(world, 1))
-            )
+            self.burn_in, self.watch = self._learning(planned)
+            self.opening, self._opening_limits = self._see(self._start(range(1)), None)
             self.control = self._control()
         except InputError as error:
             raise spec.error(str(error)) from error.__cause__
@@ -77,7 +79,7 @@ class Policy:
     @property
     def bytes_per_departure(self) -> int:
         self.open()
-        return self.model.bytes_per_departure if len(self.epochs) > 1 else 0
+        return self.model.bytes_per_departure if len(self.epochs) > 1 or self.burn_in else 0
 
     def open(self) -> Decision:
         """Make the opening solve, once. This is where a plan that lacks a part is refused."""
@@ -94,12 +96,12 @@ class Policy:
         except InputError as error:
             raise self.spec.error(str(error)) from None
 
-    def decide(self, observation: Observation) -> Decision:
+    def decide(self, observation: Observation, memory: Memory | None = None) -> Decision:
         opening = self.open()
-        if observation.time == 0:
+        if observation.time == 0 and memory is None:
             return opening
         try:
-            situations, limits = self._see(observation)
+            situations, limits = self._see(observation, memory)
             return self._decision(self.model.solve_block(situations), situations, limits)
         except Exception as error:
             raise failure(self.name, self.world, observation.time, error) from error
@@ -107,11 +109,21 @@ class Policy:
     def deny(self, shown: Ints) -> Ints:
         return least_cost_denial(self.world.network).deny(shown)
 
-    def _see(self, observation: Observation) -> tuple[Situations, Ints]:
+    def chain(self, replications: range) -> Chain:
+        return Chain(self, replications)
+
+    def opening_situations(self, replications: range, memory: Memory) -> Situations:
+        return self._see(self._start(replications), memory)[0]
+
+    def _start(self, replications: range) -> Observation:
+        return observe(0.0, replications, open_inventory(self.world, len(replications)))
+
+    def _see(self, observation: Observation, memory: Memory | None) -> tuple[Situations, Ints]:
         """The situations as the model should see them, and the limits on their bookings."""
-        stance, learn = self.stance, self.schedule.forecast == "bayes"
-        until = self._until[observation.time]
-        situations = Situations(stance.world, observation, self.seed, learn, until)
+        stance, schedule, until = self.stance, self.schedule, self._until[observation.time]
+        source = schedule.observes if schedule.forecast == "bayes" else "prior"
+        forecast = self.evidence.forecast(observation, source, memory)
+        situations = Situations(stance.world, observation, self.seed, forecast, until)
         limits = stance.limits(observation, situations.forecast)
         situations.seats_left = stance.seats_left(observation, limits)
         situations.lasting = stance.lasting(observation).round().astype(np.int64, copy=False)
@@ -128,13 +140,18 @@ class Policy:
             allowances=self.stance.allowances(situations.time, situations.until, limits),
         )
 
-    def _believed(self, world: World) -> World:
-        if "cancellations" not in self.schedule.ignore:
-            return world
-        firm = replace(world.network, cancel=floats(np.zeros_like(world.network.cancel)))
-        return world.variant(firm, world.demand)
+    def _learning(self, world: World) -> tuple[int, Watch | None]:
+        schedule = self.schedule
+        if schedule.forecast == "history":
+            return schedule.burn_in, watch_for(world, self.epochs)
+        for option in {"burn_in", "memory", "unconstrain"} & self.spec.options.keys():
+            raise InputError(f"{option} goes with forecast=history.")
+        learns = schedule.forecast == "bayes" and world.demand.uncertain and len(self.epochs) > 1
+        return 0, watch_for(world, self.epochs) if learns and schedule.observes == "sales" else None
 
-    def _adapt(self, model: Model, world: World) -> Model:
+    def _adapt(self, model: Model) -> tuple[Model, World]:
+        """The form of the model that suits the world as the policy believes it, and that world."""
+        world = believed(self.world, self.schedule.belief, self.schedule.ignore)
         self.overbooking.check(world)
         overbooks = self.overbooking.overbook == "model"
         blind = "choice" in self.schedule.ignore
@@ -152,7 +169,11 @@ class Policy:
                 "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
                 "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp or exact-dp."
             )
-        return model
+        if self.schedule.forecast == "history":
+            model.learns = True
+            if world.demand.has_choice and not (circumstances.choice and model.knows_choice):
+                world = by_product(world)
+        return model, world
 
     def _model(self) -> Model:
         cls, options = registry.find("model", self.spec.model), self.spec.options

@@ -48,6 +48,7 @@ MODELS = {
     "utility-dp": "utility_dp:UtilityDP",
     "target": "target:RevenueTarget",
 }
+SHIPPED: dict[str, bytes] = {}  # on a remote worker, the text of users' files by their paths
 
 
 def names(kind: Kind) -> list[str]:
@@ -91,7 +92,7 @@ def find(kind: Kind, name: str | type) -> type:
 
 def require_file(kind: Kind, file: str) -> Path:
     path = Path(file)
-    if not path.is_file():
+    if not path.is_file() and file not in SHIPPED:
         raise InputError(f"no {kind} file {path}. A path is relative to the file that names it.")
     return path
 
@@ -129,7 +130,7 @@ def _entry_points(kind: Kind) -> "dict[str, EntryPoint]":
 
 def _run_file(path: Path) -> ModuleType:
     """Run a file once for each version of its text, so that an edit takes effect in a notebook."""
-    source = path.read_bytes()
+    source = SHIPPED.get(str(path)) or path.read_bytes()
     name = "yieldsim_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)

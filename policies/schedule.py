@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from policies.options import Configurable
 from scenarios.errors import InputError
-from scenarios.fields import Count, Positive
+from scenarios.fields import Count, Index, Number, Positive
 from scenarios.world import World
 
 
@@ -20,8 +20,12 @@ def _split(value: Any) -> Any:
 class Schedule(Configurable):
     solves: Annotated[Count, Field(le=100_000)] | None = None
     solve_at: Annotated[tuple[Positive, ...], BeforeValidator(_split)] | None = None
-    forecast: Literal["bayes", "prior"] = "bayes"
-    observes: Literal["requests"] = "requests"
+    forecast: Literal["bayes", "prior", "history"] = "bayes"
+    observes: Literal["requests", "sales"] = "requests"
+    belief: Any = None
+    burn_in: Annotated[Index, Field(le=100_000)] = 20  # these three go with forecast=history
+    memory: Annotated[Number, Field(ge=1)] = 10
+    unconstrain: bool = True
     ignore: Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(_split)] = ()
 
     def epochs(self, world: World) -> list[float] | None:
@@ -34,11 +38,11 @@ class Schedule(Configurable):
         if self.solves is not None:
             raise InputError("give solves or solve_at, not both.")
         for before in self.solve_at:
-            if before > world.horizon:
+            if before > world.scenario.horizon.length:
                 raise InputError(
                     f"solve_at: {before:g} {world.unit} before departure is before sales open, at "
-                    f"{world.horizon:g}. Remove it."
+                    f"{world.scenario.horizon.length:g}. Remove it."
                 )
             if world.periods and not before.is_integer():
                 raise InputError(f"solve_at: {before:g} is not a whole number of periods.")
-        return sorted({0.0, *(world.horizon - before for before in self.solve_at)})
+        return sorted({0.0, *(max(world.horizon - before, 0.0) for before in self.solve_at)})

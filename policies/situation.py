@@ -17,25 +17,25 @@ class Situations:
     """A block of departures at one epoch. Arrays have a row for each."""
 
     def __init__(
-        self, world: World, observation: Observation, seed: int, learn: bool, until: float
+        self, world: World, observation: Observation, seed: int, forecast: Forecast, until: float
     ) -> None:
         self.world = world
         self.network = world.network
         self.observation = observation
         self.seed = seed
-        self.learn = learn
         self.time = observation.time
         self.until = until  # the time of the next solve, or of departure
         self.seats_left = observation.seats_left  # (departures, legs)
         self.booked = observation.booked  # (departures, products)
         self.lasting = observation.booked  # those of them that should last
-        self.forecast = forecast_at(world, observation.time, observation.arrivals, learn)
+        self.forecast = forecast
 
     @classmethod
     def at_opening(cls, world: World, seed: int = 0, until: float | None = None) -> "Situations":
         """The one situation in which every departure starts."""
         nothing_yet = observe(0.0, range(1), open_inventory(world, 1))
-        return cls(world, nothing_yet, seed, False, until or world.horizon)
+        forecast = forecast_at(world, 0.0, nothing_yet.arrivals, learn=False)
+        return cls(world, nothing_yet, seed, forecast, until or world.horizon)
 
     @cached_property
     def revenue(self) -> Floats:
@@ -81,7 +81,7 @@ class Situation:
         """This departure, as a block of one."""
         block, rows = self._block, slice(self._row, self._row + 1)
         seen = block.observation
-        alone = Observation(seen.time, seen.replications[rows], *(part[rows] for part in seen[2:]))
-        single = Situations(block.world, alone, block.seed, block.learn, block.until)
+        alone = Observation._make([seen.time, *(part[rows] for part in seen[1:])])
+        single = Situations(block.world, alone, block.seed, block.forecast[rows], block.until)
         single.seats_left, single.lasting = block.seats_left[rows], block.lasting[rows]
         return single

@@ -1,12 +1,16 @@
 """A policy's opening plan, labelled with the scenario's ids."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from policies.availability import availability
 from policies.policy import Policy
 from policies.rounding import whole_seats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Solution:
     bid_prices: dict[str, float] | None = None  # by leg
     fallback: bool = False
     details: dict[str, Any] = field(default_factory=dict)
+    _policy: Policy | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, policy: Policy) -> Self:
@@ -38,11 +43,19 @@ class Solution:
         if policy.overbooking.virtual:
             limits = network.capacity.tolist()
             details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
-        return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details)
+        return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
+
+    def table(self) -> "pd.DataFrame":
+        """Each leg's bid price, and each product's protection level, booking limit and state."""
+        import pandas as pd
+
+        assert self._policy
+        return pd.DataFrame(availability(self._policy)).convert_dtypes()
 
     def to_dict(self) -> dict[str, Any]:
         """What `yieldsim solve --json` prints."""
         parts = {key: value for key, value in vars(self).items() if value is not None}
+        parts.pop("_policy", None)
         return parts.pop("details") | parts
 
 

@@ -91,7 +91,7 @@ class Stance:
     def seats_left(self, seen: Observation, limits: Ints) -> Ints:
         """(departures, legs) as the model sees them."""
         if self._plain:
-            return seen.seats_left
+            return seen.seats_left if self.options.overbook == "model" else seen.seats_left.clip(0)
         taken = self.world.network.seats_taken(self.lasting(seen))
         return (limits - taken).round().clip(0).astype(np.int64)
 

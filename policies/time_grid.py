@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from policies.forecast import Forecast
+from policies.forecast import Forecast, PeriodForecast
 from policies.situation import Situation
 from scenarios.arrays import Floats, Ints, floats, ints
 from scenarios.curves import BookingCurve
@@ -54,8 +54,8 @@ class TimeGrid:
 
     def scales(self, forecast: Forecast) -> Floats:
         """(departures, streams) such that the steps left hold just the forecast's demand."""
-        if self.world.periods:
-            return np.ones_like(forecast.stream_mean)
+        if isinstance(forecast, PeriodForecast):
+            return forecast.scales
         first = self.window(forecast.time, forecast.time).start
         left = self.patterns[first:].sum(axis=0)[self.pattern]
         return forecast.stream_mean / np.maximum(left, 1e-300)
@@ -103,13 +103,7 @@ def even_times(world: World, worth: Floats, count: int) -> list[float]:
 
 def arrived_by(world: World, times: Floats) -> Floats:
     """(times, streams) the customers expected before each time."""
-    demand = world.demand
-    if demand.probability is None:
-        return _arrived(world, times / world.horizon)[:, demand.curve] * demand.mean
-    periods = np.ceil(times - 1e-9).astype(int)  # a period's customer comes at its start
-    if len(demand.probability) == 1:
-        return periods[:, None] * demand.probability
-    return np.insert(demand.probability, 0, 0, axis=0).cumsum(axis=0)[periods]
+    return world.demand.arrived_by(times, world.horizon)
 
 
 def most_requests(world: World) -> Ints:
@@ -131,7 +125,7 @@ def _most(world: World, pool: Callable[[Any], Floats]) -> Ints:
     means = demand.mean[choices.streams] * alone
     mean, spread = (
         pool(np.bincount(choices.products, each, len(world.network.products)))
-        for each in (means, means * np.sqrt(demand.dispersion[choices.streams]))
+        for each in (means, means * np.sqrt(demand.total_dispersion[choices.streams]))
     )
     most = np.ceil(mean + 7 * np.sqrt(mean + spread**2) + 7 * np.minimum(mean, 1) ** 0.15)
     return np.minimum(most, world.periods or np.inf).astype(np.int64)

@@ -1,5 +1,6 @@
 """Checks that span a scenario: ids are unique, references exist, and demand suits the horizon."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from scenarios.errors import unknown
 from scenarios.schema import ROUNDING, TASTES, Scenario
 
 MAX_REQUESTS = 2_000_000  # expected, per departure
+MAX_PROBABILITIES = 50_000_000
 
 Problem = tuple[Steps, str]
 
@@ -20,6 +22,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     yield from _duplicates("demand", [stream.id for stream in scenario.demand])
     yield from _duplicates("policies", [policy.name for policy in scenario.policies])
     yield from _references(scenario)
+    yield from _today(scenario)
     if scenario.horizon.periods:
         yield from _period_demand(scenario, scenario.horizon.periods)
     else:
@@ -61,10 +64,46 @@ def _references(scenario: Scenario) -> Iterator[Problem]:
                     yield steps, unknown("product", choice, products)
         if stream.curve is not None and stream.curve not in scenario.curves:
             yield ("demand", index, "curve"), unknown("curve", stream.curve, scenario.curves)
+        if stream.shock is not None and stream.shock not in scenario.shocks:
+            yield ("demand", index, "shock"), unknown("shock", stream.shock, scenario.shocks)
+
+
+def _today(scenario: Scenario) -> Iterator[Problem]:
+    if (today := scenario.as_of) is None:
+        return
+    unit, length = "periods" if scenario.horizon.periods else "days", scenario.horizon.length
+    if (left := getattr(today, unit)) is None:
+        yield ("as_of",), f"the horizon is in {unit}, so give {unit}."
+    elif left > length:
+        yield ("as_of", unit), f"{left:g} is before sales open, at {length:g}."
+    products = {product.id: product for product in scenario.products}
+    taken: Counter[str] = Counter()
+    for name, count in today.bookings.items():
+        if name not in products:
+            yield ("as_of", "bookings", name), unknown("product", name, products)
+        for flown in products[name].legs if name in products else ():
+            taken[flown] += count
+    if sum(today.bookings.values()) > MAX_REQUESTS:
+        yield ("as_of", "bookings"), f"there are more than {MAX_REQUESTS:,}. Check them."
+    held = [each for each in scenario.products if today.bookings.get(each.id)]
+    undeniable = {leg for each in held if each.denied_cost is None for leg in each.legs}
+    for leg in scenario.legs:
+        if taken[leg.id] > leg.capacity and leg.id in undeniable:
+            cause = (
+                f'they take {taken[leg.id]} of the {leg.capacity} seats on "{leg.id}". '
+                "If it is overbooked, give its products a denied_cost."
+            )
+            yield ("as_of", "bookings"), cause
 
 
 def _period_demand(scenario: Scenario, periods: int) -> Iterator[Problem]:
-    totals = np.zeros(periods)
+    if scenario.shocks:
+        yield ("shocks",), "a period has at most one arrival, so shocks need a horizon in days."
+    varying = any(len(stream.probability or ()) > 1 for stream in scenario.demand)
+    if varying and periods * len(scenario.demand) > MAX_PROBABILITIES:
+        yield ("demand",), f"periods times streams is over {MAX_PROBABILITIES:,}. Use days."
+        return
+    totals = np.zeros(periods if varying else 1)
     overflow = None
     for index, stream in enumerate(scenario.demand):
         for key in ("mean", "gamma", "curve"):

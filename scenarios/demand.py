@@ -10,6 +10,8 @@ from scenarios.curves import UNIFORM, BookingCurve, tabulate
 from scenarios.schema import Scenario
 from scenarios.tastes import weights_of
 
+EVERY_STREAM = "all"  # the shock of the streams that name none
+
 
 class Choices(NamedTuple):
     """What each stream would buy. Independent demand is one choice and no walking away."""
@@ -29,6 +31,8 @@ class Demand:
     streams: tuple[str, ...]
     mean: Floats  # (streams,) customers a departure
     dispersion: Floats  # (streams,) one over the gamma shape; 0 where the rate is known
+    shock: Ints  # (streams,) index into `shock_variance`, or -1
+    shock_variance: Floats  # (shocks,) of a gamma factor with mean 1 that streams share
     curves: tuple[BookingCurve, ...]
     curve: Ints  # (streams,) index into `curves`
     probability: Floats | None  # (periods, or 1 if all are alike; streams). None on days.
@@ -44,10 +48,15 @@ class Demand:
         if periods:
             probability = _probability(scenario)
             mean = floats(probability.sum(axis=0) * (periods // len(probability)))
+        named = [stream.shock or EVERY_STREAM for stream in streams]
+        shocks = [name for name in dict.fromkeys(named) if scenario.shocks.get(name, 0) > 1e-6]
+        order = {name: index for index, name in enumerate(shocks)}
         return cls(
             streams=tuple(stream.id for stream in streams),
             mean=mean,
             dispersion=floats([stream.dispersion for stream in streams]),
+            shock=ints([order.get(name, -1) for name in named]),
+            shock_variance=floats([scenario.shocks[name] ** 2 for name in shocks]),
             curves=tuple(tabulate(scenario.curves[n], days) if n else UNIFORM for n in names),
             curve=ints([number[stream.curve] for stream in streams]),
             probability=probability,
@@ -57,7 +66,23 @@ class Demand:
     @property
     def uncertain(self) -> bool:
         """Whether the rates are drawn, so that a policy has something to learn."""
-        return bool(self.dispersion.any())
+        return bool(self.dispersion.any() or len(self.shock_variance))
+
+    @property
+    def total_dispersion(self) -> Floats:
+        """(streams,) with that of the shocks."""
+        shared = np.r_[self.shock_variance, 0][self.shock]
+        return self.dispersion + shared * (1 + self.dispersion)
+
+    def arrived_by(self, times: Floats, horizon: float) -> Floats:
+        """(times, streams) the customers expected before each time."""
+        if self.probability is None:
+            columns = [curve.arrived_by(times / horizon) for curve in self.curves]
+            return np.array(columns).reshape(-1, len(times)).T[:, self.curve] * self.mean
+        periods = np.ceil(times - 1e-9).astype(int)  # a period's customer comes at its start
+        if len(self.probability) == 1:
+            return periods[:, None] * self.probability
+        return np.insert(self.probability, 0, 0, axis=0).cumsum(axis=0)[periods]
 
     @property
     def has_choice(self) -> bool:

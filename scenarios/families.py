@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from scenarios.airline import multi_hub
 from scenarios.choice_networks import paired_hub, parallel_legs
 from scenarios.errors import InputError, unknown
 from scenarios.fields import Amount, Count, Number, Share, Whole, convert
@@ -77,12 +78,22 @@ def choice_hub(
     return paired_hub(spokes, periods, tightness, seed)
 
 
+def airline(
+    legs: Annotated[Count, Field(ge=6, le=2000, multiple_of=2)] = 500,
+    tightness: Ratio = 1.3,
+    seed: Seed = 0,
+) -> Document:
+    """A multi-hub airline, with 40 products and 200 requests for each leg."""
+    return multi_hub(legs, tightness, seed)
+
+
 FAMILIES: dict[str, Callable[..., Document]] = {
     "one-hub": one_hub,
     "two-hub": two_hub,
     "overbooking": overbooking,
     "choice-parallel": choice_parallel,
     "choice-hub": choice_hub,
+    "airline": airline,
 }
 
 

@@ -110,7 +110,8 @@ def explain(problem: ErrorDetails) -> str:
         case "too_short":
             return "is empty. Give at least one."
         case "too_long":
-            return f"takes {context['max_length']} values, not {context['actual_length']}."
+            most = f"{'at most ' * (context['max_length'] > 2)}{context['max_length']:,}"
+            return f"takes {most} values, not {context['actual_length']}."
         case "tuple_type" | "list_type":
             return (
                 f"expected a list, written [a, b] or as lines with a dash, not {describe(value)}."

@@ -10,6 +10,7 @@ from scenarios.errors import InputError, unknown
 from scenarios.merge import merge
 from scenarios.overrides import Overrides, apply_overrides
 from scenarios.schema import Scenario
+from scenarios.table_fields import expand_tables
 from scenarios.text import read_text
 from scenarios.topaloglu import is_benchmark, parse_benchmark
 from scenarios.validation import validate
@@ -37,6 +38,7 @@ def load(source: Source, overrides: Overrides = ()) -> Scenario:
         return source
     document = read_document(source)
     apply_overrides(document, overrides)
+    expand_tables(document)
     return validate(document)
 
 
@@ -90,6 +92,7 @@ def _inherit(document: Map, chain: tuple[Path, ...]) -> Map:
     name = document.get("extends")
     if name is None:
         document.pop("extends", None)
+        expand_tables(document)
         return document
     if not isinstance(name, str | PathLike):
         raise error_at(document, ("extends",), "expected one file or bundled name.")
@@ -101,4 +104,6 @@ def _inherit(document: Map, chain: tuple[Path, ...]) -> Map:
         cycle = " -> ".join(path.name for path in (*chain, parent))
         raise error_at(document, ("extends",), f"a cycle: {cycle}. Remove one of these links.")
     del document["extends"]
-    return merge(_read_file(parent, chain), document)
+    inherited = _read_file(parent, chain)
+    expand_tables(document, inherited)
+    return merge(inherited, document)

@@ -7,6 +7,7 @@ from scenarios.document import ROW_KEYS, Map, Place, Seq, Steps, row_id
 # Two ways to say one thing. Giving a key drops the inherited keys that it cannot stand beside.
 _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
     "horizon": {"days": ("periods",), "periods": ("days",)},
+    "as_of": {"days": ("periods",), "periods": ("days",)},
     "curves": {"beta": ("booked_by",), "booked_by": ("beta",)},
     "demand": {
         "mean": ("gamma", "probability"),

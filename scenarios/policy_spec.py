@@ -90,6 +90,10 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
     if name is None:
         head = _label(model) + (f":{_label(control)}" if control else "")
         name = ",".join([head, *(f"{key}={_label(value)}" for key, value in options.items())])
+    if isinstance(belief := options.get("belief"), str) and belief.endswith(
+        (".yaml", ".yml", ".txt")
+    ):
+        options["belief"] = str((place.folder / belief).resolve())
     return PolicySpec(str(name), _anchor(model, place), _anchor(control, place), options, place)
 
 

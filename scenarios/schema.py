@@ -140,6 +140,7 @@ class Stream(Section):
     gamma: Gamma | None = None
     probability: Annotated[tuple[Share, ...], OneOrMore, Field(min_length=1)] | None = None
     curve: Name | None = None
+    shock: Name | None = None
     choices: Annotated[dict[Name, Amount], Field(min_length=1)] | None = None
     utilities: Annotated[dict[Name, Number], Field(min_length=1)] | None = None
     price_coefficient: Annotated[Number, Field(le=0)] | None = None
@@ -200,6 +201,19 @@ class Stream(Section):
         return excess / self.mean if excess > 1e-9 else 0.0
 
 
+class AsOf(Section):
+    """Where a run starts: so long before departure, with these bookings held."""
+
+    days: Positive | None = None
+    periods: Count | None = None
+    bookings: dict[Name, Index] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("days", "periods")
+        return self
+
+
 class Simulation(Section):
     replications: Annotated[Count, Field(le=1_000_000_000)] = 1000
     seed: Annotated[Whole, Field(ge=0)] = 0
@@ -213,10 +227,12 @@ class Scenario(Section):
     name: Name = "scenario"
     description: str | None = None
     horizon: Horizon
-    legs: Annotated[tuple[Leg, ...], Field(min_length=1)]
-    products: Annotated[tuple[Product, ...], Field(min_length=1)]
+    legs: Annotated[tuple[Leg, ...], Field(min_length=1, max_length=20_000)]
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=1_000_000)]
     curves: dict[Name, Curve] = Field(default_factory=dict)
     demand: tuple[Stream, ...]
+    shocks: dict[Name, Annotated[Amount, Field(le=10)]] = Field(default_factory=dict)
+    as_of: AsOf | None = None
     denied_boarding: Literal["least-cost", "last-booked"] = "least-cost"
     policies: SkipValidation[tuple[PolicySpec, ...]] = ()
     simulation: Simulation = Field(default_factory=Simulation)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 
+MAX_BYTES = 500_000_000
+
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,9 +20,14 @@ _MARKS = (
 def read_text(path: Path) -> str:
     """Read UTF-8, UTF-16 or Windows-1252 text, with any line ending."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1) if path.stat().st_size <= MAX_BYTES else None
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
+    if data is None or len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path}: the file is over {MAX_BYTES // 10**6} MB. Check it, or split it."
+        )
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

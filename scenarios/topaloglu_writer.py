@@ -44,6 +44,8 @@ def to_benchmark(scenario: Scenario) -> str:
 def _obstacles(scenario: Scenario) -> Iterator[str]:
     if not scenario.horizon.periods:
         yield "its horizon is in days, not periods."
+    if scenario.as_of:
+        yield "it starts from as_of."
     for stream in scenario.demand:
         if stream.segment:
             yield f'"{stream.id}" is a segment that chooses.'

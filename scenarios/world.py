@@ -1,19 +1,19 @@
 """A scenario frozen into arrays: all that a simulation needs to know about it.
 
-Time runs forward from here on: 0 is the opening of sales, and `horizon` is departure.
+Time runs forward from here on: 0 is the opening of sales, or the scenario's `as_of`, and `horizon`
+is departure.
 """
 
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
 from scenarios.arrays import ints
 from scenarios.demand import Demand
 from scenarios.markets import Markets, link
 from scenarios.network import Network
 from scenarios.schema import Scenario
+from scenarios.today import from_today
 
 
 class World:
@@ -26,7 +26,15 @@ class World:
         self.horizon = scenario.horizon.length
         self.periods = scenario.horizon.periods
         self.unit = "periods" if self.periods else "days"
-        self.held = ints(np.zeros(len(scenario.products)))  # (products,) bookings at the start
+        today = scenario.as_of
+        bookings = today.bookings if today else {}
+        self.held = ints([bookings.get(each.id, 0) for each in scenario.products])  # (products,)
+        self.held_cancel = self.network.cancel  # (products,) the chance that those still cancel
+        left = float(today.days or today.periods or 0) if today else self.horizon
+        if left < self.horizon:
+            rest = from_today(self.network, self.demand, self.held, self.horizon, left)
+            self.demand, self.held_cancel = rest
+            self.horizon, self.periods = left, self.periods and int(left)
         self.real = self
 
     @cached_property

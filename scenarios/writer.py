@@ -12,10 +12,10 @@ _PLAIN = re.compile(r"[A-Za-z][\w.-]*(?: [\w.-]+)*")
 _RETYPED = ("null", "true", "false", "yes", "no", "on", "off")  # by other YAML readers
 
 
-def to_yaml(scenario: Scenario) -> str:
-    """The text of a self-contained scenario file."""
+def to_yaml(scenario: Scenario, **replaced: Any) -> str:
+    """The text of a self-contained scenario file, unless some fields are `replaced`."""
     lines = []
-    for key, value in scenario.fields().items():
+    for key, value in (scenario.fields() | replaced).items():
         if value and isinstance(value, list | tuple):
             lines += [f"{key}:", *(f"  - {_flow(row)}" for row in value)]
         elif key == "curves":
@@ -30,6 +30,8 @@ def _flow(value: Any) -> str:
         return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
+    if value is None:
+        return "null"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):

@@ -19,6 +19,8 @@ class _Streams(NamedTuple):
     mean: Floats  # (streams,)
     dispersion: Floats  # (streams,)
     curve: Ints  # (streams,)
+    shock_keys: Ints  # (streams,)
+    shock_variance: Floats  # (streams,)
 
 
 class _Curves(NamedTuple):
@@ -35,7 +37,11 @@ class ContinuousArrivals:
 
     def __init__(self, demand: Demand, clock: Clock) -> None:
         keys = ints([key_of(stream) for stream in demand.streams])
-        self._streams = _Streams(keys, demand.mean, demand.dispersion, demand.curve)
+        shocks = ints([key_of(f"shock {shock}") for shock in demand.shock.tolist()])
+        variance = floats(np.r_[demand.shock_variance, 0][demand.shock])
+        self._streams = _Streams(
+            keys, demand.mean, demand.dispersion, demand.curve, shocks, variance
+        )
         curves = demand.curves or (UNIFORM,)
         arrived = np.concatenate([curve.arrived for curve in curves])
         tick = np.concatenate([curve.elapsed for curve in curves]) * (clock.departure - 1)
@@ -92,6 +98,11 @@ def _draw_totals(keys: Ints, streams: _Streams, totals: Ints) -> None:
             mean, dispersion = streams.mean[stream], streams.dispersion[stream]
             if dispersion > 0:
                 mean *= dispersion * gamma(derive(key, _RATE), 1 / dispersion)
+            variance = streams.shock_variance[stream]
+            if variance > 0:
+                mean *= variance * gamma(
+                    derive(keys[row], streams.shock_keys[stream]), 1 / variance
+                )
             totals[row, stream] = poisson(derive(key, _TOTAL), mean)
 
 

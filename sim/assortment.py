@@ -112,7 +112,7 @@ def _enumerate(choices: Choices, streams: Ints, shelf: Shelf, free: Ints, slack:
         shelf.offered[free[place]] = chosen >> count - 1 - place & 1
 
 
-@inline
+@kernel
 def _search(markets: Markets, shelf: Shelf, free: Ints, slack: float) -> None:
     """Add or drop one product at a time, for as long as that earns more."""
     improving = True
@@ -127,6 +127,38 @@ def _search(markets: Markets, shelf: Shelf, free: Ints, slack: float) -> None:
                 improving = True
             else:
                 shelf.offered[product] = not added
+
+
+@kernel
+def search_harder(markets: Markets, market: int, shelf: Shelf, starts: Flags, best: Flags) -> None:
+    """Go on from `best_offer`: search from each of (starts, products) sets, and then from the best
+    so far with each product in turn forced the other way. `best` is working space."""
+    streams = markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]
+    count = 0
+    for product in markets.products[
+        markets.first_product[market] : markets.first_product[market + 1]
+    ]:
+        shelf.free[count], best[product] = product, shelf.offered[product]
+        count += shelf.doubtful[product]
+    free, most = shelf.free[:count], _earned(markets.choices, streams, shelf)
+    for attempt in range(len(starts) + count):
+        for product in free:
+            shelf.offered[product] = (
+                starts[attempt, product] if attempt < len(starts) else best[product]
+            )
+        if attempt >= len(starts):
+            place = attempt - len(starts)
+            shelf.offered[free[place]] = not best[free[place]]
+            _search(markets, shelf, free[place + 1 :], 1e-12 * most)
+            _search(markets, shelf, free[:place], 1e-12 * most)
+        _search(markets, shelf, free, 1e-12 * most)
+        earned = _earned(markets.choices, streams, shelf)
+        if earned > most:
+            most = earned
+            for product in free:
+                best[product] = shelf.offered[product]
+    for product in free:
+        shelf.offered[product] = best[product]
 
 
 @inline

@@ -1,17 +1,97 @@
 """The batch engine: each policy carries a whole block of departures from epoch to epoch."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import simpy
 
+from scenarios.arrays import Flags
 from scenarios.world import World
 from sim.clock import Clock
 from sim.inventory import Inventory, open_inventory
 from sim.paths import Paths
-from sim.protocol import Policy, observe
+from sim.protocol import Decision, Policy, observe
 from sim.selling import Market, Progress, board, deny_last_booked, sell
+from sim.watching import Watch, look
+
+
+class Block:
+    """One policy selling a block of departures."""
+
+    def __init__(
+        self, world: World, policy: Policy, paths: Paths, replications: range, watch: Watch | None
+    ) -> None:
+        self.world, self.policy, self.paths, self.replications = world, policy, paths, replications
+        self.watch, self.clock, network = watch, Clock(world.horizon), world.network
+        self.market = Market(
+            network.routes,
+            world.demand.choices,
+            network.fares,
+            network.itinerary,
+            network.cancel,
+            network.show_up,
+            self.clock.ticks_per_unit,
+        )
+        watched = len(watch.choices.no_purchase) if watch else None
+        self.inventory = open_inventory(world, len(replications), watched)
+        held = np.repeat(np.arange(len(world.held)), world.held)
+        firsts = paths.first_request[:-1]
+        self.progress = Progress(
+            firsts + len(held), paths.first_cancel[:-1].copy(), np.empty_like(paths.requests)
+        )
+        self.progress.holding[firsts[:, None] + np.arange(len(held))] = held
+
+    def operate(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
+        ticks = [*map(self.clock.tick, self.policy.epochs), self.clock.departure]
+        for epoch, (start, end) in zip(self.policy.epochs, pairwise(ticks), strict=True):
+            self._sell(
+                self.policy.decide(observe(epoch, self.replications, self.inventory)), start, end
+            )
+            yield env.timeout(end - start)
+        self._depart()
+
+    def _sell(self, decision: Decision, start: int, end: int) -> None:
+        """Sell until the next epoch, with a pause for each change of allowance and each look."""
+        state, clock = (self.market, self.paths, self.progress, self.inventory), self.clock
+        self.inventory.fallbacks[:] += decision.fallback
+        pauses: list[tuple[int, Callable[[], None]]] = [
+            (clock.tick(each.time), partial(self.inventory.allow, each.seats))
+            for each in decision.allowances
+        ]
+        for index, tick in enumerate(
+            map(clock.tick, self.watch.times.tolist() if self.watch else ())
+        ):
+            if start <= tick < end:
+                pauses.append((tick, partial(self._look, decision, index, clock.time(tick))))
+        for tick, act in sorted(pauses, key=lambda pause: pause[0]):
+            sell(*state, decision.rule, decision.shared, tick)
+            act()
+        sell(*state, decision.rule, decision.shared, end)
+
+    def _look(self, decision: Decision, index: int, time: float) -> None:
+        on_sale = np.empty(self.inventory.booked.shape, np.bool_)
+        books = (self.inventory.seats_left, self.inventory.booked)
+        look(self.market.routes, decision.rule, decision.shared, time, books, on_sale)
+        self.saw(index, on_sale)
+
+    def saw(self, index: int, on_sale: Flags) -> None:
+        assert self.watch
+        self.watch.add_exposure(index, on_sale, self.inventory.exposure)
+
+    def _depart(self) -> None:
+        network, inventory = self.world.network, self.inventory
+        state = (self.market, self.paths, self.progress, inventory)
+        if (network.show_up < 1).any():
+            board(*state)
+        if (inventory.unbooked_seats() < 0).any():
+            shown = inventory.booked - inventory.no_shows
+            if self.world.scenario.denied_boarding == "least-cost":
+                inventory.denied[:] = self.policy.deny(shown)
+            else:
+                spare = network.capacity - network.seats_taken(shown)
+                deny_last_booked(*state, np.ascontiguousarray(spare))
 
 
 def run_batch(
@@ -19,47 +99,8 @@ def run_batch(
 ) -> list[Inventory]:
     """Each policy's books after departure."""
     env = simpy.Environment()
-    clock = Clock(world.horizon)
-    network, choices = world.network, world.demand.choices
-    market = Market(
-        network.routes,
-        choices,
-        network.fares,
-        network.itinerary,
-        network.cancel,
-        network.show_up,
-        clock.ticks_per_unit,
-    )
-
-    def operate(policy: Policy) -> Generator[simpy.Event, None, Inventory]:
-        inventory = open_inventory(world, len(replications))
-        progress = Progress(
-            paths.first_request[:-1].copy(),
-            paths.first_cancel[:-1].copy(),
-            np.empty_like(paths.requests),
-        )
-        ticks = [*map(clock.tick, policy.epochs), clock.departure]
-        for epoch, (start, end) in zip(policy.epochs, pairwise(ticks), strict=True):
-            decision = policy.decide(observe(epoch, replications, inventory))
-            inventory.fallbacks[:] += decision.fallback
-            for allowance in decision.allowances:
-                pause = clock.tick(allowance.time)
-                sell(market, paths, progress, inventory, decision.rule, decision.shared, pause)
-                inventory.allow(allowance.seats)
-            sell(market, paths, progress, inventory, decision.rule, decision.shared, end)
-            del decision  # its tables need not wait in memory while the other policies decide
-            yield env.timeout(end - start)
-        if (market.show_up < 1).any():
-            board(market, paths, progress, inventory)
-        if (inventory.unbooked_seats() < 0).any():
-            shown = inventory.booked - inventory.no_shows
-            if world.scenario.denied_boarding == "least-cost":
-                inventory.denied[:] = policy.deny(shown)
-            else:
-                spare = np.ascontiguousarray(network.capacity - network.seats_taken(shown))
-                deny_last_booked(market, paths, progress, inventory, spare)
-        return inventory
-
-    processes = [env.process(operate(policy)) for policy in policies]
+    blocks = [Block(world, policy, paths, replications, policy.watch) for policy in policies]
+    for block in blocks:
+        env.process(block.operate(env))
     env.run()
-    return [process.value for process in processes]  # type: ignore[misc]
+    return [block.inventory for block in blocks]

@@ -7,6 +7,7 @@ written in Python, and it writes traces.
 from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
 from scenarios.arrays import Floats, Ints
@@ -17,11 +18,12 @@ from sim.controls import Moment
 from sim.inventory import Inventory, open_inventory
 from sim.paths import Paths
 from sim.protocol import Decision, Policy, observe
+from sim.watching import Watch
 
 Process = Generator[simpy.Event, None, None]
 
-# Within one tick a solve goes first, then requests, then cancellations.
-_SOLVE, _REQUEST, _CANCEL = 0.0, 0.25, 0.5
+# Within one tick a solve goes first, then a look, then requests, then cancellations.
+_SOLVE, _LOOK, _REQUEST, _CANCEL = 0.0, 0.125, 0.25, 0.5
 
 
 class Record(NamedTuple):
@@ -58,6 +60,8 @@ class Departure:
         self.env.process(self.plan())
         self.env.process(self.serve(int(paths.keys[row]), requests.tolist()))
         self.env.process(self.depart())
+        if self.policy.watch:
+            self.env.process(self.look(self.policy.watch))
         self.env.run()
 
     def plan(self) -> Process:
@@ -75,10 +79,19 @@ class Departure:
                 yield self.wait(self.clock.tick(allowance.time) + _SOLVE)
                 self.books.allow(allowance.seats)
 
+    def look(self, watch: Watch) -> Process:
+        for index, time in enumerate(watch.times.tolist()):
+            yield self.wait(self.clock.tick(time) + _LOOK)
+            on_sale = [self.on_sale(product) for product in range(len(self.world.held))]
+            watch.add_exposure(index, np.array([on_sale]), self.books.exposure)
+
     def serve(self, key: int, requests: list[int]) -> Process:
         """Customers arrive, and each buys the product on sale that they like best."""
         network = self.world.network
-        for position, request in enumerate(requests):
+        held = np.repeat(np.arange(len(self.world.held)), self.world.held).tolist()
+        for position, product in enumerate(held):
+            self.hold(position, key, requests[position], product, self.world.held_cancel[product])
+        for position, request in enumerate(requests[len(held) :], len(held)):
             yield self.wait(tick_of(request) + _REQUEST)
             stream, customer = subject_of(request), customers.customer_key(key, request)
             self.books.arrivals[0, stream] += 1
@@ -95,11 +108,16 @@ class Departure:
                     kind = customers.switch(network.fares, network.itinerary, wanted, bought)
                     self.books.switches[0, kind] += 1
                 self.book(bought, 1)
-                self.holding[position] = (customer, bought)
-                if customers.cancels(customer, network.cancel[bought]):
-                    tick = customers.cancel_tick(customer, request, self.clock.departure)
-                    self.env.process(self.cancel(position, tick))
+                self.books.purchases[0, stream : stream + 1] += 1
+                self.hold(position, key, request, bought, network.cancel[bought])
             self.record("refusal" if bought is None else "sale", stream, wanted, bought)
+
+    def hold(self, position: int, key: int, request: int, product: int, cancel: float) -> None:
+        customer = customers.customer_key(key, request)
+        self.holding[position] = (customer, product)
+        if customers.cancels(customer, cancel):
+            tick = customers.cancel_tick(customer, request, self.clock.departure)
+            self.env.process(self.cancel(position, tick))
 
     def cancel(self, position: int, tick: int) -> Process:
         yield self.wait(tick + _CANCEL)
@@ -180,20 +198,25 @@ class Departure:
             self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
 
 
+def _open(world: World, policy: Policy, departures: int) -> Inventory:
+    watched = len(policy.watch.choices.no_purchase) if policy.watch else None
+    return open_inventory(world, departures, watched)
+
+
 def run_events(
     world: World, policies: Sequence[Policy], paths: Paths, replications: range
 ) -> list[Inventory]:
     """Each policy's books after departure."""
-    inventories = [open_inventory(world, len(replications)) for _ in policies]
+    inventories = [_open(world, policy, len(replications)) for policy in policies]
     for policy, inventory in zip(policies, inventories, strict=True):
         for row, replication in enumerate(replications):
-            books = Inventory(*(array[row : row + 1] for array in inventory))
+            books = Inventory._make(array[row : row + 1] for array in inventory)
             Departure(world, policy, replication, books, tracing=False).run(paths, row)
     return inventories
 
 
 def trace(world: World, policy: Policy, paths: Paths, replication: int) -> list[Record]:
     """Everything that happens on the first departure of `paths`."""
-    departure = Departure(world, policy, replication, open_inventory(world, 1), tracing=True)
+    departure = Departure(world, policy, replication, _open(world, policy, 1), tracing=True)
     departure.run(paths, 0)
     return departure.trace or []

@@ -16,6 +16,9 @@ class Inventory(NamedTuple):
     seats_left: Ints  # (departures, legs) that may still be sold, the allowance included
     allowance: Ints  # (departures, legs) seats that the policy may sell beyond the capacity
     arrivals: Ints  # (departures, streams) customers so far, whatever they did
+    # Only for a policy that watches its sales. Otherwise these two have no columns.
+    purchases: Ints  # (departures, streams) customers who bought
+    exposure: Floats  # (departures, streams) the share of the customers who would have
     requests: Ints  # (departures, products) customers whose first choice it was
     refusals: Ints  # (departures, products) those of them who found it closed
     switches: Ints  # (departures, 3) those of them who bought another, by `customers.SWITCHES`
@@ -34,17 +37,21 @@ class Inventory(NamedTuple):
         return self.seats_left - self.allowance
 
 
-def open_inventory(world: World, departures: int) -> Inventory:
-    """The books before anything is sold."""
+def open_inventory(world: World, departures: int, watched: int | None = None) -> Inventory:
+    """The books at the start. `watched` is the number of streams that a watch believes in."""
     network = world.network
-    seats_left = np.tile(network.capacity, (departures, 1))
+    seats_left = np.tile(network.capacity - network.seats_taken(world.held), (departures, 1))
     requests, refusals, booked, cancelled, no_shows, denied = np.zeros(
         (6, departures, len(network.products)), np.int64
     )
+    booked += world.held
+    streams = len(world.demand.streams)
     return Inventory(
         seats_left=seats_left,
         allowance=np.zeros_like(seats_left),
-        arrivals=np.zeros((departures, len(world.demand.streams)), np.int64),
+        arrivals=np.zeros((departures, streams), np.int64),
+        purchases=np.zeros((departures, 0 if watched is None else streams), np.int64),
+        exposure=np.zeros((departures, watched or 0)),
         requests=requests,
         refusals=refusals,
         switches=np.zeros((departures, 3), np.int64),

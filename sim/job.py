@@ -9,8 +9,8 @@ from sim.batch import run_batch
 from sim.event import Record, run_events, trace
 from sim.inventory import Inventory
 from sim.outcomes import Outcomes
-from sim.paths import Sampler
-from sim.protocol import Policy
+from sim.paths import Paths, Sampler
+from sim.protocol import Learner, Policy
 from sim.settlement import settle
 
 ENGINES = ("batch", "event")
@@ -27,28 +27,51 @@ class Job:
         self.policies = policies
         self.seed = seed
         self.engine = engine
-        self._sampler = Sampler(world, seed)
+        self.sampler = Sampler(world, seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.world, self.policies, self.seed, self.engine)
 
-    def run(self, replications: range) -> Outcomes:
+    def blocks(self, replications: range) -> list[range]:
         most = _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))
-        blocks = self._sampler.blocks(replications, most)
-        return Outcomes.join([self._block(block) for block in blocks])
+        return self.sampler.blocks(replications, most)
+
+    def run(self, replications: range) -> Outcomes:
+        return Outcomes.join([self._block(block) for block in self.blocks(replications)])
 
     def trace(self, policy: Policy, replication: int) -> list[Record]:
-        paths = self._sampler.draw(range(replication, replication + 1))
-        return trace(self.world, policy, paths, replication)
+        alone = range(replication, replication + 1)
+        return trace(self.world, self._taught(policy, alone), self.sampler.draw(alone), replication)
+
+    def learn(self, learner: Learner, replications: range, earlier: int) -> Inventory:
+        """Sell one of the earlier departures of each chain, and learn from it."""
+        (books,) = self._sell([learner], self.sampler.draw(replications, earlier), replications)
+        learner.learn(books)
+        return books
+
+    def _taught(self, policy: Policy, replications: range) -> Policy:
+        if not policy.burn_in:
+            return policy
+        learner = policy.chain(replications)
+        for earlier in range(policy.burn_in):
+            self.learn(learner, replications, earlier)
+        return learner
 
     def _block(self, replications: range) -> Outcomes:
-        paths = self._sampler.draw(replications)
+        policies = [self._taught(policy, replications) for policy in self.policies]
+        books = self._sell(policies, self.sampler.draw(replications), replications)
+        return settle(self.world.network, replications, books)
+
+    def _sell(
+        self, policies: Sequence[Policy], paths: Paths, replications: range
+    ) -> list[Inventory]:
         # A control written in Python runs on the event engine, whichever was asked for.
-        fast = [policy for policy in self.policies if policy.compiled and self.engine == "batch"]
-        slow = [policy for policy in self.policies if policy not in fast]
+        fast = [policy for policy in policies if policy.compiled and self.engine == "batch"]
+        slow = [policy for policy in policies if policy not in fast]
         books: dict[Policy, Inventory] = {}
-        for engine, policies in ((run_batch, fast), (run_events, slow)):
-            if policies:
-                results = engine(self.world, policies, paths, replications)
-                books.update(zip(policies, results, strict=True))
-        return settle(self.world.network, replications, [books[p] for p in self.policies])
+        for engine, group in ((run_batch, fast), (run_events, slow)):
+            if group:
+                books.update(
+                    zip(group, engine(self.world, group, paths, replications), strict=True)
+                )
+        return [books[policy] for policy in policies]

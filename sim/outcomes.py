@@ -1,6 +1,6 @@
 """What a run keeps: a row for each policy and departure, and totals by product and by leg."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -21,11 +21,14 @@ class Outcomes:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """Put consecutive parts together."""
-        first = parts[0]
+        """Put consecutive parts together. One from an older release may lack some measures."""
+
+        def gather(table: str, combine: Callable[[list[Any]], Any]) -> dict[str, Any]:
+            tables = [getattr(part, table) for part in parts]
+            shared = [key for key in tables[0] if all(key in each for each in tables)]
+            return {key: combine([each[key] for each in tables]) for key in shared}
+
+        span = range(parts[0].replications.start, parts[-1].replications.stop)
         return cls(
-            range(first.replications.start, parts[-1].replications.stop),
-            {key: np.hstack([part.columns[key] for part in parts]) for key in first.columns},
-            {key: np.sum([p.by_product[key] for p in parts], axis=0) for key in first.by_product},
-            {key: np.sum([part.by_leg[key] for part in parts], axis=0) for key in first.by_leg},
+            span, gather("columns", np.hstack), gather("by_product", sum), gather("by_leg", sum)
         )

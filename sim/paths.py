@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, floats
+from scenarios.arrays import Floats, Ints, floats, ints
 from scenarios.demand import Choices
 from scenarios.world import World
 from sim.arrivals import ContinuousArrivals, PeriodArrivals
@@ -27,7 +27,7 @@ class Paths(NamedTuple):
 
     keys: Ints  # (departures,)
     first_request: Ints  # (departures + 1,)
-    requests: Ints  # the subject is the stream
+    requests: Ints  # the subject is the stream. Bookings held at the start come first.
     first_cancel: Ints  # (departures + 1,)
     cancels: Ints  # those who may cancel if they book; the subject is the request's position
 
@@ -48,21 +48,30 @@ class Sampler:
         # The highest chance of cancelling among each stream's choices.
         cancel = np.zeros(len(demand.streams))
         np.maximum.at(cancel, demand.choices.streams, world.network.cancel[demand.choices.products])
-        self._cancel = floats(cancel)
+        self._cancel = floats(np.r_[cancel, world.held_cancel * (world.held > 0)])
+        # A booking held at the start has a tick of its own, and a subject past the streams.
+        held = np.repeat(np.arange(len(world.held)), world.held)
+        self._held = np.arange(len(held)) << SUBJECT_BITS | len(cancel) + held
 
     def blocks(self, replications: range, most: float = math.inf) -> list[range]:
         """Split replications into blocks that are cheap to hold in memory."""
         world = self.world
-        requests = (world.periods or world.demand.mean.sum()) + 1
-        counters = len(world.network.products) + len(world.network.legs) + len(self._cancel)
+        requests = (world.periods or world.demand.mean.sum()) + len(self._held) + 1
+        counters = len(world.network.products) + len(world.network.legs) + len(world.demand.mean)
         size = min(_BLOCK_REQUESTS / requests, _BLOCK_COUNTERS / counters, _BLOCK_DEPARTURES, most)
         step = max(int(size), 1)
         return [replications[start : start + step] for start in range(0, len(replications), step)]
 
-    def draw(self, replications: range) -> Paths:
+    def draw(self, replications: range, earlier: int | None = None) -> Paths:
+        """With `earlier`, draw that one of the departures that come before each replication's."""
         keys = np.empty(len(replications), np.int64)
-        _departure_keys(self._key, replications.start, keys)
+        seed_key = self._key if earlier is None else key_of(f"{self._key}/{earlier}")
+        _departure_keys(seed_key, replications.start, keys)
         first, requests = self._arrivals.requests(keys)
+        if len(self._held):
+            before = np.repeat(first[:-1], len(self._held))
+            requests = np.insert(requests, before, np.tile(self._held, len(keys)))
+            first = ints(first + len(self._held) * np.arange(len(first)))
         most = int(np.diff(first).max())
         if most >> SUBJECT_BITS:
             raise OverflowError(f"a departure has {most:,} requests, more than can be simulated.")
@@ -105,6 +114,7 @@ def _draw_cancels(paths: Paths, cancel: Floats, departure: int, drawn: Ints, buc
 def _count_first_choices(paths: Paths, choices: Choices, counts: Ints) -> None:
     for row in range(len(paths.keys)):
         for request in paths.requests[paths.first_request[row] : paths.first_request[row + 1]]:
-            product = first_choice(choices, paths.keys[row], request)
-            if product != NOTHING:
-                counts[row, product] += 1
+            if subject_of(request) < len(choices.no_purchase):
+                product = first_choice(choices, paths.keys[row], request)
+                if product != NOTHING:
+                    counts[row, product] += 1

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from scenarios.arrays import Flags, Floats, Ints
 from sim.controls import Rule
 from sim.inventory import Inventory
+from sim.watching import Watch
 
 
 class Observation(NamedTuple):
@@ -15,13 +16,16 @@ class Observation(NamedTuple):
     replications: range
     seats_left: Ints  # (departures, legs) below 0 on an overbooked leg
     arrivals: Ints  # (departures, streams)
+    purchases: Ints  # (departures, streams) or no columns, as in the inventory
+    exposure: Floats
+    requests: Ints  # (departures, products)
     booked: Ints  # (departures, products)
     cancelled: Ints  # (departures, products)
 
 
 def observe(time: float, replications: range, inventory: Inventory) -> Observation:
     """Copy the books, so that a policy can neither change them nor watch them change."""
-    books = (inventory.arrivals, inventory.booked, inventory.cancelled)
+    books = (getattr(inventory, name) for name in Observation._fields[3:])
     return Observation(
         time, replications, inventory.unbooked_seats(), *(array.copy() for array in books)
     )
@@ -49,6 +53,8 @@ class Policy(Protocol):
     epochs: Sequence[float]  # rising times, the first of which is 0
     compiled: bool  # whether its rules have compiled twins
     target: float | None  # the revenue that it aims at, if any
+    watch: Watch | None  # if it needs to know how long its products were open
+    burn_in: int  # the earlier departures that it learns from, before each one that counts
 
     @property
     def bytes_per_departure(self) -> int:
@@ -59,6 +65,14 @@ class Policy(Protocol):
 
     def deny(self, shown: Ints) -> Ints:
         """(departures, products) whom to deny, at least cost, of the passengers at the gate."""
+
+    def chain(self, replications: range) -> "Learner":
+        """A copy that has learned nothing yet, for a block of chains of departures."""
+
+
+class Learner(Policy, Protocol):
+    def learn(self, books: Inventory) -> None:
+        """Take in a departure of each chain."""
 
 
 class PolicyError(RuntimeError):

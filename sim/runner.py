@@ -9,9 +9,10 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any
 
 from sim.job import Job
 from sim.outcomes import Outcomes
@@ -35,18 +36,18 @@ def run_job(
     job: Job, replications: range, workers: int | None = None
 ) -> Generator[Outcomes, None, None]:
     """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
-    pace = _Pace(replications)
+    pace = Pace(replications)
     # The first task loads the kernels, which must happen once and before any fork.
     yield job.run(pace.take())
     while pace.left:
         sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[START_METHOD] else 1)
         if sharers > 1:
-            yield from _share(job, pace, sharers)
+            yield from _on_processes(job, pace, sharers)
         else:
-            yield pace.note(*_timed(job, pace.take()))
+            yield pace.note(*timed(job, pace.take()))
 
 
-class _Pace:
+class Pace:
     """Cuts the replications into tasks that are short, yet long beside their fixed cost."""
 
     def __init__(self, replications: range) -> None:
@@ -73,32 +74,42 @@ class _Pace:
         return outcomes
 
 
-def _timed(job: Job, replications: range) -> tuple[Outcomes, float]:
+def timed(job: Job, replications: range) -> tuple[Outcomes, float]:
     start = time.perf_counter()
     return job.run(replications), time.perf_counter() - start
 
 
-def _share(job: Job, pace: _Pace, workers: int) -> Iterator[Outcomes]:
+def share(pace: Pace, workers: int, submit: Callable[[range], Any]) -> Iterator[Outcomes]:
+    """Keep the workers busy. `submit` gives a future of what `timed` returns."""
+    running: deque[Any] = deque()
+    while pace.left or running:
+        while pace.left and len(running) < 3 * workers:
+            running.append(submit(pace.take(workers)))
+        yield pace.note(*running.popleft().result())
+
+
+def _on_processes(job: Job, pace: Pace, workers: int) -> Iterator[Outcomes]:
     context = multiprocessing.get_context(START_METHOD)
     others = set(multiprocessing.active_children())
-    workers = min(workers, len(pace.left))
+    workers, finished = min(workers, len(pace.left)), False
     pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(job,))
-    running: deque[Future[tuple[Outcomes, float]]] = deque()
+
+    def submit(task: range) -> Any:
+        with warnings.catch_warnings():
+            # The only other threads are the idle ones of numerical libraries.
+            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            return pool.submit(_work, task)
+
     try:
-        while pace.left or running:
-            while pace.left and len(running) < 3 * workers:
-                with warnings.catch_warnings():
-                    # The only other threads are the idle ones of numerical libraries.
-                    warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-                    running.append(pool.submit(_work, pace.take(workers)))
-            yield pace.note(*running.popleft().result())
+        yield from share(pace, workers, submit)
+        finished = True
     except BrokenProcessPool:
         raise RuntimeError(
             "a worker process died, perhaps for lack of memory. Try fewer workers. In a script, "
             'call run() under `if __name__ == "__main__":`.'
         ) from None
     finally:
-        if running:
+        if not finished:
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
         pool.shutdown(cancel_futures=True)
@@ -121,4 +132,4 @@ def _end_with_parent() -> None:
 
 
 def _work(replications: range) -> tuple[Outcomes, float]:
-    return _timed(_job, replications)
+    return timed(_job, replications)

@@ -21,6 +21,8 @@ from sim.customers import (
 from sim.inventory import Inventory
 from sim.paths import Paths
 
+CANCELLED = NOTHING - 1
+
 
 class Market(NamedTuple):
     """The parts of the world that selling reads."""
@@ -39,7 +41,7 @@ class Progress(NamedTuple):
 
     next_request: Ints  # (departures,)
     next_cancel: Ints  # (departures,)
-    holding: Ints  # (requests,) the product that each customer holds, or NOTHING
+    holding: Ints  # (requests,) the product that each customer holds, NOTHING, or CANCELLED - it
 
 
 @kernel
@@ -97,6 +99,8 @@ def _serve(
                     ] += 1
         if bought != NOTHING:
             _book(routes, seats_left, booked, bought, 1)
+            if inventory.purchases.shape[1]:
+                inventory.purchases[row, subject_of(request)] += 1
         progress.holding[index] = bought
         index += 1
     progress.next_request[row] = index
@@ -138,10 +142,10 @@ def _cancel(
     index = paths.first_request[row] + position
     product = progress.holding[index]
     customer = customer_key(paths.keys[row], paths.requests[index])
-    if product != NOTHING and cancels(customer, market.cancel[product]):
+    if product >= 0 and cancels(customer, market.cancel[product]):
         _book(market.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
         inventory.cancelled[row, product] += 1
-        progress.holding[index] = NOTHING
+        progress.holding[index] = CANCELLED - product
 
 
 @kernel
@@ -151,7 +155,7 @@ def board(market: Market, paths: Paths, progress: Progress, inventory: Inventory
         for index in range(paths.first_request[row], paths.first_request[row + 1]):
             product = progress.holding[index]
             customer = customer_key(paths.keys[row], paths.requests[index])
-            if product != NOTHING and not shows_up(customer, market.show_up[product]):
+            if product >= 0 and not shows_up(customer, market.show_up[product]):
                 inventory.no_shows[row, product] += 1
 
 
@@ -165,7 +169,7 @@ def deny_last_booked(
         for index in range(paths.first_request[row + 1] - 1, paths.first_request[row] - 1, -1):
             product = progress.holding[index]
             customer = customer_key(paths.keys[row], paths.requests[index])
-            if product != NOTHING and shows_up(customer, market.show_up[product]):
+            if product >= 0 and shows_up(customer, market.show_up[product]):
                 oversold = False
                 for stop in range(legs.shape[1]):
                     oversold |= spare[row, legs[product, stop]] < 0

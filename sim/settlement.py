@@ -30,6 +30,7 @@ def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]]
     flown = books.booked - books.no_shows - books.denied
     seats_flown, capacity = flown @ network.routes.seats.sum(axis=1), network.capacity.sum()
     denied_cost = worth(books.denied, np.nan_to_num(network.denied_cost, posinf=0))
+    first = (books.requests - books.refusals).sum(axis=1, dtype=np.int32)
     columns = {
         "revenue": revenue(network, books.booked, books.cancelled) - denied_cost,
         "load_factor": seats_flown / max(capacity, 1),
@@ -40,9 +41,11 @@ def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]]
         "denied_cost": denied_cost,
         "passengers": flown.sum(axis=1, dtype=np.int32),
         "empty_seats": capacity - seats_flown,
-        "bought_first": (books.requests - books.refusals).sum(axis=1, dtype=np.int32),
+        "bought_first": first,
         **dict(zip(SWITCHES, books.switches.T.astype(np.int32), strict=True)),
-        "walked_away": (books.arrivals.sum(axis=1) - counts["sales"].sum(axis=1)).astype(np.int32),
+        "walked_away": (books.arrivals.sum(axis=1) - first - books.switches.sum(axis=1)).astype(
+            np.int32
+        ),
     }
     by_product = {key: count.sum(axis=0) for key, count in counts.items()}
     return columns, by_product, {"seats_flown": network.seats_taken(flown.sum(axis=0))}

@@ -32,21 +32,27 @@ if TYPE_CHECKING:
     from scenarios.schema import Scenario as Scenario
     from sim.protocol import PolicyError as PolicyError
     from yieldsim._api import bounds as bounds
-    from yieldsim._api import run as run
     from yieldsim._api import save as save
     from yieldsim._api import solve as solve
     from yieldsim._api import trace as trace
+    from yieldsim._data import fit as fit
+    from yieldsim._data import history as history
+    from yieldsim._data import learning as learning
+    from yieldsim._running import run as run
     from yieldsim._sweep import sweep as sweep
 
 _EXPORTS = {
     "load": "scenarios.loader",
     "generate": "scenarios.families",
     "save": "yieldsim._api",
-    "run": "yieldsim._api",
+    "run": "yieldsim._running",
     "sweep": "yieldsim._sweep",
     "solve": "yieldsim._api",
     "bounds": "yieldsim._api",
     "trace": "yieldsim._api",
+    "fit": "yieldsim._data",
+    "history": "yieldsim._data",
+    "learning": "yieldsim._data",
     "open_run": "analysis.run",
     "Model": "policies.model",
     "Control": "policies.controls",

@@ -1,22 +1,19 @@
-"""The functions that `yieldsim` exports. Each takes a scenario, or anything that `load` takes."""
+"""The functions that look into a scenario. Each takes one, or anything that `load` takes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.files import kind_of, write_new
-from analysis.folder import FolderWriter, require_unused
-from analysis.manifest import Manifest
-from analysis.run import Run
 from policies.bounds import Bounds, upper_bounds
 from policies.policy import Policy
 from policies.registry import MODELS
 from policies.solution import Solution
-from scenarios.fields import Count, Index, convert
+from scenarios.errors import InputError
+from scenarios.fields import Index, convert
 from scenarios.loader import Source, load
 from scenarios.policy_spec import PolicySpec
 from scenarios.schema import Scenario
@@ -25,54 +22,9 @@ from scenarios.topaloglu_writer import to_benchmark
 from scenarios.world import World
 from scenarios.writer import to_yaml
 from sim.job import Job
-from sim.outcomes import Outcomes
-from sim.runner import run_job
-from yieldsim import __version__
-from yieldsim._progress import progress_bar
 
 if TYPE_CHECKING:
     from analysis.trace import Trace
-
-
-def run(
-    scenario: Source,
-    policies: Policies | None = None,
-    *,
-    replications: int | None = None,
-    seed: int | None = None,
-    targets: Iterable[float] | float | None = None,
-    workers: int | None = None,
-    engine: str = "batch",
-    out: str | PathLike[str] | None = None,
-    progress: bool = False,
-) -> Run:
-    """Simulate departures under each policy, all on the same customers.
-
-    `policies`, `replications`, `seed` and `targets` replace the scenario's own. `workers` and
-    `engine` change the speed and never the results. `out` is a new folder to save the run in.
-    """
-    settings = {"replications": replications, "seed": seed, "targets": targets}
-    scenario = with_simulation(choose_policies(load(scenario), policies), **settings)
-    workers = convert("workers", workers, Count | None)
-    path = None if out is None else Path(out)
-    if path:
-        require_unused(path)
-    parts = []
-    with ExitStack() as stack:
-        advance = stack.enter_context(progress_bar(scenario.simulation.replications, progress))
-        job = make_job(scenario, engine)
-        # Unless the targets were given, also report those that the policies aim at.
-        aims = [] if targets is not None else [policy.target for policy in job.policies]
-        manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
-        folder = stack.enter_context(FolderWriter(path, manifest, scenario)) if path else None
-        for part in stack.enter_context(
-            closing(run_job(job, range(manifest.replications), workers))
-        ):
-            parts.append(part)
-            if folder:
-                folder.add(part)
-            advance(len(part.replications))
-    return Run(manifest, Outcomes.join(parts), path, scenario)
 
 
 def solve(
@@ -110,8 +62,16 @@ def trace(
 
     replication = convert("replication", replication, Index)
     job = make_job(with_simulation(choose_policies(load(scenario), policies), seed=seed))
+    if too_long_to_trace(job.world):
+        raise InputError(
+            "this network is too large to trace: its events times its legs pass 10 million."
+        )
     records = {policy.name: job.trace(policy, replication) for policy in job.policies}
     return Trace(job.world, replication, records)
+
+
+def too_long_to_trace(world: World) -> bool:
+    return bool(world.demand.mean.sum() * len(world.network.legs) > 1e7)
 
 
 def save(scenario: Source, file: str | PathLike[str]) -> None:

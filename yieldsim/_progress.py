@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that counts finished departures."""
+def progress_bar(total: int, shown: bool) -> Iterator[Callable[..., None]]:
+    """Yield a function that counts finished departures, or with a new total sets their count."""
     if not shown:
-        yield lambda done: None
+        yield lambda *counts: None
         return
     from rich import progress
     from rich.console import Console
@@ -25,9 +25,16 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
         redirect_stderr=False,
     )
     task = bar.add_task("Preparing ", total=total)
+
+    def count(done: int, total: int | None = None) -> None:
+        if total is None:
+            bar.update(task, advance=done, description="Simulating", refresh=True)
+        else:
+            bar.update(task, completed=done, total=total)
+
     with bar:
         try:
-            yield lambda n: bar.update(task, advance=n, description="Simulating", refresh=True)
+            yield count
         finally:
             if not bar.tasks[0].completed:  # the run was refused, so leave only the reason
                 bar.remove_task(task)

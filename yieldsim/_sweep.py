@@ -15,7 +15,8 @@ from scenarios.loader import Source, load
 from scenarios.policy_spec import PolicySpec
 from scenarios.settings import Policies, with_policies, with_simulation
 from scenarios.world import World
-from yieldsim._api import choose_policies, run
+from yieldsim._api import choose_policies
+from yieldsim._running import run
 
 
 def sweep(

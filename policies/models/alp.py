@@ -28,7 +28,7 @@ class ApproximateLP(LegModel):
         kept, sizes = self.legs.kept_steps(situations), np.diff(self.legs.first_seat)
         seats = np.concatenate([np.arange(size) for size in sizes])
         solved = [self.affine(situation) for situation in situations]
-        prices = np.array([each.prices[:kept] for each in solved])
+        prices = np.array([each.prices[kept] for each in solved])
         tables = np.ascontiguousarray(np.repeat(prices, sizes, axis=2) * seats)
         return Plan(
             objective=np.array([each.objective for each in solved]),

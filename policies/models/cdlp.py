@@ -22,7 +22,7 @@ class ChoiceBasedLP(BlockModel):
 
     spans: Width = 10
 
-    overbooks = any_capacity = True
+    overbooks = any_capacity = knows_choice = True
     timetabled = False  # whether the control follows the primal plan
 
     def controls(self) -> tuple[str, ...]:

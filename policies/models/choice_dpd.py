@@ -15,6 +15,8 @@ _CASES, _ROUNDS_KEPT = 8, 3
 
 
 class ChoiceDecomposition(BookingDecomposition):
+    knows_choice = True
+
     def controls(self) -> tuple[str, ...]:
         return ("offer-set", "bid-price")
 

@@ -93,7 +93,7 @@ class Decomposition(LegModel):
             neighbours = Neighbours.sure(prices[:, legs.legs] * legs.seats)
             if self.rounds:
                 neighbours = exchange_prices(passes, offers, self.rounds)
-            tables.append(passes.tables[:kept].copy())
+            tables.append(passes.tables[kept])
             if self._pairs:
                 pair_tables.append(self._pairs.solve(passes, neighbours, kept))
         values = legs.values(situations, np.array(tables))

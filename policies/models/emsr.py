@@ -76,7 +76,7 @@ class EmsrB(Protecting):
     buy_down: bool = False
 
     def adapted(self, to: Circumstances) -> Model:
-        self.buy_down &= to.choice
+        self.buy_down = self.knows_choice = self.buy_down and to.choice
         return self
 
     def prepare(self, opening: Situation) -> None:

@@ -24,10 +24,10 @@ class ExactDP(BlockModel):
     own_attrition = True
 
     def controls(self) -> tuple[str, ...]:
-        return ("offer-set", "bid-price") if self._choice else ("bid-price",)
+        return ("offer-set", "bid-price") if self.knows_choice else ("bid-price",)
 
     def adapted(self, to: Circumstances) -> Self:
-        self.overbooks, self._choice = to.overbooks, to.choice
+        self.overbooks, self.knows_choice = to.overbooks, to.choice
         return self
 
     def check(self, world: World) -> None:
@@ -35,13 +35,15 @@ class ExactDP(BlockModel):
         program.require_room(program.grid.steps + 1)
 
     def _program_for(self, world: World, step: float) -> NetworkProgram:
-        return NetworkProgram(Attrition(world, self.overbooks), TimeGrid(world, step), self._choice)
+        return NetworkProgram(
+            Attrition(world, self.overbooks), TimeGrid(world, step), self.knows_choice
+        )
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
         self._program = program = self._program_for(world, requests_per_step(self.step, opening))
         # With nothing to learn, the opening's tables serve every departure at every solve.
-        self._learns = world.demand.uncertain
+        self._learns = world.demand.uncertain or self.learns
         if self._learns:
             self.bytes_per_departure = 8 * program.states.size * program.grid.steps
         else:

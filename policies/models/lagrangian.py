@@ -29,7 +29,7 @@ class Lagrangian(LegModel):
             passes = LegPasses(self.legs, situation)
             shares = self._split_fares(passes)
             passes.backward(Offers(passes.chances, shares, np.zeros_like(shares)))
-            tables.append(passes.tables[:kept].copy())
+            tables.append(passes.tables[kept])
         values = self.legs.values(situations, np.array(tables))
         bound = values.worth.sum(axis=1)
         return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)

@@ -58,7 +58,8 @@ class RevenueTarget(BlockModel):
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
         self._penalty = _PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
-        self._table = solve_target_dp(block, self.target, self._penalty) if self.exact else None
+        exact = self.exact and not self.learns
+        self._table = solve_target_dp(block, self.target, self._penalty) if exact else None
 
     def solve_block(self, situations: Situations) -> Plan:
         needed, most = self.target - situations.revenue, _most_revenue(situations)

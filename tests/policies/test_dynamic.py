@@ -210,3 +210,12 @@ def test_nothing_to_sell_earns_nothing(scenario):
     policies = [f"{each},solves=2" for each in (*DYNAMIC, "alp,form=original")]
     assert not yieldsim.run(scenario, policies, replications=3).outcomes["revenue"].any()
     assert {bound.value for bound in yieldsim.bounds(scenario).bounds.values()} == {0}
+
+
+def test_tables_kept_for_several_steps_earn_nearly_as_much(monkeypatch):
+    scenario, policies = tiny_network(0, periods=200), ["dpd,solves=2", "dpd,rounds=2,pairs=true"]
+    every_step = yieldsim.run(scenario, policies).summary()["mean"]
+    monkeypatch.setattr("policies.leg_dp._MOST_BYTES", 40_000)
+    coarse = yieldsim.run(scenario, policies).summary()["mean"]
+    assert (coarse != every_step).all()
+    assert coarse.tolist() == pytest.approx(every_step.tolist(), rel=0.003)

@@ -96,3 +96,15 @@ def test_a_folder_of_instances_gets_the_figures_of_bounds_and_run(cli):
     assert "share of the best bound" in cli("benchmark", "set", "-n", 20)
     Path("set/c.txt").write_text("12\n3\n")
     assert "c.txt:2" in cli("benchmark", "set", status=2)
+
+
+def test_an_airline_has_its_size_and_runs_and_reports_in_brief(cli):
+    cli("generate", "airline", "--legs", 50)
+    facts = cli("check", "airline.yaml", "--json")
+    assert (facts["legs"], facts["products"]) == (50, 2000)
+    assert (facts["expected_customers"], facts["demand_over_capacity"]) == pytest.approx(
+        (10_000, 1.3), rel=0.03
+    )
+    text = cli("run", "airline.yaml", "-n", 3, "--details")
+    assert "40 largest rows" in text
+    assert len(text.splitlines()) < 330

@@ -10,7 +10,15 @@ from typing import Annotated
 import typer
 
 from yieldsim import __version__
-from yieldsim.cli import authoring, benchmarking, generating, inspecting, results, simulating
+from yieldsim.cli import (
+    authoring,
+    benchmarking,
+    fitting,
+    generating,
+    inspecting,
+    results,
+    simulating,
+)
 from yieldsim.cli.output import Output, reporting_errors
 
 app = typer.Typer(
@@ -37,6 +45,7 @@ _COMMANDS: dict[str, Callable[..., Output]] = {
     "init": authoring.init,
     "generate": generating.generate,
     "convert": generating.convert,
+    "fit": fitting.fit,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(reporting_errors(_command))

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import yieldsim
 from analysis.tables import Table
-from scenarios.errors import count
+from scenarios.errors import InputError, count, unknown
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
 
@@ -83,7 +83,8 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(Table(["family to generate", "", "options"], rows, 3))
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
-        "solve_at=60/14/3, forecast=bayes|prior, overbook=none|model|naive|economic|joint|service "
+        "solve_at=60/14/3, forecast=bayes|prior|history, observes=requests|sales, belief=1.2, "
+        "overbook=none|model|naive|economic|joint|service "
         "and ignore=cancellations|choice."
     )
     return Output(data | {"bounds": bounds}, text)
@@ -96,6 +97,9 @@ def init(
     source: Annotated[
         str | None, Option("--from", metavar="SCENARIO", help="Start from a full copy of this.")
     ] = None,
+    tables: Annotated[
+        str | None, Option(metavar="xlsx|csv", help="Put legs, products and demand in tables.")
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Write a scenario file to start from."""
@@ -105,5 +109,30 @@ def init(
 
     text = to_yaml(yieldsim.load(source)) if source else TEMPLATE.read_text(encoding="utf-8")
     path = file / "scenario.yaml" if file.is_dir() or not file.suffix else file
+    if tables or path.suffix == ".xlsx":
+        path = path.with_suffix(".yaml")
+        text = _write_tables(yieldsim.load(source or TEMPLATE), path, tables or "xlsx")
     write_new(path, text.replace("THIS_FILE", path.name))
     return Output({"out": str(path)}, [f"Wrote {path}. Next: yieldsim run {path}"])
+
+
+def _write_tables(scenario: "yieldsim.Scenario", path: Path, kind: str) -> str:
+    """Write the tables beside `path`, and give the text of the scenario that names them."""
+    import pandas as pd
+
+    from analysis.export import write_workbook
+    from analysis.files import require_new, write_new
+    from scenarios.spreadsheet_template import as_tables
+    from scenarios.writer import to_yaml
+
+    if kind not in ("xlsx", "csv"):
+        raise InputError(f"--tables: {unknown('kind', kind, ('xlsx', 'csv'))}")
+    tables = {name: pd.DataFrame(rows) for name, rows in as_tables(scenario).items()}
+    files = {name: f"{path.stem}.xlsx" if kind == "xlsx" else f"{name}.csv" for name in tables}
+    for file in (path.name, *files.values()):
+        require_new(path.with_name(file))
+    if kind == "xlsx":
+        write_workbook(tables, path.with_suffix(".xlsx"))
+    for name, table in tables.items() if kind == "csv" else ():
+        write_new(path.with_name(files[name]), table.to_csv(index=False, lineterminator="\n"))
+    return to_yaml(scenario, **files)

@@ -21,6 +21,7 @@ def generate(
     family: Annotated[str, Argument(metavar="FAMILY", help="`yieldsim list` shows them all.")],
     out: Annotated[Path | None, _option("FILE", f"{_FILE} By default FAMILY.yaml.")] = None,
     spokes: Annotated[int | None, _option("N", "Airports besides the hubs.")] = None,
+    legs: Annotated[int | None, _option("N", "An even number, for `airline`.")] = None,
     flights: Annotated[int | None, _option("N", "Parallel flights.")] = None,
     periods: Annotated[int | None, _option("T", "The length of the horizon.")] = None,
     tightness: Annotated[float | None, _option("X", "Seats wanted over seats offered.")] = None,

@@ -25,9 +25,13 @@ def solve(
     ] = None,
     seed: arg.Seed = None,
     overrides: arg.Overrides = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write bid prices and what is open: .csv, .xlsx or .parquet."),
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
-    """Show the plan that a policy makes when sales open."""
+    """Show the plan that a policy makes when sales open, or at the scenario's as_of."""
     solution = yieldsim.solve(yieldsim.load(scenario, overrides or ()), policy, seed=seed)
     facts = [f"policy: {solution.policy}"]
     if solution.objective is not None:
@@ -53,6 +57,11 @@ def solve(
         text.append(Table(["leg", "product", "seats kept from it"], rows, 2))
     elif seats := solution.allocation:
         text.append(Table(["product", "seats"], [[name, str(seats[name])] for name in seats]))
+    if out:
+        from analysis.export import write_table
+
+        write_table(solution.table(), out)
+        text.append(f"Wrote {out}")
     return Output(solution.to_dict(), text)
 
 

@@ -15,6 +15,8 @@ from yieldsim.cli.output import Output, warn
 if TYPE_CHECKING:
     from analysis.run import Run
 
+_RECORDS = ("history", "closures")
+
 
 def compare(
     folder: arg.RunFolder,
@@ -42,6 +44,8 @@ def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Tab
         yield "\n".join(notes)
     if details:
         yield from (tables.spread_table(rows), tables.leg_table(rows), tables.product_table(rows))
+        if max(len(rows[0]["legs"]), len(rows[0]["products"])) > tables.MOST_LISTED:
+            yield tables.ABRIDGED
         if rows[0]["shortfall"]:
             yield tables.shortfall_table(rows)
 
@@ -84,8 +88,12 @@ def export(
     folder: arg.RunFolder,
     file: Annotated[Path, Argument(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
     table: Annotated[
-        str, Option(metavar="NAME", help="outcomes, summary, products or legs.")
+        str, Option(metavar="NAME", help="outcomes, summary, products, legs, history or closures.")
     ] = "outcomes",
+    policy: Annotated[
+        str | None,
+        Option("--policy", "-p", metavar="NAME", help="For a history. By default the first."),
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Write a row for each policy and replication, or another table."""
@@ -93,9 +101,20 @@ def export(
 
     run = open_folder(folder)
     others = {"summary": run.summary, "products": run.by_product, "legs": run.by_leg}
-    if table != "outcomes" and table not in others:
-        raise InputError(f"--table: {unknown('table', table, ['outcomes', *others])}")
-    rows = run.outcomes if table == "outcomes" else others[table]().reset_index()
+    if table in _RECORDS:
+        specs = {spec.name: spec for spec in run.scenario.policies}
+        if policy and policy not in specs:
+            raise InputError(f"--policy: {unknown('policy', policy, specs)}")
+        records = yieldsim.history(
+            run.scenario, specs.get(policy or ""), replications=run.replications
+        )
+        rows = records[_RECORDS.index(table)]
+    elif table in others:
+        rows = others[table]().reset_index()
+    elif table == "outcomes":
+        rows = run.outcomes
+    else:
+        raise InputError(f"--table: {unknown('table', table, ['outcomes', *others, *_RECORDS])}")
     write_table(rows, file)
     return Output({"out": str(file), "rows": len(rows)}, [f"Wrote {len(rows):,} rows to {file}"])
 
@@ -123,6 +142,8 @@ def save_plots(
     from analysis.plots import check_kind
     from analysis.plots.style import save_all
     from policies.registry import is_built_in
+    from scenarios.world import World
+    from yieldsim._api import too_long_to_trace
 
     check_kind(kind)
     figures = run.figures(baseline, risk)
@@ -130,7 +151,7 @@ def save_plots(
     traceable = [spec for spec in run.scenario.policies if is_built_in(spec)]
     if len(traceable) < len(run.policies):
         warn("the departure plot leaves out users' own policies. `yieldsim trace DIR` has them.")
-    if traceable:
+    if traceable and not too_long_to_trace(World(run.scenario)):
         traced = yieldsim.trace(run.scenario, traceable, replication=replication)
         figures["departure"] = traced.figure(run.policies)
     return save_all(figures, folder, kind)

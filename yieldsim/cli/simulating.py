@@ -9,6 +9,7 @@ from typer import Option
 
 import yieldsim
 from analysis.tables import Table, sweep_table
+from analysis.wording import money
 from scenarios.errors import count
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
@@ -25,6 +26,16 @@ def run(
     workers: arg.Workers = None,
     engine: Annotated[str, Option(metavar="batch|event", help="Both give one answer.")] = "batch",
     out: arg.NewFolder = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Finish or extend the run in --out, or start it.")
+    ] = False,
+    precision: Annotated[
+        str | None,
+        Option(metavar="X|X%", help="Run until the paired intervals are ±X. -n is then the cap."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="URL", help="Run on this Dask scheduler's workers.")
+    ] = None,
     plot: Annotated[bool, Option("--plot", help="Also save the plots in the folder.")] = False,
     report: Annotated[bool, Option("--report", help="Also write the report there.")] = False,
     level: arg.Level = 0.05,
@@ -33,6 +44,8 @@ def run(
 ) -> Output:
     """Simulate a scenario under each policy, and save the run."""
     loaded = _load(scenario, overrides, policies, level)
+    if resume and not out:
+        raise yieldsim.InputError("--resume needs the folder. Add --out DIR.")
     with _new_folder(out, loaded.name) as folder:
         result = yieldsim.run(
             loaded,
@@ -44,9 +57,17 @@ def run(
             engine=engine,
             out=folder,
             progress=not as_json,
+            resume=resume,
+            precision=precision,
+            scheduler=scheduler,
         )
     data = result.to_dict(level)
-    saved = [f"Saved in {folder}"]
+    saved = [f"Saved in {folder}" + f", where {result.reused:,} were reused" * bool(result.reused)]
+    if result.precision and not result.precision["met"]:
+        asked, reached = (money(result.precision[key]) for key in ("asked", "reached"))
+        warn(
+            f"the cap was reached with intervals of ±{reached}, not ±{asked}. Raise -n and resume."
+        )
     if plot:
         data["plots"] = save_plots(result, folder / "plots")
         saved.append(f"Plots in {folder / 'plots'}")

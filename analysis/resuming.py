@@ -1,0 +1,63 @@
+"""Take up a run folder again: check that it is the same run, and keep the parts that are sound."""
+
+import warnings
+from pathlib import Path
+
+from analysis.folder import MANIFEST, SCENARIO, DamagedError, part_files, read_manifest
+from analysis.manifest import Manifest
+from analysis.parts import read_part
+from scenarios.errors import InputError, InputWarning
+from scenarios.loader import load
+from sim.outcomes import Outcomes
+
+
+def saved_manifest(path: Path) -> Manifest | None:
+    """What the folder was asked for, or None if no run has got as far as to say."""
+    if not (path / MANIFEST).exists() and not part_files(path):
+        return None
+    try:
+        if (manifest := read_manifest(path)).fingerprints:
+            return manifest
+    except DamagedError:
+        warnings.warn(
+            f"{path / MANIFEST} is damaged, and is written again.", InputWarning, stacklevel=2
+        )
+    return Manifest.of(load(path / SCENARIO), "", [])
+
+
+def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:
+    differences = {"seed": saved.seed != manifest.seed}
+    differences |= {
+        key: saved.fingerprints[key] != each for key, each in manifest.fingerprints.items()
+    }
+    if differing := [key for key, differs in differences.items() if differs]:
+        raise InputError(
+            f"{path} was run with another {' and '.join(differing)}, and is left as it is. "
+            f"Resume it with {path / SCENARIO}, or name a new folder."
+        )
+
+
+def sound_parts(path: Path, manifest: Manifest) -> list[Outcomes]:
+    """The parts that can be reused, in order. The others are named and removed."""
+    parts: list[Outcomes] = []
+    for file in part_files(path):
+        try:
+            part = read_part(file, manifest.policies)
+        except InputError:
+            part = None
+        if part and part.replications.start >= (parts[-1].replications.stop if parts else 0):
+            parts.append(part)
+        else:
+            warnings.warn(f"{file} is damaged, and is computed again.", InputWarning, stacklevel=2)
+            file.unlink()
+    return parts
+
+
+def missing(parts: list[Outcomes], replications: int) -> list[range]:
+    """The stretches of the first `replications` that no part holds."""
+    spans = sorted((part.replications for part in parts), key=lambda span: span.start)
+    starts, stops = (
+        [0, *(span.stop for span in spans)],
+        [*(span.start for span in spans), replications],
+    )
+    return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]

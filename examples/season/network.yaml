@@ -1,0 +1,3 @@
+name: summer season
+legs: legs.csv
+products: fares.csv

@@ -1,0 +1,33 @@
+"""Draw how protection for the dear fare spirals down as an airline learns from its own sales.
+
+python examples/spiral_down.py [FILE.png]
+"""
+
+import sys
+
+from matplotlib.figure import Figure
+
+import yieldsim
+
+
+def draw(file: str) -> None:
+    chain = yieldsim.learning("spiral-down", "after 30 departures")
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    title = "Each forecast from sales protects less than the last, and revenue falls with it"
+    figure.suptitle(title, x=0.012, ha="left", weight="bold")
+    labels = {
+        "allocation[dear]": "Seats protected for the dear fare",
+        "revenue": "Mean revenue (fare currency)",
+    }
+    for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
+        axes.plot(chain[column], color="#0072B2")
+        axes.set(
+            xlabel="Departures learned from", ylabel=label, ylim=(0, 1.1 * chain[column].max())
+        )
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(file, dpi=110)
+
+
+if __name__ == "__main__":
+    draw(sys.argv[1] if len(sys.argv) > 1 else "spiral-down.png")

@@ -1,0 +1,101 @@
+"""The world as a policy believes it to be, when that is not how it is."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import floats, ints
+from scenarios.demand import Choices, Demand
+from scenarios.errors import InputError
+from scenarios.loader import load
+from scenarios.schema import Scenario
+from scenarios.world import World
+
+
+def believed(world: World, belief: Any, ignore: tuple[str, ...]) -> World:
+    """`belief` is a scale on demand, overrides of the scenario, or another scenario."""
+    network, demand, scenario = world.network, world.demand, world.scenario
+    if belief is not None:
+        try:
+            other = World(_scenario(scenario.model_copy(update={"policies": ()}), belief))
+            _require_same_airline(world, other)
+        except InputError as error:
+            raise InputError(f"belief: {error}") from None
+        network = replace(
+            other.network, capacity=network.capacity, seats_return=network.seats_return
+        )
+        demand = other.demand
+    if "cancellations" in ignore:
+        network = replace(network, cancel=floats(np.zeros_like(network.cancel)))
+    return world if network is world.network else world.variant(network, demand)
+
+
+def _scenario(real: Scenario, belief: Any) -> Scenario:
+    if isinstance(belief, Mapping):
+        return load(real, belief)
+    if scale := re.fullmatch(r"(\d*\.?\d+)\s*(%?)", str(belief)):
+        return _scaled(real, float(scale[1]) / (100 if scale[2] else 1))
+    if isinstance(belief, str) and "=" in belief:
+        return load(real, [belief])
+    if not isinstance(belief, str | Scenario):
+        raise InputError("expected a scale such as 1.2, a scenario, or a mapping of overrides.")
+    return load(belief).model_copy(update={"as_of": real.as_of})
+
+
+def _scaled(real: Scenario, scale: float) -> Scenario:
+    """Every stream's rate times `scale`, with its relative spread as it was."""
+    streams = []
+    for stream in real.demand:
+        if stream.probability is not None:
+            changes: dict[str, Any] = {"probability": tuple(scale * p for p in stream.probability)}
+        else:
+            mean = scale * stream.expected
+            changes = {
+                "mean": mean,
+                "sd": (mean + stream.dispersion * mean**2) ** 0.5,
+                "gamma": None,
+            }
+        streams.append(stream.model_copy(update=changes))
+    return real.model_copy(update={"demand": tuple(streams)})
+
+
+def _require_same_airline(world: World, other: World) -> None:
+    real, network = world.network, other.network
+    if (network.legs, network.products) != (real.legs, real.products) or not all(
+        map(np.array_equal, network.routes, real.routes)
+    ):
+        raise InputError("it needs the same legs and products, in the same order. Use extends.")
+    if other.scenario.horizon != world.scenario.horizon:
+        raise InputError("it needs the same horizon.")
+    segments = any(stream.segment for stream in other.scenario.demand)
+    if segments and other.demand.streams != world.demand.streams:
+        raise InputError(
+            "it needs the same streams of demand, or only streams for single products."
+        )
+
+
+def by_product(world: World) -> World:
+    """The world of an airline that takes each product to have customers of its own."""
+    demand, choices = world.demand, world.demand.choices
+    products = np.unique(choices.products)
+    shares = np.zeros((len(demand.streams), len(products)))
+    shares[choices.streams, products.searchsorted(choices.products)] = choices.shares
+    parts = demand.mean[:, None] * shares
+    mean, ones, each = parts.sum(axis=0), floats(np.ones(len(products))), np.arange(len(products))
+    own = Demand(
+        streams=tuple(world.network.products[product] for product in products),
+        mean=floats(mean),
+        dispersion=floats(demand.dispersion @ parts**2 / np.maximum(mean**2, 1e-300)),
+        shock=ints(each * 0 - 1),
+        shock_variance=floats([]),
+        curves=demand.curves,
+        curve=ints(demand.curve[parts.argmax(axis=0)]),
+        probability=None if demand.probability is None else floats(demand.probability @ shares),
+        choices=Choices(
+            ints(np.r_[each, len(each)]), ints(each), ints(products), ones, ones, floats(0 * ones)
+        ),
+    )
+    return world.variant(world.network, own)

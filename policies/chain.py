@@ -1,0 +1,47 @@
+"""A policy that learns from its own earlier departures, as one block of chains sees it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from policies.evidence import Memory
+from scenarios.arrays import Ints
+from sim.inventory import Inventory
+from sim.protocol import Decision, Observation, observe
+
+if TYPE_CHECKING:
+    from policies.policy import Policy
+
+
+class Chain:
+    burn_in = 0
+
+    def __init__(self, policy: "Policy", replications: range) -> None:
+        self.policy, self.replications = policy, replications
+        self.name, self.epochs, self.watch = policy.name, policy.epochs, policy.watch
+        self.compiled, self.target = policy.compiled, policy.target
+        self.bytes_per_departure = policy.bytes_per_departure
+        self.memory = Memory.of_prior(policy.stance.world, len(replications))
+
+    def decide(self, observation: Observation) -> Decision:
+        first = observation.replications.start - self.replications.start
+        rows = slice(first, first + len(observation.replications))
+        return self.policy.decide(observation, Memory(*(part[rows] for part in self.memory)))
+
+    def deny(self, shown: Ints) -> Ints:
+        return self.policy.deny(shown)
+
+    def chain(self, replications: range) -> "Chain":
+        return self
+
+    def learn(self, books: Inventory) -> None:
+        """Without unconstraining, sales are taken for demand however long a product was closed."""
+        schedule, choices = self.policy.schedule, self.policy.stance.world.demand.choices
+        sales = self.policy.evidence.sales(observe(0.0, self.replications, books))
+        exposure = books.exposure
+        if not schedule.unconstrain:
+            appeal = np.bincount(choices.streams, choices.weights, len(choices.no_purchase))
+            exposure = np.tile(
+                appeal / np.maximum(appeal + choices.no_purchase, 1e-300), (len(sales), 1)
+            )
+        self.memory = self.memory.after(sales, exposure, 1 - 1 / schedule.memory)

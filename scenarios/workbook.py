@@ -1,0 +1,97 @@
+"""The rows of an Excel sheet, with each cell as its owner sees it."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError, unknown
+from scenarios.text import MAX_BYTES
+
+
+class SheetNumber(float):
+    """A number that a sheet has typed, with the text that it shows in case it is an id."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SheetNumber) and (self.text, float(self)) == (
+            other.text,
+            float(other),
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
+def sheet_rows(path: Path, sheet: str | None, title: str) -> tuple[str, Iterator[tuple[int, Any]]]:
+    """The name of the sheet, and its numbered rows."""
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path}: cannot read this kind of workbook. Save it as .xlsx or .csv.")
+    if find_spec("openpyxl") is None:
+        raise InputError(f"{path}: Excel files need openpyxl. Run `pip install openpyxl`.")
+    from openpyxl import load_workbook
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"{path}: the workbook is too large. Save the sheet as .csv.")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            books = [load_workbook(path, read_only=True, data_only=each) for each in (True, False)]
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(path, error) from None
+    names = {each.title.strip().casefold(): each.title for each in books[0].worksheets}
+    if sheet is not None and sheet.strip().casefold() not in names:
+        raise InputError(f"{path}: {unknown('sheet', sheet, names.values())}")
+    name = names.get((sheet or title).strip().casefold()) or books[0].worksheets[0].title
+    return name, _rows(path, books, name)
+
+
+def _rows(path: Path, books: list[Any], name: str) -> Iterator[tuple[int, Any]]:
+    try:
+        for book in books:
+            book[name].reset_dimensions()  # some programs write the wrong ones
+        for line, pair in enumerate(zip(*(book[name].rows for book in books), strict=True), 1):
+            yield (
+                line,
+                [_cell(f"{path}[{name}]:{line}", *cells) for cells in zip(*pair, strict=True)],
+            )
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(path, error) from None
+    finally:
+        for book in books:
+            book.close()
+
+
+def _cell(place: str, cell: Any, written: Any) -> Any:
+    value = cell.value
+    if value is None and written.data_type == "f" and cell.data_type == "n":
+        raise InputError(f"{place}: a formula has no value yet. Open the workbook and save it.")
+    if isinstance(value, date):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).strip()
+    number = SheetNumber(value)
+    number.text = f"{value:.15g}"
+    if padded := re.fullmatch(r"0+(?:\.(0+))?", cell.number_format or ""):
+        number.text = f"{value:0{len(padded[0])}.{len(padded[1] or '')}f}"
+    return number
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    cause = error.strerror if isinstance(error, OSError) else "it is damaged, or is not .xlsx"
+    return InputError(f"{path}: cannot read the workbook: {cause}.")

@@ -1,0 +1,41 @@
+"""What has been released keeps working. Add to `public.json`, and never take from it."""
+
+import inspect
+import json
+from pathlib import Path
+
+import typer
+
+import yieldsim
+from policies import registry
+from policies.bounds import METHODS
+from policies.options import declared
+from policies.overbooking import Overbooking
+from policies.schedule import Schedule
+from scenarios.families import FAMILIES
+from scenarios.loader import bundled
+from yieldsim.cli import app
+
+
+def public_names():
+    names = {"bounds": METHODS, "scenarios": bundled(), "exports": yieldsim.__all__}
+    names["any policy"] = declared(Schedule) | declared(Overbooking)
+    for name in yieldsim.__all__:
+        if inspect.isfunction(function := getattr(yieldsim, name)):
+            names[f"{name}()"] = inspect.signature(function).parameters
+    for name, command in typer.main.get_command(app).commands.items():
+        names[f"yieldsim {name}"] = [flag for each in command.params for flag in each.opts]
+    for kind in ("model", "control"):
+        names |= {
+            f"{kind} {name}": declared(registry.find(kind, name)) for name in registry.names(kind)
+        }
+    names |= {
+        f"family {name}": inspect.signature(make).parameters for name, make in FAMILIES.items()
+    }
+    described = yieldsim.run("three-leg", "fcfs", replications=2).to_dict()
+    names |= {"run --json": described, "run --json policies": described["policies"][0]}
+    return {key: sorted(each) for key, each in names.items()}
+
+
+def test_the_public_names_and_flags_are_those_on_record():
+    assert public_names() == json.loads(Path(__file__).with_name("public.json").read_text())

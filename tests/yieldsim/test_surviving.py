@@ -1,0 +1,236 @@
+"""Runs that are cut short, resumed, extended, or sent to a cluster."""
+
+import errno
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import yieldsim
+from analysis import folder
+from tests.worlds import one_leg
+
+POLICIES = ["fcfs", "dlp,solves=3"]
+
+
+def go(replications=60, out="r", policies=POLICIES, **options):
+    return yieldsim.run("three-leg", policies, replications=replications, out=out, **options)
+
+
+def assert_same(run, other):
+    assert run.outcomes.equals(other.outcomes)
+    assert run.by_product().equals(other.by_product())
+
+
+@pytest.fixture
+def small_parts(here, monkeypatch):
+    monkeypatch.setattr(folder, "_SAVE_SECONDS", 0)
+
+
+def test_resuming_starts_a_run_extends_it_and_then_has_nothing_to_do(cli):
+    job = (
+        "run",
+        "three-leg",
+        "-p",
+        POLICIES[0],
+        "-p",
+        POLICIES[1],
+        "--out",
+        "r",
+        "--resume",
+        "--json",
+    )
+    assert [cli(*job, "-n", n)["reused"] for n in (20, 60, 60)] == [0, 20, 60]
+    assert_same(yieldsim.open_run("r"), go(out=None))
+    assert cli("run", "r/scenario.yaml", "--out", "r", "--resume", "--json")["reused"] == 60
+    assert "already has 60" in cli(*job, "-n", 10, status=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (["--seed", 5], "seed"),
+        (["-p", "dlp"], "policies"),
+        (["--set", "legs[AB].capacity=9"], "scenario"),
+    ],
+)
+def test_another_run_is_not_resumed(cli, change, cause):
+    job = ("run", "three-leg", "-p", "fcfs", "-n", 5, "--out", "r", "--resume")
+    cli(*job)
+    before = {file: file.read_bytes() for file in Path("r").rglob("*.*")}
+    assert f"{cause}, and is left as it is" in cli(*job, *change, status=2)
+    assert before == {file: file.read_bytes() for file in Path("r").rglob("*.*")}
+
+
+def test_someone_elses_folder_is_not_taken_over(cli):
+    cli("init", "mine")
+    assert "already in use" in cli("run", "three-leg", "--out", "mine", "--resume", status=2)
+    assert [file.name for file in Path("mine").iterdir()] == ["scenario.yaml"]
+
+
+@pytest.mark.parametrize("victim", ["outcomes/0000000001-*", "run.json", "scenario.yaml"])
+def test_a_damaged_file_is_named_and_made_again(small_parts, victim, recwarn):
+    whole, (file,) = go(), Path("r").glob(victim)
+    file.write_bytes(file.read_bytes()[:150])
+    with pytest.raises(yieldsim.InputError, match=file.name):
+        assert yieldsim.open_run("r").scenario
+    assert 0 < go(resume=True).reused <= 60 - victim.startswith("outcomes")
+    assert_same(yieldsim.open_run("r"), whole)
+    assert yieldsim.open_run("r").scenario == whole.scenario
+
+
+def test_a_full_disk_leaves_a_folder_that_opens_and_resumes(small_parts, monkeypatch):
+    writes = iter(range(99))
+
+    def failing(handle):
+        if next(writes) >= 4:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", failing)
+        with pytest.raises(OSError, match=r"cannot write r.*No space left"):
+            go()
+    cut = yieldsim.open_run("r")
+    assert not cut.complete
+    assert go(resume=True).reused == cut.replications
+    assert_same(yieldsim.open_run("r"), go(out=None))
+
+
+def test_two_runs_cannot_write_to_one_folder(here):
+    with folder.FolderWriter(Path("r")), pytest.raises(yieldsim.InputError, match="another run"):
+        go(resume=True)
+    assert go(resume=True).complete
+
+
+def test_a_folder_of_format_1_can_be_extended(here):
+    shutil.copytree(Path(__file__).parents[1] / "analysis" / "format-1", "r")
+    assert yieldsim.run("r/scenario.yaml", replications=30, out="r", resume=True).reused == 20
+    kept, fresh = yieldsim.open_run("r").outcomes, yieldsim.run("r/scenario.yaml").outcomes
+    assert kept.equals(fresh[kept.columns])
+
+
+def test_precision_stops_when_the_interval_is_narrow_enough_or_at_the_cap(cli):
+    job = ("run", "three-leg", "-p", "fcfs", "-p", "dlp", "--json")
+    run = cli(*job, "--precision", 250)
+    (pair,) = cli("compare", run["out"], "--json")["comparisons"]
+    assert 200 < pair["ci"][1] - pair["difference"] == pytest.approx(run["precision"]["reached"])
+    assert run["precision"]["reached"] <= 250
+    capped = cli(*job, "--precision", "0.001%", "-n", 700)
+    assert (capped["replications"], capped["precision"]["met"]) == (700, False)
+
+
+@pytest.mark.long
+def test_intervals_from_precision_cover_the_true_difference():
+    scenario, policies = one_leg(10, [300, 100], [6, 12]), ["fcfs", "dlp:partitioned"]
+    first_come = (300 * 6 + 100 * 12) / 18 * stats.poisson(18).sf(np.arange(10)).sum()
+    parted = (
+        300 * stats.poisson(6).sf(np.arange(6)).sum()
+        + 100 * stats.poisson(12).sf(np.arange(4)).sum()
+    )
+    runs = (
+        yieldsim.run(scenario, policies, seed=seed, precision=15, workers=1) for seed in range(1000)
+    )
+    covered = np.mean(
+        [low < parted - first_come < high for low, high in (r.compare()[0].ci for r in runs)]
+    )
+    print(f"coverage {covered:.1%}")
+    assert 0.93 < covered < 0.97
+
+
+@contextmanager
+def started(*arguments):
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def saved(out="r"):
+    return len(folder.part_files(Path(out)))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+SAVING_OFTEN = "import analysis.folder as f, yieldsim.cli as c; f._SAVE_SECONDS = 0.02; c.main()"
+
+
+@pytest.mark.long
+def test_after_twenty_kills_the_outcomes_are_those_of_an_unbroken_run(here):
+    whole, rng = go(150_000, out=None), np.random.default_rng(0)
+    job = ["run", "three-leg", "-p", POLICIES[0], "-p", POLICIES[1], "-n", 150_000, "--workers", 2]
+    for kill in range(20):
+        before = saved()
+        with started("-c", SAVING_OFTEN, *job, "--out", "r", "--resume", "--json") as process:
+            if kill % 4:  # the others come while it starts
+                wait_until(lambda before=before: saved() > before or process.poll() is not None)
+            time.sleep(rng.uniform(0, 0.25 if kill % 4 else 1.5))
+            assert process.poll() in (None, 0)
+        if saved():
+            assert yieldsim.open_run("r").replications <= 150_000
+    assert go(150_000, resume=True).reused > 0
+    assert_same(yieldsim.open_run("r"), whole)
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return f"tcp://127.0.0.1:{listener.getsockname()[1]}"
+
+
+MODEL = """
+import os, time, yieldsim
+
+class Slow(yieldsim.Model):
+    def solve(self, situation):
+        time.sleep(0.004)
+        return yieldsim.Plan(bid_prices=situation.rng.uniform(50, 120, 3))
+"""
+
+
+@pytest.mark.long
+def test_a_cluster_that_loses_a_worker_gives_the_local_outcomes(here):
+    Path("mine.py").write_text(MODEL)
+    policies, address = [*POLICIES, "mine.py:Slow,solves=2"], free_address()
+    local = go(1500, None, policies)
+    quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with ExitStack() as stack:
+        stack.enter_context(started("-m", "dask", "scheduler", "--host", address, *quiet))
+        worker = ("-m", "dask", "worker", address, "--host", "127.0.0.1", "--no-nanny", *quiet)
+        workers = [stack.enter_context(started(*worker, "--nthreads", 1)) for _ in range(2)]
+        from distributed import Client
+
+        with Client(address, timeout=100) as client:
+            client.wait_for_workers(2, timeout=100)
+        job = [flag for policy in policies for flag in ("-p", policy)]
+        job += ["-n", 1500, "--scheduler", address, "--out", "r", "--json"]
+        run = stack.enter_context(started("-c", SAVING_OFTEN, "run", "three-leg", *job))
+        wait_until(lambda: Path("r/run.json").exists() or run.poll() is not None)
+        Path("mine.py").unlink()  # the workers must have been sent it
+        wait_until(lambda: saved() > 3 or run.poll() is not None)
+        assert run.poll() is None
+        workers[0].kill()
+        assert run.wait(200) == 0
+    assert_same(yieldsim.open_run("r"), local)
+
+
+@pytest.mark.long
+def test_an_unreachable_scheduler_gets_a_clear_error_and_leaves_no_folder(cli):
+    assert "no Dask scheduler answers" in cli(
+        "run", "three-leg", "--scheduler", free_address(), status=1
+    )
+    assert not list(Path().iterdir())

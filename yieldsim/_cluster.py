@@ -1,0 +1,119 @@
+"""Run a job's blocks on Dask distributed. Workers get all that they need, and write nothing."""
+
+import logging
+import pickle
+import sys
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from policies import registry
+from scenarios.errors import InputError
+from scenarios.loader import load
+from scenarios.policy_spec import plugin_file
+from scenarios.schema import Scenario
+from sim.job import Job
+from sim.outcomes import Outcomes
+from sim.runner import Pace, share, timed
+from yieldsim import __version__
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 4, 30
+_one_at_a_time = threading.Lock()  # a job's solvers cannot be shared between a worker's threads
+
+
+class Cluster:
+    def __init__(self, client: Any, scenario: Scenario, engine: str) -> None:
+        self._client = client
+        # Unlike scattered data, a task's result is made again if its worker dies.
+        self._parcel = client.submit(bytes, _pack(scenario, engine), pure=False)
+
+    def run(self, replications: range) -> Generator[Outcomes, None, None]:
+        def submit(task: range) -> Any:
+            return self._client.submit(_work, self._parcel, task.start, task.stop, pure=False)
+
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        try:
+            yield from share(Pace(replications), max(len(self._client.nthreads()), 1), submit)
+        except KilledWorker:
+            raise RuntimeError(
+                "a block killed each worker that ran it, perhaps for lack of memory."
+            ) from None
+        except FutureCancelledError:
+            raise RuntimeError("the connection to the Dask scheduler was lost.") from None
+
+
+@contextmanager
+def connect(url: str, scenario: Scenario, engine: str) -> Iterator[Cluster]:
+    if find_spec("distributed") is None:
+        raise InputError("a scheduler needs Dask. Run `pip install distributed`.")
+    from distributed import Client
+
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        client = Client(url, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError:
+        raise InputError(f'cannot read the address "{url}". Write it as tcp://HOST:8786.') from None
+    except OSError:
+        raise RuntimeError(
+            f"no Dask scheduler answers at {url}. Check that it is running."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise RuntimeError(
+                f"the scheduler has no workers. Start one: dask worker {url}"
+            ) from None
+        yield Cluster(client, scenario, engine)
+
+
+def _pack(scenario: Scenario, engine: str) -> bytes:
+    """The scenario, with the text of users' files and the classes of their own modules."""
+    import cloudpickle
+
+    files, specs, modules = {}, [], set()
+    for spec in scenario.policies:
+        for part in (spec.model, spec.control):
+            if plugin := plugin_file(part):
+                files[plugin[0]] = Path(plugin[0]).read_bytes()
+            elif isinstance(part, type) and not part.__module__.startswith("policies."):
+                modules |= (
+                    {sys.modules[part.__module__]} if part.__module__ in sys.modules else set()
+                )
+        belief = spec.options.get("belief")
+        if isinstance(belief, str) and Path(belief).is_file():
+            spec = replace(spec, options=spec.options | {"belief": load(belief)})
+        specs.append(spec)
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        whole = scenario.model_copy(update={"policies": tuple(specs)})
+        return bytes(cloudpickle.dumps((__version__, files, whole, engine)))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+@lru_cache(maxsize=2)
+def _unpack(parcel: bytes) -> Job:
+    from yieldsim._api import make_job
+
+    version, files, scenario, engine = pickle.loads(parcel)
+    if version != __version__:
+        raise RuntimeError(
+            f"a worker has yieldsim {__version__}, and this is {version}. Match them."
+        )
+    registry.SHIPPED.update(files)
+    return make_job(scenario, engine)
+
+
+def _work(parcel: bytes, start: int, stop: int) -> tuple[Outcomes, float]:
+    with _one_at_a_time:
+        return timed(_unpack(parcel), range(start, stop))

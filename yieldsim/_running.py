@@ -1,0 +1,104 @@
+"""`run`: simulate, save as it goes, and take up what an earlier run left."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+from analysis import resuming
+from analysis.folder import FolderWriter, require_unused
+from analysis.manifest import Manifest
+from analysis.precision import DEFAULT_CAP, FIRST_STAGE, Precision
+from analysis.run import Run
+from scenarios.errors import InputError
+from scenarios.fields import Count, convert
+from scenarios.loader import Source, load
+from scenarios.settings import Policies, with_simulation
+from sim.outcomes import Outcomes
+from sim.runner import run_job
+from yieldsim import __version__
+from yieldsim._api import choose_policies, make_job
+from yieldsim._progress import progress_bar
+
+
+def run(
+    scenario: Source,
+    policies: Policies | None = None,
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
+    targets: Iterable[float] | float | None = None,
+    workers: int | None = None,
+    engine: str = "batch",
+    out: str | PathLike[str] | None = None,
+    progress: bool = False,
+    resume: bool = False,
+    precision: float | str | None = None,
+    scheduler: str | None = None,
+) -> Run:
+    """Simulate departures under each policy, all on the same customers.
+
+    `policies`, `replications`, `seed` and `targets` replace the scenario's own. `workers`, `engine`
+    and a Dask `scheduler` change the speed and never the results. `out` is a new folder to save the
+    run in, or with `resume` one to finish or extend. With `precision`, such as 50 or "0.1%", it
+    goes on until the paired intervals are that narrow each way, and `replications` is its cap.
+    """
+    settings = {"replications": replications, "seed": seed, "targets": targets}
+    scenario = with_simulation(choose_policies(load(scenario), policies), **settings)
+    workers = convert("workers", workers, Count | None)
+    goal = None if precision is None else Precision.of(precision)
+    path = None if out is None else Path(out)
+    if resume and not path:
+        raise InputError("to resume, name the folder with --out.")
+    if path and not resume:
+        require_unused(path)
+    wanted = scenario.simulation.replications
+    cap = wanted if replications else DEFAULT_CAP
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar(wanted, progress))
+        job = make_job(scenario, engine)
+        simulate = partial(run_job, job, workers=workers)
+        if scheduler:
+            from yieldsim._cluster import connect
+
+            simulate = partial(stack.enter_context(connect(scheduler, scenario, engine)).run)
+        # Unless the targets were given, also report those that the policies aim at.
+        aims = [] if targets is not None else [policy.target for policy in job.policies]
+        manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
+        folder = stack.enter_context(FolderWriter(path, resume)) if path else None
+        parts: list[Outcomes] = []
+        if path and resume and (saved := resuming.saved_manifest(path)):
+            resuming.require_same(path, saved, manifest)
+            parts = resuming.sound_parts(path, manifest)
+            wanted = wanted if replications else max(wanted, saved.replications)
+        reused, last = _count(parts), parts[-1].replications.stop if parts else 0
+        if last > (cap if goal else wanted):
+            raise InputError(
+                f"{path} already has {last:,} replications. Ask for that many or more."
+            )
+        wanted = max(min(FIRST_STAGE, cap), last) if goal else wanted
+        while True:
+            scenario = with_simulation(scenario, replications=wanted)
+            manifest = manifest.model_copy(update={"replications": wanted})
+            if folder:
+                folder.describe(manifest, scenario)
+            for span in resuming.missing(parts, wanted):
+                with closing(simulate(span)) as arriving:
+                    bar(_count(parts), wanted)
+                    for part in arriving:
+                        parts.append(part)
+                        if folder:
+                            folder.add(part)
+                        bar(len(part.replications))
+            parts = [Outcomes.join(sorted(parts, key=lambda part: part.replications.start))]
+            if not goal or wanted == (wanted := goal.next_stage(parts[0].columns["revenue"], cap)):
+                break
+    result = Run(manifest, parts[0], path, scenario)
+    result.reused = reused
+    result.precision = goal.state(parts[0].columns["revenue"]) if goal else None
+    return result
+
+
+def _count(parts: list[Outcomes]) -> int:
+    return sum(len(part.replications) for part in parts)
