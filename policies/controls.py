@@ -88,7 +88,11 @@ class Partitioned(RuleMaker):
         return ("allocation",)
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
-        return Partitions(_limits(plan, situations))
+        limits, network = _limits(plan, situations), situations.network
+        if not network.lasts.all():  # what never lasts is allocated nothing, yet pays its fee
+            spare = situations.seats_left - network.seats_taken(limits - situations.lasting)
+            limits = np.where(network.lasts, limits, network.room(spare.astype(np.int64).clip(0)))
+        return Partitions(limits)
 
 
 class Nested(RuleMaker):
@@ -128,7 +132,7 @@ class Request(NamedTuple):
     time_left: float
     seats_left: Ints  # (legs,)
     booked: Ints  # (products,) bookings held
-    sold: Ints  # (products,) bookings gained since the last solve
+    sold: Ints  # (products,) bookings held, less those that the last solve counted on
     network: Network
 
 
@@ -166,7 +170,7 @@ class _PythonRule(NamedTuple):
             time_left,
             moment.seats_left.copy(),
             moment.booked.copy(),
-            moment.booked - self.at_solve.booked[0],
+            moment.booked - self.at_solve.lasting[0],
             moment.network,
         )
         try:

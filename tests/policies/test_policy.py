@@ -49,7 +49,7 @@ def test_each_model_has_its_default_control(policy, control):
 @pytest.mark.parametrize(
     ("policy", "complaint"),
     [
-        ("rlp:nested", "the nested control does not suit this model. Use bid-price."),
+        ("rlp:nested", "the nested control does not suit this model. Use bid-price or offer-set."),
         ("dlp:bid-price,exact=true", "Use nested or partitioned."),
         ("dlp,exact=true,rank=own", "rank=own needs bid prices"),
         ("dlp,rank=fare", "rank belongs to the nested control"),
