@@ -12,7 +12,7 @@ from analysis import tables
 from analysis.files import kind_of, replacing
 from analysis.manifest import Manifest
 from analysis.wording import money, percent
-from policies.bounds import Bounds, upper_bounds
+from policies.bounds.methods import Bounds, upper_bounds
 from policies.registry import is_built_in
 from scenarios.errors import count
 from scenarios.schema import Scenario

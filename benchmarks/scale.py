@@ -54,7 +54,7 @@ def fit() -> Section:
     lines = []
     with tempfile.TemporaryDirectory() as folder:
         files = [str(Path(folder) / name) for name in ("history.csv", "closures.csv")]
-        for departures in (250, 2500):
+        for departures in (270, 2700):
             tables = yieldsim.history("three-leg", "emr:nested", replications=departures)
             for table, file in zip(tables, files, strict=True):
                 table.to_csv(file, index=False)

@@ -4,8 +4,8 @@ from bisect import bisect_left
 from typing import Any
 
 from policies.policy import Policy
-from sim.controls import Moment
 from sim.inventory import open_inventory
+from sim.rules.protocol import Moment
 
 _MOST_PROBED = 100_000
 

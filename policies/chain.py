@@ -1,22 +1,31 @@
 """A policy that learns from its own earlier departures, as one block of chains sees it."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from policies.evidence import Memory
+from policies.forecasting.evidence import Evidence, Memory
+from policies.schedule import Schedule
+from policies.stance import Stance
 from scenarios.arrays import Ints
 from sim.inventory import Inventory
-from sim.protocol import Decision, Observation, observe
+from sim.protocol import Decision, Observation, Policy, observe
 
-if TYPE_CHECKING:
-    from policies.policy import Policy
+
+class Remembering(Policy, Protocol):
+    """A policy that can forecast from a memory of earlier departures."""
+
+    schedule: Schedule
+    stance: Stance
+    evidence: Evidence
+
+    def decide(self, observation: Observation, memory: Memory | None = None) -> Decision: ...
 
 
 class Chain:
     burn_in = 0
 
-    def __init__(self, policy: "Policy", replications: range) -> None:
+    def __init__(self, policy: Remembering, replications: range) -> None:
         self.policy, self.replications = policy, replications
         self.name, self.epochs, self.watch = policy.name, policy.epochs, policy.watch
         self.compiled, self.target = policy.compiled, policy.target

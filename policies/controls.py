@@ -7,20 +7,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from policies.failures import failure
+from policies.forecasting.situation import Situations
+from policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from policies.linear.rounding import whole_seats
 from policies.model import Model
 from policies.options import Configurable
 from policies.plan import Plan
 from policies.ranking import Rank, ranks
-from policies.rounding import whole_seats
-from policies.situation import Situations
-from policies.time_grid import FINE_STEP, TimeGrid
 from scenarios.arrays import Ints, floats
 from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.world import World
-from sim.assortment import Shelf
-from sim.controls import LegNests, Moment, Nests, Partitions, Rule, Thresholds
-from sim.offer_sets import OfferSets, Rates
+from sim.rules.assortment import Shelf
+from sim.rules.limits import LegNests, Nests, Partitions
+from sim.rules.offer_sets import OfferSets, Rates
+from sim.rules.protocol import Moment, Rule
+from sim.rules.thresholds import Thresholds
 
 
 class RuleMaker(Configurable, ABC):

@@ -4,7 +4,7 @@ import sysconfig
 import traceback
 from pathlib import Path
 
-from policies.solver import SolveError
+from policies.linear.solver import SolveError
 from scenarios.world import World
 from sim.protocol import PolicyError
 

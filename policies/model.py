@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.network_lp import network_lp
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.network_lp import network_lp
 from policies.options import Configurable
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 from scenarios.arrays import Floats, Ints
 from scenarios.world import World
 

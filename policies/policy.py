@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from policies import registry
-from policies.belief import believed, by_product
-from policies.boarding import least_cost_denial
+from policies.attrition.boarding import least_cost_denial
 from policies.chain import Chain
 from policies.controls import CONTROLS, Control, RuleMaker
-from policies.evidence import Evidence, Memory, watch_for
 from policies.failures import failure
+from policies.forecasting.belief import believed, by_product
+from policies.forecasting.evidence import Evidence, Memory, watch_for
+from policies.forecasting.situation import Situations
 from policies.model import Circumstances, Model
 from policies.options import configure, declared
 from policies.overbooking import Overbooking
 from policies.plan import Plan
 from policies.schedule import Schedule
-from policies.situation import Situations
 from policies.stance import Stance
 from scenarios.arrays import Ints
 from scenarios.errors import InputError, unknown

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from policies.forecasting.situation import Situations
+from policies.linear.network_lp import network_lp
+from policies.linear.solver import cost_scale
 from policies.model import Model
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situations
-from policies.solver import cost_scale
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from policies.availability import availability
+from policies.linear.rounding import whole_seats
 from policies.policy import Policy
-from policies.rounding import whole_seats
 
 if TYPE_CHECKING:
     import pandas as pd

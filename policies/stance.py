@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.attrition import Attrition
-from policies.forecast import Forecast
+from policies.attrition.lasting import Attrition
+from policies.forecasting.forecast import Forecast
 from policies.model import Model
 from policies.overbooking import Overbooking
 from scenarios.arrays import Floats, Ints, floats, ints
@@ -38,7 +38,7 @@ class Stance:
             return
         self._attrition = attrition = Attrition(world, overbooks)
         if options.virtual:
-            from policies.virtual_capacity import VirtualCapacity
+            from policies.attrition.virtual_capacity import VirtualCapacity
 
             summaries = (options.seat_fare or "mean", options.seat_cost or "mean")
             self._virtual = VirtualCapacity(attrition, *summaries)

@@ -10,7 +10,7 @@ from scenarios.errors import InputError, unknown
 from scenarios.merge import merge
 from scenarios.overrides import Overrides, apply_overrides
 from scenarios.schema import Scenario
-from scenarios.table_fields import expand_tables
+from scenarios.tables.sections import expand_tables
 from scenarios.text import read_text
 from scenarios.topaloglu import is_benchmark, parse_benchmark
 from scenarios.validation import validate

@@ -35,14 +35,15 @@ def kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # Numba drops a cached kernel when its own file changes, but not when a function or a type that
     # it uses in another file does. It names the cache after the function, so name that after them.
-    folder = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_fingerprint(folder)}{_fingerprint(Path(__file__).parent)}"
+    package = function.__module__.partition(".")[0]
+    function.__qualname__ += f"_{_fingerprint(package)}{_fingerprint('sim')}"
     return cast(Function, njit(cache=True, **OPTIONS, **options)(function))
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+def _fingerprint(package: str) -> str:
+    folder = Path(__file__).parent.with_name(package)
+    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
     compiled = (b"numba", b"sim.compiled", b"NamedTuple")
     relevant = [source for source in sources if any(mark in source for mark in compiled)]
     return sha256(b"".join(relevant)).hexdigest()[:6]

@@ -14,10 +14,10 @@ from scenarios.arrays import Floats, Ints
 from scenarios.world import World
 from sim import customers
 from sim.clock import Clock, subject_of, tick_of
-from sim.controls import Moment
 from sim.inventory import Inventory, open_inventory
 from sim.paths import Paths
 from sim.protocol import Decision, Policy, observe
+from sim.rules.protocol import Moment
 from sim.watching import Watch
 
 Process = Generator[simpy.Event, None, None]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from scenarios.arrays import Flags, Floats, Ints
-from sim.controls import Rule
 from sim.inventory import Inventory
+from sim.rules.protocol import Rule
 from sim.watching import Watch
 
 

@@ -7,7 +7,6 @@ from scenarios.demand import Choices
 from scenarios.network import Routes
 from sim.clock import subject_of, tick_of
 from sim.compiled import inline, kernel
-from sim.controls import Books, has_room, is_open
 from sim.customers import (
     NOTHING,
     appeal,
@@ -20,6 +19,7 @@ from sim.customers import (
 )
 from sim.inventory import Inventory
 from sim.paths import Paths
+from sim.rules.protocol import Books, has_room, is_open
 
 CANCELLED = NOTHING - 1
 

@@ -8,7 +8,7 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.demand import Choices
 from scenarios.network import Routes
 from sim.compiled import kernel
-from sim.controls import Books, has_room, is_open
+from sim.rules.protocol import Books, has_room, is_open
 
 
 class Watch(NamedTuple):

@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from analysis.run import open_run as open_run
     from policies.controls import Control as Control
     from policies.controls import Request as Request
+    from policies.forecasting.situation import Situation as Situation
     from policies.model import Model as Model
     from policies.plan import Plan as Plan
-    from policies.situation import Situation as Situation
     from scenarios.errors import InputError as InputError
     from scenarios.errors import InputWarning as InputWarning
-    from scenarios.families import generate as generate
+    from scenarios.generators.families import generate as generate
     from scenarios.loader import load as load
     from scenarios.schema import Scenario as Scenario
     from sim.protocol import PolicyError as PolicyError
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "load": "scenarios.loader",
-    "generate": "scenarios.families",
+    "generate": "scenarios.generators.families",
     "save": "yieldsim._api",
     "run": "yieldsim._running",
     "sweep": "yieldsim._sweep",
@@ -57,7 +57,7 @@ _EXPORTS = {
     "Model": "policies.model",
     "Control": "policies.controls",
     "Plan": "policies.plan",
-    "Situation": "policies.situation",
+    "Situation": "policies.forecasting.situation",
     "Request": "policies.controls",
     "Scenario": "scenarios.schema",
     "Run": "analysis.run",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.files import kind_of, write_new
-from policies.bounds import Bounds, upper_bounds
+from policies.bounds.methods import Bounds, upper_bounds
 from policies.policy import Policy
 from policies.registry import MODELS
 from policies.solution import Solution

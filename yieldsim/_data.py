@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from analysis.fitting import Fit
-from policies.evidence import watch_for
+from policies.forecasting.evidence import watch_for
 from policies.policy import Policy
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, InputWarning
 from scenarios.fields import convert
-from scenarios.history import Bookings, Closures, read_history
 from scenarios.loader import Source, load, read_document
 from scenarios.settings import PolicyEntry, with_simulation
+from scenarios.tables.history import Bookings, Closures, read_history
 from scenarios.validation import validate
 from sim.job import Job
 from sim.recording import record

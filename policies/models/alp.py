@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from policies.affine import AffineValues, solve_reduced
-from policies.affine_original import solve_original
-from policies.leg_model import LegModel
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.affine import AffineValues, solve_reduced
+from policies.linear.affine_original import solve_original
+from policies.models.leg_model import LegModel
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 
 
 class ApproximateLP(LegModel):

@@ -6,15 +6,16 @@ value and the others' duals, and these are averaged. Otherwise the legs' seat va
 
 import numpy as np
 
-from policies.attrition import Attrition
-from policies.booking_dp import BookingPrograms
+from policies.attrition.lasting import Attrition
+from policies.attrition.overbooking_lp import OverbookingLP
+from policies.dynamic.booking_dp import BookingPrograms
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import TimeGrid, requests_per_step
 from policies.model import BlockModel
-from policies.overbooking_lp import OverbookingLP
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from policies.time_grid import TimeGrid, requests_per_step
 from scenarios.arrays import Floats, Ints, floats
-from sim.value_tables import BookingValues, SeatValues
+from sim.rules.booking_values import BookingValues
+from sim.rules.seat_values import SeatValues
 
 
 class BookingDecomposition(BlockModel):

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from policies.attrition import Attrition
-from policies.choice_lp import ChoiceLP, ChoicePlan
+from policies.attrition.lasting import Attrition
+from policies.choice.choice_lp import ChoiceLP, ChoicePlan
+from policies.choice.spans import SpanCutter, Spans
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import COARSE_STEP, TimeGrid
 from policies.model import BlockModel, Circumstances, Model
 from policies.models.dlp import DeterministicLP
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from policies.spans import SpanCutter, Spans
-from policies.time_grid import COARSE_STEP, TimeGrid
 from scenarios.arrays import Floats
 from scenarios.fields import Width
-from sim.offer_sets import Timetable
+from sim.rules.offer_sets import Timetable
 
 
 class ChoiceBasedLP(BlockModel):

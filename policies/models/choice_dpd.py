@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from policies.choice_lp import ChoiceLP
-from policies.frontiers import Frontiers
+from policies.choice.choice_lp import ChoiceLP
+from policies.choice.frontiers import Frontiers
+from policies.choice.spans import SpanCutter
+from policies.forecasting.situation import Situation
 from policies.models.booking_dpd import BookingDecomposition
 from policies.models.choice_rlp import ChoiceRandomisedLP
-from policies.situation import Situation
-from policies.spans import SpanCutter
 from scenarios.arrays import Floats
 
 _SPANS, _SPANS_IN_ROUNDS = 8, 12

@@ -7,16 +7,16 @@ same rates are interchangeable, so the program counts the periods of each set.
 
 import numpy as np
 
-from policies.attrition import Attrition
-from policies.choice_lp import ChoiceLP
+from policies.attrition.lasting import Attrition
+from policies.choice.choice_lp import ChoiceLP
+from policies.choice.spans import SpanCutter, Spans
+from policies.forecasting.situation import Situation
+from policies.forecasting.time_grid import COARSE_STEP, TimeGrid
+from policies.linear.network_lp import network_lp
+from policies.linear.solver import Formulation, Program, total
 from policies.model import Circumstances, Model
 from policies.models.rlp import RandomisedLP
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situation
-from policies.solver import Formulation, Program, total
-from policies.spans import SpanCutter, Spans
-from policies.time_grid import COARSE_STEP, TimeGrid
 from scenarios.arrays import Flags, Floats
 from scenarios.fields import Nodes, Samples, Share, Width
 

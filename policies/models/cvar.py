@@ -10,11 +10,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from policies.forecasting.situation import Situation
+from policies.linear.solver import Program, total
 from policies.model import Model
 from policies.plan import Plan
-from policies.sampled_revenue import AllocationProgram, DemandSample
-from policies.situation import Situation
-from policies.solver import Program, total
+from policies.risk.sampled_revenue import AllocationProgram, DemandSample
 from scenarios.fields import Nodes, Positive, Samples, Share, Width
 
 

@@ -5,10 +5,10 @@ With whole seats it is the DMP of Terciyanlı (2009, section 3.1), which has no 
 
 import numpy as np
 
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.network_lp import NetworkLP, network_lp
 from policies.model import Circumstances, Model
-from policies.network_lp import NetworkLP, network_lp
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 
 
 class DeterministicLP(Model):

@@ -10,16 +10,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from policies.affine import solve_reduced
-from policies.leg_model import LegModel
-from policies.leg_passes import LegPasses, Offers
-from policies.leg_rounds import Neighbours, exchange_prices
+from policies.dynamic.leg_passes import LegPasses, Offers
+from policies.dynamic.leg_rounds import Neighbours, exchange_prices
+from policies.dynamic.pair_dp import PairPrograms
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.affine import solve_reduced
+from policies.linear.network_lp import network_lp
 from policies.model import Circumstances, Model
+from policies.models.leg_model import LegModel
 from policies.models.rlp import RandomisedLP
-from policies.network_lp import network_lp
-from policies.pair_dp import PairPrograms
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.fields import Index, Samples

@@ -9,16 +9,16 @@ from typing import Literal
 
 import numpy as np
 
-from policies import protection
-from policies.buy_down import BuyDown
-from policies.leg_classes import Classes, LegClasses
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.network_lp import network_lp
 from policies.model import BlockModel, Circumstances, Model
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situation, Situations
+from policies.protection.buy_down import BuyDown
+from policies.protection.leg_classes import Classes, LegClasses
+from policies.protection.levels import emsr_a, emsr_b, optimal_levels
 from scenarios.arrays import Floats, Ints, ints
 from scenarios.fields import Width
-from sim.controls import LegNests
+from sim.rules.limits import LegNests
 
 
 class Protecting(BlockModel):
@@ -67,7 +67,7 @@ class EmsrA(Protecting):
     """Protect, on each leg, the sum of what each dearer class would keep alone."""
 
     def levels(self, classes: Classes, situations: Situations) -> Floats:
-        return protection.emsr_a(classes.fares, classes.mean, classes.variance)
+        return emsr_a(classes.fares, classes.mean, classes.variance)
 
 
 class EmsrB(Protecting):
@@ -89,7 +89,7 @@ class EmsrB(Protecting):
         return self._buy_down.transform(situations.forecast)
 
     def levels(self, classes: Classes, situations: Situations) -> Floats:
-        levels = protection.emsr_b(classes.fares, classes.mean, classes.variance)
+        levels = emsr_b(classes.fares, classes.mean, classes.variance)
         if self.buy_down:  # classes with one adjusted fare open together
             levels *= np.diff(classes.fares) < -1e-9 * np.abs(classes.fares[..., :1])
         return np.maximum.accumulate(levels, axis=-1)
@@ -112,7 +112,7 @@ class OptimalProtection(Protecting):
                 for place in np.flatnonzero(classes.mean[row, leg]):
                     spread = mass[place, :: classes.seats[row, leg, place]]
                     spread[:] = requests[classes.products[row, leg, place], : len(spread)]
-                levels[row, leg] = protection.optimal_levels(classes.fares[row, leg].clip(0), mass)
+                levels[row, leg] = optimal_levels(classes.fares[row, leg].clip(0), mass)
         return levels
 
 
@@ -133,7 +133,7 @@ class VirtualNesting(Protecting):
         weights = (classes.mean + 1e-12 * (classes.seats > 0) + 1e-200).ravel()
         pooled = np.add.reduceat(fares.ravel() * weights, starts) / np.add.reduceat(weights, starts)
         fares = np.repeat(pooled, sizes).reshape(fares.shape)
-        levels = protection.emsr_b(fares, classes.mean, classes.variance)
+        levels = emsr_b(fares, classes.mean, classes.variance)
         return np.maximum.accumulate(levels * (np.diff(bucket) > 0), axis=-1)
 
 

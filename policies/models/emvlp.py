@@ -6,13 +6,13 @@ theta for each unit of variance. CVLP limits the total variance to `ratio` times
 
 import numpy as np
 
+from policies.forecasting.situation import Situation
+from policies.linear.seat_groups import SeatGroups
+from policies.linear.solver import Formulation, Program, cost_scale, total
+from policies.linear.ties import Nudges
 from policies.model import Model
 from policies.models.slp import SeatValueModel
 from policies.plan import Plan
-from policies.seat_groups import SeatGroups
-from policies.situation import Situation
-from policies.solver import Formulation, Program, cost_scale, total
-from policies.ties import Nudges
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.fields import Amount, Width

@@ -4,16 +4,16 @@ from typing import Self
 
 import numpy as np
 
-from policies.attrition import Attrition
+from policies.attrition.lasting import Attrition
+from policies.dynamic.network_dp import NetworkProgram
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
 from policies.model import BlockModel, Circumstances
-from policies.network_dp import NetworkProgram
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from policies.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
 from scenarios.arrays import floats, ints
 from scenarios.world import World
-from sim.controls import Moment
-from sim.value_tables import NetworkValues
+from sim.rules.network_values import NetworkValues
+from sim.rules.protocol import Moment
 
 
 class ExactDP(BlockModel):

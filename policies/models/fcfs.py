@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from policies.forecasting.situation import Situation
 from policies.model import Model
 from policies.plan import Plan
-from policies.situation import Situation
 
 
 class FirstComeFirstServed(Model):

@@ -6,12 +6,12 @@ seats. Unlike a sum of duals, that loss is unique.
 
 import numpy as np
 
+from policies.forecasting.situation import Situation, Situations
+from policies.linear.network_lp import network_lp
 from policies.model import BlockModel, Circumstances, Model
 from policies.models.overbooking_dlp import OverbookingDifferences
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from sim.controls import Thresholds
+from sim.rules.thresholds import Thresholds
 
 _NOISE = 1e-9  # in a difference of two optima, as a share of them
 

@@ -7,10 +7,10 @@ Nesterov's method descends it, with the fares blurred less and less so that it h
 
 import numpy as np
 
-from policies.leg_model import LegModel
-from policies.leg_passes import LegPasses, Offers
+from policies.dynamic.leg_passes import LegPasses, Offers
+from policies.forecasting.situation import Situations
+from policies.models.leg_model import LegModel
 from policies.plan import Plan
-from policies.situation import Situations
 from scenarios.arrays import Floats
 from scenarios.fields import Samples
 

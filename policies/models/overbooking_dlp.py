@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from policies.attrition import Attrition
+from policies.attrition.lasting import Attrition
+from policies.attrition.overbooking_lp import OverbookingLP
+from policies.forecasting.situation import Situation, Situations
 from policies.model import BlockModel
-from policies.overbooking_lp import OverbookingLP
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 from scenarios.arrays import Floats
-from sim.controls import Thresholds
+from sim.rules.thresholds import Thresholds
 
 _NOISE = 1e-7  # in a difference of two optima, as a share of a fare
 

@@ -6,11 +6,11 @@ expected marginal revenue of its last seat at those shares. The two steps repeat
 
 import numpy as np
 
-from policies.leg_classes import LegClasses
+from policies.forecasting.situation import Situation, Situations
 from policies.model import BlockModel
 from policies.plan import Plan
-from policies.protection import last_seat_value
-from policies.situation import Situation, Situations
+from policies.protection.leg_classes import LegClasses
+from policies.protection.levels import last_seat_value
 
 _ROUNDS = 20
 

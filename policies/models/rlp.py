@@ -1,9 +1,9 @@
 """The randomised LP: average the network LP's duals over samples (Talluri and van Ryzin 1999)."""
 
+from policies.forecasting.situation import Situation
+from policies.linear.network_lp import network_lp
 from policies.model import Model
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situation
 from scenarios.fields import Samples
 
 

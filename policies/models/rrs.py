@@ -6,9 +6,9 @@ the seeking one of those that reach it. If there are none, the fallback is the a
 
 from typing import Literal
 
+from policies.forecasting.situation import Situation
 from policies.models.rlp import RandomisedLP
 from policies.plan import Plan
-from policies.situation import Situation
 from scenarios.fields import Number
 
 

@@ -11,12 +11,12 @@ from abc import abstractmethod
 
 import numpy as np
 
+from policies.forecasting.situation import Situation
+from policies.linear.seat_groups import SeatGroups
+from policies.linear.solver import Formulation, Program
+from policies.linear.ties import Nudges
 from policies.model import Model
 from policies.plan import Plan
-from policies.seat_groups import SeatGroups
-from policies.situation import Situation
-from policies.solver import Formulation, Program
-from policies.ties import Nudges
 from scenarios.arrays import Floats
 from scenarios.fields import Width
 

@@ -9,11 +9,11 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 
+from policies.forecasting.situation import Situation
 from policies.model import Model
 from policies.plan import Plan
-from policies.sampled_revenue import DemandSample
-from policies.shortfall import Allocation, Shortfall
-from policies.situation import Situation
+from policies.risk.sampled_revenue import DemandSample
+from policies.risk.shortfall import Allocation, Shortfall
 from scenarios.errors import InputError
 from scenarios.fields import Amount, Nodes, Number, Samples, Share, Width
 

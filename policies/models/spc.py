@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr
 
-from policies.attrition import Attrition
+from policies.attrition.lasting import Attrition
+from policies.attrition.overbooking_lp import OverbookingLP
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import Step, TimeGrid, most_requests, requests_per_step
 from policies.model import BlockModel
 from policies.overbooking import require_denied_costs
-from policies.overbooking_lp import OverbookingLP
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from policies.time_grid import Step, TimeGrid, most_requests, requests_per_step
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.fields import Samples
 from scenarios.network import Routes
 from scenarios.world import World
 from sim.compiled import inline, kernel
-from sim.value_tables import ProductValues
+from sim.rules.booking_values import ProductValues
 
 
 class _Futures(NamedTuple):

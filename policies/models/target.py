@@ -9,23 +9,23 @@ At each solve:
    positive when it is in danger, and negative when only a gamble can reach it.
 3. Until the next solve, sell by each leg's dynamic program for an airline so averse.
 
-A network that is small enough is solved exactly instead, once, by `policies.target_dp`.
+A network that is small enough is solved exactly instead, once, by `policies.risk.target_dp`.
 """
 
 import numpy as np
 
-from policies.aversion import AversePlanner
-from policies.leg_dp import LegPrograms
+from policies.dynamic.leg_dp import LegPrograms
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import even_times
+from policies.linear.network_lp import network_lp
 from policies.model import BlockModel
-from policies.network_lp import network_lp
 from policies.plan import Plan
-from policies.situation import Situation, Situations
-from policies.target_dp import solve_target_dp
-from policies.time_grid import even_times
+from policies.risk.aversion import AversePlanner
+from policies.risk.target_dp import solve_target_dp
 from scenarios.arrays import Floats, floats
 from scenarios.fields import Amount, Number
 from scenarios.world import World
-from sim.controls import Moment
+from sim.rules.protocol import Moment
 
 _SOLVES = 20
 _PENALTY_IN_SDS = 200.0

@@ -6,10 +6,10 @@ objective is the certain revenue that would be as good.
 
 import numpy as np
 
-from policies.leg_dp import LegPrograms
+from policies.dynamic.leg_dp import LegPrograms
+from policies.forecasting.situation import Situation, Situations
 from policies.model import BlockModel
 from policies.plan import Plan
-from policies.situation import Situation, Situations
 from scenarios.errors import InputError
 from scenarios.fields import Number
 from scenarios.world import World

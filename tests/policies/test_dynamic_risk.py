@@ -9,8 +9,8 @@ from scipy import stats
 import yieldsim
 from benchmarks.networks import best_expected, line_network, tiny_network
 from benchmarks.target import duel
-from policies.smooth_prices import smooth_prices
-from policies.tilting import tilt_by, tilt_to
+from policies.risk.smooth_prices import smooth_prices
+from policies.risk.tilting import tilt_by, tilt_to
 from tests.worlds import (
     assert_mean,
     assert_one_answer,

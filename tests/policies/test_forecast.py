@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from policies.forecast import forecast_at
+from policies.forecasting.forecast import forecast_at
 from tests.worlds import one_leg, random_network, world_of
 
 STREAM = {"gamma": {"shape": 3, "rate": 0.1}, "curve": "c"}

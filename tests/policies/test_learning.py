@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import yieldsim
-from policies.situation import Situations
+from policies.forecasting.situation import Situations
 from sim.paths import Sampler
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import yieldsim
-from policies.rounding import whole_seats
+from policies.linear.rounding import whole_seats
 from tests.worlds import one_leg, policy_of, random_network, world_of
 
 TRIANGLE = {

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import yieldsim
-from policies import protection
+from policies.protection.levels import emsr_a
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network
 
 BY_LEG = ["emsr-a", "emsr-b", "emsr-b,fares=displacement", "protect", "davn,buckets=3", "probp"]
@@ -35,7 +35,7 @@ def test_emsr_a_adds_up_littlewoods_rule():
         for lower in range(1, 6)
     ]
     arrays = (np.array(FARES, float), np.array(MEANS), np.array(SDS) ** 2)
-    assert protection.emsr_a(*arrays) == pytest.approx(expected)
+    assert emsr_a(*arrays) == pytest.approx(expected)
 
 
 def test_a_bucket_is_one_class_at_its_weighted_fare():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from policies import solver
-from policies.network_lp import NetworkLP
-from policies.solver import Formulation, InfeasibleError, Program, SolveError, total
+from policies.linear import solver
+from policies.linear.network_lp import NetworkLP
+from policies.linear.solver import Formulation, InfeasibleError, Program, SolveError, total
 from tests.worlds import one_leg, random_network, world_of
 
 

@@ -4,7 +4,8 @@ from scipy import stats
 
 import yieldsim
 from benchmarks import plain_simpy
-from sim.controls import Moment, Nests
+from sim.rules.limits import Nests
+from sim.rules.protocol import Moment
 from tests.worlds import assert_mean, one_leg, random_network, world_of
 
 

@@ -8,11 +8,11 @@ import typer
 
 import yieldsim
 from policies import registry
-from policies.bounds import METHODS
+from policies.bounds.methods import METHODS
 from policies.options import declared
 from policies.overbooking import Overbooking
 from policies.schedule import Schedule
-from scenarios.families import FAMILIES
+from scenarios.generators.families import FAMILIES
 from scenarios.loader import bundled
 from yieldsim.cli import app
 

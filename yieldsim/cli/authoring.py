@@ -19,8 +19,8 @@ def check(
     as_json: arg.Json = False,
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
+    from policies.forecasting.situation import Situations
     from policies.policy import check_policy
-    from policies.situation import Situations
     from scenarios.consistency import oddities
     from scenarios.world import World
     from yieldsim._api import choose_policies
@@ -58,9 +58,9 @@ def catalogue(as_json: arg.Json = False) -> Output:
     """List the bundled scenarios, the models, the controls, the bounds and the families."""
     from inspect import signature
 
-    from policies.bounds import METHODS
+    from policies.bounds.methods import METHODS
     from policies.registry import catalogue
-    from scenarios.families import FAMILIES
+    from scenarios.generators.families import FAMILIES
     from scenarios.loader import bundled
 
     scenarios = {name: yieldsim.load(path).description or "" for name, path in bundled().items()}
@@ -122,7 +122,7 @@ def _write_tables(scenario: "yieldsim.Scenario", path: Path, kind: str) -> str:
 
     from analysis.export import write_workbook
     from analysis.files import require_new, write_new
-    from scenarios.spreadsheet_template import as_tables
+    from scenarios.tables.template import as_tables
     from scenarios.writer import to_yaml
 
     if kind not in ("xlsx", "csv"):

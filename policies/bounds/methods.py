@@ -1,0 +1,175 @@
+"""Upper bounds on the mean revenue of any policy. A bound is given only where it holds."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from policies import registry
+from policies.attrition.overbooking_lp import OverbookingLP
+from policies.bounds import obstacles
+from policies.bounds.choice import choice_bound
+from policies.bounds.exact import best_revenue, exact_program, too_large
+from policies.forecasting.situation import Situations
+from policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from policies.model import Model
+from scenarios.arrays import Floats
+from scenarios.errors import InputError, unknown
+from scenarios.world import World
+from sim.paths import Sampler
+
+_QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
+
+
+class Bound(NamedTuple):
+    value: float
+    se: float = 0.0  # its standard error, if it was sampled
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The bounds that hold, and why the others are left out. Index it by a bound's name."""
+
+    bounds: dict[str, Bound]
+    omitted: dict[str, str]
+
+    def __getitem__(self, name: str) -> Bound:
+        if name in self.omitted:
+            raise KeyError(f"{name} is left out: {self.omitted[name]}")
+        return self.bounds[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: bound._asdict() for name, bound in self.bounds.items()}
+        return {"bounds": values, "omitted": self.omitted}
+
+
+class _Method(NamedTuple):
+    compute: Callable[[World, int, int], Bound]  # of the world, the replications and the seed
+    obstacles: tuple[obstacles.Obstacle, ...]
+    work: Callable[[World], float] = lambda world: 0
+    sampled: bool = False
+
+    def obstacle(self, world: World, asked: bool, replications: int) -> str | None:
+        why = next(filter(None, (obstacle(world) for obstacle in self.obstacles)), None)
+        if (
+            why is None
+            and not asked
+            and self.work(world) * (replications if self.sampled else 1) > _QUICK_WORK
+        ):
+            return "it is slow on a network of this size. Name it in --only to have it."
+        return why
+
+
+def upper_bounds(world: World, only: Iterable[str] | None, replications: int, seed: int) -> Bounds:
+    names = list(METHODS if only is None else only)
+    if only is None and not world.demand.has_choice:
+        names.remove("cdlp")  # it is then the DLP
+    for name in names:
+        if name not in METHODS:
+            raise InputError(unknown("bound", name, METHODS))
+    asked = only is not None
+    omitted = {
+        name: why for name in names if (why := METHODS[name].obstacle(world, asked, replications))
+    }
+    holding = [name for name in names if name not in omitted]
+    values = {name: METHODS[name].compute(world, replications, seed) for name in holding}
+    network = world.network
+    earned = float(world.held @ (network.fares * (1 - world.held_cancel * network.refund)))
+    return Bounds(
+        {name: Bound(value + earned, se) for name, (value, se) in values.items()}, omitted
+    )
+
+
+def _dlp(world: World, replications: int, seed: int) -> Bound:
+    """The network LP on mean demand."""
+    mean = Situations.at_opening(world).forecast.mean
+    return Bound(float(_network_bound(world)(mean)[0]))
+
+
+def _hindsight(world: World, replications: int, seed: int) -> Bound:
+    """The network LP on each simulated departure's own requests, averaged."""
+    sampler, best = Sampler(world, seed), _network_bound(world)
+    blocks = sampler.blocks(range(replications))
+    revenues = np.concatenate([best(sampler.first_choices(block)) for block in blocks])
+    se = revenues.std(ddof=1) / math.sqrt(replications) if replications > 1 else math.nan
+    return Bound(float(revenues.mean()), float(se))
+
+
+def _network_bound(world: World) -> Callable[[Any], Floats]:
+    """The LP's optimum for (cases, products) requests."""
+    attrition = obstacles.attrition(world)
+    program, coming = OverbookingLP(attrition), attrition.expected(0, world.held)
+    return lambda requests: (
+        program.solve_all(np.tile(coming, (len(requests), 1)), requests).objective
+    )
+
+
+def _alp(world: World, replications: int, seed: int) -> Bound:
+    """The approximate LP, with bid prices that fall with time."""
+    return _optimum("alp", world)
+
+
+def _dpd(world: World, replications: int, seed: int) -> Bound:
+    """The tightest of the legs' dynamic programs, with the other legs at the DLP's prices."""
+    return _optimum("dpd", world)
+
+
+def _lagrangian(world: World, replications: int, seed: int) -> Bound:
+    """The sum of the legs' dynamic programs, with the fares split to make it least."""
+    # A small network can afford to converge further.
+    iterations = int(np.clip(2e8 / _leg_work(world), 200, 2000))
+    return _optimum("lagrangian", world, iterations=iterations)
+
+
+def _cdlp(world: World, replications: int, seed: int) -> Bound:
+    """The LP on mean demand that chooses the sets to offer."""
+    return Bound(choice_bound(obstacles.attrition(world)))
+
+
+def _exact(world: World, replications: int, seed: int) -> Bound:
+    """The dynamic program over all the legs' seats: what the best policy earns."""
+    return Bound(best_revenue(world))
+
+
+def _optimum(model: str, world: World, **options: Any) -> Bound:
+    solver: Model = registry.find("model", model)(**options)
+    opening = Situations.at_opening(world)
+    solver.prepare(opening[0])
+    return Bound(float(solver.solve_block(opening).objective[0]))
+
+
+def _leg_work(world: World) -> float:
+    """About the size of one pass over every leg's dynamic program."""
+    steps = world.periods or TimeGrid(world, FINE_STEP).steps
+    seats = np.minimum(world.network.capacity, steps) + 10
+    return float(steps * (seats * np.diff(world.network.routes.first_user)).sum())
+
+
+def _lp_work(world: World) -> float:
+    return 25.0 * len(world.network.products) * len(world.network.legs)
+
+
+def _choice_work(world: World) -> float:
+    return 1e3 * len(world.network.products) * len(world.network.legs) ** 2
+
+
+_BY_LEG = (
+    obstacles.choice,
+    obstacles.cancellations,
+    obstacles.overbooking,
+    obstacles.unknown_rates,
+    obstacles.groups_in_continuous_time,
+)
+_EXACT = (obstacles.unknown_rates, too_large)
+
+METHODS = {
+    "dlp": _Method(_dlp, (obstacles.choice,)),
+    "hindsight": _Method(_hindsight, (obstacles.choice,), _lp_work, sampled=True),
+    "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
+    "dpd": _Method(_dpd, _BY_LEG, _leg_work),
+    "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
+    "cdlp": _Method(_cdlp, (obstacles.paying_denials,), _choice_work),
+    "exact": _Method(_exact, _EXACT, lambda world: 2 * exact_program(world).work),
+}

@@ -1,0 +1,1 @@
+"""Customers who choose: which sets of products to offer, and for how long."""

@@ -1,0 +1,161 @@
+"""A dynamic program for each leg alone (Lee and Hersh 1993), with any aversion to risk.
+
+With V(c) the worth of c seats after a step, a request for s seats at fare f is accepted if
+f >= V(c) - V(c - s). A neutral airline averages revenue over what the step may bring. One with
+aversion a averages the utility -exp(-a x revenue) instead (Barz and Waldmann 2007), and V is then
+the certain amount that it would take in exchange.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.dynamic.leg_recursion import (
+    Problem,
+    Uses,
+    solve_legs,
+)
+from policies.forecasting.situation import Situation, Situations
+from policies.forecasting.time_grid import TimeGrid, most_wanted
+from scenarios.arrays import Floats, Ints, floats, ints, starts
+from scenarios.errors import InputError
+from scenarios.world import World
+from sim.compiled import kernel
+from sim.rules.seat_values import SeatValues
+
+_MOST_BYTES, _FEWEST_TABLES = 2e8, 20
+
+
+class LegValues(NamedTuple):
+    rule: SeatValues
+    worth: Floats  # (departures, legs) of the seats left, now
+    bid_prices: Floats  # (departures, legs) of the next seat sold
+
+
+class LegPrograms:
+    def __init__(self, world: World, requests_per_step: float) -> None:
+        self.world = world
+        self.grid = TimeGrid(world, requests_per_step)
+        network, choices = world.network, world.demand.choices
+        routes = network.routes
+        choice, stop = np.nonzero(routes.seats[choices.products])
+        cells = (choices.products[choice], stop)
+        order = np.lexsort((routes.seats[cells], routes.legs[cells]))
+        choice, stop = choice[order], stop[order]
+        self.products = choices.products[choice]  # (uses,)
+        self.legs = routes.legs[self.products, stop]  # (uses,)
+        self.seats = ints(routes.seats[self.products, stop])  # (uses,)
+        self.choices = ints(choice)  # (uses,) the uses of one choice are the legs of one request
+        self.first_use = starts(np.bincount(self.legs, minlength=len(network.legs)))
+        stream = choices.streams[choice]
+        self._uses = Uses(
+            self.first_use,
+            ints(stream),
+            ints(self.grid.pattern[stream]),
+            floats(choices.shares[choice]),
+            self.seats,
+        )
+        self.first_seat = starts(np.minimum(network.capacity, most_wanted(world)) + 1)
+        # A large network keeps one table for several steps.
+        table = 8 * int(self.first_seat[-1])
+        self._stride = math.ceil(table * self.grid.steps / _MOST_BYTES)
+        self.table_bytes = table * math.ceil(self.grid.steps / self._stride)
+        if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps:
+            raise InputError("its tables of seat values would not fit in memory. Use an LP model.")
+
+    def prorated_fares(self, prices: Floats) -> Floats:
+        """(departures, uses) each fare, split in proportion to its legs' prices.
+
+        Giving every leg the fare less the others' prices would count a product's margin once for
+        each leg, and so protect too many seats on long routes.
+        """
+        network = self.world.network
+        prices = prices + 1e-3 * (network.fares.max() or 1)  # legs that are all free share equally
+        return (
+            (network.fares / network.cost(prices))[:, self.products]
+            * prices[:, self.legs]
+            * self.seats
+        )
+
+    def net_fares(self, prices: Floats) -> Floats:
+        """(..., uses) each fare, less what its other legs cost at (..., legs) prices."""
+        network = self.world.network
+        margins = network.fares - network.cost(prices)
+        return margins[..., self.products] + prices[..., self.legs] * self.seats
+
+    def over_route(self, values: Floats) -> Floats:
+        """(steps, uses) the sum of the values of all the uses that make up the same request."""
+        sums = np.empty(values.shape)
+        totals = np.empty(len(self.world.demand.choices.products))
+        _sum_routes(np.ascontiguousarray(values), self.choices, sums, totals)
+        return sums
+
+    def chances(self, situation: Situation) -> Floats:
+        """(steps left, uses) the chance of a request that could be met."""
+        chances = self.grid.chances(situation)[:, self.choices]
+        if len(self.legs):
+            # A forecast far above the prior can overfill a step.
+            firsts = np.searchsorted(self.legs, np.unique(self.legs))
+            chances /= np.add.reduceat(chances, firsts, axis=1).max(axis=1, initial=1)[:, None]
+        return np.ascontiguousarray(chances)
+
+    def seat_range(self, seats_left: Ints) -> tuple[Ints, Ints]:
+        """The seats left as the tables count them, and the most that there can be later."""
+        tops = np.diff(self.first_seat) - 1
+        later = self.world.network.seats_in_reach(seats_left)
+        return np.minimum(seats_left, tops), np.minimum(later, tops)
+
+    def kept_steps(self, situations: Situations) -> Ints:
+        """The steps, counted from now, whose tables are needed until the next solve."""
+        steps = len(self.grid.window(situations.time, situations.until))
+        return ints(
+            np.r_[0, np.minimum(np.arange(0, steps, self._stride) + self._stride // 2 + 1, steps)]
+        )
+
+    def values(self, situations: Situations, tables: Floats) -> LegValues:
+        """Read (departures, kept steps, all the legs' seats) tables."""
+        window = self.grid.window(situations.time, situations.until)
+        seats_left, _ = self.seat_range(situations.seats_left)
+        rows, cells = np.arange(len(situations))[:, None], self.first_seat[:-1] + seats_left
+        prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
+        edges = floats(self.grid.edges[window.start : window.stop : self._stride][1:])
+        rule = SeatValues(self.world.network.fares, edges, self.first_seat, tables)
+        return LegValues(
+            rule, tables[rows, 0, cells], prices * (situations.seats_left == seats_left)
+        )
+
+    def solve(
+        self, situations: Situations, fares: Floats, aversion: Floats, scales: Floats
+    ) -> LegValues:
+        """Solve every leg of every departure, and keep the tables until the next solve."""
+        grid, first_seat = self.grid, self.first_seat
+        kept = grid.window(situations.time, situations.until).start + self.kept_steps(situations)
+        _, most_seats = self.seat_range(situations.seats_left)
+        problem = Problem(
+            grid.patterns,
+            grid.steps,
+            kept,
+            1 + 1e-9 if self.world.periods else 0.9,
+            floats(scales),
+            floats(fares),
+            floats(aversion),
+            ints(most_seats),
+        )
+        tables = np.zeros((len(situations), len(kept), first_seat[-1]))
+        scratch = np.empty((5, max(most_seats.max() + 1, len(self.legs))))
+        solve_legs(self._uses, problem, first_seat, tables, scratch)
+        if not np.isfinite(tables[:, 0]).all():
+            raise OverflowError("the utility is beyond floating point. Lower the aversion.")
+        return self.values(situations, tables)
+
+
+@kernel
+def _sum_routes(values: Floats, choices: Ints, sums: Floats, totals: Floats) -> None:
+    for step in range(len(values)):
+        for choice in range(len(totals)):
+            totals[choice] = 0.0
+        for use in range(len(choices)):
+            totals[choices[use]] += values[step, use]
+        for use in range(len(choices)):
+            sums[step, use] = totals[choices[use]]

@@ -1,0 +1,167 @@
+"""One departure's legs, each alone, when what a request pays can change from step to step.
+
+A backward pass gives the worth of each leg's seats. A forward pass follows the leg's own policy,
+and gives the chance that it accepts each request and the price that its seats will have. Both can
+blur what a request pays, uniformly over a band, which makes them smooth in it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.dynamic.leg_dp import LegPrograms
+from policies.forecasting.situation import Situation
+from scenarios.arrays import Floats, Ints, ints
+from scenarios.errors import InputError
+from sim.compiled import inline, kernel, vectorised
+
+_MOST_NUMBERS = 400_000_000
+
+
+class Offers(NamedTuple):
+    """What each use of a leg brings in each step that is left: all (steps, uses)."""
+
+    chances: Floats
+    fares: Floats
+    blur: Floats  # half the width of the band
+
+
+_Offer = tuple[float, float, float]
+
+
+class Outlook(NamedTuple):
+    """What each use will meet on its leg in each step: all (steps, uses)."""
+
+    accepted: Floats  # the chance that the leg takes it
+    room: Floats  # the chance that it fits
+    price: Floats  # the mean of [it fits] x the worth of its seats
+    square: Floats  # and of that squared
+
+
+class _Layout(NamedTuple):
+    first_use: Ints  # (legs + 1,)
+    seats: Ints  # (uses,)
+    first_seat: Ints  # (legs + 1,)
+    seats_left: Ints  # (legs,)
+    most_seats: Ints  # (legs,)
+
+
+class LegPasses:
+    def __init__(self, legs: LegPrograms, situation: Situation) -> None:
+        self.legs = legs
+        if legs.grid.steps * (8 * len(legs.products) + legs.first_seat[-1]) > _MOST_NUMBERS:
+            raise InputError(
+                "the network is too large for prices that change by step. Use plain dpd."
+            )
+        self.chances = legs.chances(situation)  # (steps, uses)
+        seats_left, most_seats = legs.seat_range(situation.seats_left)
+        self._layout = _Layout(
+            legs.first_use, legs.seats, legs.first_seat, ints(seats_left), ints(most_seats)
+        )
+        self.tables = np.zeros((len(self.chances) + 1, legs.first_seat[-1]))
+        self._outlook = Outlook(*np.zeros((4, *self.chances.shape)))
+        self._scratch = np.empty((3, most_seats.max() + 1))
+
+    def backward(self, offers: Offers) -> Floats:
+        """Fill `tables`, and return what each leg's seats left are worth now."""
+        _backward(self._layout, offers, self.tables)
+        return self.tables[0, self.legs.first_seat[:-1] + self._layout.seats_left]
+
+    def forward(self, offers: Offers, prices: bool = False) -> Outlook:
+        """Follow the last backward pass. Without `prices`, only `accepted` is filled in."""
+        _forward(self._layout, offers, self.tables, self._outlook, prices, self._scratch)
+        return self._outlook
+
+
+@kernel
+def _backward(layout: _Layout, offers: Offers, tables: Floats) -> None:
+    for step in range(len(offers.chances) - 1, -1, -1):
+        for leg in range(len(layout.seats_left)):
+            first, end = layout.first_seat[leg], layout.first_seat[leg] + layout.most_seats[leg] + 1
+            before, after = tables[step, first:end], tables[step + 1, first:end]
+            for seats in range(len(after)):
+                before[seats] = after[seats]
+            for use in range(layout.first_use[leg], layout.first_use[leg + 1]):
+                if offers.chances[step, use] > 0:
+                    size = layout.seats[use]
+                    add_gain(offer_of(offers, step, use), after, after[size:], before[size:])
+
+
+@inline
+def offer_of(offers: Offers, step: int, use: int) -> _Offer:
+    return offers.chances[step, use], offers.fares[step, use], offers.blur[step, use]
+
+
+@vectorised
+def add_gain(offer: _Offer, if_sold: Floats, if_kept: Floats, result: Floats) -> None:
+    """Add what the chance of this sale is worth, in each state."""
+    chance, fare, blur = offer
+    slope = 0.5 / max(blur, 1e-100)
+    for index in range(len(if_kept)):
+        most = fare + blur - (if_kept[index] - if_sold[index])  # the gain at the top of the band
+        taken = min(max(most * slope, 0.0), 1.0)
+        result[index] += chance * taken * (most - taken * blur)
+
+
+@kernel
+def _forward(
+    layout: _Layout, offers: Offers, tables: Floats, outlook: Outlook, prices: bool, scratch: Floats
+) -> None:
+    for leg in range(len(layout.seats_left)):
+        size = layout.seats_left[leg] + 1
+        # The chance of each number of seats left: now, after this step, and of a sale from it.
+        held, later, sold = scratch[0, :size], scratch[1, :size], scratch[2, :size]
+        for seats in range(size):
+            later[seats], sold[seats] = seats == size - 1, 0.0
+        first, end = layout.first_use[leg], layout.first_use[leg + 1]
+        for step in range(len(offers.chances)):
+            after = tables[step + 1, layout.first_seat[leg] : layout.first_seat[leg] + size]
+            for seats in range(size):
+                held[seats] = later[seats] if later[seats] > 1e-30 else 0.0  # tiny floats are slow
+            moments = (0.0, 0.0, 0.0)
+            for use in range(first, end):
+                seats = layout.seats[use]
+                offer = offer_of(offers, step, use)
+                outlook.accepted[step, use] = _sell(offer, seats, after, held, sold)
+                if use == end - 1 or seats != layout.seats[use + 1]:
+                    _move(seats, sold, later)
+                if prices:
+                    if use == first or seats != layout.seats[use - 1]:
+                        moments = _price_moments(seats, after, held)
+                    outlook.room[step, use], outlook.price[step, use] = moments[:2]
+                    outlook.square[step, use] = moments[2]
+
+
+@vectorised
+def _sell(offer: _Offer, size: int, after: Floats, held: Floats, sold: Floats) -> float:
+    """Add this sale to `sold`, by the seats that it leaves. Return the chance of accepting."""
+    (chance, fare, blur), if_kept, fits = offer, after[size:], held[size:]
+    slope, accepted = 0.5 / max(blur, 1e-100), 0.0
+    for index in range(len(if_kept)):
+        most = fare + blur - (if_kept[index] - after[index])
+        taken = min(max(most * slope, 0.0), 1.0) * fits[index]
+        accepted += taken
+        sold[index] += chance * taken
+    return accepted
+
+
+@inline
+def _move(size: int, sold: Floats, later: Floats) -> None:
+    if_kept = later[size:]
+    for index in range(len(if_kept)):
+        later[index] += sold[index]
+    for index in range(len(if_kept)):
+        if_kept[index] -= sold[index]
+        sold[index] = 0.0
+
+
+@vectorised
+def _price_moments(size: int, after: Floats, held: Floats) -> tuple[float, float, float]:
+    if_kept, fits = after[size:], held[size:]
+    room = mean = square = 0.0
+    for index in range(len(if_kept)):
+        price = if_kept[index] - after[index]
+        room += fits[index]
+        mean += fits[index] * price
+        square += fits[index] * price * price
+    return room, mean, square

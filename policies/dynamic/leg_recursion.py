@@ -1,0 +1,145 @@
+"""The compiled recursion of `leg_dp`: from departure back to now, one leg at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from sim.compiled import inline, kernel, vectorised
+
+
+class Uses(NamedTuple):
+    """Each way in which a stream asks for seats on a leg, by leg and then by size."""
+
+    first: Ints  # (legs + 1,)
+    stream: Ints  # (uses,)
+    pattern: Ints  # (uses,) the stream's column of the time grid
+    share: Floats  # (uses,) of the stream's customers
+    seats: Ints  # (uses,)
+
+
+class Problem(NamedTuple):
+    patterns: Floats
+    steps: int
+    kept: Ints  # the steps whose tables to keep
+    most_per_step: float  # a step with a higher chance of a request is split
+    scales: Floats  # (departures, streams)
+    fares: Floats  # (departures, uses)
+    aversion: Floats  # (departures,)
+    most_seats: Ints  # (departures, legs)
+
+
+class _Offers(NamedTuple):
+    """What each use offers in one step. A sale turns a utility u into gain + discount * u."""
+
+    chance: Floats
+    gain: Floats
+    discount: Floats
+
+
+_Offer = tuple[float, float, float]
+
+
+@kernel
+def solve_legs(
+    uses: Uses, problem: Problem, first_seat: Ints, tables: Floats, scratch: Floats
+) -> None:
+    """`tables[:, k]` gets the worth of the seats at the start of the k-th kept step."""
+    offers = _Offers(scratch[2], scratch[3], scratch[4])
+    for row in range(len(tables)):
+        for leg in range(len(first_seat) - 1):
+            first, end = uses.first[leg], uses.first[leg + 1]
+            size = problem.most_seats[row, leg] + 1
+            utility, updated = scratch[0, :size], scratch[1, :size]
+            aversion = _price_offers(problem.fares[row], problem.aversion[row], first, end, offers)
+            for seats in range(size):
+                utility[seats] = -np.sign(aversion)
+            slot = len(problem.kept) - 1 - (problem.kept[-1] == problem.steps)
+            for step in range(problem.steps - 1, problem.kept[0] - 1, -1):
+                pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
+                anyone = 0.0
+                for use in range(first, end):
+                    chance = problem.scales[row, uses.stream[use]] * pattern[uses.pattern[use]]
+                    offers.chance[use] = chance * uses.share[use] * (problem.fares[row, use] > 0)
+                    anyone += offers.chance[use]
+                parts = int(anyone / problem.most_per_step) + 1
+                for _ in range(parts):
+                    _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
+                    utility, updated = updated, utility
+                if step == problem.kept[slot]:
+                    _keep(utility, aversion, tables[row, slot, first_seat[leg] :])
+                    slot -= 1
+
+
+@inline
+def _price_offers(fares: Floats, aversion: float, first: int, end: int, offers: _Offers) -> float:
+    """Fill in the gains and discounts. Return the aversion, as 0 if it is too small to tell."""
+    dearest = 0.0
+    for use in range(first, end):
+        dearest = max(dearest, fares[use])
+    if abs(aversion) * dearest < 1e-7:
+        aversion = 0.0
+    for use in range(first, end):
+        offers.gain[use] = fares[use] if aversion == 0 else 0.0
+        offers.discount[use] = math.exp(-aversion * max(fares[use], 0.0))
+    return aversion
+
+
+@vectorised
+def _step(
+    utility: Floats, updated: Floats, seats: Ints, offers: _Offers, use: int, end: int, share: float
+) -> None:
+    """Add what the chance of each sale is worth, at every number of seats left.
+
+    A pass over the seats is limited by memory, so each takes up to four offers of one size.
+    """
+    _copy(utility, updated)
+    while use < end:
+        size = seats[use]
+        one, use = _take(offers, seats, size, use, end, share)
+        two, use = _take(offers, seats, size, use, end, share)
+        three, use = _take(offers, seats, size, use, end, share)
+        four, use = _take(offers, seats, size, use, end, share)
+        if_kept, result = utility[size:], updated[size:]
+        for index in range(len(if_kept) if one[0] else 0):
+            sold, kept = utility[index], if_kept[index]
+            first_pair = _worth(one, sold, kept) + _worth(two, sold, kept)
+            result[index] += first_pair + _worth(three, sold, kept) + _worth(four, sold, kept)
+
+
+@inline
+def _take(
+    offers: _Offers, seats: Ints, size: int, use: int, end: int, share: float
+) -> tuple[_Offer, int]:
+    """The next offer of this size that can come, or an empty one; and where to look next."""
+    while use < end and seats[use] == size:
+        use += 1
+        if offers.chance[use - 1] > 1e-8:
+            return (
+                offers.chance[use - 1] * share,
+                offers.gain[use - 1],
+                offers.discount[use - 1],
+            ), use
+    return (0.0, 0.0, 0.0), use
+
+
+@vectorised
+def _worth(offer: _Offer, if_sold: float, if_kept: float) -> float:
+    chance, gain, discount = offer
+    return chance * max(gain + discount * if_sold - if_kept, 0.0)
+
+
+@inline
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def _keep(utility: Floats, aversion: float, worth: Floats) -> None:
+    if aversion == 0:
+        _copy(utility, worth)
+    else:
+        for index in range(len(utility)):
+            worth[index] = -math.log(abs(utility[index])) / aversion

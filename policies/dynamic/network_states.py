@@ -1,0 +1,106 @@
+"""What the exact dynamic program must remember, as counts that each have an axis of a table.
+
+With firm bookings those are the seats sold on each leg. Where bookings can cancel or be denied,
+they are the bookings of each kind: products that share a route and those chances and costs.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from policies.attrition.lasting import Attrition
+from policies.forecasting.time_grid import most_requests
+from scenarios.arrays import Flags, Floats, Ints, ints
+from sim.compiled import kernel
+
+_FORBIDDEN = 1e6  # times the dearest fare: the cost of a denial that has no stated cost
+
+
+class NetworkStates:
+    """Making one only sizes it up."""
+
+    def __init__(self, attrition: Attrition) -> None:
+        self.attrition = attrition
+        world, network = attrition.world, attrition.network
+        self.wanted = np.union1d(world.demand.choices.products, np.flatnonzero(world.held))
+        self.by_kind = attrition.overbooks or bool(network.cancel.any())
+        most = most_requests(world) + world.held
+        if self.by_kind:
+            traits = [network.cancel, *(attrition.shows, network.denied_cost) * attrition.overbooks]
+            table = np.vstack([network.incidence, *traits]).T[self.wanted]
+            _, first, kind = np.unique(table, True, True, axis=0)
+            self.examples = self.wanted[first]  # (axes,) a product of each kind
+            self.counts = np.zeros((len(first), len(network.fares)), np.int64)
+            self.counts[kind, self.wanted] = 1
+            tops = np.minimum(self.counts @ most, (world.periods or 2**40) + world.held.sum())
+            if not attrition.overbooks:
+                tops = np.minimum(tops, network.room(network.capacity)[self.examples])
+        else:
+            # A leg that can never fill needs no axis.
+            self.legs = np.flatnonzero(network.seats_taken(most) > network.capacity)
+            self.counts, tops = network.incidence[self.legs], network.capacity[self.legs]
+        self.shape: list[int] = (tops + 1).tolist()
+        self.size = math.prod(self.shape)
+
+    @cached_property
+    def strides(self) -> Ints:
+        """(axes,) what one more on each adds to a state's number."""
+        return ints([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))])
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """(products,) what a booking adds to it."""
+        return ints(self.strides @ self.counts)
+
+    @cached_property
+    def fits(self) -> Flags:
+        """(products, states) whether one more booking has a state to go to."""
+        network = self.attrition.network
+        fits = np.zeros((len(network.fares), *self.shape), np.bool_)
+        axes = np.ix_(*map(np.arange, self.shape))
+        for product in self.wanted:
+            room = np.ones(self.shape, np.bool_)
+            for held, size, taken in zip(axes, self.shape, self.counts[:, product], strict=True):
+                room &= held + taken < size
+            if self.by_kind and not self.attrition.overbooks:
+                for leg, taken in network.route(product):
+                    room &= self._load(leg) + taken <= network.capacity[leg]
+            fits[product] = room
+        return fits.reshape(len(fits), self.size)
+
+    @cached_property
+    def final_worth(self) -> Floats:
+        """(states,) less the expected cost of denials."""
+        attrition, network = self.attrition, self.attrition.network
+        if not attrition.overbooks:
+            return np.zeros(self.size)
+        from scipy.stats import binom
+
+        oversold = np.zeros(self.shape, np.bool_)
+        for leg, capacity in enumerate(network.capacity):
+            oversold |= self._load(leg) > capacity
+        each = np.nan_to_num(network.denied_cost, posinf=_FORBIDDEN * network.fares.max())
+        costs = np.zeros(self.size)
+        _least_costs(oversold.ravel(), each[self.examples], ints(self.shape), self.strides, costs)
+        expected = costs.reshape(self.shape)
+        for axis, (size, product) in enumerate(zip(self.shape, self.examples, strict=True)):
+            shown = binom.pmf(np.arange(size), np.arange(size)[:, None], attrition.shows[product])
+            expected = np.moveaxis(np.tensordot(shown, expected, (1, axis)), 0, axis)
+        return -expected.ravel()
+
+    def _load(self, leg: int) -> Ints:
+        seats = self.attrition.network.incidence[leg, self.examples]
+        axes = np.ix_(*map(np.arange, self.shape))
+        return np.asarray(sum(held * taken for held, taken in zip(axes, seats, strict=True)))
+
+
+@kernel
+def _least_costs(oversold: Flags, each: Floats, shape: Ints, strides: Ints, costs: Floats) -> None:
+    """An oversold state must deny someone, and then goes on as the state without them."""
+    for state in range(len(costs)):
+        if oversold[state]:
+            costs[state] = np.inf
+            for axis in range(len(shape)):
+                if state // strides[axis] % shape[axis]:
+                    costs[state] = min(costs[state], each[axis] + costs[state - strides[axis]])

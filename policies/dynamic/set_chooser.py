@@ -1,0 +1,104 @@
+"""One step of the exact dynamic program under choice: the best set's worth, in every state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.markets import Markets
+from sim.compiled import inline, kernel, vectorised
+from sim.rules.assortment import Shelf, add_sales, best_offer
+
+_MOST_LISTED = 8  # products. A smaller market weighs all its sets, over a run of states at once.
+_RUN = 256
+
+
+class Sales(NamedTuple):
+    fares: Floats  # (products,)
+    offsets: Ints  # (products,)
+    fits: Flags  # (products, states)
+
+
+class SetChooser:
+    def __init__(self, markets: Markets) -> None:
+        self._markets, self._shelf = markets, Shelf.of(markets)
+        self._sold = np.zeros((2**_MOST_LISTED, len(markets.market)))
+        self._runs = np.zeros((_MOST_LISTED + 2, _RUN))
+
+    @staticmethod
+    def work(markets: Markets) -> float:
+        """About how much slower a step is than one without choice."""
+        largest = int(np.diff(markets.first_product).max())
+        return float(2**largest / 4 if largest <= _MOST_LISTED else 200)
+
+    def sell(self, customers: Floats, sales: Sales, after: Floats, before: Floats) -> None:
+        before[:], self._shelf.rates[:] = after, customers
+        for market, size in enumerate(np.diff(self._markets.first_product)):
+            one = (self._markets, market, self._shelf)
+            if size <= _MOST_LISTED:
+                _weigh_all(one, sales, after, before, self._sold, self._runs)
+            else:
+                _choose_each(one, sales, after, before)
+
+
+@kernel
+def _choose_each(
+    one: tuple[Markets, int, Shelf], sales: Sales, after: Floats, before: Floats
+) -> None:
+    markets, market, shelf = one
+    products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
+    for state in range(len(after)):
+        for product in products:
+            shelf.margins[product] = _margin(sales, product, after, state, -math.inf)
+        before[state] += best_offer(markets, market, shelf, 0.0)
+
+
+@inline
+def _margin(sales: Sales, product: int, after: Floats, state: int, closed: float) -> float:
+    if not sales.fits[product, state]:
+        return closed
+    return sales.fares[product] + after[state + sales.offsets[product]] - after[state]
+
+
+@kernel
+def _weigh_all(
+    one: tuple[Markets, int, Shelf],
+    sales: Sales,
+    after: Floats,
+    before: Floats,
+    sold: Floats,
+    runs: Floats,
+) -> None:
+    markets, market, shelf = one
+    products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
+    for mask in range(1, 1 << len(products)):
+        for place, product in enumerate(products):
+            shelf.offered[product], sold[mask, product] = mask >> place & 1, 0.0
+        add_sales(markets, market, shelf, sold[mask])
+    for start in range(0, len(after), _RUN):
+        size = min(_RUN, len(after) - start)
+        best, earned = runs[-1, :size], runs[-2, :size]
+        for index in range(size):
+            best[index] = earned[index] = 0.0
+            for place, product in enumerate(products):
+                runs[place, index] = _margin(sales, product, after, start + index, -1e300)
+        for mask in range(1, 1 << len(products)):
+            for place, product in enumerate(products):
+                if mask >> place & 1:
+                    _add(sold[mask, product], runs[place, :size], earned)
+            _keep_best(earned, best)
+        for index in range(size):
+            before[start + index] += best[index]
+
+
+@vectorised
+def _add(sold: float, margins: Floats, earned: Floats) -> None:
+    for index in range(len(earned)):
+        earned[index] += sold * margins[index]
+
+
+@vectorised
+def _keep_best(earned: Floats, best: Floats) -> None:
+    for index in range(len(earned)):
+        best[index], earned[index] = max(best[index], earned[index]), 0.0

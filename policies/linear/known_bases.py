@@ -1,0 +1,129 @@
+"""Optimal bases of the network LP that HiGHS has already found.
+
+Between solves only seats and demand change, so a basis that was optimal once is optimal wherever it
+is feasible. Testing that takes nanoseconds, and a small network visits only a few hundred bases.
+
+A basis counts only where it is optimal by a clear margin. It is then the only optimal one, so the
+answer cannot depend on what happens to be known.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.linear.solver import TOLERANCE, cost_scale
+from policies.linear.ties import Nudges
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.network import Network
+from sim.compiled import dot, inline, kernel
+
+_MARGIN = 20 * TOLERANCE
+_LARGEST_BASIS = 50_000  # numbers; a larger network seldom meets a basis twice
+_SEARCH_BUDGET = 250_000  # numbers read by a fruitless search, about the cost of one solve
+_MOST_NUMBERS = 4_000_000
+
+
+class _Store(NamedTuple):
+    order: Ints  # (slots,) most recently used first
+    basic: Ints  # (slots, legs) each basic column: a product, or products + leg for a slack
+    levels: Floats  # (slots, legs, products + legs) the basic values, as linear maps of a case
+    offsets: Floats  # (slots, legs) what the nudges add to them
+    full: Flags  # (slots, products) whether the product sells all its demand
+    prices: Floats  # (slots, legs)
+
+
+class Answers(NamedTuple):
+    allocation: Floats  # (cases, products)
+    prices: Floats  # (cases, legs)
+
+
+class KnownBases:
+    """A case is one row: the demand for each product, then the seats on each leg."""
+
+    @staticmethod
+    def suit(network: Network) -> bool:
+        legs = len(network.legs)
+        return legs * (legs + len(network.products)) <= _LARGEST_BASIS
+
+    def __init__(self, network: Network, nudges: Nudges) -> None:
+        legs, products = len(network.legs), len(network.products)
+        width = products + legs
+        slots = max(1, min(_SEARCH_BUDGET // (3 * width), _MOST_NUMBERS // (legs * width)))
+        self.count = 0
+        self._matrix = np.hstack([network.incidence, np.eye(legs)])
+        self._costs = np.r_[network.fares, np.zeros(legs)]
+        self._nudged = np.r_[network.fares + nudges.fares, np.zeros(legs)]
+        self._nudged *= cost_scale(network.fares)
+        self._extra_seats = nudges.seats
+        self._store = _Store(
+            np.arange(slots),
+            np.zeros((slots, legs), np.int64),
+            np.zeros((slots, legs, width)),
+            np.zeros((slots, legs)),
+            np.zeros((slots, products), np.bool_),
+            np.zeros((slots, legs)),
+        )
+
+    def answer(self, cases: Floats, start: int, answers: Answers) -> int:
+        """Answer the cases from `start` on. Return the first that no known basis fits."""
+        return _answer(self._store, self.count, cases, start, answers)
+
+    def learn(self, basic: Ints) -> None:
+        """Keep a basis, in place of the least recently used if there is no room."""
+        store, products = self._store, self._store.full.shape[1]
+        inverse = np.linalg.inv(self._matrix[:, basic])
+        tableau = inverse @ self._matrix
+        gains = self._nudged - self._nudged[basic] @ tableau
+        gains[basic] = -np.inf
+        if (np.abs(gains) < _MARGIN).any() or (gains[products:] > 0).any():
+            return
+        self.count = min(self.count + 1, len(store.order))
+        slot = store.order[self.count - 1]
+        _to_front(store.order, self.count - 1)
+        store.basic[slot] = basic
+        store.full[slot] = gains[:products] > 0
+        store.levels[slot, :, :products] = tableau[:, :products] * -1.0 * store.full[slot]
+        store.levels[slot, :, products:] = inverse
+        store.offsets[slot] = inverse @ self._extra_seats
+        store.prices[slot] = np.maximum(self._costs[basic] @ inverse, 0)
+
+
+@kernel
+def _answer(store: _Store, count: int, cases: Floats, start: int, answers: Answers) -> int:
+    products = store.full.shape[1]
+    for row in range(start, len(cases)):
+        case = cases[row]
+        rank = 0
+        while rank < count and not _fits(store, store.order[rank], case):
+            rank += 1
+        if rank == count:
+            return row
+        slot = store.order[rank]
+        _to_front(store.order, rank)
+        for product in range(products):
+            answers.allocation[row, product] = case[product] * store.full[slot, product]
+        for leg in range(store.basic.shape[1]):
+            answers.prices[row, leg] = store.prices[slot, leg]
+            column = store.basic[slot, leg]
+            if column < products:
+                level = dot(store.levels[slot, leg], case)
+                answers.allocation[row, column] = min(max(level, 0.0), case[column])
+    return len(cases)
+
+
+@inline
+def _fits(store: _Store, slot: int, case: Floats) -> bool:
+    for leg in range(store.basic.shape[1]):
+        level = dot(store.levels[slot, leg], case) + store.offsets[slot, leg]
+        column = store.basic[slot, leg]
+        if level < _MARGIN or (column < store.full.shape[1] and level > case[column] - _MARGIN):
+            return False
+    return True
+
+
+@inline
+def _to_front(order: Ints, rank: int) -> None:
+    slot = order[rank]
+    for place in range(rank, 0, -1):
+        order[place] = order[place - 1]
+    order[0] = slot

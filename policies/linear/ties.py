@@ -1,0 +1,39 @@
+"""The rule that picks one answer when a program has several.
+
+Fixed, tiny, unequal nudges make both the allocation and the prices unique. Each booking earns a
+little extra, so the optimum with the most bookings wins. Each leg gets a sliver of a seat, so its
+price is what one more seat would earn. The nudges only choose: reported values are free of them.
+"""
+
+import numpy as np
+
+from policies.linear.solver import Program, Solution, cost_scale
+from scenarios.arrays import Floats, Ints
+from scenarios.network import Network
+
+_BOOKING = 1e-4  # on the solver's scale, where the largest fare is near 1,000
+_SEAT = 1e-5
+
+
+class Nudges:
+    def __init__(self, network: Network) -> None:
+        spread = np.random.RandomState(0).random_sample  # NumPy never changes this stream
+        self.fares = _BOOKING * (1 + spread(len(network.products)) / 10) / cost_scale(network.fares)
+        # Beside a fare 10,000 times smaller than the largest, a nudge could do more than choose.
+        self.negligible = not ((network.fares > 0) & (network.fares < 1e3 * self.fares)).any()
+        self.seats = _SEAT * (1 + spread(len(network.legs)))
+
+    def solve(self, program: Program, costs: Floats, products: Ints, seats: Floats) -> Solution:
+        """Solve a program whose first rows are the legs, and whose columns book `products`."""
+        program.heed_nudges()
+        too_coarse = program.integer and not self.negligible
+        program.set_costs(costs if too_coarse else costs + self.fares[products])
+        program.set_limits(seats + (0 if program.integer else self.seats))
+        solution = program.solve()
+        if program.integer:
+            values = solution.values.round()
+            return solution._replace(objective=float((costs * values).sum()), values=values)
+        # Without the nudges the same basis gives the true values, or leads to them.
+        program.set_costs(costs)
+        program.set_limits(seats)
+        return program.solve(warm=True)

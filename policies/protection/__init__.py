@@ -1,0 +1,1 @@
+"""Protection levels, as airlines set them leg by leg."""

@@ -1,0 +1,1 @@
+"""What the risk models share: sampled revenue, shortfalls, and aversion."""

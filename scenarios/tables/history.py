@@ -1,0 +1,152 @@
+"""A booking history, and the times at which products were closed, as days before departure."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.errors import InputError, unknown
+from scenarios.tables.cells import Dates, Numbers, is_number, truth
+from scenarios.tables.reader import Table, read_table
+
+BOOKINGS = ("departure", "product", "booked", "cancelled", "showed")
+CLOSURES = ("departure", "product", "closed_from", "closed_to")
+_TIMES = ("booked", "cancelled", "closed_from", "closed_to")
+
+
+class Bookings(NamedTuple):
+    departure: Ints  # (bookings,)
+    product: Ints
+    days: Floats
+    cancelled: Floats | None  # 1 or 0
+    showed: Floats | None  # 1, 0, or NaN where it is not recorded
+
+
+class Closures(NamedTuple):
+    departure: Ints  # (closures,)
+    product: Ints
+    start: Floats  # infinite for a product that was closed from the opening
+    end: Floats
+
+
+class History(NamedTuple):
+    departures: int
+    bookings: Bookings
+    closures: Closures | None
+
+
+def read_history(
+    bookings: Path,
+    closures: Path | None,
+    products: list[str],
+    decimal: str | None,
+    dates: str | None,
+) -> History:
+    """Times are dates, or else numbers of days before departure, which may then be any label."""
+    sold = _Reader(read_table(bookings, BOOKINGS, BOOKINGS[:3], "history"), decimal, dates)
+    if not len(sold.table.lines):
+        raise InputError(f"{sold.table.source}: there are no bookings below the header.")
+    dated = not all(_is_days(cell) for cell in sold.table.columns["booked"].values)
+    readers = [sold]
+    if closures:
+        table = read_table(closures, CLOSURES, CLOSURES, "closures")
+        readers.append(_Reader(table, decimal, dates or sold.dates.order))
+    labels = [reader.departures(dated) for reader in readers]
+    known, numbers = np.unique(np.concatenate(labels), return_inverse=True)
+    departure, closed_departure = np.split(numbers, [len(labels[0])])
+
+    booked = sold.times("booked", dated, required=True)
+    leaves = known if dated else np.zeros(len(known))
+    # A date without a time is a whole day: a booking is in its middle, and a departure at its end.
+    whole_days = (booked % 1 == 0).all()
+    late = (booked >= leaves[departure]).any()
+    leaves = leaves + (whole_days or (dated and late and (leaves % 1 == 0).all())) * (
+        1 - leaves % 1
+    )
+    days = leaves[departure] - booked - 0.5 * whole_days
+    sold.require(days >= 0, "booked", "this is after the departure.")
+    record = Bookings(
+        departure, sold.products(products), days, sold.cancelled(dated), sold.showed()
+    )
+    if not closures:
+        return History(len(known), record, None)
+
+    shut, leaving = readers[1], leaves[closed_departure]
+    first, last = (shut.times(name, dated, required=False) for name in CLOSURES[2:])
+    shut.require(~(last < first), "closed_to", "this is before closed_from.")
+    start = np.nan_to_num(leaving - first, nan=np.inf)
+    end = np.nan_to_num(leaving - last - (whole_days and not (last % 1 > 0).any())).clip(0)
+    closed = Closures(closed_departure, shut.products(products), start, end)
+    if whole_days and _sold_on_first_days(record, closed):
+        # The dates are then those on which a product closed and opened, and not whole days closed.
+        start, end = start - 0.5, np.minimum(end + 0.5 * np.isfinite(last), start - 0.5)
+        closed = closed._replace(start=start, end=end)
+    return History(len(known), record, closed)
+
+
+def _sold_on_first_days(bookings: Bookings, closures: Closures) -> bool:
+    sold = set(zip(*(each.tolist() for each in bookings[:3]), strict=True))
+    firsts = (closures.departure, closures.product, closures.start - 0.5)
+    return not sold.isdisjoint(zip(*(each.tolist() for each in firsts), strict=True))
+
+
+def _is_days(cell: object) -> bool:
+    """Whether a cell is a number, and too small to be a date that a spreadsheet has unformatted."""
+    digits = str(cell).replace(",", ".").partition(".")[0]
+    return cell == "" or (is_number(cell) and len(digits) < 5 and str(cell).count(".") < 2)
+
+
+class _Reader:
+    def __init__(self, table: Table, decimal: str | None, dates: str | None) -> None:
+        self.table = table
+        self.numbers = Numbers(table, _TIMES, decimal, 'Say which, with --decimal "," or ".".')
+        advice = "Say which, with --dates dmy or mdy."
+        self.dates = Dates(table, ("departure", *_TIMES), dates, advice)
+
+    def require(self, good: np.ndarray, name: str, cause: str) -> None:
+        if not good.all():
+            raise InputError(f"{self.table.place(int(good.argmin()))}: {name}: {cause}")
+
+    def departures(self, dated: bool) -> np.ndarray:
+        if dated:
+            return self.times("departure", dated, required=True)
+        column = self.table.columns["departure"]
+        labels = np.array([str(cell) for cell in column.values], str)[column.codes]
+        self.require(labels != "", "departure", "this is empty. Fill it in.")
+        return labels
+
+    def times(self, name: str, dated: bool, required: bool) -> Floats:
+        """Rising with time: days since 1970, or less the days before departure."""
+        values = self.dates.column(name) if dated else -self.numbers.column(name)
+        times = values[self.table.columns[name].codes]
+        self.require(
+            np.isfinite(times) | (np.isnan(times) & (not required)), name, "this needs a time."
+        )
+        return times
+
+    def products(self, ids: list[str]) -> Ints:
+        column, number = self.table.columns["product"], {name: i for i, name in enumerate(ids)}
+        number = {f"'{name}": index for name, index in number.items()} | number  # as exported
+        for index, cell in enumerate(column.values):
+            if str(cell) not in number:
+                raise self.table.error(column, index, unknown("product", str(cell), ids))
+        return np.array([number[str(cell)] for cell in column.values], np.int64)[column.codes]
+
+    def cancelled(self, dated: bool) -> Floats | None:
+        """The column has the time of each cancellation, or yes and no."""
+        if (column := self.table.columns.get("cancelled")) is None:
+            return None
+        if all(cell == "" or truth(cell) is not None for cell in column.values):
+            return np.array([float(bool(truth(cell))) for cell in column.values])[column.codes]
+        return np.isfinite(self.times("cancelled", dated, required=False)).astype(float)
+
+    def showed(self) -> Floats | None:
+        if (column := self.table.columns.get("showed")) is None:
+            return None
+        for index, cell in enumerate(column.values):
+            if cell != "" and truth(cell) is None:
+                raise self.table.error(
+                    column, index, f'expected yes or no, not "{str(cell)[:40]}".'
+                )
+        return np.array([truth(cell) for cell in column.values], float)[column.codes]

@@ -1,0 +1,33 @@
+"""A scenario laid out as tables, for people who work in a spreadsheet."""
+
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.schema import Scenario
+from scenarios.tables.sections import COLUMNS
+
+Rows = list[dict[str, Any]]
+
+
+def as_tables(scenario: Scenario) -> dict[str, Rows]:
+    """The rows of `legs`, `products` and `demand`. Products get their optional columns too."""
+    fields, tables = scenario.fields(), {}
+    for name in ("legs", "products", "demand"):
+        rows = [_flat(row) for row in fields[name]]
+        used = {key for row in rows for key in row}
+        columns = [key for key in COLUMNS[name] if key in used or name != "demand"]
+        tables[name] = [{key: row.get(key) for key in columns} for row in rows]
+    return tables
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    row = {key: value for key, value in row.items() if key != "gamma"} | row.get("gamma", {})
+    if len(chances := row.get("probability", ())) > 1:
+        raise InputError("a table has no place for a probability for each period. Keep it as YAML.")
+    row |= {"probability": chances[0]} if chances else {}
+    for key, value in row.items():
+        if isinstance(value, dict):
+            row[key] = "; ".join(f"{product}: {weight}" for product, weight in value.items())
+        elif isinstance(value, tuple):
+            row[key] = " + ".join(value)
+    return row

@@ -1,0 +1,1 @@
+"""Controls as data: the rules that say which products are open between two solves."""

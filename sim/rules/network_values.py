@@ -1,0 +1,49 @@
+"""The rule of the exact dynamic program."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from sim.compiled import rank_of
+from sim.rules.protocol import Books, Moment, cost_twin_of, covers
+
+
+class NetworkValues(NamedTuple):
+    """As `SeatValues`, with one table over the whole network's state."""
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    offsets: Ints  # (products,) the bookings held, times these, number the state
+    fits: Flags  # (products, states) whether the table goes on to one more booking
+    strides: Ints  # (legs,) what one seat adds to it
+    tables: Floats  # (departures, or one that all share; steps + 1; states)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
+        state = moment.booked @ self.offsets
+        if not self.fits[product, state]:
+            return np.inf
+        return table[state] - table[state + self.offsets[product]]
+
+    def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
+        """(..., legs) the worth of each leg's next seat. A full leg has no price."""
+        tables = self.tables[:, self.edges.searchsorted(moment.time, side="right") + 1]
+        state, room = (moment.booked @ self.offsets)[..., None], moment.seats_left > 0
+        later = np.minimum(state + self.strides * room, tables.shape[1] - 1)
+        prices = tables[rows, state] - tables[rows, later]
+        return np.where(room, prices, np.nan)
+
+
+@cost_twin_of(NetworkValues)
+def _network_cost(rule: NetworkValues, product: int, books: Books) -> float:
+    table = rule.tables[min(books.row, len(rule.tables) - 1), rank_of(books.time, rule.edges) + 1]
+    state = 0
+    for other in range(len(rule.offsets)):
+        state += books.booked[other] * rule.offsets[other]
+    if not rule.fits[product, state]:
+        return np.inf
+    return table[state] - table[state + rule.offsets[product]]

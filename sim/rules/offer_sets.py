@@ -1,0 +1,85 @@
+"""The rules that decide a market's products together."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.markets import Markets
+from sim.compiled import rank_of
+from sim.rules.assortment import Shelf, best_offer
+from sim.rules.protocol import Books, Moment, cost, has_room, twin_of
+
+
+class Rates(NamedTuple):
+    """A stream's rate in a step is its scale times its pattern there."""
+
+    edges: Floats  # (steps - 1,) the times between the steps
+    patterns: Floats  # (steps, or 1 if all are alike; patterns)
+    pattern: Ints  # (streams,)
+    scales: Floats  # (departures, streams)
+
+
+class OfferSets(NamedTuple):
+    """Offer the set whose expected margin over a priced rule's costs is greatest.
+
+    The airline does not know which segment is asking, so a market has one set for them all.
+    """
+
+    prices: Any  # a priced rule
+    lasts: Floats  # (products,) turns the rule's margin into that of one booking
+    markets: Markets
+    rates: Rates
+    tolerance: float
+    shelf: Shelf
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        market, shelf, rates = self.markets.market[product], self.shelf, self.rates
+        room = moment.network.room(moment.seats_left)
+        for each in self.markets.products_of(market):
+            shelf.margins[each] = -np.inf
+            if room[each] > 0:
+                margin = self.prices.fares[each] - self.prices.cost(each, moment)
+                shelf.margins[each] = self.lasts[each] * margin
+        step = min(int(rates.edges.searchsorted(moment.time, "right")), len(rates.patterns) - 1)
+        shelf.rates[:] = rates.scales[0] * rates.patterns[step, rates.pattern]
+        best_offer(self.markets, market, shelf, self.tolerance)
+        return bool(shelf.offered[product])
+
+    def bid_prices(self, moment: Moment) -> Floats | None:
+        """(legs,) for traces, if they move between solves."""
+        return self.prices.bid_prices(moment) if hasattr(self.prices, "bid_prices") else None
+
+
+@twin_of(OfferSets)
+def _in_best_offer(rule: OfferSets, product: int, books: Books) -> bool:
+    markets, shelf, rates = rule.markets, rule.shelf, rule.rates
+    market = markets.market[product]
+    for each in markets.products[markets.first_product[market] : markets.first_product[market + 1]]:
+        shelf.margins[each] = -np.inf
+        if has_room(each, books):
+            margin = rule.prices.fares[each] - cost(rule.prices, each, books)
+            shelf.margins[each] = rule.lasts[each] * margin
+    pattern = rates.patterns[min(rank_of(books.time, rates.edges), len(rates.patterns) - 1)]
+    for stream in markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]:
+        shelf.rates[stream] = rates.scales[books.row, stream] * pattern[rates.pattern[stream]]
+    best_offer(markets, market, shelf, rule.tolerance)
+    return shelf.offered[product]
+
+
+class Timetable(NamedTuple):
+    """Each market offers one set after another, at fixed times."""
+
+    market: Ints  # (products,)
+    ends: Floats  # (departures, markets, slots) when each set gives way; the last never does
+    offered: Flags  # (departures, slots, products)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        slot = self.ends[0, self.market[product]].searchsorted(moment.time, side="right")
+        return bool(self.offered[0, slot, product])
+
+
+@twin_of(Timetable)
+def _on_timetable(rule: Timetable, product: int, books: Books) -> bool:
+    slot = rank_of(books.time, rule.ends[books.row, rule.market[product]])
+    return rule.offered[books.row, slot, product]

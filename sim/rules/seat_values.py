@@ -1,0 +1,98 @@
+"""The rules of the dynamic models by leg: tables of what seats are worth, read at each request."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from sim.compiled import inline, rank_of
+from sim.rules.protocol import Books, Moment, cost, cost_twin_of, covers
+
+
+class SeatValues(NamedTuple):
+    """A product is open while its fare covers what its seats would be worth if kept.
+
+    Each leg has a table of the worth of 0, 1, 2 ... seats at the start of each step of time. A
+    request meets the table of the step after its own. Seats past a table's end are worth nothing.
+    """
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    first_seat: Ints  # (legs + 1,) where each leg's table starts
+    tables: Floats  # (departures, steps + 1, all the legs' seats)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        total = 0.0
+        for leg, seats in moment.network.route(product):
+            total += self.worth(leg, seats, moment)
+        return total
+
+    def worth(self, leg: int, seats: int, moment: Moment) -> float:
+        """What the leg's next so many seats are worth."""
+        step = self.edges.searchsorted(moment.time, side="right")
+        table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
+        left, top = moment.seats_left[leg], len(table) - 1
+        return table[min(left, top)] - table[min(left - seats, top)]
+
+    def bid_prices(self, moment: Moment) -> Floats:
+        """(legs,) for traces. A full leg has no price."""
+        legs = enumerate(moment.seats_left)
+        return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
+
+
+@cost_twin_of(SeatValues)
+def _seats_cost(rule: SeatValues, product: int, books: Books) -> float:
+    table, total = rule.tables[books.row, rank_of(books.time, rule.edges) + 1], 0.0
+    for stop in range(books.routes.legs.shape[1]):
+        leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
+        cell, top = rule.first_seat[leg] + books.seats_left[leg], rule.first_seat[leg + 1] - 1
+        total += table[min(cell, top)] - table[min(cell - seats, top)]
+    return total
+
+
+class PairValues(NamedTuple):
+    """As `SeatValues`, plus a table for some pairs of legs: what their seats add together."""
+
+    fares: Floats  # (products,)
+    legs: SeatValues
+    edges: Floats  # (spans - 1,) the times at which the pairs' tables change
+    first_link: Ints  # (products + 1,) where each product's rows of `links` start
+    links: Ints  # (links, 5) a pair's two legs, its first cell, and the seats taken on each leg
+    tables: Floats  # (departures, spans, all the pairs' cells)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        table = self.tables[0, self.edges.searchsorted(moment.time, side="right")]
+        total = self.legs.cost(product, moment)
+        for link in self.links[self.first_link[product] : self.first_link[product + 1]]:
+            total += _pair_cost(link, table, self.legs.first_seat, moment.seats_left)
+        return total
+
+    def bid_prices(self, moment: Moment) -> Floats:
+        """(legs,) for traces, without the pairs' part."""
+        return self.legs.bid_prices(moment)
+
+
+@inline
+def _pair_cost(link: Ints, table: Floats, first_seat: Ints, seats_left: Ints) -> float:
+    one, other, first = link[0], link[1], link[2]
+    height = first_seat[one + 1] - first_seat[one]
+    width = first_seat[other + 1] - first_seat[other]
+    kept = min(seats_left[one], height - 1) * width + min(seats_left[other], width - 1)
+    sold = min(seats_left[one] - link[3], height - 1) * width
+    sold += min(seats_left[other] - link[4], width - 1)
+    return table[first + kept] - table[first + sold]
+
+
+@cost_twin_of(PairValues)
+def _pairs_cost(rule: PairValues, product: int, books: Books) -> float:
+    table = rule.tables[books.row, rank_of(books.time, rule.edges)]
+    total = cost(rule.legs, product, books)
+    for link in range(rule.first_link[product], rule.first_link[product + 1]):
+        total += _pair_cost(rule.links[link], table, rule.legs.first_seat, books.seats_left)
+    return total

@@ -1,0 +1,70 @@
+"""The rule of the exact `target` policy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from sim.compiled import inline, rank_of
+from sim.rules.protocol import TIE, Books, Moment, twin_of
+
+
+class TargetValues(NamedTuple):
+    """One table of what the future is worth, over all the legs' seats and the revenue still needed.
+
+    Every departure shares it. Revenue is the fares of the bookings held, so none may cancel.
+    """
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    strides: Ints  # (legs,) the seats left, times these, number the state
+    target: float
+    unit: float  # of revenue, for each level
+    tables: Floats  # (steps, states, levels) the worth of what follows each step
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        table = self.tables[self.edges.searchsorted(moment.time, side="right")]
+        state, fare, needed = moment.seats_left @ self.strides, self.fares[product], self.target
+        after = state - moment.network.incidence[:, product] @ self.strides
+        for each, booked in zip(self.fares, moment.booked, strict=True):
+            needed -= each * booked
+        cost = (
+            table[state, _level(needed, self.unit)] - table[after, _level(needed - fare, self.unit)]
+        )
+        return bool(fare >= cost * (1 - TIE))
+
+    def bid_prices(self, moment: Moment) -> Floats:
+        """(..., legs) about the least fare that would buy each leg's next seat.
+
+        The moment's arrays may have a leading axis of departures. A full leg has no price.
+        """
+        table = self.tables[self.edges.searchsorted(moment.time, side="right")]
+        state = (moment.seats_left @ self.strides)[..., None, None]
+        needed = self.target - (moment.booked * self.fares).sum(axis=-1)[..., None, None]
+        level = np.ceil(needed / self.unit - 1e-9).clip(0).astype(int)
+        steps = np.unique(np.linspace(0, 1.5 * self.fares.max() / self.unit + 1, 40).astype(int))
+        after = (state - self.strides[:, None]).clip(0)
+        cost = table[state, level] - table[after, (level - steps).clip(0)]
+        prices = np.maximum(cost, steps * self.unit).min(axis=-1)
+        return np.where(moment.seats_left > 0, prices, np.nan)
+
+
+@inline
+def _level(needed: float, unit: float) -> int:
+    return max(math.ceil(needed / unit - 1e-9), 0)
+
+
+@twin_of(TargetValues)
+def _covers_target_values(rule: TargetValues, product: int, books: Books) -> bool:
+    table, fare = rule.tables[rank_of(books.time, rule.edges)], rule.fares[product]
+    state, needed = 0, rule.target
+    for leg in range(len(rule.strides)):
+        state += books.seats_left[leg] * rule.strides[leg]
+    after = state
+    for stop in range(books.routes.legs.shape[1]):
+        after -= rule.strides[books.routes.legs[product, stop]] * books.routes.seats[product, stop]
+    for other in range(len(rule.fares)):
+        needed -= rule.fares[other] * books.booked[other]
+    cost = table[state, _level(needed, rule.unit)] - table[after, _level(needed - fare, rule.unit)]
+    return fare >= cost * (1 - TIE)
