@@ -8,7 +8,7 @@ from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.curves import CELLS, UNIFORM
 from scenarios.demand import Demand
 from sim.clock import Clock, event_at, sort_events
-from sim.compiled import kernel, rank_of
+from sim.compiled import at, kernel, rank_of
 from sim.draws import derive, gamma, key_of, poisson, uniform
 
 _RATE, _TOTAL, _TIMES = range(3)
@@ -67,7 +67,7 @@ class ContinuousArrivals:
         first = starts(sizes)
         requests = np.empty(first[-1], np.int64)
         most = sizes.max()
-        drawn, buckets = np.empty(most, np.int64), np.empty(4 * most + 2, np.int64)
+        drawn, buckets = np.empty(most, np.int64), np.empty(2 * most + 1, np.int64)
         _draw_times(keys, self._streams, self._curves, totals, requests, drawn, buckets)
         return first, requests
 
@@ -124,11 +124,12 @@ def _draw_times(
             guide = curves.guide[streams.curve[stream]]
             for customer in range(totals[row, stream]):
                 share = uniform(key, customer)
-                knot = guide[int(share * CELLS)]
-                while curves.arrived[knot + 1] <= share:
-                    knot += 1
+                after = guide[at(int(share * CELLS))] + 1
+                while curves.arrived[at(after)] <= share:
+                    after += 1
+                knot = at(after - 1)
                 tick = curves.tick[knot] + (share - curves.arrived[knot]) * curves.slope[knot]
-                drawn[count] = event_at(int(tick), stream)
+                drawn[at(count)] = event_at(int(tick), stream)
                 count += 1
         sort_events(drawn[:count], requests[done : done + count], buckets)
         done += count

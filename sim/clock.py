@@ -7,7 +7,7 @@ position) in the low bits. Sorting the integers sorts the events.
 import math
 
 from scenarios.arrays import Ints
-from sim.compiled import inline, kernel
+from sim.compiled import at, inline, kernel
 
 TICK_BITS = 40  # a horizon has between 2**39 and 2**40 ticks
 SUBJECT_BITS = 23
@@ -44,17 +44,17 @@ def subject_of(event: int) -> int:
 
 @kernel
 def sort_events(events: Ints, ordered: Ints, buckets: Ints) -> None:
-    """Sort `events` into `ordered`. `buckets` is scratch space of at least 4 * len(events) + 2.
+    """Sort `events` into `ordered`. `buckets` is scratch space of at least 2 * len(events) + 1.
 
     A counting sort on the leading bits leaves only neighbours out of order.
     """
     shift, used = TICK_BITS + SUBJECT_BITS, 1
-    while used < 2 * len(events):
+    while used < len(events):
         shift, used = shift - 1, used * 2
     for bucket in range(used):
         buckets[bucket] = 0
     for event in events:
-        buckets[event >> shift] += 1
+        buckets[at(event >> shift)] += 1
     total = fullest = 0
     for bucket in range(used):
         size = buckets[bucket]
@@ -62,22 +62,37 @@ def sort_events(events: Ints, ordered: Ints, buckets: Ints) -> None:
         total += size
         fullest = max(fullest, size)
     for event in events:
-        bucket = event >> shift
-        ordered[buckets[bucket]] = event
+        bucket = at(event >> shift)
+        ordered[at(buckets[bucket])] = event
         buckets[bucket] += 1
     # A steep curve crowds a few buckets. Shell's wider passes keep that from being quadratic.
     gap = fullest // 9
     while gap > 3:
         _insertion_sort(ordered, gap | 1)
         gap //= 3
+    if len(ordered):
+        _shake(ordered)
     _insertion_sort(ordered, 1)
+
+
+@inline
+def _shake(events: Ints) -> None:
+    """One pass each way, without a branch to mispredict. It sorts any bucket of up to three."""
+    carried = events[0]
+    for index in range(1, len(events)):
+        event = events[at(index)]
+        events[at(index - 1)], carried = min(carried, event), max(carried, event)
+    for index in range(len(events) - 2, -1, -1):
+        event = events[at(index)]
+        events[at(index + 1)], carried = max(carried, event), min(carried, event)
+    events[0] = carried
 
 
 @inline
 def _insertion_sort(events: Ints, gap: int) -> None:
     for index in range(gap, len(events)):
-        event = events[index]
-        while index >= gap and events[index - gap] > event:
-            events[index] = events[index - gap]
+        event = events[at(index)]
+        while index >= gap and events[at(index - gap)] > event:
+            events[at(index)] = events[at(index - gap)]
             index -= gap
-        events[index] = event
+        events[at(index)] = event

@@ -6,6 +6,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 from scenarios.arrays import Floats
@@ -47,6 +48,12 @@ def _fingerprint(package: str) -> str:
     compiled = (b"numba", b"sim.compiled", b"NamedTuple")
     relevant = [source for source in sources if any(mark in source for mark in compiled)]
     return sha256(b"".join(relevant)).hexdigest()[:6]
+
+
+@inline
+def at(index: int) -> Any:
+    """An index that is not negative. Numba then skips its check for counting from the end."""
+    return np.uint64(index)
 
 
 @vectorised

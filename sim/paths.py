@@ -78,7 +78,7 @@ class Sampler:
         room = len(requests) if self._cancel.any() else 0
         paths = Paths(keys, first, requests, np.zeros_like(first), np.empty(room, np.int64))
         if room:
-            drawn, buckets = np.empty(most, np.int64), np.empty(4 * most + 2, np.int64)
+            drawn, buckets = np.empty(most, np.int64), np.empty(2 * most + 1, np.int64)
             _draw_cancels(paths, self._cancel, self.clock.departure, drawn, buckets)
         return paths
 

@@ -1,5 +1,6 @@
 """Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
 
+import gc
 import math
 import multiprocessing
 import os
@@ -13,6 +14,8 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
+
+import numpy as np
 
 from sim.job import Job
 from sim.outcomes import Outcomes
@@ -37,6 +40,9 @@ def run_job(
 ) -> Generator[Outcomes, None, None]:
     """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
     pace = Pace(replications)
+    # Once it has freed an array this large, glibc reuses smaller ones. Until then it gives each
+    # block's arrays back to the system, and the next block faults them in again.
+    np.empty(30_000_000, np.uint8)
     # The first task loads the kernels, which must happen once and before any fork.
     yield job.run(pace.take())
     while pace.left:
@@ -100,6 +106,7 @@ def _on_processes(job: Job, pace: Pace, workers: int) -> Iterator[Outcomes]:
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             return pool.submit(_work, task)
 
+    gc.freeze()  # or a worker's first collection would copy every page that it inherited
     try:
         yield from share(pace, workers, submit)
         finished = True
@@ -109,6 +116,7 @@ def _on_processes(job: Job, pace: Pace, workers: int) -> Iterator[Outcomes]:
             'call run() under `if __name__ == "__main__":`.'
         ) from None
     finally:
+        gc.unfreeze()
         if not finished:
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()

@@ -6,7 +6,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.demand import Choices
 from scenarios.network import Routes
 from sim.clock import subject_of, tick_of
-from sim.compiled import inline, kernel
+from sim.compiled import at, inline, kernel
 from sim.customers import (
     NOTHING,
     appeal,
@@ -82,16 +82,16 @@ def _serve(
 ) -> None:
     routes, seats_left, booked = market.routes, inventory.seats_left[row], inventory.booked[row]
     index, end = progress.next_request[row], paths.first_request[row + 1]
-    while index < end and tick_of(paths.requests[index]) < until:
-        request = paths.requests[index]
+    while index < end and tick_of(paths.requests[at(index)]) < until:
+        request = paths.requests[at(index)]
         time = tick_of(request) / market.ticks_per_unit
         books = Books(rule_row, time, seats_left, booked, routes)
         inventory.arrivals[row, subject_of(request)] += 1
         bought = wanted = first_choice(market.choices, paths.keys[row], request)
         if wanted != NOTHING:
-            inventory.requests[row, wanted] += 1
+            inventory.requests[row, at(wanted)] += 1
             if not _on_sale(rule, wanted, books):
-                inventory.refusals[row, wanted] += 1
+                inventory.refusals[row, at(wanted)] += 1
                 bought = _next_best(market.choices, paths.keys[row], request, rule, books)
                 if bought != NOTHING:
                     inventory.switches[
@@ -101,7 +101,7 @@ def _serve(
             _book(routes, seats_left, booked, bought, 1)
             if inventory.purchases.shape[1]:
                 inventory.purchases[row, subject_of(request)] += 1
-        progress.holding[index] = bought
+        progress.holding[at(index)] = bought
         index += 1
     progress.next_request[row] = index
 
@@ -130,9 +130,10 @@ def _next_best(choices: Choices, departure_key: int, request: int, rule: Any, bo
 
 @inline
 def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: int) -> None:
-    booked[product] += change
-    for stop in range(routes.legs.shape[1]):
-        seats_left[routes.legs[product, stop]] -= change * routes.seats[product, stop]
+    booked[at(product)] += change
+    legs, seats = routes.legs[at(product)], routes.seats[at(product)]
+    for stop in range(len(legs)):
+        seats_left[at(legs[stop])] -= change * seats[stop]
 
 
 @inline

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from scenarios.arrays import Ints
+from sim.compiled import at
 from sim.rules.protocol import Books, Moment, twin_of
 
 
@@ -49,9 +50,9 @@ def _above_protection(rule: Nests, product: int, books: Books) -> bool:
             break
         free = books.seats_left[leg]
         for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
-            other = routes.users[use]
+            other, seats = at(routes.users[at(use)]), routes.user_seats[at(use)]
             unsold = max(limits[other] - books.booked[other], 0)
-            free -= (ranks[other] < ranks[product]) * unsold * routes.user_seats[use]
+            free -= (ranks[other] < ranks[at(product)]) * unsold * seats
         if free < needed:
             return False
     return True

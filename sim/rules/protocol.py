@@ -12,7 +12,7 @@ from numba.extending import overload
 
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network, Routes
-from sim.compiled import OPTIONS, Function, inline
+from sim.compiled import OPTIONS, Function, at, inline
 
 TIE = 1e-9  # a fare this close below a price, relative to the price, still ties with it
 
@@ -44,10 +44,10 @@ class Books(NamedTuple):
 
 @inline
 def has_room(product: int, books: Books) -> bool:
-    legs, seats = books.routes.legs, books.routes.seats
+    legs, seats = books.routes.legs[at(product)], books.routes.seats[at(product)]
     fits = True
-    for stop in range(legs.shape[1]):
-        fits &= books.seats_left[legs[product, stop]] >= seats[product, stop]
+    for stop in range(len(legs)):
+        fits &= books.seats_left[at(legs[stop])] >= seats[stop]
     return fits
 
 

@@ -142,5 +142,5 @@ def test_one_streams_customers_do_not_depend_on_the_others():
 def test_events_sort_as_numpy_sorts_them(count, bits, seed):
     events = np.random.default_rng(seed).integers(0, 2**bits - 1, count, endpoint=True)
     ordered = np.empty_like(events)
-    sort_events(events, ordered, np.empty(4 * count + 2, np.int64))
+    sort_events(events, ordered, np.empty(2 * count + 1, np.int64))
     assert (ordered == np.sort(events)).all()

@@ -73,7 +73,7 @@ def main() -> None:
     # Workers already use every core, and the linear algebra is too small to share.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes many objects and no garbage, so collect seldom.
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
