@@ -58,7 +58,7 @@ def families() -> Section:
             bound = yieldsim.bounds(scenario, "cdlp")["cdlp"].value
             for ties, found in shares.items():
                 policies = [f"{each},solves=5,ties={ties}" for each in PAPERS.values()]
-                run = yieldsim.run(scenario, policies, replications=8, seed=seed)
+                run = yieldsim.run(scenario, policies, replications=40, seed=seed)
                 found.append([revenue.mean() / bound for revenue in run.revenue.values()])
         lines.append([family, "published", *[""] * 4, *reference.CHOICE_GAPS[family]])
         for ties, found in shares.items():
