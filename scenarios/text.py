@@ -1,6 +1,7 @@
 """Turn a file's bytes into text, whichever way an editor saved it."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -33,11 +34,17 @@ def read_text(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if "\0" in text:
+            break
         if encoding == "cp1252":
             _refuse_damaged_utf8(path, data)
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        return composed(text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"))
     raise InputError(f"{path}: this is not a text file in a known encoding. Save it as UTF-8.")
+
+
+def composed(text: str) -> str:
+    """An accent may be saved with its letter or after it. An id is the same either way."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _refuse_damaged_utf8(path: Path, data: bytes) -> None:

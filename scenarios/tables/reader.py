@@ -6,6 +6,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,13 +16,12 @@ import numpy as np
 from scenarios.arrays import Ints
 from scenarios.document import Place
 from scenarios.errors import InputError, InputWarning, unknown
-from scenarios.tables.workbook import sheet_rows
+from scenarios.tables.workbook import Row, sheets
 from scenarios.text import read_text
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 40
-
-Row = tuple[int, Sequence[Any]]  # its line, and its cells
+_TOTALS = ("total", "totals", "grand_total", "sum")
 
 
 class Column(NamedTuple):
@@ -51,20 +51,47 @@ def read_table(
     path: Path, known: Sequence[str], required: Sequence[str], title: str, sheet: str | None = None
 ) -> Table:
     """Read the `known` columns. Each of `required` is a column, or several that stand for one, as
-    "product|segment". A workbook's sheet is that named `sheet`, or `title`, or else its first."""
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-        name, rows = sheet_rows(path, sheet, title)
-        source, delimiter = f"{path}[{name}]", None
-    else:
-        source, (delimiter, rows) = str(path), _text_rows(path, known)
+    "product|segment". A workbook's sheet is that named `sheet`, or `title`, or else the one whose
+    header fits best."""
+    with ExitStack() as stack:
+        if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+            found = stack.enter_context(sheets(path, sheet, title))
+            delimiter, sources = None, {f"{path}[{name}]": rows for name, rows in found.items()}
+        else:
+            delimiter, rows = _text_rows(path, known)
+            sources = {str(path): rows}
+        bodies = {source: _from_header(rows, known) for source, rows in sources.items()}
+        source = max(bodies, key=lambda each: _score(bodies[each][0][1], known))
+        (line, header), rows = bodies[source]
+        if not header:
+            needs = ", ".join(required).replace("|", " or ")
+            raise InputError(f"{source}: the table is empty. It needs: {needs}.")
+        places = _header(Place(source, line), header, known, required)
+        return Table(
+            source, *_columns(source, _less_total(source, rows), header, places), delimiter
+        )
+
+
+def _from_header(rows: Iterator[Row], known: Sequence[str]) -> tuple[Row, Iterator[Row]]:
+    """The header, and the rows below it that are not empty."""
     rows = (row for row in rows if any(cell != "" for cell in row[1]))
-    top = list(islice(rows, _MOST_TITLE_ROWS))
-    if not top:
-        raise InputError(f"{source}: the table is empty. It needs: {', '.join(required)}.")
+    top = list(islice(rows, _MOST_TITLE_ROWS)) or [(1, [])]
     start = max(range(len(top)), key=lambda index: _score(top[index][1], known))
-    places = _header(Place(source, top[start][0]), top[start][1], known, required)
-    lines, columns = _columns(source, chain(top[start + 1 :], rows), top[start][1], places)
-    return Table(source, lines, columns, delimiter)
+    return top[start], chain(top[start + 1 :], rows)
+
+
+def _less_total(source: str, rows: Iterator[Row]) -> Iterator[Row]:
+    last = next(rows, None)
+    for row in rows:
+        assert last
+        yield last
+        last = row
+    if last and field_name(next(cell for cell in last[1] if cell != "")) in _TOTALS:
+        warnings.warn(
+            f"{source}:{last[0]}: a row of totals is ignored.", InputWarning, stacklevel=2
+        )
+    elif last:
+        yield last
 
 
 def field_name(heading: Any) -> str:

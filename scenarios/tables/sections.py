@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from scenarios.document import Map, Seq, Steps, error_at, located, row_id
-from scenarios.errors import unknown
+from scenarios.errors import InputError, unknown
 from scenarios.tables.cells import COUNTS, SHARES, Numbers
 from scenarios.tables.reader import Column, Table, read_table
 
@@ -66,6 +66,8 @@ def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None])
         raise error_at(document, steps, cause)
     required = _REQUIRED.get(name, COLUMNS[name])
     table = read_table(path, COLUMNS[name], required, name, options.get("sheet"))
+    if name in _REQUIRED and not len(table.lines):
+        raise InputError(f"{table.source}: there are no rows below the header. Add some.")
     advice = f'Say which, as {name}: {{file: {options["file"]}, decimal: ","}} or ".".'
     numbers = Numbers(table, _NUMBERS, options.get("decimal"), advice)
     columns = [(each, _values(table, each, numbers, ids)) for each in table.columns.values()]

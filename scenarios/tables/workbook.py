@@ -3,14 +3,17 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError, unknown
-from scenarios.text import MAX_BYTES
+from scenarios.text import MAX_BYTES, composed
+
+Row = tuple[int, Sequence[Any]]  # its line, and its cells
 
 
 class SheetNumber(float):
@@ -34,8 +37,9 @@ class SheetNumber(float):
         return hash(self.text)
 
 
-def sheet_rows(path: Path, sheet: str | None, title: str) -> tuple[str, Iterator[tuple[int, Any]]]:
-    """The name of the sheet, and its numbered rows."""
+@contextmanager
+def sheets(path: Path, sheet: str | None, title: str) -> Iterator[dict[str, Iterator[Row]]]:
+    """The rows of the sheet named `sheet` or `title`, or else of each sheet, by its name."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path}: cannot read this kind of workbook. Save it as .xlsx or .csv.")
     if find_spec("openpyxl") is None:
@@ -53,13 +57,17 @@ def sheet_rows(path: Path, sheet: str | None, title: str) -> tuple[str, Iterator
     except Exception as error:
         raise _damaged(path, error) from None
     names = {each.title.strip().casefold(): each.title for each in books[0].worksheets}
-    if sheet is not None and sheet.strip().casefold() not in names:
-        raise InputError(f"{path}: {unknown('sheet', sheet, names.values())}")
-    name = names.get((sheet or title).strip().casefold()) or books[0].worksheets[0].title
-    return name, _rows(path, books, name)
+    named = names.get((sheet or title).strip().casefold())
+    try:
+        if not names or (sheet is not None and not named):
+            raise InputError(f"{path}: {unknown('sheet', sheet or title, names.values())}")
+        yield {name: _rows(path, books, name) for name in ([named] if named else names.values())}
+    finally:
+        for book in books:
+            book.close()
 
 
-def _rows(path: Path, books: list[Any], name: str) -> Iterator[tuple[int, Any]]:
+def _rows(path: Path, books: list[Any], name: str) -> Iterator[Row]:
     try:
         for book in books:
             book[name].reset_dimensions()  # some programs write the wrong ones
@@ -72,9 +80,6 @@ def _rows(path: Path, books: list[Any], name: str) -> Iterator[tuple[int, Any]]:
         raise
     except Exception as error:
         raise _damaged(path, error) from None
-    finally:
-        for book in books:
-            book.close()
 
 
 def _cell(place: str, cell: Any, written: Any) -> Any:
@@ -84,7 +89,7 @@ def _cell(place: str, cell: Any, written: Any) -> Any:
     if isinstance(value, date):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
+        return "" if value is None else composed(str(value).strip())
     number = SheetNumber(value)
     number.text = f"{value:.15g}"
     if padded := re.fullmatch(r"0+(?:\.(0+))?", cell.number_format or ""):

@@ -65,6 +65,33 @@ def test_a_sheet_reads_as_its_owner_sees_it(here):
         products(None, table="fares.xlsx")
 
 
+def test_a_sheet_is_found_by_its_header(here):
+    book = Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("Winter")
+    for line in CLEAN.splitlines():
+        sheet.append(line.split(","))
+    book.save("fares.xlsx")
+    assert products(None, table="fares.xlsx") == products(CLEAN)
+
+
+def test_an_accent_is_the_same_however_it_is_saved(here):
+    assert products("id,legs,fare\nZu\u0308rich,A,1")[0].id == "Z\u00fcrich"
+
+
+def test_a_last_row_of_totals_is_ignored_with_a_warning(here):
+    with pytest.warns(yieldsim.InputWarning, match="products.csv:4: a row of totals"):
+        assert products(CLEAN + "Total,,1330.5,\n") == products(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("id,legs,fare\n", "no rows below"), ("id\n\u00fc\0", "not a text file")]
+)
+def test_a_table_with_nothing_to_read_is_refused(here, text, cause):
+    with pytest.raises(yieldsim.InputError, match=cause):
+        products(text)
+
+
 def test_an_ambiguous_number_is_settled_by_its_neighbours_or_the_option_or_refused(here):
     text = "id;legs;fare\nP;A;1,234\n"
     with pytest.raises(
