@@ -60,7 +60,7 @@ def compare(
             relative=mean.difference / abs(float(base.mean())) if base.mean() else math.nan,
             p_adjusted=p_adjusted,
             sd=paired(_parts_of_sd(revenue), _parts_of_sd(base)),
-            cvar=paired(_parts_of_cvar(revenue, level), _parts_of_cvar(base, level)),
+            cvar=_cvar_difference(revenue, base, level),
             shortfall={
                 measures.number_key(target): paired(
                     *(measures.falls_short(each, target) * 1.0 for each in (revenue, base))
@@ -94,6 +94,13 @@ def paired(values: Floats, baseline: Floats) -> Difference:
 def _parts_of_sd(revenue: Floats) -> Floats:
     spread, squares = measures.sd(revenue), (revenue - revenue.mean()) ** 2
     return spread + (squares - squares.mean()) / (2 * spread or 1)
+
+
+def _cvar_difference(revenue: Floats, baseline: Floats, level: float) -> Difference:
+    found = paired(_parts_of_cvar(revenue, level), _parts_of_cvar(baseline, level))
+    if level * len(revenue) <= 1:  # a tail of one departure shows no spread
+        return Difference(found.difference, (math.nan, math.nan), math.nan)
+    return found
 
 
 def _parts_of_cvar(revenue: Floats, level: float) -> Floats:

@@ -10,7 +10,7 @@ from scenarios.errors import count
 Summary = dict[str, Any]  # one of `Run.describe()`, or a comparison's `to_dict()`
 MOST_LISTED = 200
 ABRIDGED = (
-    "A long table has only its 40 largest rows for each policy. `yieldsim export` has them all."
+    "A long table has only its 40 largest rows for each policy. The export command has them all."
 )
 
 

@@ -109,3 +109,9 @@ def test_the_risk_verdict_names_the_safest_and_its_cost():
     )
     assert "gives up no revenue" in risk_verdict(revenues, 160)
     assert risk_verdict(revenues, 999).startswith("Every policy")
+
+
+def test_a_tail_of_one_departure_gives_cvar_no_interval():
+    (pair,) = compare({"a": np.arange(10.0), "b": 2 * np.arange(10.0) + 3})
+    assert pair.cvar.difference == 3
+    assert np.isnan(pair.cvar.ci).all()
