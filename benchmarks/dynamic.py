@@ -38,6 +38,19 @@ def instances() -> Section:
     return Section("results.md", "instances", markdown_table(headings, lines))
 
 
+def optimum() -> Section:
+    lines, policies = [], ["exact-dp", "dpd", "dpd,rounds=8", RECOMMENDED]
+    for spokes, periods, tightness in ((2, 100, 1.2), (2, 100, 1.6), (3, 50, 1.2), (3, 50, 1.6)):
+        hub = yieldsim.generate("one-hub", spokes=spokes, periods=periods, tightness=tightness)
+        run = yieldsim.run(hub, policies, replications=100_000)
+        best, *others = (revenue.mean() for revenue in run.revenue.values())
+        exact, bound = (yieldsim.bounds(hub, name)[name].value for name in ("exact", "lagrangian"))
+        shares = (f"{share:.2%}" for share in (*(each / best for each in others), bound / exact))
+        lines.append([f"{spokes}, {periods}, {tightness}", *shares])
+    headings = ["spokes, periods, tightness", *(f"`{each}`" for each in policies[1:]), "LR bound"]
+    return Section("results.md", "optimum", markdown_table(headings, lines))
+
+
 def which_policy() -> Section:
     cases = {
         "three-leg": (yieldsim.load("three-leg"), "hindsight"),
@@ -59,4 +72,4 @@ def which_policy() -> Section:
 
 
 if __name__ == "__main__":
-    publish(instances, which_policy)
+    publish(instances, optimum, which_policy)
