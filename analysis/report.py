@@ -89,8 +89,8 @@ def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Tab
         [
             row["name"],
             money(row["mean"]),
-            money(best - row["mean"]),
-            percent(1 - row["mean"] / best if best else 0),
+            money(gap := round(best - row["mean"], 6) + 0.0),
+            percent(gap / best if best else 0),
         ]
         for row in rows
     ]

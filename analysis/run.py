@@ -195,7 +195,7 @@ class Run:
 
 def _denial_rate(columns: dict[str, Any], row: int) -> dict[str, float]:
     denied = int(columns["denied"][row].sum())
-    flown = max(int(columns["passengers"][row].sum()), 1) if denied else 1
+    flown = int(columns["passengers"][row].sum()) or np.nan if denied else 1
     return {"denied_per_10000": 10_000 * denied / flown}
 
 

@@ -38,10 +38,8 @@ class Overbooking(Configurable):
             return
         require_denied_costs(world)
         network = world.network
-        lasts = (1 - network.cancel) * network.show_up
-        net_fares = network.fares * (1 - network.cancel * network.refund)
-        pays = np.flatnonzero(net_fares > lasts * np.nan_to_num(network.denied_cost, posinf=1e300))
-        if len(pays := pays[lasts[pays] > 0]):
+        pays = np.flatnonzero(network.pays_to_deny & (network.cancel < 1) & (network.show_up > 0))
+        if len(pays):
             others = f", and those of {len(pays) - 1:,} more," if len(pays) > 1 else ""
             warnings.warn(
                 f"products[{network.products[pays[0]]}].denied_cost{others} is so low that it pays "

@@ -201,7 +201,8 @@ class Policy:
             raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")
         control: RuleMaker = configure(registry.find("control", wanted), self.spec.options)
         if wanted in CONTROLS and wanted not in suitable:
-            choices = " or ".join(suitable) or "a control of your own"
+            choices = " or ".join(suitable).replace(" or ", ", ", max(len(suitable) - 2, 0))
+            choices = choices or "a control of your own"
             when = " with overbook=model" * (self.overbooking.overbook == "model")
             raise InputError(f"the {wanted} control does not suit this model{when}. Use {choices}.")
         if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:

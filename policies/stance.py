@@ -42,7 +42,9 @@ class Stance:
 
             summaries = (options.seat_fare or "mean", options.seat_cost or "mean")
             self._virtual = VirtualCapacity(attrition, *summaries)
-            self._limit = self._rule(self._virtual.show_up)
+            serves = options.overbook == "service"
+            show_up = self._virtual.highest_show_up() if serves else self._virtual.show_up
+            self._limit = self._rule(show_up)
         planned, demand = replace(network, capacity=ints(self._limit)), world.demand
         if self._thins:
             nothing = floats(np.zeros_like(network.fares))
@@ -58,12 +60,12 @@ class Stance:
             if options.overbook == "service":
                 # Seats are resold when many cancel, and cannot be unsold when few do. So the
                 # earlier limits allow for the oldest bookings, and for a tenth of the denials.
-                chances = attrition.oldest_staying(self._times[1:-1]) * self._virtual.show_up
+                chances = attrition.oldest_staying(self._times[1:-1]) * show_up
                 level = (options.max_denied or 0) / 10
                 earlier = [self._virtual.service(each, level) for each in chances]
                 self._limits = np.maximum([*earlier, self._limit], self._limit)
             elif options.overbook != "joint":
-                chances = self._staying * self._virtual.show_up
+                chances = self._staying * show_up
                 self._limits = np.array([self._rule(each) for each in chances])
 
     def _rule(self, chance: Floats) -> Ints:
@@ -102,9 +104,11 @@ class Stance:
             return []
         if self.options.overbook == "model":
             most = self._model.booking_limits()
-            return [
-                Allowance(time, (capacity * 0 + UNLIMITED if most is None else most) - capacity)
-            ]
+            if most is None:
+                # A leg with no seats has no price at which an LP would stop selling it.
+                network = self._real.network
+                most = UNLIMITED * (capacity + network.seats_taken(network.pays_to_deny * 1) > 0)
+            return [Allowance(time, most - capacity)]
         if not hasattr(self, "_times"):
             return [Allowance(time, limits - capacity)]
         starts, ends = self._times[:-1], self._times[1:]

@@ -26,6 +26,11 @@ class Markets(NamedTuple):
     def streams_of(self, market: int) -> Ints:
         return self.streams[self.first_stream[market] : self.first_stream[market + 1]]
 
+    def overlapping(self) -> list[int]:
+        """The markets in which several streams choose among several products."""
+        several = (np.diff(self.first_stream) > 1) & (np.diff(self.first_product) > 1)
+        return list(np.flatnonzero(several).tolist())
+
 
 def link(choices: Choices, products: int) -> Markets:
     label = np.arange(products)

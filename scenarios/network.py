@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, floats, ints, starts
+from scenarios.arrays import Flags, Floats, Ints, floats, ints, starts
 from scenarios.schema import Scenario
 
 
@@ -114,6 +114,12 @@ class Network:
     def seats_taken(self, bookings: Any) -> Any:
         """(..., legs) the seats that (..., products) bookings take."""
         return self.by_leg(bookings, self.routes.user_seats)
+
+    @property
+    def pays_to_deny(self) -> Flags:
+        """(products,) whether a booking earns more than it would cost to deny, if it came."""
+        costs = np.nan_to_num(self.denied_cost, posinf=1e300) * (1 - self.cancel) * self.show_up
+        return self.fares * (1 - self.cancel * self.refund) > costs
 
     def seats_in_reach(self, seats_left: Ints) -> Ints:
         """The most seats that can be left later on. Only a cancellation brings one back."""

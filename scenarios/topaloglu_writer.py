@@ -46,6 +46,8 @@ def _obstacles(scenario: Scenario) -> Iterator[str]:
         yield "its horizon is in days, not periods."
     if scenario.as_of:
         yield "it starts from as_of."
+    if scenario.denied_boarding != "least-cost":
+        yield "it denies the last booked."
     for stream in scenario.demand:
         if stream.segment:
             yield f'"{stream.id}" is a segment that chooses.'

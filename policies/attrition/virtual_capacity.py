@@ -3,6 +3,7 @@
 Each rule takes a leg's passengers as binomial, with the leg's mean chance of coming to the gate.
 """
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -27,6 +28,19 @@ class VirtualCapacity:
         self._fare = self._per_seat(attrition.seat_fares, seat_fare)
         self._cost = self._per_seat(network.denied_cost, seat_cost)
         self._joint: tuple[NetworkLP, Ints] | None = None
+
+    def highest_show_up(self) -> Floats:
+        """(legs,) the rate if each leg went to the surest of its expected requests. A service level
+        must hold whichever of them the policy takes."""
+        routes, rates = self.network.routes, self.show_up.copy()
+        for leg, (first, end) in enumerate(pairwise(routes.first_user)):
+            chances = self.network.show_up[routes.users[first:end]]
+            order = np.argsort(-chances, kind="stable")
+            seats = (self._staying[routes.users[first:end]] * routes.user_seats[first:end])[order]
+            if (flown := np.r_[0, (seats * chances[order]).cumsum()])[-1] > 0:
+                full = np.clip(self.network.capacity[leg], 1e-12, flown[-1])
+                rates[leg] = full / np.interp(full, flown, np.r_[0, seats.cumsum()])
+        return rates.clip(0, 1)
 
     def naive(self, chance: Floats) -> Ints:
         """(legs,) VCN: as many as would just fill the leg, on average."""

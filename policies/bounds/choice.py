@@ -11,7 +11,7 @@ import numpy as np
 
 from policies.attrition.lasting import Attrition
 from policies.choice.choice_lp import ChoiceLP
-from policies.choice.spans import SpanCutter, mix_changes, overlapping
+from policies.choice.spans import SpanCutter, mix_changes
 from policies.forecasting.situation import Situations
 from policies.forecasting.time_grid import COARSE_STEP, TimeGrid, arrived_by
 from scenarios.arrays import Floats, floats, ints
@@ -25,7 +25,7 @@ def choice_bound(attrition: Attrition) -> float:
     """The most that the requests still to come can earn."""
     world, network = attrition.world, attrition.network
     seats = (network.capacity - network.seats_taken(attrition.expected(0, world.held))).clip(0)
-    shared, forecast = overlapping(world), Situations.at_opening(world).forecast[0]
+    shared, forecast = world.markets.overlapping(), Situations.at_opening(world).forecast[0]
     if not shared:
         return ChoiceLP(attrition).solve(seats, forecast.stream_mean[None], True).objective
     pieces = _pieces(world)

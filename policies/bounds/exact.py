@@ -3,20 +3,19 @@
 import numpy as np
 
 from policies.bounds import obstacles
-from policies.choice.spans import overlapping
 from policies.dynamic.ledger_dp import best_with_ledgers, ledgers_fit
 from policies.dynamic.network_dp import NetworkProgram
 from policies.forecasting.situation import Situations
 from policies.forecasting.time_grid import FINE_STEP, TimeGrid
 from scenarios.world import World
-from sim.rules.assortment import MOST_ENUMERATED
 
 
 def best_revenue(world: World) -> float:
     opening = Situations.at_opening(world)[0]
     if obstacles.cancellations(world):
         program = exact_program(world)
-        return best_with_ledgers(program.states, program.grid.product_chances(opening))
+        chances = program.grid.product_chances(opening, program.attrition.overbooks)
+        return best_with_ledgers(program.states, chances)
     programs = [exact_program(world, splits) for splits in ([1] if world.periods else [1, 2, 4])]
     values = np.array(
         [each.solve(opening, 1)[0, world.held @ each.states.offsets] for each in programs]
@@ -38,7 +37,4 @@ def too_large(world: World) -> str | None:
     program = exact_program(world)
     if obstacles.cancellations(world) and not ledgers_fit(program.states):
         return "with cancellations it must hold the time of every booking, so it needs few periods."
-    sizes = np.diff(world.markets.first_product)[overlapping(world)]
-    if sizes.max(initial=0) > MOST_ENUMERATED:
-        return "a market has too many sets of products to try them all."
     return program.too_large(tables=3)

@@ -31,16 +31,19 @@ def overbooking(world: World) -> str | None:
     if (network.seats_taken(world.held) > network.capacity).any():
         return "a leg is overbooked already."
     allowed = len(costs) and costs.max() < math.inf
-    if allowed and (network.cancel[wanted].any() or costs.min() < network.fares[wanted].max()):
+    # A denial frees each of its seats, which could then go to its leg's dearest product.
+    dearest = np.zeros(len(network.legs))
+    np.maximum.at(dearest, network.routes.legs[wanted], network.fares[wanted, None])
+    deniable = np.r_[wanted, np.flatnonzero(world.held)]
+    worth_denying = (network.denied_cost < network.cost(dearest))[deniable].any()
+    if allowed and (network.cancel[wanted].any() or worth_denying):
         return "overbooking can sell more than the capacity, and pay for the denials."
     return None
 
 
 def paying_denials(world: World) -> str | None:
     network = world.network
-    lasts = (1 - network.cancel) * network.show_up
-    costs = np.nan_to_num(network.denied_cost, posinf=1e300) * np.maximum(lasts, 1e-100)
-    pays = (network.fares * (1 - network.cancel * network.refund) > costs) & (lasts > 0)
+    pays = network.pays_to_deny & (network.cancel < 1) & (network.show_up > 0)
     if overbooking(world) and (pays.any() or world.held[np.isfinite(network.denied_cost)].any()):
         return "a booking could be worth denying, which this bound does not weigh."
     return None

@@ -17,7 +17,6 @@ import numpy as np
 
 from policies.attrition.lasting import Attrition
 from policies.choice.offer_mip import prove_offer
-from policies.choice.spans import overlapping
 from policies.linear.solver import Formulation, Program, cost_scale, total
 from policies.linear.ties import Nudges
 from scenarios.arrays import Flags, Floats, Ints, floats
@@ -77,7 +76,7 @@ class ChoiceLP:
         self._scale = cost_scale(attrition.net_fares)
         self._large = [
             market
-            for market in overlapping(attrition.world)
+            for market in attrition.world.markets.overlapping()
             if len(markets.products_of(market)) > MOST_ENUMERATED
         ]
         # Each proof takes seconds in a market of hundreds, so it stops a little short.

@@ -36,17 +36,10 @@ class SpanCutter:
         return Spans(ints(firsts), floats(np.add.reduceat(by_step, firsts)), floats(by_step))
 
 
-def overlapping(world: World) -> list[int]:
-    """The markets in which several streams choose among several products."""
-    markets = world.markets
-    several = (np.diff(markets.first_stream) > 1) & (np.diff(markets.first_product) > 1)
-    return list(np.flatnonzero(several).tolist())
-
-
 def mix_changes(world: World, rates: Floats) -> Ints:
     """The steps at which some market's mix differs from the step before, in (steps, streams)."""
     changed = np.zeros(len(rates) - 1, np.bool_)
-    for market in overlapping(world):
+    for market in world.markets.overlapping():
         own = rates[:, world.markets.streams_of(market)]
         mix = own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
         changed |= np.abs(np.diff(mix, axis=0)).max(axis=1) > 1e-7

@@ -108,7 +108,7 @@ class BookingPrograms:
         margins = attrition.net_fares - attrition.lasts * self.network.cost(prices)
         fares = margins[routes.users] + lasts * prices[legs] * routes.user_seats
         weight = np.maximum(lasts, 1e-9)
-        arrivals = floats(self.grid.product_chances(situation))
+        arrivals = floats(self.grid.product_chances(situation, attrition.overbooks))
         return LegOffers(
             ints([0]),
             routes.first_user,

@@ -18,6 +18,7 @@ from policies.forecasting.time_grid import TimeGrid
 from scenarios.arrays import Flags, Floats, Ints, floats, ints
 from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
+from sim.rules.assortment import MOST_ENUMERATED
 
 _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute
@@ -34,7 +35,10 @@ class NetworkProgram:
 
     def too_large(self, tables: int) -> str | None:
         """Why it cannot be solved, with so many of its tables kept, if it cannot."""
-        size = self.states.size
+        size, markets = self.states.size, self.attrition.world.markets
+        sizes = np.diff(markets.first_product)[markets.overlapping()]
+        if self.choice and sizes.max(initial=0) > MOST_ENUMERATED:
+            return f"a market of {sizes.max()} products has too many sets to try them all."
         if self.work > _MOST_WORK or size * (8 * tables + len(self.attrition.lasts)) > _MOST_BYTES:
             states = f"{size:,}" if size < 1e12 else f"about 10^{math.log10(size):.0f}"
             return f"it would have {states} states at each of {self.grid.steps:,} steps."
@@ -54,7 +58,7 @@ class NetworkProgram:
             chances = floats(self.grid.customers(situation.forecast))
             sell: Callable[..., None] = SetChooser(markets).sell
         else:
-            chances, sell = floats(self.grid.product_chances(situation)), _sell
+            chances, sell = floats(self.grid.product_chances(situation, attrition.overbooks)), _sell
         leaving = np.zeros((len(chances), 0))
         if attrition.network.cancel.any():
             leaving = attrition.leaving(self.grid.edges, floats(states.counts))[-len(chances) :]

@@ -66,15 +66,16 @@ class TimeGrid:
         patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))[first:]
         return patterns[:, self.pattern] * self.scales(forecast)
 
-    def chances(self, situation: Situation) -> Floats:
-        """(steps left, choices) the chance of each request, or 0 if it can never fit."""
+    def chances(self, situation: Situation, overbooks: bool = False) -> Floats:
+        """(steps left, choices) the chance of each request, or 0 if it can never be sold."""
         network, choices = self.world.network, self.world.demand.choices
         fits = network.room(network.seats_in_reach(situation.seats_left))[choices.products] > 0
-        return self.customers(situation.forecast)[:, choices.streams] * (choices.shares * fits)
+        shares = choices.shares * (fits | overbooks)
+        return self.customers(situation.forecast)[:, choices.streams] * shares
 
-    def product_chances(self, situation: Situation) -> Floats:
+    def product_chances(self, situation: Situation, overbooks: bool = False) -> Floats:
         """(steps left, products) as `chances`, summed by product."""
-        by_choice = self.chances(situation)
+        by_choice = self.chances(situation, overbooks)
         chances = np.zeros((len(by_choice), len(self.world.network.products)))
         np.add.at(chances.T, self.world.demand.choices.products, by_choice.T)
         return chances

@@ -85,7 +85,8 @@ class SeparablePenalties(BlockModel):
     def _solve(self, situation: Situation, prices: Floats) -> Floats:
         """(steps left + 1, all the products' counts) what one more booking would cost."""
         attrition, network, rng = self._attrition, situation.network, situation.rng
-        chances, fares = floats(self._grid.product_chances(situation)), floats(attrition.net_fares)
+        chances = floats(self._grid.product_chances(situation, attrition.overbooks))
+        fares = floats(attrition.net_fares)
         held = self._as_made(situation.time, situation.booked, np.arange(len(fares)))
         costs = np.tile(self._lp.thresholds(prices)[self._product], (len(chances) + 1, 1))
         # A denial is shared among a passenger's legs as their prices are.

@@ -2,7 +2,8 @@
 
 One segment is best offered its top few products by margin (Talluri and van Ryzin 2004). A product
 that every segment wants in its own best set is in the market's too, so only the rest are in doubt.
-A few of those are enumerated. More are settled by a local search, which can miss the best set.
+A few of those are enumerated. More are settled by a local search from the best top few, which can
+miss the best set.
 """
 
 import math
@@ -59,6 +60,7 @@ def best_offer(markets: Markets, market: int, shelf: Shelf, tolerance: float) ->
         if count <= MOST_ENUMERATED:
             _enumerate(markets.choices, streams, shelf, shelf.free[:count], tolerance * customers)
         else:
+            _offer_top_few(markets, shelf, shelf.free[:count])
             _search(markets, shelf, shelf.free[:count], tolerance * customers / len(streams))
     return _earned(markets.choices, streams, shelf)
 
@@ -113,16 +115,39 @@ def _enumerate(choices: Choices, streams: Ints, shelf: Shelf, free: Ints, slack:
 
 
 @kernel
+def _offer_top_few(markets: Markets, shelf: Shelf, free: Ints) -> None:
+    """Sort the free products by margin, and offer as many of the first as earns most."""
+    for place in range(1, len(free)):
+        while place and shelf.margins[free[place]] > shelf.margins[free[place - 1]]:
+            free[place - 1], free[place] = free[place], free[place - 1]
+            place -= 1
+    gain, best, count = 0.0, 0.0, 0
+    for place, product in enumerate(free):
+        gain += _flip(markets, shelf, product)
+        if gain > best:
+            best, count = gain, place + 1
+    for product in free[count:]:
+        shelf.offered[product] = False
+
+
+@inline
+def _flip(markets: Markets, shelf: Shelf, product: int) -> float:
+    """Add the product or drop it, and return what that gains."""
+    fans = markets.fans[markets.first_fan[product] : markets.first_fan[product + 1]]
+    before = _earned(markets.choices, fans, shelf)
+    shelf.offered[product] = not shelf.offered[product]
+    return _earned(markets.choices, fans, shelf) - before
+
+
+@kernel
 def _search(markets: Markets, shelf: Shelf, free: Ints, slack: float) -> None:
     """Add or drop one product at a time, for as long as that earns more."""
     improving = True
     while improving:
         improving = False
         for product in free:
-            fans = markets.fans[markets.first_fan[product] : markets.first_fan[product + 1]]
-            before = _earned(markets.choices, fans, shelf)
-            shelf.offered[product] = added = not shelf.offered[product]
-            gain = _earned(markets.choices, fans, shelf) - before + (slack if added else -slack)
+            added = not shelf.offered[product]
+            gain = _flip(markets, shelf, product) + (slack if added else -slack)
             if gain > abs(slack) / 4:
                 improving = True
             else:

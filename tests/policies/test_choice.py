@@ -238,3 +238,19 @@ def test_the_engines_agree_on_every_choice_model(periods, attrition):
     ]
     policies += ["emsr-b,buy_down=true", "cdlp,overbook=model", *["exact-dp"] * (not attrition)]
     assert_one_answer(scenario, [f"{each},solves=2" for each in policies], 5)
+
+
+def test_on_a_long_fare_ladder_the_decomposition_is_exact():
+    fares, seats, periods = np.arange(100, 420, 20), 4, 20
+    scenario = one_leg(seats, fares.tolist(), [0.05] * len(fares), {"periods": periods})
+    ids = [product["id"] for product in scenario["products"]]
+    scenario["demand"] = [
+        {"segment": f"S{fare}", "probability": 0.05, "cheapest_of": ids, "budget": fare}
+        for fare in fares.tolist()
+    ]
+    buying, worth = 0.05 * np.arange(len(fares), 0, -1), np.zeros(seats + 1)
+    for _ in range(periods):  # only the cheapest open fare matters
+        worth[1:] += (buying * (fares - np.diff(worth)[:, None])).max(axis=1).clip(0)
+    assert_mean(yieldsim.run(scenario, "dpd", replications=4000).revenue["dpd"], worth[-1])
+    with pytest.raises(yieldsim.InputError, match="too many sets"):
+        yieldsim.solve(scenario, "exact-dp")

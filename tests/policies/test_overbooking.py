@@ -253,3 +253,45 @@ def test_the_engines_agree_on_every_way_to_overbook(periods, gate):
     policies += ["cvar,samples=20,overbook=joint", "davn,overbook=service,max_denied=900"]
     run = assert_one_answer(scenario, [f"{each},solves=3" for each in policies], 20)
     assert run.outcomes["denied"].any()
+
+
+def test_the_exact_bound_sells_what_does_not_fit_when_it_may_not_show():
+    scenario = one_leg(
+        1, [100], [{"probability": 0.5}], {"periods": 2}, show_up=0.5, denied_cost=150
+    )
+    scenario["products"][0]["legs"] *= 2
+    assert yieldsim.bounds(scenario, "exact")["exact"].value == pytest.approx(100 - 0.5 * 150)
+    assert yieldsim.solve(scenario, "exact-dp,overbook=model").objective == pytest.approx(25)
+
+
+def test_the_bounds_know_that_denying_a_connection_frees_two_seats():
+    routes = {"AB": (["A", "B"], [1, 0, 0]), "A": (["A"], [0, 0.3, 0]), "B": (["B"], [0, 0, 0.6])}
+    scenario = {
+        "horizon": {"periods": 3},
+        "legs": [{"id": leg, "capacity": 1} for leg in "AB"],
+        "products": [
+            {"id": key, "legs": of[0], "fare": 100, "denied_cost": 110}
+            for key, of in routes.items()
+        ],
+        "demand": [{"product": key, "probability": of[1]} for key, of in routes.items()],
+    }
+    found = yieldsim.bounds(scenario)
+    assert found["exact"].value == pytest.approx(100 + 0.3 * (100 + 0.6 * 100 - 110))
+    assert "lagrangian" in found.omitted
+
+
+@pytest.mark.parametrize("model", ["dlp", "emsr-b", "fcfs"])
+def test_a_service_level_holds_when_the_class_that_is_sold_shows_up_most(model):
+    scenario = one_leg(100, [300, 50], [130, 200], show_up=0.8, denied_cost=900)
+    scenario["products"][0]["show_up"] = 0.98
+    run = yieldsim.run(scenario, f"{model},overbook=service,max_denied=30", replications=2000)
+    assert run.describe()[0]["denied_per_10000"] < 30
+    assert run.outcomes["sales"].max() > 100
+
+
+@pytest.mark.parametrize("model", ["dlp", "rlp", "cdlp"])
+def test_a_leg_with_no_seats_is_not_overbooked_at_a_loss(model):
+    scenario = one_leg(0, [100], [5], show_up=0.9, denied_cost=400)
+    assert not yieldsim.run(
+        scenario, f"{model},overbook=model", replications=9
+    ).outcomes.sales.any()
