@@ -10,7 +10,7 @@ from analysis.product_fit import (
 from analysis.unconstraining import EDGES
 from scenarios.loader import load
 from scenarios.schema import Scenario
-from scenarios.tables.history import History
+from scenarios.tables.records import History
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,14 @@ class Fit:
 
     def _scenario(self, network: Scenario) -> Scenario:
         fields: dict[str, Any] = network.fields() | {"horizon": {"days": self.days}, "shocks": {}}
-        fields["description"] = f"Fitted to {self.departures:,} departures."
+        doubtful = [each.product for each in self.products if each.doubt]
+        fields["description"] = (
+            f"Fitted to {self.departures:,} departures"
+            + (", on sales and not demand." if not self.unconstrained else ".")
+            + f" Do not rely on the demand for {', '.join(doubtful[:20])}" * bool(doubtful)
+            + f" and {len(doubtful) - 20:,} more" * (len(doubtful) > 20)
+            + "." * bool(doubtful)
+        )
         curves, demand = {}, []
         for row, each in zip(fields["products"], self.products, strict=True):
             row.update({key: round(value, 4) for key, value in each.rates.items()})

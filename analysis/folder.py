@@ -3,6 +3,7 @@
 import json
 import re
 import time
+import warnings
 from contextlib import ExitStack
 from datetime import datetime
 from itertools import count
@@ -11,9 +12,10 @@ from typing import Self
 
 from analysis.files import make_folder, replacing
 from analysis.lock import locked
-from analysis.manifest import FORMAT, Manifest
+from analysis.manifest import FORMAT, Manifest, world_fingerprint
 from analysis.parts import read_part, write_part
-from scenarios.errors import InputError
+from scenarios.errors import InputError, InputWarning
+from scenarios.loader import load
 from scenarios.schema import Scenario
 from scenarios.writer import to_yaml
 from sim.outcomes import Outcomes
@@ -42,8 +44,16 @@ def require_unused(path: Path) -> None:
         raise _taken(path)
 
 
+def _is_ours(path: Path) -> bool:
+    """Whether a run has begun in the folder, however early it was cut short."""
+    if not (path / OUTCOMES).is_dir():
+        return (path / MANIFEST).is_file()
+    names = {each.name for each in path.glob("[!.]*")}
+    return names == {OUTCOMES} or MANIFEST in names or bool(part_files(path))
+
+
 def _taken(path: Path) -> InputError:
-    hint = ", or add --resume" if (path / OUTCOMES).is_dir() else ""
+    hint = ", or add --resume" if _is_ours(path) else ""
     return InputError(f"{path} is already in use, and is left as it is. Name a new folder{hint}.")
 
 
@@ -61,7 +71,7 @@ class FolderWriter:
 
     def __enter__(self) -> Self:
         path = self.path
-        if not (self._resume and ((path / OUTCOMES).is_dir() or (path / MANIFEST).is_file())):
+        if not (self._resume and _is_ours(path)):
             require_unused(path)
         make_folder(path)
         with ExitStack() as stack:
@@ -82,7 +92,7 @@ class FolderWriter:
     def describe(self, manifest: Manifest, scenario: Scenario) -> None:
         """Write what the run is, before its outcomes and again if it grows."""
         self._policies = manifest.policies
-        texts = {SCENARIO: to_yaml(scenario), MANIFEST: manifest.model_dump_json(indent=1) + "\n"}
+        texts = {MANIFEST: manifest.model_dump_json(indent=1) + "\n", SCENARIO: to_yaml(scenario)}
         for name, text in texts.items():
             with replacing(self.path / name) as scratch:
                 scratch.write_text(text, encoding="utf-8")
@@ -119,7 +129,22 @@ def read_folder(path: Path) -> tuple[Manifest, Outcomes]:
         parts.append(part)
     if not parts:
         raise InputError(f"{path} has no finished replications. Run again with --resume.")
-    return manifest, Outcomes.join(parts)
+    outcomes = Outcomes.join(parts)
+    sizes = (outcomes.by_product["sales"].shape[1], outcomes.by_leg["seats_flown"].shape[1])
+    if sizes != (len(manifest.products), len(manifest.capacity)):
+        raise DamagedError(f"{path / MANIFEST} is damaged. Run again with --resume.")
+    return manifest, outcomes
+
+
+def read_scenario(path: Path, manifest: Manifest) -> Scenario:
+    file = path / SCENARIO
+    if not file.is_file():
+        raise DamagedError(f"{file} is missing. Run again with --resume.")
+    scenario = load(file)
+    if manifest.fingerprints.get("scenario") not in (None, world_fingerprint(scenario)):
+        message = f"{file} has changed since the run, so bounds and traces will not match it."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return scenario
 
 
 def read_manifest(path: Path) -> Manifest:

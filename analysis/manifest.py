@@ -1,6 +1,5 @@
 """What a run was: all that is needed to read its outcomes without parsing its scenario."""
 
-import os
 from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
@@ -46,18 +45,23 @@ class Manifest(BaseModel):
         )
 
 
+def world_fingerprint(scenario: Scenario) -> str:
+    labels = {"name", "description", "format", "policies", "simulation"}
+    world = scenario.model_dump_json(exclude=labels, exclude_defaults=True)
+    return sha256(world.encode()).hexdigest()
+
+
 def _fingerprints(scenario: Scenario) -> dict[str, str]:
-    world = scenario.model_dump_json(
-        exclude={"name", "description", "format", "policies", "simulation"}, exclude_defaults=True
-    )
     policies = sha256()
     for spec in scenario.policies:
         fields = spec.fields()
-        files = [each[0] for key in ("model", "control") if (each := plugin_file(fields.get(key)))]
-        for file in map(Path, filter(os.path.isfile, [*files, str(fields.get("belief"))])):
-            policies.update(file.read_bytes())
+        for key in ("model", "control"):
+            # A user's file counts by its text, wherever it has moved to.
+            if (plugin := plugin_file(fields.get(key))) and Path(plugin[0]).is_file():
+                policies.update(Path(plugin[0]).read_bytes())
+                fields[key] = plugin[1]
         policies.update(repr(_as_text(fields)).encode())
-    return {"scenario": sha256(world.encode()).hexdigest(), "set of policies": policies.hexdigest()}
+    return {"scenario": world_fingerprint(scenario), "set of policies": policies.hexdigest()}
 
 
 def _as_text(value: Any) -> Any:

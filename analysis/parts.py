@@ -8,6 +8,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,7 @@ from analysis.files import replacing
 from scenarios.errors import InputError
 from sim.outcomes import Outcomes
 
-_KEY = b"yieldsim"
+_KEY, _CHECK = b"yieldsim", b"yieldsim.crc32"
 
 
 def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> None:
@@ -39,9 +40,9 @@ def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> Non
         "by_product": {key: counts.tolist() for key, counts in outcomes.by_product.items()},
         "by_leg": {key: counts.tolist() for key, counts in outcomes.by_leg.items()},
     }
-    table = pa.Table.from_arrays(
-        list(columns.values()), list(columns), metadata={_KEY: json.dumps(totals)}
-    )
+    text = json.dumps(totals).encode()
+    metadata = {_KEY: text, _CHECK: b"%d" % crc32(text)}
+    table = pa.Table.from_arrays(list(columns.values()), list(columns), metadata=metadata)
     with replacing(folder / f"{span.start:010}-{span.stop - 1:010}.parquet") as scratch:
         pq.write_table(table, scratch, write_page_checksum=True)
 
@@ -56,7 +57,10 @@ def read_part(path: Path, policies: Sequence[str]) -> Outcomes:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read()
-        totals = json.loads(table.schema.metadata[_KEY])
+        text = table.schema.metadata[_KEY]
+        if int(table.schema.metadata.get(_CHECK, crc32(text))) != crc32(text):
+            raise ValueError("its totals fail their checksum")
+        totals = json.loads(text)
         span = range(totals["start"], totals["stop"])
         columns = {
             key: table[key].to_numpy().reshape(len(policies), len(span))

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.unconstraining import EDGES, DemandFit, fit_demand
 from scenarios.arrays import Floats, Ints
-from scenarios.tables.history import Closures, History
+from scenarios.tables.records import Closures, History
 
 _FEWEST_SALES, _LEAST_OPEN, _MOST_ERROR = 30, 0.5, 0.1
 

@@ -58,6 +58,7 @@ def write_report(findings: Findings, path: Path) -> None:
             count(replications, "departure"),
             count(len(scenario.legs), "leg"),
             count(len(scenario.products), "product"),
+            *([f"from {scenario.as_of}"] if scenario.as_of else []),
         ],
         main=tables.main_table(rows, results["level"]),
         fallbacks=tables.fallback_notes(rows, replications),

@@ -13,27 +13,31 @@ from sim.outcomes import Outcomes
 
 def saved_manifest(path: Path) -> Manifest | None:
     """What the folder was asked for, or None if no run has got as far as to say."""
-    if not (path / MANIFEST).exists() and not part_files(path):
-        return None
     try:
-        if (manifest := read_manifest(path)).fingerprints:
+        if len((manifest := read_manifest(path)).fingerprints) > 1:
             return manifest
     except DamagedError:
-        warnings.warn(
-            f"{path / MANIFEST} is damaged, and is written again.", InputWarning, stacklevel=2
-        )
+        if not part_files(path):
+            return None
+        if not (path / SCENARIO).is_file():
+            raise InputError(
+                f"{path} has lost both {MANIFEST} and {SCENARIO}, so nothing says what its "
+                "outcomes are of. Name a new folder."
+            ) from None
+        message = f"{path / MANIFEST} is damaged, and is written again."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return Manifest.of(load(path / SCENARIO), "", [])
 
 
 def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:
     differences = {"seed": saved.seed != manifest.seed}
     differences |= {
-        key: saved.fingerprints[key] != each for key, each in manifest.fingerprints.items()
+        key: saved.fingerprints.get(key) != each for key, each in manifest.fingerprints.items()
     }
     if differing := [key for key, differs in differences.items() if differs]:
         raise InputError(
             f"{path} was run with another {' and '.join(differing)}, and is left as it is. "
-            f"Resume it with {path / SCENARIO}, or name a new folder."
+            f"Give the same again, as it was saved in {path / SCENARIO}, or name a new folder."
         )
 
 

@@ -11,13 +11,12 @@ import numpy as np
 
 from analysis import comparison, verdicts
 from analysis.export import write_table
-from analysis.folder import SCENARIO, FolderWriter, read_folder
+from analysis.folder import FolderWriter, read_folder, read_scenario
 from analysis.frontier import choose_risk
 from analysis.manifest import Manifest
 from analysis.measures import LEVEL, describe_revenue, number_key
 from scenarios.arrays import Floats, floats
 from scenarios.errors import count
-from scenarios.loader import load
 from scenarios.schema import Scenario
 from sim.outcomes import Outcomes
 
@@ -59,7 +58,7 @@ class Run:
     def scenario(self) -> Scenario:
         """The scenario as it was run, with its policies and settings."""
         if self._scenario is None:
-            self._scenario = load(Path(self.path or "") / SCENARIO)
+            self._scenario = read_scenario(Path(self.path or ""), self.manifest)
         return self._scenario
 
     @cached_property

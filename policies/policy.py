@@ -1,5 +1,6 @@
 """A policy: a model, a control and a schedule of solves, put together from a spec."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -185,6 +186,7 @@ class Policy:
         ):
             # A model that needs a target, and is given none, takes the scenario's first.
             options = {"target": known[0]} | options
+            self.spec = replace(self.spec, options=options)
         model: Model = configure(cls, options)
         return model
 

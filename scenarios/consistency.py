@@ -66,6 +66,8 @@ def _references(scenario: Scenario) -> Iterator[Problem]:
             yield ("demand", index, "curve"), unknown("curve", stream.curve, scenario.curves)
         if stream.shock is not None and stream.shock not in scenario.shocks:
             yield ("demand", index, "shock"), unknown("shock", stream.shock, scenario.shocks)
+    for shock in sorted(scenario.shocks.keys() - {"all", *(of.shock for of in scenario.demand)}):
+        yield ("shocks", shock), f'no stream has it. Give some shock: {shock}, or name it "all".'
 
 
 def _today(scenario: Scenario) -> Iterator[Problem]:

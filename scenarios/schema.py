@@ -213,6 +213,10 @@ class AsOf(Section):
         self._one_of("days", "periods")
         return self
 
+    def __str__(self) -> str:
+        left = f"{self.days:g} days" if self.days else f"{self.periods} periods"
+        return f"{left} before departure, with {sum(self.bookings.values()):,} booked"
+
 
 class Simulation(Section):
     replications: Annotated[Count, Field(le=1_000_000_000)] = 1000

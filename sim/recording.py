@@ -4,7 +4,7 @@ import numpy as np
 import simpy
 
 from scenarios.arrays import Flags, Floats, Ints
-from scenarios.tables.history import Bookings, Closures
+from scenarios.tables.records import Bookings, Closures
 from scenarios.world import World
 from sim.batch import Block
 from sim.clock import SUBJECT_BITS

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from analysis.files import kind_of, write_new
 from policies.bounds.methods import Bounds, upper_bounds
+from policies.forecasting.belief import with_beliefs_read
 from policies.policy import Policy
 from policies.registry import MODELS
 from policies.solution import Solution
@@ -87,7 +88,8 @@ def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
     entries = (
         [policies] if isinstance(policies, str | Mapping | type | PolicySpec) else policies or ()
     )
-    return with_policies(scenario, [own.get(e, e) if isinstance(e, str) else e for e in entries])
+    chosen = [own.get(entry, entry) if isinstance(entry, str) else entry for entry in entries]
+    return with_beliefs_read(with_policies(scenario, chosen))
 
 
 def make_job(scenario: Scenario, engine: str = "batch") -> Job:

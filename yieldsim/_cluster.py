@@ -6,15 +6,13 @@ import sys
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from policies import registry
 from scenarios.errors import InputError
-from scenarios.loader import load
 from scenarios.policy_spec import plugin_file
 from scenarios.schema import Scenario
 from sim.job import Job
@@ -26,6 +24,21 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 4, 30
 _one_at_a_time = threading.Lock()  # a job's solvers cannot be shared between a worker's threads
 
 
+class _Task(NamedTuple):
+    client: Any
+    future: Any
+
+    def result(self) -> Any:
+        """Wait for as long as there is a worker that could do it."""
+        while True:
+            try:
+                return self.future.result(timeout=_CONNECT_SECONDS)
+            except TimeoutError:
+                if self.future.status == "error":  # the task's own
+                    raise
+                _require_worker(self.client)
+
+
 class Cluster:
     def __init__(self, client: Any, scenario: Scenario, engine: str) -> None:
         self._client = client
@@ -33,8 +46,9 @@ class Cluster:
         self._parcel = client.submit(bytes, _pack(scenario, engine), pure=False)
 
     def run(self, replications: range) -> Generator[Outcomes, None, None]:
-        def submit(task: range) -> Any:
-            return self._client.submit(_work, self._parcel, task.start, task.stop, pure=False)
+        def submit(task: range) -> _Task:
+            client = self._client
+            return _Task(client, client.submit(_work, self._parcel, task, pure=False))
 
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
@@ -65,20 +79,23 @@ def connect(url: str, scenario: Scenario, engine: str) -> Iterator[Cluster]:
             f"no Dask scheduler answers at {url}. Check that it is running."
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise RuntimeError(
-                f"the scheduler has no workers. Start one: dask worker {url}"
-            ) from None
+        _require_worker(client)
         yield Cluster(client, scenario, engine)
+
+
+def _require_worker(client: Any) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        address = client.scheduler.address
+        raise RuntimeError(f"the scheduler has no workers. Start: dask worker {address}") from None
 
 
 def _pack(scenario: Scenario, engine: str) -> bytes:
     """The scenario, with the text of users' files and the classes of their own modules."""
     import cloudpickle
 
-    files, specs, modules = {}, [], set()
+    files, modules = {}, set()
     for spec in scenario.policies:
         for part in (spec.model, spec.control):
             if plugin := plugin_file(part):
@@ -87,15 +104,10 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
                 modules |= (
                     {sys.modules[part.__module__]} if part.__module__ in sys.modules else set()
                 )
-        belief = spec.options.get("belief")
-        if isinstance(belief, str) and Path(belief).is_file():
-            spec = replace(spec, options=spec.options | {"belief": load(belief)})
-        specs.append(spec)
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        whole = scenario.model_copy(update={"policies": tuple(specs)})
-        return bytes(cloudpickle.dumps((__version__, files, whole, engine)))
+        return bytes(cloudpickle.dumps((__version__, files, scenario, engine)))
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
@@ -114,6 +126,6 @@ def _unpack(parcel: bytes) -> Job:
     return make_job(scenario, engine)
 
 
-def _work(parcel: bytes, start: int, stop: int) -> tuple[Outcomes, float]:
+def _work(parcel: bytes, replications: range) -> tuple[Outcomes, float]:
     with _one_at_a_time:
-        return timed(_unpack(parcel), range(start, stop))
+        return timed(_unpack(parcel), replications)

@@ -19,7 +19,8 @@ from scenarios.errors import InputError, InputWarning
 from scenarios.fields import convert
 from scenarios.loader import Source, load, read_document
 from scenarios.settings import PolicyEntry, with_simulation
-from scenarios.tables.history import Bookings, Closures, read_history
+from scenarios.tables.history import read_history
+from scenarios.tables.records import Bookings, Closures
 from scenarios.validation import validate
 from sim.job import Job
 from sim.recording import record

@@ -1,7 +1,8 @@
 """`run`: simulate, save as it goes, and take up what an earlier run left."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,9 +12,11 @@ from analysis.folder import FolderWriter, require_unused
 from analysis.manifest import Manifest
 from analysis.precision import DEFAULT_CAP, FIRST_STAGE, Precision
 from analysis.run import Run
+from policies.policy import Policy
 from scenarios.errors import InputError
 from scenarios.fields import Count, convert
 from scenarios.loader import Source, load
+from scenarios.schema import Scenario
 from scenarios.settings import Policies, with_simulation
 from sim.outcomes import Outcomes
 from sim.runner import run_job
@@ -58,6 +61,9 @@ def run(
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(wanted, progress))
         job = make_job(scenario, engine)
+        # As the policies have them: with any target that they took from the scenario.
+        specs = tuple(policy.spec for policy in job.policies if isinstance(policy, Policy))
+        scenario = scenario.model_copy(update={"policies": specs})
         simulate = partial(run_job, job, workers=workers)
         if scheduler:
             from yieldsim._cluster import connect
@@ -67,38 +73,60 @@ def run(
         aims = [] if targets is not None else [policy.target for policy in job.policies]
         manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
         folder = stack.enter_context(FolderWriter(path, resume)) if path else None
-        parts: list[Outcomes] = []
+        work = _Work(manifest, scenario, folder, simulate, bar)
         if path and resume and (saved := resuming.saved_manifest(path)):
             resuming.require_same(path, saved, manifest)
-            parts = resuming.sound_parts(path, manifest)
+            work.parts = resuming.sound_parts(path, manifest)
             wanted = wanted if replications else max(wanted, saved.replications)
-        reused, last = _count(parts), parts[-1].replications.stop if parts else 0
+            if targets is None:
+                work.manifest = manifest.model_copy(update={"targets": saved.targets})
+        reused, last = work.done, work.parts[-1].replications.stop if work.parts else 0
         if last > (cap if goal else wanted):
             raise InputError(
                 f"{path} already has {last:,} replications. Ask for that many or more."
             )
-        wanted = max(min(FIRST_STAGE, cap), last) if goal else wanted
-        while True:
-            scenario = with_simulation(scenario, replications=wanted)
-            manifest = manifest.model_copy(update={"replications": wanted})
-            if folder:
-                folder.describe(manifest, scenario)
-            for span in resuming.missing(parts, wanted):
-                with closing(simulate(span)) as arriving:
-                    bar(_count(parts), wanted)
-                    for part in arriving:
-                        parts.append(part)
-                        if folder:
-                            folder.add(part)
-                        bar(len(part.replications))
-            parts = [Outcomes.join(sorted(parts, key=lambda part: part.replications.start))]
-            if not goal or wanted == (wanted := goal.next_stage(parts[0].columns["revenue"], cap)):
-                break
-    result = Run(manifest, parts[0], path, scenario)
+        if goal:
+            # The stages are those of an unbroken run, whatever is in hand already.
+            wanted, stage = 0, min(FIRST_STAGE, cap)
+            while stage > wanted:
+                revenue = work.reach(max(wanted := stage, last)).columns["revenue"]
+                stage = goal.next_stage(revenue[:, :wanted], cap)
+                stage = max(stage, last) if stage == wanted else stage
+        outcomes = work.reach(wanted)
+    result = Run(work.manifest, outcomes, path, work.scenario)
     result.reused = reused
-    result.precision = goal.state(parts[0].columns["revenue"]) if goal else None
+    result.precision = goal.state(outcomes.columns["revenue"]) if goal else None
     return result
 
 
-def _count(parts: list[Outcomes]) -> int:
-    return sum(len(part.replications) for part in parts)
+@dataclass
+class _Work:
+    """A run in progress: the parts in hand, and the means to make and save more."""
+
+    manifest: Manifest
+    scenario: Scenario
+    folder: FolderWriter | None
+    simulate: Callable[[range], Generator[Outcomes, None, None]]
+    bar: Callable[..., None]
+    parts: list[Outcomes] = field(default_factory=list)
+
+    @property
+    def done(self) -> int:
+        return sum(len(part.replications) for part in self.parts)
+
+    def reach(self, replications: int) -> Outcomes:
+        """The outcomes of the first so many replications. Those that are missing are simulated."""
+        self.scenario = with_simulation(self.scenario, replications=replications)
+        self.manifest = self.manifest.model_copy(update={"replications": replications})
+        if self.folder:
+            self.folder.describe(self.manifest, self.scenario)
+        for span in resuming.missing(self.parts, replications):
+            self.bar(self.done, replications)
+            with closing(self.simulate(span)) as arriving:
+                for part in arriving:
+                    self.parts.append(part)
+                    if self.folder:
+                        self.folder.add(part)
+                    self.bar(len(part.replications))
+        self.parts = [Outcomes.join(sorted(self.parts, key=lambda part: part.replications.start))]
+        return self.parts[0]

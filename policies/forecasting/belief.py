@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,10 @@ from scenarios.errors import InputError
 from scenarios.loader import load
 from scenarios.schema import Scenario
 from scenarios.world import World
+
+_TABLES = ("legs", "products", "demand")
+_WHOLE = ("horizon", *_TABLES)  # a mapping with all of these is a scenario, and not overrides
+_SCALE = re.compile(r"([-+]?)(\d*\.?\d+)\s*(%?)")
 
 
 def believed(world: World, belief: Any, ignore: tuple[str, ...]) -> World:
@@ -33,16 +39,51 @@ def believed(world: World, belief: Any, ignore: tuple[str, ...]) -> World:
     return world if network is world.network else world.variant(network, demand)
 
 
-def _scenario(real: Scenario, belief: Any) -> Scenario:
+def with_beliefs_read(scenario: Scenario) -> Scenario:
+    """Put what beliefs' files hold in their place, so that a saved run or a worker needs none."""
+    specs, real = [], scenario.model_copy(update={"policies": ()})
+    for spec in scenario.policies:
+        if "belief" in spec.options:
+            try:
+                belief = _read(real, spec.options["belief"], spec.place.folder)
+            except InputError as error:
+                raise spec.error(f"belief: {error}") from None
+            spec = replace(spec, options=spec.options | {"belief": belief})
+        specs.append(spec)
+    return scenario.model_copy(update={"policies": tuple(specs)})
+
+
+def _read(real: Scenario, belief: Any, folder: Path) -> Any:
     if isinstance(belief, Mapping):
+        belief = dict(belief)
+        for key in _TABLES:
+            table = {"file": belief[key]} if isinstance(belief.get(key), str) else belief.get(key)
+            if isinstance(table, Mapping) and isinstance(table.get("file"), str):
+                table = {**table, "file": str(folder / table["file"])}
+                belief[key] = load(real, {key: table}).fields()[key]
+        return belief
+    if isinstance(belief, str) and (_SCALE.fullmatch(belief) or "=" in belief):
+        return belief
+    if isinstance(belief, str | PathLike | Scenario):
+        fields = load(belief).fields()
+        return {key: fields[key] for key in (*_WHOLE, "curves", "shocks") if key in fields}
+    return belief
+
+
+def _scenario(real: Scenario, belief: Any) -> Scenario:
+    belief = _read(real, belief, Path())
+    if isinstance(belief, Mapping):
+        if all(key in belief for key in _WHOLE):
+            return load(belief).model_copy(update={"as_of": real.as_of})
         return load(real, belief)
-    if scale := re.fullmatch(r"(\d*\.?\d+)\s*(%?)", str(belief)):
-        return _scaled(real, float(scale[1]) / (100 if scale[2] else 1))
     if isinstance(belief, str) and "=" in belief:
         return load(real, [belief])
-    if not isinstance(belief, str | Scenario):
-        raise InputError("expected a scale such as 1.2, a scenario, or a mapping of overrides.")
-    return load(belief).model_copy(update={"as_of": real.as_of})
+    if match := _SCALE.fullmatch(str(belief)):
+        sign, number, percent = match.groups()
+        scale = float(sign + number) / (100 if percent else 1) + bool(sign and percent)
+        if scale >= 0:
+            return _scaled(real, scale)
+    raise InputError("expected a scale such as 1.2 or +20%, a scenario, or a mapping of overrides.")
 
 
 def _scaled(real: Scenario, scale: float) -> Scenario:

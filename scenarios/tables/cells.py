@@ -12,7 +12,7 @@ from scenarios.arrays import Floats
 from scenarios.tables.reader import Column, Table
 
 SHARES = ("show_up", "cancel", "refund", "probability")
-COUNTS = ("capacity", "bookings")
+COUNTS = ("capacity", "bookings", "count")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₺₽₩₪₫฿]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.)"
 _NUMBER = re.compile(
     rf"(?P<minus>[-−(])?\+?\s*{_CURRENCY}?\s*(?P<late>[-−])?"

@@ -1,39 +1,19 @@
 """A booking history, and the times at which products were closed, as days before departure."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError, unknown
+from scenarios.tables import oddities
 from scenarios.tables.cells import Dates, Numbers, is_number, truth
 from scenarios.tables.reader import Table, read_table
+from scenarios.tables.records import Bookings, Closures, History
 
 BOOKINGS = ("departure", "product", "booked", "cancelled", "showed")
 CLOSURES = ("departure", "product", "closed_from", "closed_to")
 _TIMES = ("booked", "cancelled", "closed_from", "closed_to")
-
-
-class Bookings(NamedTuple):
-    departure: Ints  # (bookings,)
-    product: Ints
-    days: Floats
-    cancelled: Floats | None  # 1 or 0
-    showed: Floats | None  # 1, 0, or NaN where it is not recorded
-
-
-class Closures(NamedTuple):
-    departure: Ints  # (closures,)
-    product: Ints
-    start: Floats  # infinite for a product that was closed from the opening
-    end: Floats
-
-
-class History(NamedTuple):
-    departures: int
-    bookings: Bookings
-    closures: Closures | None
 
 
 def read_history(
@@ -48,41 +28,65 @@ def read_history(
     if not len(sold.table.lines):
         raise InputError(f"{sold.table.source}: there are no bookings below the header.")
     dated = not all(_is_days(cell) for cell in sold.table.columns["booked"].values)
-    readers = [sold]
-    if closures:
-        table = read_table(closures, CLOSURES, CLOSURES, "closures")
-        readers.append(_Reader(table, decimal, dates or sold.dates.order))
-    labels = [reader.departures(dated) for reader in readers]
-    known, numbers = np.unique(np.concatenate(labels), return_inverse=True)
-    departure, closed_departure = np.split(numbers, [len(labels[0])])
+    product, booked = sold.products(products), sold.times("booked", dated, required=True)
+    labels = sold.departures(dated)
+    by_day = dated and _once_a_day(labels, product)
+    known, departure = np.unique(np.floor(labels) if by_day else labels, return_inverse=True)
 
-    booked = sold.times("booked", dated, required=True)
-    leaves = known if dated else np.zeros(len(known))
+    leaves = labels if dated else np.zeros(len(labels))
     # A date without a time is a whole day: a booking is in its middle, and a departure at its end.
     whole_days = (booked % 1 == 0).all()
-    late = (booked >= leaves[departure]).any()
-    leaves = leaves + (whole_days or (dated and late and (leaves % 1 == 0).all())) * (
-        1 - leaves % 1
-    )
-    days = leaves[departure] - booked - 0.5 * whole_days
+    day_ends = whole_days or (dated and (booked >= leaves).any() and (leaves % 1 == 0).all())
+    leaves = np.floor(leaves) + 1 if day_ends else leaves
+    days = leaves - booked - 0.5 * whole_days
     sold.require(days >= 0, "booked", "this is after the departure.")
-    record = Bookings(
-        departure, sold.products(products), days, sold.cancelled(dated), sold.showed()
-    )
+    record = Bookings(departure, product, days, sold.cancelled(booked, dated), sold.showed())
+    if record.cancelled is not None and record.showed is not None:
+        both = (record.cancelled == 1) & (record.showed == 1)
+        sold.require(~both, "showed", "a booking that was cancelled cannot have shown up.")
+    oddities.far_bookings(sold.table, record)
+    if dated:
+        oddities.unflown(sold.table, record, leaves)
     if not closures:
         return History(len(known), record, None)
 
-    shut, leaving = readers[1], leaves[closed_departure]
+    table = read_table(closures, CLOSURES, CLOSURES, "closures")
+    shut = _Reader(table, decimal, dates or sold.dates.order)
+    own = np.floor(shut.departures(dated)) if by_day else shut.departures(dated)
+    closed_departure = known.searchsorted(own).clip(max=len(known) - 1)
+    matched, closed_product = known[closed_departure] == own, shut.products(products)
+    oddities.unmatched(table, matched)
+    leaving = _leaving(record, leaves, closed_departure, closed_product)
     first, last = (shut.times(name, dated, required=False) for name in CLOSURES[2:])
     shut.require(~(last < first), "closed_to", "this is before closed_from.")
     start = np.nan_to_num(leaving - first, nan=np.inf)
     end = np.nan_to_num(leaving - last - (whole_days and not (last % 1 > 0).any())).clip(0)
-    closed = Closures(closed_departure, shut.products(products), start, end)
+    closed = Closures(closed_departure, closed_product, start, end)
     if whole_days and _sold_on_first_days(record, closed):
         # The dates are then those on which a product closed and opened, and not whole days closed.
         start, end = start - 0.5, np.minimum(end + 0.5 * np.isfinite(last), start - 0.5)
-        closed = closed._replace(start=start, end=end)
+    closed = Closures(
+        closed_departure[matched], closed_product[matched], start[matched], end[matched]
+    )
+    oddities.sales_while_closed(sold.table, record, closed)
     return History(len(known), record, closed)
+
+
+def _once_a_day(leaves: Floats, product: Ints) -> bool:
+    """Whether no product leaves twice on a date. A date's flights are then one departure."""
+    times, flight = np.unique(leaves, return_inverse=True)
+    products, flights = np.divmod(np.unique(product * len(times) + flight), len(times))
+    return not ((np.diff(products) == 0) & (np.diff(np.floor(times[flights])) == 0)).any()
+
+
+def _leaving(bookings: Bookings, leaves: Floats, departure: Ints, product: Ints) -> Floats:
+    """When each of these products left, as its bookings say, or else as the departure's do."""
+    count = bookings.departure.max() + 1
+    keys, first = np.unique(bookings.product * count + bookings.departure, return_index=True)
+    places = keys.searchsorted(wanted := product * count + departure).clip(max=len(keys) - 1)
+    latest = np.full(count, -np.inf)
+    np.maximum.at(latest, bookings.departure, leaves)
+    return np.where(keys[places] == wanted, leaves[first[places]], latest[departure])
 
 
 def _sold_on_first_days(bookings: Bookings, closures: Closures) -> bool:
@@ -127,19 +131,23 @@ class _Reader:
 
     def products(self, ids: list[str]) -> Ints:
         column, number = self.table.columns["product"], {name: i for i, name in enumerate(ids)}
-        number = {f"'{name}": index for name, index in number.items()} | number  # as exported
         for index, cell in enumerate(column.values):
             if str(cell) not in number:
                 raise self.table.error(column, index, unknown("product", str(cell), ids))
         return np.array([number[str(cell)] for cell in column.values], np.int64)[column.codes]
 
-    def cancelled(self, dated: bool) -> Floats | None:
+    def cancelled(self, booked: Floats, dated: bool) -> Floats | None:
         """The column has the time of each cancellation, or yes and no."""
         if (column := self.table.columns.get("cancelled")) is None:
             return None
         if all(cell == "" or truth(cell) is not None for cell in column.values):
             return np.array([float(bool(truth(cell))) for cell in column.values])[column.codes]
-        return np.isfinite(self.times("cancelled", dated, required=False)).astype(float)
+        times = self.times("cancelled", dated, required=False)
+        self.require(~(np.ceil(times + 1e-9) < booked), "cancelled", "this is before the booking.")
+        if (times == 0).mean() > 0.5:
+            cause = "0 would be the day of departure. Leave it empty for a booking that held."
+            self.require(times != 0, "cancelled", cause)
+        return np.isfinite(times).astype(float)
 
     def showed(self) -> Floats | None:
         if (column := self.table.columns.get("showed")) is None:

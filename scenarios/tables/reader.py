@@ -140,8 +140,10 @@ def _header(
     names = [field_name(cell) for cell in cells]
     for wanted in required:
         if not {*wanted.split("|")} & {*names}:
-            cause = unknown("column", wanted.replace("|", '" or "'), filter(None, map(str, cells)))
-            raise InputError(f"{place}: {cause}")
+            name, found = wanted.replace("|", '" or "'), ", ".join(filter(None, map(str, cells)))
+            raise InputError(
+                f'{place}: no column "{name}". Rename or add one. It has: {found:.200}.'
+            )
     for cell, name in zip(cells, names, strict=True):
         if name in known and names.count(name) > 1:
             raise InputError(f'{place}: there are two columns "{name}". Remove one.')
@@ -150,6 +152,11 @@ def _header(
             message = f'{place}: the column "{cell}" is ignored. {hint}'
             warnings.warn(message, InputWarning, stacklevel=2)
     return {name: index for index, name in enumerate(names) if name in known}
+
+
+def _unescaped(cell: Any) -> Any:
+    """Exports put a mark before a name that a spreadsheet would take for a formula."""
+    return cell[1:] if isinstance(cell, str) and cell[:2] in ("'=", "'+", "'-", "'@") else cell
 
 
 def _columns(
@@ -170,5 +177,8 @@ def _columns(
         for index, values, codes in builders:
             codes.append(values.setdefault(cells[index] if index < len(cells) else "", len(values)))
     built = zip(places, builders, strict=True)
-    columns = {name: Column(name, list(of[1]), np.array(of[2], np.int64)) for name, of in built}
+    columns = {
+        name: Column(name, [*map(_unescaped, of[1])], np.array(of[2], np.int64))
+        for name, of in built
+    }
     return np.array(lines, np.int64), columns

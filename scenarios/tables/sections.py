@@ -17,9 +17,10 @@ COLUMNS = {
         *("product", "segment", "mean", "sd", "shape", "rate", "probability", "curve", "shock"),
         *("choices", "no_purchase", "utilities", "price_coefficient", "cheapest_of", "budget"),
     ),
-    "bookings": ("product", "bookings"),
+    "bookings": ("product", "bookings", "count"),
 }
 _REQUIRED = {"legs": ("id",), "products": ("id",), "demand": ("product|segment",)}
+_REQUIRED_BOOKINGS = ("product", "bookings|count")
 _NUMBERS = {*COUNTS, *SHARES, "fare", "denied_cost", "mean", "sd", "shape", "rate", "no_purchase"}
 _NUMBERS |= {"price_coefficient", "budget"}
 _OPTIONS = ("file", "sheet", "decimal")
@@ -41,7 +42,7 @@ def expand_tables(document: Map, inherited: Map | None = None) -> None:
             product = row.get("product", "")
             if product in bookings:
                 raise error_at(row, (), f'"{product}" comes twice. Give its total in one row.')
-            bookings.put(product, row.get("bookings", 0), row.place)
+            bookings.put(product, row.get("bookings", row.get("count", 0)), row.place)
 
 
 def _names_file(value: Any) -> bool:
@@ -64,7 +65,7 @@ def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None])
     if not found:
         cause = f"no file {path}. Give a list of rows, or a table's path from this file."
         raise error_at(document, steps, cause)
-    required = _REQUIRED.get(name, COLUMNS[name])
+    required = _REQUIRED.get(name, _REQUIRED_BOOKINGS)
     table = read_table(path, COLUMNS[name], required, name, options.get("sheet"))
     if name in _REQUIRED and not len(table.lines):
         raise InputError(f"{table.source}: there are no rows below the header. Add some.")

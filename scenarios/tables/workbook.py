@@ -13,6 +13,8 @@ from typing import Any
 from scenarios.errors import InputError, unknown
 from scenarios.text import MAX_BYTES, composed
 
+_MOST_READ_WHOLE = 20_000_000
+
 Row = tuple[int, Sequence[Any]]  # its line, and its cells
 
 
@@ -50,8 +52,13 @@ def sheets(path: Path, sheet: str | None, title: str) -> Iterator[dict[str, Iter
         with zipfile.ZipFile(path) as archive:
             if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{path}: the workbook is too large. Save the sheet as .csv.")
+            # Only the slower, whole reading knows which cells are merged.
+            parts = [each for each in archive.infolist() if each.file_size < _MOST_READ_WHOLE]
+            merged = any(b"mergeCell " in archive.read(each) for each in parts)
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            books = [load_workbook(path, read_only=True, data_only=each) for each in (True, False)]
+            books = [
+                load_workbook(path, read_only=not merged, data_only=each) for each in (True, False)
+            ]
     except InputError:
         raise
     except Exception as error:
@@ -69,13 +76,18 @@ def sheets(path: Path, sheet: str | None, title: str) -> Iterator[dict[str, Iter
 
 def _rows(path: Path, books: list[Any], name: str) -> Iterator[Row]:
     try:
-        for book in books:
+        for book in books if books[0].read_only else ():
             book[name].reset_dimensions()  # some programs write the wrong ones
+        merges = [] if books[0].read_only else books[0][name].merged_cells.ranges
+        # A cell that is merged down a column holds for each of its rows.
+        repeats = {
+            (line + 1, of.min_col - 1) for of in merges for line in range(of.min_row, of.max_row)
+        }
+        above: list[Any] = []
         for line, pair in enumerate(zip(*(book[name].rows for book in books), strict=True), 1):
-            yield (
-                line,
-                [_cell(f"{path}[{name}]:{line}", *cells) for cells in zip(*pair, strict=True)],
-            )
+            row = [_cell(f"{path}[{name}]:{line}", *cells) for cells in zip(*pair, strict=True)]
+            above = [above[i] if (line, i) in repeats else cell for i, cell in enumerate(row)]
+            yield line, above
     except InputError:
         raise
     except Exception as error:

@@ -62,7 +62,7 @@ def test_a_belief_changes_the_plan_and_not_the_world(here):
     scenario = one_leg(30, [300, 100], [10, 40])
     yieldsim.save(one_leg(30, [300, 100], [12, 48]), "other.yaml")
     overrides = {"model": "dlp", "belief": {"demand[P0].mean": 12}, "name": "mapping"}
-    policies = ["dlp,belief=1.2", "dlp,belief=120%", "dlp,belief=other.yaml", overrides]
+    policies = ["dlp,belief=1.2", "dlp,belief=+20%", "dlp,belief=other.yaml", overrides]
     for policy in (*policies, "dlp,belief=demand[P0].mean=12"):
         assert yieldsim.solve(scenario, policy).allocation == {"P0": 12, "P1": 18}
     run = yieldsim.run(scenario, ["dlp", *policies], out="r")

@@ -261,7 +261,8 @@ def test_the_exact_bound_sells_what_does_not_fit_when_it_may_not_show():
     )
     scenario["products"][0]["legs"] *= 2
     assert yieldsim.bounds(scenario, "exact")["exact"].value == pytest.approx(100 - 0.5 * 150)
-    assert yieldsim.solve(scenario, "exact-dp,overbook=model").objective == pytest.approx(25)
+    with pytest.warns(yieldsim.InputWarning, match="so low"):
+        assert yieldsim.solve(scenario, "exact-dp,overbook=model").objective == pytest.approx(25)
 
 
 def test_the_bounds_know_that_denying_a_connection_frees_two_seats():

@@ -75,6 +75,22 @@ def test_a_sheet_is_found_by_its_header(here):
     assert products(None, table="fares.xlsx") == products(CLEAN)
 
 
+def test_a_merged_cell_holds_for_each_of_its_rows(here):
+    book = Workbook()
+    for row in (
+        ["id", "legs", "fare", "cancel"],
+        ["Y", "A", 9, 0.2],
+        ["M", None, 5],
+        ["Q", "B", 3],
+    ):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.active.merge_cells("D2:D3")
+    book.save("fares.xlsx")
+    found = [(each.legs, each.cancel) for each in products(None, table="fares.xlsx")]
+    assert found == [(("A",), 0.2), (("A",), 0.2), (("B",), 0)]
+
+
 def test_an_accent_is_the_same_however_it_is_saved(here):
     assert products("id,legs,fare\nZu\u0308rich,A,1")[0].id == "Z\u00fcrich"
 

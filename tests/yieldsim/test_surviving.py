@@ -70,10 +70,48 @@ def test_another_run_is_not_resumed(cli, change, cause):
     assert before == {file: file.read_bytes() for file in Path("r").rglob("*.*")}
 
 
+def test_a_policy_is_not_resumed_with_another_inherited_target(cli):
+    job = ("run", "three-leg", "-p", "rrs,samples=20", "-n", 5, "--out", "r", "--resume")
+    cli(*job, "--target", 80_000)
+    assert "another set of policies" in cli(*job, "--target", 70_000, status=2)
+
+
+@pytest.mark.parametrize("belief", ["belief.yaml", "{demand: forecast.csv}"])
+def test_a_run_keeps_its_own_copy_of_a_belief(cli, belief):
+    Path("in").mkdir()
+    yieldsim.save(one_leg(9, [300, 100], [4, 20]), "in/world.yaml")
+    Path("in/belief.yaml").write_text("extends: world.yaml\ndemand: forecast.csv")
+    Path("in/s.yaml").write_text(
+        f"extends: world.yaml\npolicies: [{{model: emr, belief: {belief}}}]"
+    )
+    Path("in/forecast.csv").write_text("product,mean\nP0,8\nP1,20")
+    whole = yieldsim.run("in/s.yaml", replications=40)
+    cli("run", "in/s.yaml", "-n", 20, "--out", "r")
+    Path("in/forecast.csv").write_text("product,mean\nP0,1\nP1,20")
+    assert "another set of policies" in cli("run", "in/s.yaml", "--out", "r", "--resume", status=2)
+    shutil.rmtree("in")
+    assert_same(yieldsim.run("r/scenario.yaml", replications=40, out="r", resume=True), whole)
+
+
+def test_an_edited_scenario_is_named(here):
+    go()
+    file = Path("r/scenario.yaml")
+    file.write_text(file.read_text().replace("capacity: 200", "capacity: 20"))
+    with pytest.warns(yieldsim.InputWarning, match="has changed since the run"):
+        assert yieldsim.open_run("r").scenario
+
+
+def test_a_resumed_precision_run_stops_where_an_unbroken_one_does(small_parts):
+    whole = go(None, precision=150)
+    folder.part_files(Path("r"))[-1].unlink()
+    assert_same(go(None, precision=150, resume=True), whole)
+
+
 def test_someone_elses_folder_is_not_taken_over(cli):
     cli("init", "mine")
+    Path("mine/outcomes").mkdir()
     assert "already in use" in cli("run", "three-leg", "--out", "mine", "--resume", status=2)
-    assert [file.name for file in Path("mine").iterdir()] == ["scenario.yaml"]
+    assert [file.name for file in Path("mine").rglob("*.*")] == ["scenario.yaml"]
 
 
 @pytest.mark.parametrize("victim", ["outcomes/0000000001-*", "run.json", "scenario.yaml"])

@@ -30,13 +30,14 @@ def check(
     unchecked = [spec.name for spec in loaded.policies if not check_policy(spec, world)]
     network, requests = world.network, Situations.at_opening(world, 0).forecast.mean[0]
     seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
+    seats_left = network.capacity - network.seats_taken(world.held)
     data: dict[str, Any] = {
         "name": loaded.name,
         "legs": len(loaded.legs),
         "products": len(loaded.products),
         "streams": len(loaded.demand),
         "expected_customers": float(world.demand.mean.sum()),
-        "demand_over_capacity": seats_wanted / max(int(network.capacity.sum()), 1),
+        "demand_over_capacity": seats_wanted / max(int(seats_left.clip(0).sum()), 1),
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": unchecked,
         "warnings": list(oddities(loaded)),
@@ -47,6 +48,7 @@ def check(
         f"{count(data['streams'], 'demand stream')}, over {world.horizon:g} {world.unit}.",
         f"{data['expected_customers']:,.1f} customers a departure ask for "
         f"{data['demand_over_capacity']:.2f} times the seats.",
+        *([f"It starts {loaded.as_of}."] if loaded.as_of else []),
         f"Policies: {'; '.join(data['policies'])}",
         *(f"{name} names a Python file. It exists, and was not run." for name in unchecked),
         *(f"warning: {warning}" for warning in data["warnings"]),
@@ -120,8 +122,8 @@ def _write_tables(scenario: "yieldsim.Scenario", path: Path, kind: str) -> str:
     """Write the tables beside `path`, and give the text of the scenario that names them."""
     import pandas as pd
 
-    from analysis.export import write_workbook
-    from analysis.files import require_new, write_new
+    from analysis.export import write_table, write_workbook
+    from analysis.files import require_new
     from scenarios.tables.template import as_tables
     from scenarios.writer import to_yaml
 
@@ -134,5 +136,5 @@ def _write_tables(scenario: "yieldsim.Scenario", path: Path, kind: str) -> str:
     if kind == "xlsx":
         write_workbook(tables, path.with_suffix(".xlsx"))
     for name, table in tables.items() if kind == "csv" else ():
-        write_new(path.with_name(files[name]), table.to_csv(index=False, lineterminator="\n"))
+        write_table(table, path.with_name(files[name]))
     return to_yaml(scenario, **files)

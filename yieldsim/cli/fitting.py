@@ -41,11 +41,11 @@ def fit(
     if plot:
         kind_of(plot, FIGURE_KINDS)
     found = yieldsim.fit(history, network, closures, decimal=decimal, dates=dates)
-    yieldsim.save(found.scenario, out)
     if plot:
         from analysis.plots.style import save
 
         save(found.figure(), plot)
+    yieldsim.save(found.scenario, out)
     rows = [each.to_dict() for each in found.products]
     rates = [key for key in ("cancel", "show_up") if any(key in row for row in rows)]
     cells = [

@@ -63,6 +63,8 @@ def run(
         )
     data = result.to_dict(level)
     saved = [f"Saved in {folder}" + f", where {result.reused:,} were reused" * bool(result.reused)]
+    if loaded.as_of:
+        saved.insert(0, f"It starts {loaded.as_of}. Their fares are in the revenue.")
     if result.precision and not result.precision["met"]:
         asked, reached = (money(result.precision[key]) for key in ("asked", "reached"))
         warn(
