@@ -13,6 +13,7 @@ from scenarios.tables.records import Bookings, Closures, History
 
 BOOKINGS = ("departure", "product", "booked", "cancelled", "showed")
 CLOSURES = ("departure", "product", "closed_from", "closed_to")
+_NOTHING = ("null", "none", "na", "n/a", "nan", "nat", "-", "\\n")  # as databases write it
 _TIMES = ("booked", "cancelled", "closed_from", "closed_to")
 
 
@@ -45,6 +46,7 @@ def read_history(
         both = (record.cancelled == 1) & (record.showed == 1)
         sold.require(~both, "showed", "a booking that was cancelled cannot have shown up.")
     oddities.far_bookings(sold.table, record)
+    oddities.blank_no_shows(sold.table, record)
     if dated:
         oddities.unflown(sold.table, record, leaves)
     if not closures:
@@ -104,6 +106,9 @@ def _is_days(cell: object) -> bool:
 class _Reader:
     def __init__(self, table: Table, decimal: str | None, dates: str | None) -> None:
         self.table = table
+        for name in {*BOOKINGS[3:], *CLOSURES[2:]} & table.columns.keys():
+            cells = table.columns[name].values
+            cells[:] = ["" if str(cell).casefold() in _NOTHING else cell for cell in cells]
         self.numbers = Numbers(table, _TIMES, decimal, 'Say which, with --decimal "," or ".".')
         advice = "Say which, with --dates dmy or mdy."
         self.dates = Dates(table, ("departure", *_TIMES), dates, advice)

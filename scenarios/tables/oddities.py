@@ -35,6 +35,16 @@ def unflown(table: Table, bookings: Bookings, leaves: Floats) -> None:
         )
 
 
+def blank_no_shows(table: Table, bookings: Bookings) -> None:
+    if bookings.showed is None or (bookings.showed == 0).any():
+        return
+    blank = np.isnan(bookings.showed) & (
+        True if bookings.cancelled is None else bookings.cancelled == 0
+    )
+    if blank.any() and (bookings.showed == 1).any():
+        _warn(table, blank, 'showed: an empty cell is taken as unknown. Write "no" for a no-show.')
+
+
 def unmatched(table: Table, matched: Flags) -> None:
     if len(matched) and not matched.any():
         raise InputError(
@@ -57,7 +67,8 @@ def sales_while_closed(table: Table, bookings: Bookings, closures: Closures) -> 
     starts, sales = place(closures, closures.start), place(bookings, bookings.days)
     order = np.argsort(starts)
     reached = np.r_[-np.inf, np.maximum.accumulate(place(closures, closures.end)[order])]
-    inside = reached[starts[order].searchsorted(sales - 0.01)] > sales + 0.01
+    slack = span / 1000  # a log of closures is seldom exact
+    inside = reached[starts[order].searchsorted(sales - slack)] > sales + slack
     if inside.mean() > 0.01:
         _warn(
             table,

@@ -30,6 +30,13 @@ def test_a_product_that_leaves_twice_on_a_date_makes_two_departures(here):
     assert read(["2025-03-11 06:00,Y,2025-03-01", "2025-03-11 18:00,Y,2025-03-01"]).departures == 2
 
 
+def test_a_databases_word_for_nothing_is_an_empty_cell(here):
+    found = read(["1,Y,9,NULL", "1,Y,8,3", "1,Y,7,-"], more=",cancelled")
+    assert found.bookings.cancelled.tolist() == [0, 1, 0]
+    with pytest.warns(yieldsim.InputWarning, match="h.csv:3: showed: an empty cell"):
+        read(["1,Y,9,yes", "1,Y,8,"], more=",showed")
+
+
 def test_closures_of_other_departures_are_not_counted(here):
     with pytest.warns(yieldsim.InputWarning, match=r"c.csv:3: ignoring 1 closure"):
         found = read(["1,Y,9"], ["1,Y,5,2", "2,Y,5,2"])
