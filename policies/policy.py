@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from policies import registry
+from policies.assembly import choose_control, refuse_unknown_options
 from policies.attrition.boarding import least_cost_denial
 from policies.chain import Chain
-from policies.controls import CONTROLS, Control, RuleMaker
+from policies.controls import Control
 from policies.failures import failure
 from policies.forecasting.belief import believed, by_product
 from policies.forecasting.evidence import Evidence, Memory, watch_for
@@ -22,18 +23,12 @@ from policies.plan import Plan
 from policies.schedule import Schedule
 from policies.stance import Stance
 from scenarios.arrays import Ints
-from scenarios.errors import InputError, unknown
+from scenarios.errors import InputError
 from scenarios.policy_spec import PolicySpec, plugin_file
 from scenarios.world import World
 from sim.inventory import open_inventory
 from sim.protocol import Decision, Observation, observe
 from sim.watching import Watch
-
-
-class UnknownOptionError(InputError):
-    """No part of the policy has the option."""
-
-    option: str
 
 
 class Policy:
@@ -54,10 +49,10 @@ class Policy:
             self._until = dict(pairwise([*self.epochs, world.horizon]))
             self.burn_in, self.watch = self._learning(planned)
             self.opening, self._opening_limits = self._see(self._start(range(1)), None)
-            self.control = self._control()
+            self.control = choose_control(spec, self.model, world, lambda: self.opening_plan)
         except InputError as error:
             raise spec.error(str(error)) from error.__cause__
-        self._refuse_unknown_options()
+        refuse_unknown_options(spec, (self._named, self.control, self.schedule, self.overbooking))
         aim = getattr(self.model, "target", None)
         self.target = float(aim) if isinstance(aim, int | float) else None
         self.compiled = not isinstance(self.control, Control)
@@ -189,46 +184,6 @@ class Policy:
             self.spec = replace(self.spec, options=options)
         model: Model = configure(cls, options)
         return model
-
-    def _control(self) -> RuleMaker:
-        suitable = self.model.controls()
-        if suitable is None:
-            given = self.opening_plan.parts().keys()
-            plain = {name: CONTROLS[name] for name in ("nested", "partitioned", "bid-price")}
-            suitable = tuple(name for name, cls in plain.items() if given >= set(cls().needs()))
-        if "bid-price" in suitable and self.model.priced and "choice" not in self.schedule.ignore:
-            suitable = tuple(dict.fromkeys([*suitable, "offer-set"]))
-        wanted = self.spec.control or next(iter(suitable), None)
-        if wanted is None:
-            raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")
-        control: RuleMaker = configure(registry.find("control", wanted), self.spec.options)
-        if wanted in CONTROLS and wanted not in suitable:
-            choices = " or ".join(suitable).replace(" or ", ", ", max(len(suitable) - 2, 0))
-            choices = choices or "a control of your own"
-            when = " with overbook=model" * (self.overbooking.overbook == "model")
-            raise InputError(f"the {wanted} control does not suit this model{when}. Use {choices}.")
-        if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:
-            raise InputError(
-                "rank=own needs bid prices, which this model does not give. "
-                "Use rank=dlp, shadow, fare or class."
-            )
-        if wanted == "nested" and "rank" in self.spec.options and self.model.ranks_by_leg:
-            raise InputError("this model ranks the products on each leg itself. Remove rank.")
-        control.check(self.world.network)
-        return control
-
-    def _refuse_unknown_options(self) -> None:
-        parts = (self._named, self.control, self.schedule, self.overbooking)
-        known = [name for part in parts for name in declared(type(part))]
-        for option in self.spec.options:
-            if option not in known:
-                cause = unknown("option", option, known)
-                for name, control in CONTROLS.items():
-                    if option in declared(control):
-                        cause = f"{option} belongs to the {name} control. Name that one."
-                error = UnknownOptionError(str(self.spec.error(cause)))
-                error.option = option
-                raise error
 
 
 def check_policy(spec: PolicySpec, world: World) -> bool:

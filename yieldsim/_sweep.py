@@ -9,7 +9,8 @@ from typing import Any
 
 from analysis.folder import require_unused
 from analysis.sweep import Point, Sweep
-from policies.policy import Policy, UnknownOptionError
+from policies.assembly import UnknownOptionError
+from policies.policy import Policy
 from scenarios.grid import Grid, Vary, is_field, points, read_grid
 from scenarios.loader import Source, load
 from scenarios.policy_spec import PolicySpec

@@ -263,7 +263,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_outcomes(here):
         assert run.poll() is None
         workers[0].kill()
         assert run.wait(200) == 0
-    assert_same(yieldsim.open_run("r"), local)
+        assert_same(yieldsim.open_run("r"), local)
+
+        # With its last worker gone, a run stops and keeps what it has.
+        impatient = f"import yieldsim._cluster as d; d._WORKER_SECONDS = 1; {SAVING_OFTEN}"
+        job = ["-p", "fcfs", "-n", 10**7, "--scheduler", address, "--out", "cut", "--json"]
+        run = stack.enter_context(started("-c", impatient, "run", "three-leg", *job))
+        wait_until(lambda: saved("cut") or run.poll() is not None)
+        workers[1].kill()
+        assert run.wait(200) == 1
+    assert not yieldsim.open_run("cut").complete
 
 
 @pytest.mark.long
