@@ -155,6 +155,8 @@ def read_manifest(path: Path) -> Manifest:
         runs = [found.parent for found in path.glob(f"*/{MANIFEST}")]
         latest = max(runs, key=lambda run: run.stat().st_mtime, default=None)
         hint = f"Did you mean {latest}?" if latest else "`yieldsim run` makes one."
+        if (path / "sweep.csv").is_file():
+            hint = f"It is a sweep, with a run for each point. {hint}"
         cause = f"it has no {MANIFEST}" if path.exists() else "it does not exist"
         raise InputError(f"{path} is not a run folder: {cause}. {hint}")
     try:

@@ -96,7 +96,7 @@ def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Tab
         for row in rows
     ]
     return [
-        tables.Table(["policy", "mean", f"gap to {name}", "share of it"], gaps),
+        tables.Table(["policy", "mean", f"gap to {name}", "gap, in %"], gaps),
         tables.bounds_table(bounds.bounds)._replace(best=list(bounds.bounds).index(name)),
     ]
 

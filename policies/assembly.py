@@ -5,19 +5,13 @@ from collections.abc import Callable, Iterable
 from policies import registry
 from policies.controls import CONTROLS, RuleMaker
 from policies.model import Model
-from policies.options import Configurable, configure, declared
+from policies.options import Configurable, UnknownOptionError, configure, declared
 from policies.overbooking import Overbooking
 from policies.plan import Plan
 from policies.schedule import Schedule
 from scenarios.errors import InputError, unknown
 from scenarios.policy_spec import PolicySpec
 from scenarios.world import World
-
-
-class UnknownOptionError(InputError):
-    """No part of the policy has the option."""
-
-    option: str
 
 
 def choose_control(
@@ -66,7 +60,7 @@ def refuse_unknown_options(spec: PolicySpec, parts: Iterable[Configurable]) -> N
             cause = unknown("option", option, known)
             for name, control in CONTROLS.items():
                 if option in declared(control):
-                    cause = f"{option} belongs to the {name} control. Name that one."
-            error = UnknownOptionError(str(spec.error(cause)))
-            error.option = option
-            raise error
+                    cause = (
+                        f"{option} belongs to the {name} control. Name that one, as MODEL:{name}."
+                    )
+            raise UnknownOptionError(option, cause)

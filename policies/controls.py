@@ -1,8 +1,9 @@
 """Controls: how a plan answers requests. Each turns a plan into a rule for the engines."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from policies.model import Model
 from policies.options import Configurable
 from policies.plan import Plan
 from policies.ranking import Rank, ranks
-from scenarios.arrays import Ints, floats
+from scenarios.arrays import Floats, Ints, floats
 from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.world import World
@@ -129,7 +130,7 @@ class Request(NamedTuple):
     """A product that a customer would buy, and the state of the departure at that moment."""
 
     product: int  # its position in `network.products`
-    fare: float
+    fare: float  # to set against bid prices: where bookings cancel, net and for each that lasts
     time: float  # days or periods since sales opened
     time_left: float
     seats_left: Ints  # (legs,)
@@ -154,12 +155,16 @@ class Control(RuleMaker):
         for array in (own.allocation, own.bid_prices):
             if array is not None:
                 array.flags.writeable = False  # the opening plan serves every departure
-        return _PythonRule(self, own, situations, policy)
+        return _PythonRule(
+            self, own, plan.rule, model.comparable_fares(situations.network), situations, policy
+        )
 
 
 class _PythonRule(NamedTuple):
     control: Control
     plan: Plan
+    moving: Any  # a dynamic model's own rule
+    fares: Floats
     at_solve: Situations
     policy: str
 
@@ -167,7 +172,7 @@ class _PythonRule(NamedTuple):
         time_left = self.at_solve.world.horizon - moment.time
         request = Request(
             product,
-            float(moment.network.fares[product]),
+            float(self.fares[product]),
             moment.time,
             time_left,
             moment.seats_left.copy(),
@@ -175,8 +180,11 @@ class _PythonRule(NamedTuple):
             moment.booked - self.at_solve.lasting[0],
             moment.network,
         )
+        plan = self.plan
+        if hasattr(self.moving, "bid_prices"):
+            plan = replace(plan, bid_prices=np.nan_to_num(self.moving.bid_prices(moment)))
         try:
-            answer: bool | None = self.control.accepts(request, self.plan)
+            answer: bool | None = self.control.accepts(request, plan)
             if answer is None:
                 raise TypeError("accepts() must return True or False, not None.")
             return bool(answer)

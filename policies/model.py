@@ -10,6 +10,7 @@ from policies.linear.network_lp import network_lp
 from policies.options import Configurable
 from policies.plan import Plan
 from scenarios.arrays import Floats, Ints
+from scenarios.network import Network
 from scenarios.world import World
 
 
@@ -39,6 +40,7 @@ class Model(Configurable, ABC):
     learns = False  # set if its prior differs from one departure to the next
     own_attrition = False  # it sees fares and demand as they are, and allows for attrition itself
     overbooks = False  # it can be left to decide how far to overbook
+    fixed_prices = False  # its prices stand between solves, however many book
     any_capacity = False  # its legs may have more seats at a later solve than they had at opening
 
     @abstractmethod
@@ -55,6 +57,10 @@ class Model(Configurable, ABC):
     def adapted(self, to: Circumstances) -> "Model":
         """The model to use. One that has another form for some circumstances gives that."""
         return self
+
+    def comparable_fares(self, network: Network) -> Floats:
+        """(products,) the fares in the terms of its bid prices."""
+        return network.fares
 
     def booking_limits(self) -> Ints | None:
         """(legs,) the most bookings that a model that overbooks wants to hold, if it has a most."""

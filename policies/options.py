@@ -11,6 +11,14 @@ from scenarios.errors import InputError
 from scenarios.fields import convert
 
 
+class UnknownOptionError(InputError):
+    """No part of the policy has the option, or it means nothing beside the policy's others."""
+
+    def __init__(self, option: str, message: str = "") -> None:
+        super().__init__(message or option)
+        self.option = option
+
+
 @dataclass_transform(kw_only_default=True)
 class Configurable:
     """A subclass's annotated attributes, or else the arguments of its `__init__`, are options."""

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from policies.options import Configurable
+from policies.options import Configurable, UnknownOptionError
 from scenarios.errors import InputError, InputWarning
 from scenarios.fields import Positive
 from scenarios.world import World
@@ -31,7 +31,8 @@ class Overbooking(Configurable):
     def check(self, world: World) -> None:
         for option, rules in _OPTIONS.items():
             if getattr(self, option) is not None and self.overbook not in rules:
-                raise InputError(f"{option} goes with overbook={' or '.join(rules)}.")
+                cause = f"{option} goes with overbook={' or '.join(rules)}."
+                raise UnknownOptionError(option, cause)
         if self.overbook == "service" and self.max_denied is None:
             raise InputError("overbook=service needs max_denied, in 10,000 passengers. Add it.")
         if self.overbook == "none":

@@ -17,7 +17,7 @@ from policies.forecasting.belief import believed, by_product
 from policies.forecasting.evidence import Evidence, Memory, watch_for
 from policies.forecasting.situation import Situations
 from policies.model import Circumstances, Model
-from policies.options import configure, declared
+from policies.options import UnknownOptionError, configure, declared
 from policies.overbooking import Overbooking
 from policies.plan import Plan
 from policies.schedule import Schedule
@@ -50,9 +50,12 @@ class Policy:
             self.burn_in, self.watch = self._learning(planned)
             self.opening, self._opening_limits = self._see(self._start(range(1)), None)
             self.control = choose_control(spec, self.model, world, lambda: self.opening_plan)
+            parts = (self._named, self.control, self.schedule, self.overbooking)
+            refuse_unknown_options(spec, parts)
+        except UnknownOptionError as error:
+            raise UnknownOptionError(error.option, str(spec.error(str(error)))) from None
         except InputError as error:
             raise spec.error(str(error)) from error.__cause__
-        refuse_unknown_options(spec, (self._named, self.control, self.schedule, self.overbooking))
         aim = getattr(self.model, "target", None)
         self.target = float(aim) if isinstance(aim, int | float) else None
         self.compiled = not isinstance(self.control, Control)
@@ -76,6 +79,20 @@ class Policy:
     def bytes_per_departure(self) -> int:
         self.open()
         return self.model.bytes_per_departure if len(self.epochs) > 1 or self.burn_in else 0
+
+    @property
+    def caution(self) -> str | None:
+        """Why the policy, though valid, is unlikely to be what was meant."""
+        if (
+            self.overbooking.overbook == "model"
+            and self.model.fixed_prices
+            and len(self.epochs) < 2
+        ):
+            return (
+                f'policy "{self.name}" closes a product only when it solves again, so it may deny '
+                "very many. Add solves=20, or use dpd."
+            )
+        return None
 
     def open(self) -> Decision:
         """Make the opening solve, once. This is where a plan that lacks a part is refused."""
@@ -123,6 +140,7 @@ class Policy:
         limits = stance.limits(observation, situations.forecast)
         situations.seats_left = stance.seats_left(observation, limits)
         situations.lasting = stance.lasting(observation).round().astype(np.int64, copy=False)
+        situations.refunds_due = stance.refunds_due(observation)
         return situations, limits
 
     def _decision(self, plan: Plan, situations: Situations, limits: Ints) -> Decision:
@@ -141,7 +159,7 @@ class Policy:
         if schedule.forecast == "history":
             return schedule.burn_in, watch_for(world, self.epochs)
         for option in {"burn_in", "memory", "unconstrain"} & self.spec.options.keys():
-            raise InputError(f"{option} goes with forecast=history.")
+            raise UnknownOptionError(option, f"{option} goes with forecast=history.")
         learns = schedule.forecast == "bayes" and world.demand.uncertain and len(self.epochs) > 1
         return 0, watch_for(world, self.epochs) if learns and schedule.observes == "sales" else None
 

@@ -15,6 +15,7 @@ from policies.model import Model
 from policies.overbooking import Overbooking
 from scenarios.arrays import Floats, Ints, floats, ints
 from scenarios.world import World
+from sim.inventory import worth
 from sim.protocol import Allowance, Observation
 
 UNLIMITED = 2**40
@@ -83,6 +84,13 @@ class Stance:
     def lasting(self, seen: Observation) -> Floats | Ints:
         """(departures, products) the bookings held that the model should count."""
         return self._attrition.expected(seen.time, seen.booked) if self._thins else seen.booked
+
+    def refunds_due(self, seen: Observation) -> Floats:
+        """(departures,) what the bookings held should still get back, as the model sees it."""
+        if not self._thins:
+            return np.zeros(len(seen.booked))
+        network, leaving = self._real.network, 1 - self._attrition.staying(seen.time)
+        return worth(seen.booked, network.fares * network.refund * leaving)
 
     def limits(self, seen: Observation, forecast: Forecast) -> Ints:
         """(departures or 1, legs) on the bookings that last, given the forecast of them."""

@@ -1,5 +1,6 @@
 """`run`: simulate, save as it goes, and take up what an earlier run left."""
 
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from analysis.manifest import Manifest
 from analysis.precision import DEFAULT_CAP, FIRST_STAGE, Precision
 from analysis.run import Run
 from policies.policy import Policy
-from scenarios.errors import InputError
+from scenarios.errors import InputError, InputWarning
 from scenarios.fields import Count, convert
 from scenarios.loader import Source, load
 from scenarios.schema import Scenario
@@ -62,8 +63,10 @@ def run(
         bar = stack.enter_context(progress_bar(wanted, progress))
         job = make_job(scenario, engine)
         # As the policies have them: with any target that they took from the scenario.
-        specs = tuple(policy.spec for policy in job.policies if isinstance(policy, Policy))
-        scenario = scenario.model_copy(update={"policies": specs})
+        built = [policy for policy in job.policies if isinstance(policy, Policy)]
+        scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in built)})
+        for caution in filter(None, (each.caution for each in built)):
+            warnings.warn(caution, InputWarning, stacklevel=2)
         simulate = partial(run_job, job, workers=workers)
         if scheduler:
             from yieldsim._cluster import connect

@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis.folder import require_unused
 from analysis.sweep import Point, Sweep
-from policies.assembly import UnknownOptionError
+from policies.options import UnknownOptionError
 from policies.policy import Policy
 from scenarios.grid import Grid, Vary, is_field, points, read_grid
 from scenarios.loader import Source, load
@@ -75,19 +75,17 @@ def _variants(
     """Each policy's name, at each setting of the options that it has, with the spec for that."""
     variants, refusals = [], {}
     for spec in specs:
-        own = dict(options)
-        while True:
-            varied = [(spec.name, chosen, _with_options(spec, chosen)) for chosen in points(own)]
-            try:
-                for _, _, each in varied:
-                    Policy(each, world, seed=0)
-                break
-            except UnknownOptionError as error:
-                if error.option not in own:
-                    raise
-                del own[error.option]
-                refusals[error.option] = error
-        variants += varied
+        for chosen in points(options):
+            while True:
+                try:
+                    Policy(varied := _with_options(spec, chosen), world, seed=0)
+                    break
+                except UnknownOptionError as error:
+                    if error.option not in chosen:
+                        raise
+                    del chosen[error.option]
+                    refusals[error.option] = error
+            variants.append((spec.name, chosen, varied))
     for option, refusal in refusals.items():
         if not any(option in chosen for _, chosen, _ in variants):
             raise refusal
@@ -96,7 +94,11 @@ def _variants(
 
 
 def _with_options(spec: PolicySpec, options: dict[str, Any]) -> PolicySpec:
-    name = spec.name
+    name, options = spec.name, dict(options)
+    if control := options.pop("control", None):
+        head, comma, rest = name.partition(",")
+        name = f"{head.removesuffix(f':{spec.control}')}:{control}{comma}{rest}"
+        spec = replace(spec, control=str(control))
     for key, value in options.items():
         name = re.sub(rf",\s*{re.escape(key)}\s*=[^,]*", "", name) + f",{key}={value}"
     return replace(spec, name=name, options=spec.options | options)

@@ -13,6 +13,7 @@ from scenarios.arrays import floats, ints
 from scenarios.demand import Choices, Demand
 from scenarios.errors import InputError
 from scenarios.loader import load
+from scenarios.overrides import Overrides
 from scenarios.schema import Scenario
 from scenarios.world import World
 
@@ -75,15 +76,22 @@ def _scenario(real: Scenario, belief: Any) -> Scenario:
     if isinstance(belief, Mapping):
         if all(key in belief for key in _WHOLE):
             return load(belief).model_copy(update={"as_of": real.as_of})
-        return load(real, belief)
+        return _overridden(real, belief)
     if isinstance(belief, str) and "=" in belief:
-        return load(real, [belief])
+        return _overridden(real, [belief])
     if match := _SCALE.fullmatch(str(belief)):
         sign, number, percent = match.groups()
         scale = float(sign + number) / (100 if percent else 1) + bool(sign and percent)
         if scale >= 0:
             return _scaled(real, scale)
     raise InputError("expected a scale such as 1.2 or +20%, a scenario, or a mapping of overrides.")
+
+
+def _overridden(real: Scenario, overrides: Overrides) -> Scenario:
+    changed = load(real, overrides)
+    if changed.legs != real.legs:
+        raise InputError("a policy always knows its legs and their seats. Remove that change.")
+    return changed
 
 
 def _scaled(real: Scenario, scale: float) -> Scenario:

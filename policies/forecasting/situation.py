@@ -28,6 +28,7 @@ class Situations:
         self.seats_left = observation.seats_left  # (departures, legs)
         self.booked = observation.booked  # (departures, products)
         self.lasting = observation.booked  # those of them that should last
+        self.refunds_due = np.zeros(len(self.booked))  # (departures,) expected, on those bookings
         self.forecast = forecast
 
     @classmethod
@@ -39,8 +40,9 @@ class Situations:
 
     @cached_property
     def revenue(self) -> Floats:
-        """(departures,) fares less refunds so far."""
-        return revenue(self.world.real.network, self.booked, self.observation.cancelled)
+        """(departures,) fares so far, less the refunds that are paid or to be expected on them."""
+        cancelled = self.observation.cancelled
+        return revenue(self.world.real.network, self.booked, cancelled) - self.refunds_due
 
     def __len__(self) -> int:
         return len(self.seats_left)
@@ -67,7 +69,7 @@ class Situation:
 
     @property
     def revenue(self) -> float:
-        """Fares less refunds so far."""
+        """Fares so far, less the refunds that are paid or to be expected on them."""
         return float(self._block.revenue[self._row])
 
     @cached_property
@@ -84,4 +86,5 @@ class Situation:
         alone = Observation._make([seen.time, *(part[rows] for part in seen[1:])])
         single = Situations(block.world, alone, block.seed, block.forecast[rows], block.until)
         single.seats_left, single.lasting = block.seats_left[rows], block.lasting[rows]
+        single.refunds_due = block.refunds_due[rows]
         return single

@@ -14,6 +14,7 @@ from policies.forecasting.time_grid import TimeGrid, requests_per_step
 from policies.model import BlockModel
 from policies.plan import Plan
 from scenarios.arrays import Floats, Ints, floats
+from scenarios.network import Network
 from sim.rules.booking_values import BookingValues
 from sim.rules.seat_values import SeatValues
 
@@ -28,6 +29,9 @@ class BookingDecomposition(BlockModel):
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
+
+    def comparable_fares(self, network: Network) -> Floats:
+        return self.attrition.seat_fares
 
     def booking_limits(self) -> Ints:
         return self.programs.limits

@@ -22,7 +22,7 @@ class ChoiceBasedLP(BlockModel):
 
     spans: Width = 10
 
-    overbooks = any_capacity = knows_choice = True
+    overbooks = any_capacity = knows_choice = fixed_prices = True
     timetabled = False  # whether the control follows the primal plan
 
     def controls(self) -> tuple[str, ...]:
@@ -30,6 +30,7 @@ class ChoiceBasedLP(BlockModel):
 
     def adapted(self, to: Circumstances) -> Model:
         self.timetabled = to.control == "offer-plan"
+        self.fixed_prices = not self.timetabled
         return DeterministicLP().adapted(to) if to.ignores_choice else self
 
     def prepare(self, opening: Situation) -> None:

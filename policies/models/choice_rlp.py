@@ -31,7 +31,7 @@ class ChoiceRandomisedLP(Model):
     gap: Share = 0.002
     nodes: Nodes = 100
 
-    overbooks = any_capacity = knows_choice = True
+    overbooks = any_capacity = knows_choice = fixed_prices = True
 
     def controls(self) -> tuple[str, ...]:
         return ("offer-set", "bid-price")

@@ -45,7 +45,7 @@ class ConstrainedVarianceLP(Model):
     def __post_init__(self) -> None:
         if (self.ratio is None) == (self.theta is None):
             raise InputError(
-                "give ratio, or theta to take the ratio of that emvlp solution, but not both."
+                "give one of ratio and theta, which takes the ratio of that emvlp solution."
             )
 
     def controls(self) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ from policies.forecasting.situation import Situation, Situations
 from policies.forecasting.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
 from policies.model import BlockModel, Circumstances
 from policies.plan import Plan
-from scenarios.arrays import floats, ints
+from scenarios.arrays import Floats, floats, ints
+from scenarios.network import Network
 from scenarios.world import World
 from sim.rules.network_values import NetworkValues
 from sim.rules.protocol import Moment
@@ -48,6 +49,9 @@ class ExactDP(BlockModel):
             self.bytes_per_departure = 8 * program.states.size * program.grid.steps
         else:
             self._tables = program.solve(opening, program.grid.steps + 1)
+
+    def comparable_fares(self, network: Network) -> Floats:
+        return self._program.attrition.net_fares
 
     def solve_block(self, situations: Situations) -> Plan:
         network, program, states = situations.network, self._program, self._program.states

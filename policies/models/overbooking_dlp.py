@@ -8,6 +8,7 @@ from policies.forecasting.situation import Situation, Situations
 from policies.model import BlockModel
 from policies.plan import Plan
 from scenarios.arrays import Floats
+from scenarios.network import Network
 from sim.rules.thresholds import Thresholds
 
 _NOISE = 1e-7  # in a difference of two optima, as a share of a fare
@@ -16,7 +17,7 @@ _NOISE = 1e-7  # in a difference of two optima, as a share of a fare
 class OverbookingDLP(BlockModel):
     """Accept when the net fare covers the seats, or the denial, that a booking should bring."""
 
-    own_attrition = overbooks = True
+    own_attrition = overbooks = fixed_prices = True
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
@@ -24,6 +25,9 @@ class OverbookingDLP(BlockModel):
     def prepare(self, opening: Situation) -> None:
         self.attrition = Attrition(opening.forecast.world, overbooks=True)
         self.lp = OverbookingLP(self.attrition)
+
+    def comparable_fares(self, network: Network) -> Floats:
+        return self.attrition.seat_fares
 
     def solve_block(self, situations: Situations) -> Plan:
         coming = self.attrition.expected(situations.time, situations.booked)

@@ -12,7 +12,7 @@ class RandomisedLP(Model):
 
     samples: Samples = 1000
 
-    overbooks = any_capacity = True
+    overbooks = any_capacity = fixed_prices = True
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)

@@ -36,7 +36,9 @@ class ShortfallModel(Model):
     def solve(self, situation: Situation) -> Plan:
         sample = self.sample(situation)
         shortfall = Shortfall(sample, self.target - situation.revenue, self.gap, self.nodes)
-        allocation, fallback = self.allocate(shortfall, opening=situation.time == 0)
+        # Only the solve that all departures share can refuse the run.
+        opening = situation.time == 0 and not self.learns
+        allocation, fallback = self.allocate(shortfall, opening)
         return Plan(
             allocation=allocation.seats,
             objective=sample.mean(allocation.seats) * sample.unit,
@@ -76,7 +78,7 @@ class RiskConstrained(ShortfallModel):
 
     def __post_init__(self) -> None:
         if (self.max_risk is None) == (self.penalty is None):
-            raise InputError("give max_risk or penalty, but not both.")
+            raise InputError("give one of max_risk and penalty.")
 
     def sample(self, situation: Situation) -> DemandSample:
         return DemandSample(situation, self.samples, self.width)

@@ -90,3 +90,12 @@ def test_the_frontier_greys_the_dominated():
     best, beaten = (line.get_color() for line in figure.axes[0].lines[1:])
     assert beaten[1:3] == beaten[3:5] == beaten[5:7]
     assert best[1:3] != best[5:7]
+
+
+def test_an_option_is_varied_only_where_it_means_something():
+    vary = {"overbook": ["none", "service"], "max_denied": [5, 50], "control": ["nested"]}
+    (run,) = yieldsim.sweep("no-shows", vary, "dlp:bid-price", replications=5).runs
+    assert run.policies == [
+        "dlp:nested,overbook=none",
+        *(f"dlp:nested,overbook=service,max_denied={level}" for level in (5, 50)),
+    ]

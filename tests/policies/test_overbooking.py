@@ -294,5 +294,10 @@ def test_a_service_level_holds_when_the_class_that_is_sold_shows_up_most(model):
 def test_a_leg_with_no_seats_is_not_overbooked_at_a_loss(model):
     scenario = one_leg(0, [100], [5], show_up=0.9, denied_cost=400)
     assert not yieldsim.run(
-        scenario, f"{model},overbook=model", replications=9
+        scenario, f"{model},overbook=model,solves=2", replications=9
     ).outcomes.sales.any()
+
+
+def test_an_lp_that_overbooks_without_solving_again_gets_a_warning():
+    with pytest.warns(yieldsim.InputWarning, match="Add solves=20"):
+        yieldsim.run("no-shows", "dlp,overbook=model", replications=2)

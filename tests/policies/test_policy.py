@@ -216,3 +216,12 @@ def test_a_policy_may_be_chosen_by_name_and_take_numpy_numbers():
     revenue = run.revenue["dlp,solves=2"]
     worst = yieldsim.trace(run.scenario, replication=revenue.argmin())
     assert worst.events["revenue"].iloc[-1] == revenue.min()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "model"), [("cancellations", "dlp"), ("cancellations", "dpd"), ("no-shows", "dpd")]
+)
+def test_a_users_control_gets_fares_and_prices_that_compare(scenario, model):
+    plain = f"{model}:{EXAMPLES / 'my_policy.py'}:LastSeatsPremium,premium=0"
+    built_in, mine = yieldsim.run(scenario, [model, plain], replications=5).revenue.values()
+    assert mine == pytest.approx(built_in)

@@ -235,3 +235,22 @@ def test_the_risk_models_run_where_nothing_can_be_earned(scenario):
     policies += ["utility-dp,aversion=1", "target"]
     run = yieldsim.run(scenario, policies, replications=2, targets=10)
     assert not run.outcomes["revenue"].any()
+
+
+def test_a_target_does_not_count_on_fares_that_will_be_refunded():
+    seen = []
+
+    class Looking(yieldsim.Model):
+        def solve(self, situation):
+            seen.append(situation.revenue)
+            return yieldsim.Plan(bid_prices=[0])
+
+    scenario = one_leg(200, [10], [0.01], cancel=0.9, refund=0.5)
+    yieldsim.solve(scenario | {"as_of": {"days": 99.9, "bookings": {"P0": 100}}}, Looking)
+    assert seen[-1] == pytest.approx(1000 * (1 - 0.9 * 0.5), rel=0.01)
+
+
+def test_a_risk_limit_that_a_learned_forecast_misses_is_a_fallback():
+    policy = "pmp-rc,target=5000,max_risk=0,samples=10,forecast=history,burn_in=1"
+    run = yieldsim.run(one_leg(20, [300, 100], [6, 20]), policy, replications=3)
+    assert run.outcomes["fallbacks"].all()

@@ -14,6 +14,7 @@ from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
 
 _POLICIES = ["dpd", "lagrangian", "dpd,rounds=8,pairs=true"]
+_BOUNDS = "dlp,alp,lagrangian"
 _ENDINGS = (".txt", ".yaml", ".yml")
 
 
@@ -24,8 +25,8 @@ def benchmark(
         Option("--policy", "-p", metavar="POLICY", help=f"By default {'; '.join(_POLICIES)}."),
     ] = None,
     only: Annotated[
-        str, Option("--bounds", metavar="A,B", help="The bounds to compute.")
-    ] = "dlp,alp,lagrangian",
+        str | None, Option("--bounds", metavar="A,B", help=f"By default {_BOUNDS}.")
+    ] = None,
     replications: Annotated[
         int, Option("--replications", "-n", metavar="N", help="Departures of each instance.")
     ] = 2000,
@@ -47,12 +48,14 @@ def benchmark(
         kind_of(out, TABLE_KINDS)
     # Read them all first, so that a bad file costs no work.
     scenarios = {file: yieldsim.load(file) for file in _instances(folder)}
+    if any(stream.segment for each in scenarios.values() for stream in each.demand):
+        policies, only = policies or ["cdlp", "dpd"], only or f"{_BOUNDS},cdlp"
     rows = []
     with progress_bar(len(scenarios) * replications, not as_json) as advance:
         for file, scenario in scenarios.items():
             settings: dict[str, Any] = {"replications": replications, "seed": seed}
             try:
-                bounds = yieldsim.bounds(scenario, only, **settings)
+                bounds = yieldsim.bounds(scenario, only or _BOUNDS, **settings)
                 run = yieldsim.run(scenario, policies or _POLICIES, workers=workers, **settings)
             except InputError as error:
                 raise InputError(f"{file}: {error}") from None
@@ -118,6 +121,8 @@ def _table(rows: list[dict[str, Any]], shares: dict[str, float | None]) -> Table
 
 def _notes(rows: list[dict[str, Any]], replications: int) -> list[str | Table]:
     notes = [f"Revenues are means ± standard errors, over {count(replications, 'departure')}."]
+    if not all(row["bounds"] for row in rows):
+        notes.append("The shares leave out the instances that have no bound.")
     for row in rows:
         notes += [
             f"{row['name']}: {name} is left out: {why}" for name, why in row["omitted"].items()
