@@ -142,7 +142,7 @@ def test_with_cancellations_the_exact_bound_is_brute_force_and_no_policy_beats_i
     found, best = yieldsim.bounds(scenario), best_by_brute_force(scenario)
     assert found["exact"].value == pytest.approx(best)
     assert best <= found["dlp"].value
-    policies = [f"{model},overbook=model" for model in ("exact-dp", "dpd", "dlp", "spc")]
+    policies = [f"{model},overbook=model" for model in ("exact-dp", "dpd", "dlp,solves=2", "spc")]
     rows = yieldsim.run(scenario, policies, replications=20_000).describe()
     assert all(row["mean"] < best + 4 * row["se"] for row in rows)
     assert rows[0]["mean"] > 0.99 * best - 4 * rows[0]["se"]

@@ -38,7 +38,8 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
         except BrokenPipeError:
             raise  # Typer ends quietly when the reader has gone
         except (Exception, KeyboardInterrupt, SystemExit) as error:
-            if os.environ.get("YIELDSIM_DEBUG"):
+            # Rich exits by itself when the reader has gone.
+            if os.environ.get("YIELDSIM_DEBUG") or isinstance(error.__context__, BrokenPipeError):
                 raise
             print(_complaint(error), file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
