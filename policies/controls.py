@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from scenarios.world import World
 from sim.rules.assortment import Shelf
 from sim.rules.limits import LegNests, Nests, Partitions
 from sim.rules.offer_sets import OfferSets, Rates
-from sim.rules.protocol import Moment, Rule
+from sim.rules.protocol import Moment, Rule, moving_prices
 from sim.rules.thresholds import Thresholds
 
 
@@ -163,7 +163,7 @@ class Control(RuleMaker):
 class _PythonRule(NamedTuple):
     control: Control
     plan: Plan
-    moving: Any  # a dynamic model's own rule
+    model_rule: object  # a dynamic model's own
     fares: Floats
     at_solve: Situations
     policy: str
@@ -181,8 +181,8 @@ class _PythonRule(NamedTuple):
             moment.network,
         )
         plan = self.plan
-        if hasattr(self.moving, "bid_prices"):
-            plan = replace(plan, bid_prices=np.nan_to_num(self.moving.bid_prices(moment)))
+        if (prices := moving_prices(self.model_rule, moment)) is not None:
+            plan = replace(plan, bid_prices=np.nan_to_num(prices))
         try:
             answer: bool | None = self.control.accepts(request, plan)
             if answer is None:

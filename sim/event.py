@@ -17,7 +17,7 @@ from sim.clock import Clock, subject_of, tick_of
 from sim.inventory import Inventory, open_inventory
 from sim.paths import Paths
 from sim.protocol import Decision, Policy, observe
-from sim.rules.protocol import Moment
+from sim.rules.protocol import Moment, moving_prices
 from sim.watching import Watch
 
 Process = Generator[simpy.Event, None, None]
@@ -191,9 +191,8 @@ class Departure:
     ) -> None:
         if self.trace is not None:
             moment, prices = self.moment(), self.decision.bid_prices
-            if hasattr(self.decision.rule, "bid_prices"):  # they move between solves
-                moving = self.decision.rule.bid_prices(moment)
-                prices = prices if moving is None else moving[None]
+            if (moving := moving_prices(self.decision.rule, moment)) is not None:
+                prices = moving[None]
             state = (self.books.unbooked_seats()[0], None if prices is None else prices[0])
             self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
 

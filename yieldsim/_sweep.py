@@ -75,22 +75,30 @@ def _variants(
     """Each policy's name, at each setting of the options that it has, with the spec for that."""
     variants, refusals = [], {}
     for spec in specs:
-        for chosen in points(options):
-            while True:
-                try:
-                    Policy(varied := _with_options(spec, chosen), world, seed=0)
-                    break
-                except UnknownOptionError as error:
-                    if error.option not in chosen:
-                        raise
-                    del chosen[error.option]
-                    refusals[error.option] = error
-            variants.append((spec.name, chosen, varied))
+        for point in points(options):
+            refused = _refused(spec, point, world)
+            chosen = {option: value for option, value in point.items() if option not in refused}
+            variants.append((spec.name, chosen, _with_options(spec, chosen)))
+            refusals.update(refused)
     for option, refusal in refusals.items():
         if not any(option in chosen for _, chosen, _ in variants):
             raise refusal
     # Policies that differed only in a varied option are now the same.
     return list({spec.name: (name, chosen, spec) for name, chosen, spec in variants}.values())
+
+
+def _refused(
+    spec: PolicySpec, options: dict[str, Any], world: World
+) -> dict[str, UnknownOptionError]:
+    """Those of the options that mean nothing to the policy, each with the reason."""
+    try:
+        Policy(_with_options(spec, options), world, seed=0)
+    except UnknownOptionError as error:
+        if error.option not in options:
+            raise
+        rest = {option: value for option, value in options.items() if option != error.option}
+        return {error.option: error} | _refused(spec, rest, world)
+    return {}
 
 
 def _with_options(spec: PolicySpec, options: dict[str, Any]) -> PolicySpec:

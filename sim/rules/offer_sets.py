@@ -8,7 +8,7 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.markets import Markets
 from sim.compiled import rank_of
 from sim.rules.assortment import Shelf, best_offer
-from sim.rules.protocol import Books, Moment, cost, has_room, twin_of
+from sim.rules.protocol import Books, Moment, cost, has_room, moving_prices, twin_of
 
 
 class Rates(NamedTuple):
@@ -48,7 +48,7 @@ class OfferSets(NamedTuple):
 
     def bid_prices(self, moment: Moment) -> Floats | None:
         """(legs,) for traces, if they move between solves."""
-        return self.prices.bid_prices(moment) if hasattr(self.prices, "bid_prices") else None
+        return moving_prices(self.prices, moment)
 
 
 @twin_of(OfferSets)

@@ -32,6 +32,11 @@ class Rule(Protocol):
         """Whether the product is on sale, on the first departure of the block."""
 
 
+def moving_prices(rule: object, moment: Moment) -> Floats | None:
+    """(legs,) the rule's bid prices at this moment, if they move between solves."""
+    return rule.bid_prices(moment) if hasattr(rule, "bid_prices") else None
+
+
 class Books(NamedTuple):
     """`Moment`, as a compiled twin sees it. `row` is the departure's row in the rule's arrays."""
 

@@ -38,7 +38,7 @@ class SeatValues(NamedTuple):
         return table[min(left, top)] - table[min(left - seats, top)]
 
     def bid_prices(self, moment: Moment) -> Floats:
-        """(legs,) for traces. A full leg has no price."""
+        """(legs,) the worth of each leg's next seat. A full leg has no price."""
         legs = enumerate(moment.seats_left)
         return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
 
@@ -74,7 +74,7 @@ class PairValues(NamedTuple):
         return total
 
     def bid_prices(self, moment: Moment) -> Floats:
-        """(legs,) for traces, without the pairs' part."""
+        """(legs,) without the pairs' part."""
         return self.legs.bid_prices(moment)
 
 

@@ -35,11 +35,10 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
                 print(json.dumps(_finite(output.data), indent=2))
             else:
                 _show(output.text)
-        except BrokenPipeError:
-            raise  # Typer ends quietly when the reader has gone
         except (Exception, KeyboardInterrupt, SystemExit) as error:
-            # Rich exits by itself when the reader has gone.
-            if os.environ.get("YIELDSIM_DEBUG") or isinstance(error.__context__, BrokenPipeError):
+            # When the reader has gone, Typer ends quietly, or Rich is already exiting.
+            gone = any(isinstance(each, BrokenPipeError) for each in (error, error.__context__))
+            if gone or os.environ.get("YIELDSIM_DEBUG"):
                 raise
             print(_complaint(error), file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
