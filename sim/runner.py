@@ -1,24 +1,19 @@
 """Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
 
-import gc
 import math
-import multiprocessing
 import os
-import signal
 import sys
-import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sim.job import Job
 from sim.outcomes import Outcomes
+from sim.workers import working
 
 # A forked worker inherits the loaded kernels. Elsewhere forking is unsafe, and a worker needs a
 # second or two to start.
@@ -48,7 +43,9 @@ def run_job(
     while pace.left:
         sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[START_METHOD] else 1)
         if sharers > 1:
-            yield from _on_processes(job, pace, sharers)
+            sharers = min(sharers, len(pace.left))
+            with working(partial(timed, job), sharers, START_METHOD) as submit:
+                yield from share(pace, sharers, submit)
         else:
             yield pace.note(*timed(job, pace.take()))
 
@@ -92,52 +89,3 @@ def share(pace: Pace, workers: int, submit: Callable[[range], Any]) -> Iterator[
         while pace.left and len(running) < 3 * workers:
             running.append(submit(pace.take(workers)))
         yield pace.note(*running.popleft().result())
-
-
-def _on_processes(job: Job, pace: Pace, workers: int) -> Iterator[Outcomes]:
-    context = multiprocessing.get_context(START_METHOD)
-    others = set(multiprocessing.active_children())
-    workers, finished = min(workers, len(pace.left)), False
-    pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(job,))
-
-    def submit(task: range) -> Any:
-        with warnings.catch_warnings():
-            # The only other threads are the idle ones of numerical libraries.
-            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-            return pool.submit(_work, task)
-
-    gc.freeze()  # or a worker's first collection would copy every page that it inherited
-    try:
-        yield from share(pace, workers, submit)
-        finished = True
-    except BrokenProcessPool:
-        raise RuntimeError(
-            "a worker process died, perhaps for lack of memory. Try fewer workers. In a script, "
-            'call run() under `if __name__ == "__main__":`.'
-        ) from None
-    finally:
-        gc.unfreeze()
-        if not finished:
-            for process in set(multiprocessing.active_children()) - others:
-                process.terminate()
-        pool.shutdown(cancel_futures=True)
-
-
-_job: Job  # in a worker
-
-
-def _start_worker(job: Job) -> None:
-    global _job
-    _job = job
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _work(replications: range) -> tuple[Outcomes, float]:
-    return timed(_job, replications)

@@ -1,0 +1,45 @@
+import multiprocessing
+import os
+from multiprocessing.connection import Connection
+
+import pytest
+
+from sim.runner import START_METHOD
+from sim.workers import working
+
+
+def die_while_answering(task):
+    def send_half(pipe, _):
+        os.write(pipe.fileno(), (1000).to_bytes(4, "big") + bytes(500))
+        os._exit(1)
+
+    Connection._send_bytes = send_half
+
+
+def refuse(task):
+    raise ValueError(f"not {task.start}")
+
+
+def test_each_task_gets_its_own_answer_and_no_worker_is_left():
+    before = set(multiprocessing.active_children())
+    with working(sum, 2, START_METHOD) as submit:
+        answers = [submit(range(n)) for n in range(20)]
+        assert [each.result() for each in answers] == [n * (n - 1) // 2 for n in range(20)]
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_a_worker_that_dies_halfway_through_its_answer_is_reported():
+    with (
+        pytest.raises(RuntimeError, match="a worker process died"),
+        working(die_while_answering, 2, START_METHOD) as submit,
+    ):
+        submit(range(1)).result(timeout=60)
+
+
+def test_an_error_arrives_with_the_workers_traceback():
+    with (
+        pytest.raises(ValueError, match="not 3") as caught,
+        working(refuse, 2, START_METHOD) as submit,
+    ):
+        submit(range(3, 4)).result()
+    assert "in refuse" in str(caught.value.__cause__)
