@@ -170,7 +170,7 @@ class Policy:
         overbooks = self.overbooking.overbook == "model"
         blind = "choice" in self.schedule.ignore
         circumstances = Circumstances(
-            cancellations=bool(world.network.cancel.any()),
+            cancellations=world.cancels,
             overbooks=overbooks,
             virtual=self.overbooking.virtual,
             choice=world.demand.has_choice and not blind,

@@ -25,6 +25,12 @@ def starts(lengths: Any) -> Ints:
     return ints(np.concatenate(([0], np.cumsum(lengths))))
 
 
+def sum_runs(values: Any, first: Ints) -> Any:
+    """The sum of each run along the last axis, given their `starts`. An empty run sums to 0."""
+    padded = np.concatenate([values, np.zeros_like(values, shape=(*values.shape[:-1], 1))], axis=-1)
+    return np.add.reduceat(padded, first[:-1], axis=-1) * (first[1:] > first[:-1])
+
+
 def _frozen(array: Any) -> Any:
     array.flags.writeable = False
     return array

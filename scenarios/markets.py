@@ -54,3 +54,14 @@ def link(choices: Choices, products: int) -> Markets:
         starts(np.bincount(choices.products, minlength=products)),
         ints(choices.streams[np.argsort(choices.products, kind="stable")]),
     )
+
+
+def apart(markets: Markets) -> Markets:
+    """Each stream as a market of its own. A product may then be in several, and `market` is void."""
+    choices, each = markets.choices, np.arange(len(markets.choices.first))
+    return markets._replace(
+        first_product=choices.first,
+        products=choices.products,
+        first_stream=ints(each),
+        streams=ints(each[:-1]),
+    )

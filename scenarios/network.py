@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints, floats, ints, starts
+from scenarios.arrays import Flags, Floats, Ints, floats, ints, starts, sum_runs
 from scenarios.schema import Scenario
 
 
@@ -75,8 +75,7 @@ class Network:
     def incidence(self) -> Ints:
         """(legs, products) the seats that each product takes on each leg."""
         matrix = np.zeros((len(self.legs), len(self.products)), np.int64)
-        legs = np.repeat(np.arange(len(self.legs)), np.diff(self.routes.first_user))
-        matrix[legs, self.routes.users] = self.routes.user_seats
+        matrix[self.leg_of_use, self.routes.users] = self.routes.user_seats
         return ints(matrix)
 
     @cached_property
@@ -107,9 +106,21 @@ class Network:
 
     def by_leg(self, values: Any, each: Ints | int = 1) -> Any:
         """(..., legs) the sum of (..., products) values over each leg's products."""
-        first = self.routes.first_user
-        uses = np.insert(values[..., self.routes.users] * each, first[-1], 0, axis=-1)
-        return np.add.reduceat(uses, first[:-1], axis=-1) * (first[1:] > first[:-1])
+        return self.sum_uses(values[..., self.routes.users] * each)
+
+    def sum_uses(self, values: Any) -> Any:
+        """(..., legs) the sum of (..., uses) values, which are in the order of `Routes.users`."""
+        return sum_runs(values, self.routes.first_user)
+
+    @cached_property
+    def leg_of_use(self) -> Ints:
+        """(uses,)"""
+        return ints(np.repeat(np.arange(len(self.legs)), np.diff(self.routes.first_user)))
+
+    def use_of(self, products: Ints, legs: Ints) -> Ints:
+        """Where each product stands in `Routes.users` for each leg, which it must take."""
+        count = len(self.products)
+        return (self.leg_of_use * count + self.routes.users).searchsorted(legs * count + products)
 
     def seats_taken(self, bookings: Any) -> Any:
         """(..., legs) the seats that (..., products) bookings take."""

@@ -8,7 +8,9 @@ from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
-from scenarios.arrays import ints
+import numpy as np
+
+from scenarios.arrays import Flags, ints
 from scenarios.demand import Demand
 from scenarios.markets import Markets, link
 from scenarios.network import Network
@@ -41,11 +43,27 @@ class World:
     def markets(self) -> Markets:
         return link(self.demand.choices, len(self.network.products))
 
+    @cached_property
+    def wanted(self) -> Flags:
+        """(products,) whether anyone could ever hold a booking of it."""
+        choices, wanted = self.demand.choices, np.zeros(len(self.network.products), np.bool_)
+        wanted[choices.products[self.demand.mean[choices.streams] > 0]] = True
+        wanted[np.flatnonzero(self.held)] = True
+        return wanted
+
+    @property
+    def cancels(self) -> bool:
+        """Whether any booking could cancel."""
+        return bool(self.network.cancel[self.wanted].any())
+
     def variant(self, network: Network, demand: Demand) -> Self:
         """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
         changed = copy(self)
         changed.network, changed.demand = network, demand
-        vars(changed).pop("markets", None)
+        for derived in ("markets", "wanted"):
+            vars(changed).pop(derived, None)
+        if network.products == self.network.products:  # a belief in no demand may be corrected
+            changed.wanted = changed.wanted | self.wanted
         return changed
 
     def __copy__(self) -> Self:

@@ -5,12 +5,14 @@ revenue given up over the seats saved is the fare of a request that the leg can 
 leg's dynamic program under choice, (7) in Kunnumkal and Topaloglu (2010), is one without choice.
 """
 
+import math
+
 import numpy as np
 
 from policies.attrition.lasting import Attrition
 from policies.choice.spans import Spans
 from policies.dynamic.booking_passes import LegOffers
-from scenarios.arrays import Floats, Ints, floats, ints, starts
+from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
 from scenarios.markets import Markets
 from sim.compiled import inline, kernel
 from sim.rules.assortment import Shelf, add_sales, best_offer
@@ -19,53 +21,50 @@ _MOST_CORNERS = 64
 
 
 class Frontiers:
-    def __init__(self, attrition: Attrition) -> None:
-        self.attrition, self.markets = attrition, attrition.world.markets
+    def __init__(self, attrition: Attrition, markets: Markets | None = None) -> None:
+        self.attrition, self.markets = attrition, markets or attrition.world.markets
         network, self._shelf = attrition.network, Shelf.of(self.markets)
-        routes = network.routes
-        legs = np.repeat(np.arange(len(network.legs)), np.diff(routes.first_user))
-        pairs = np.unique(np.c_[legs, self.markets.market[routes.users]], axis=0)
+        products, sizes = self.markets.products, np.diff(self.markets.first_product)
+        market, legs = np.repeat(np.arange(len(sizes)), sizes), network.routes.legs[products]
+        pairs = np.unique(np.c_[legs.ravel(), market.repeat(legs.shape[1])], axis=0)
         self._legs, self._markets = ints(pairs[:, 0]), ints(pairs[:, 1])
         self._usage = floats(network.incidence * attrition.lasts)
         # A lone product keeps its size. In a market, each seat counts as a request of its own.
-        first = self.markets.products[self.markets.first_product[self._markets]]
-        alone = np.diff(self.markets.first_product)[self._markets] == 1
-        self._sizes = np.where(alone, network.incidence[self._legs, first], 1)
-        self._most_corners = min(2 * np.diff(self.markets.first_product).max() + 2, _MOST_CORNERS)
+        first = products[self.markets.first_product[self._markets]]
+        self._sizes = np.where(sizes[self._markets] == 1, network.incidence[self._legs, first], 1)
+        self._most_corners = min(2 * sizes.max(initial=0) + 2, _MOST_CORNERS)
 
     def offers(self, spans: Spans, prices: Floats) -> LegOffers:
         """The requests that each leg meets, if the others have (spans, cases, legs) prices."""
         attrition, (_, cases, legs) = self.attrition, prices.shape
         prices = floats(prices.reshape(-1, legs))
         margins = attrition.net_fares - attrition.lasts * attrition.network.cost(prices)
-        corners = np.zeros((len(prices), len(self._legs), self._most_corners, 2))
+        corners = np.zeros((len(prices), len(self._legs), self._most_corners, 3))
         economy, customers = (
             (floats(margins), self._usage, prices),
             spans.customers.repeat(cases, 0),
         )
         pairs, sales = (self._legs, self._markets), np.zeros(margins.shape[1])
         _trace(self.markets, self._shelf, pairs, economy, customers, corners, sales)
-        steps = np.diff(corners, axis=2).reshape(
-            -1, cases, *corners.shape[1:2], self._most_corners - 1, 2
-        )
-        steps = steps.swapaxes(1, 2)
-        span, pair, case, corner = np.nonzero(steps[..., 0] > 0)
-        (seats, revenue), sizes = steps[span, pair, case, corner].T, self._sizes[pair]
+        corners = corners.reshape(-1, cases, *corners.shape[1:]).swapaxes(1, 2)
+        span, pair, case, corner = np.nonzero(np.diff(corners[..., 0]) > 0)
+        fewer, more = corners[span, pair, case, corner], corners[span, pair, case, corner + 1]
+        (seats, revenue, _), sizes = (more - fewer).T, self._sizes[pair]
         totals = self._by_market(spans.customers)[span, self._markets[pair]]
         return LegOffers(
             spans.first_step,
-            starts(np.bincount(span * legs + self._legs[pair], minlength=len(steps) * legs)),
+            starts(np.bincount(span * legs + self._legs[pair], minlength=len(corners) * legs)),
+            ints(attrition.network.use_of(more[:, 2].astype(np.int64), self._legs[pair])),
             ints(self._markets[pair]),
             floats(seats / sizes / totals / cases),
             floats(revenue / seats * sizes),
+            floats(np.zeros(len(seats))),
             ints(sizes),
             floats(self._by_market(spans.by_step)),
         )
 
     def _by_market(self, customers: Floats) -> Floats:
-        first = self.markets.first_stream
-        grouped = np.insert(customers[:, self.markets.streams], first[-1], 0, axis=1)
-        return np.add.reduceat(grouped, first[:-1], axis=1) * (first[1:] > first[:-1])
+        return sum_runs(customers[:, self.markets.streams], self.markets.first_stream)
 
 
 @kernel
@@ -78,7 +77,7 @@ def _trace(
     corners: Floats,
     sales: Floats,
 ) -> None:
-    """`corners[span, pair]` gets the (seats, revenue) of the efficient sets, by rising seats.
+    """`corners[span, pair]` gets each efficient set's `_corner`, by rising seats.
 
     Between two known corners, look for a set above their chord (Eisner and Severance 1976).
     """
@@ -89,8 +88,8 @@ def _trace(
         for pair in range(len(pairs[0])):
             leg, market, found = pairs[0][pair], pairs[1][pair], corners[span, pair]
             one = (markets, market, shelf, margins[span], usage[leg], prices[span, leg], sales)
-            found[0, 0], found[0, 1] = _corner(one, 1e100)
-            found[1, 0], found[1, 1] = _corner(one, 0.0)
+            found[0, 0], found[0, 1], found[0, 2] = _corner(one, 1e100)
+            found[1, 0], found[1, 1], found[1, 2] = _corner(one, 0.0)
             done, count = 0, 2
             while done < count - 1 and count < len(found):
                 width, rise = (
@@ -98,22 +97,24 @@ def _trace(
                     found[done + 1, 1] - found[done, 1],
                 )
                 slope = rise / max(width, 1e-300)
-                seats, revenue = _corner(one, slope)
+                seats, revenue, last = _corner(one, slope)
                 above = revenue - found[done, 1] - slope * (seats - found[done, 0])
                 if not (found[done, 0] < seats < found[done + 1, 0] and above > 1e-9 * revenue):
                     done += 1
                     continue
                 for later in range(count, done + 1, -1):
-                    found[later, 0], found[later, 1] = found[later - 1, 0], found[later - 1, 1]
-                found[done + 1, 0], found[done + 1, 1] = seats, revenue
+                    for part in range(3):
+                        found[later, part] = found[later - 1, part]
+                found[done + 1, 0], found[done + 1, 1], found[done + 1, 2] = seats, revenue, last
                 count += 1
 
 
 @inline
 def _corner(
     one: tuple[Markets, int, Shelf, Floats, Floats, float, Floats], price: float
-) -> tuple[float, float]:
-    """The leg's seats sold, and the revenue net of the other legs, of the best set at its price."""
+) -> tuple[float, float, float]:
+    """Of the best set at the leg's price: the seats that it sells there, its revenue net of the
+    other legs, and the leg's product that was the last to be worth offering."""
     markets, market, shelf, margins, usage, dual, sales = one
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     largest = 0.0
@@ -125,8 +126,10 @@ def _corner(
         largest = max(largest, shelf.margins[product])
     best_offer(markets, market, shelf, 1e-10 * largest)
     add_sales(markets, market, shelf, sales)
-    seats = revenue = 0.0
+    seats, revenue, last, least = 0.0, 0.0, 0, math.inf
     for product in products:
         seats += sales[product] * usage[product]
         revenue += sales[product] * (margins[product] + usage[product] * dual)
-    return seats, revenue
+        if sales[product] * usage[product] > 0 and shelf.margins[product] < least:
+            last, least = product, shelf.margins[product]
+    return seats, revenue, float(last)

@@ -1,126 +1,204 @@
 """A dynamic program for each leg over the bookings that it holds: (35) in Erdelyi and Topaloglu
-(2009), with cancellations added.
+(2009), with cancellations, bookings of different kinds, and uncertain rates added.
 
-A leg counts its bookings and not their kinds. They cancel at the rate of its expected mix, and at
-departure that mix sets the cost of denials. A product that is likelier to last than the mix counts
-as more than one booking. Tables run by the seats left under the leg's limit, as other legs' do.
+A leg counts average bookings, which cancel and show up as its expected mix does. Beside them it
+follows one loose and one firm booking to the end, and so learns what each kind costs: the loose one
+leaves the count in doubt on a leg that overbooks, and blocks a seat for a while on one that does not.
 """
 
+import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc
 
-from policies.attrition.lasting import Attrition
-from policies.dynamic.booking_passes import LegOffers, pass_back, pass_forward
-from policies.forecasting.situation import Situation
-from policies.forecasting.time_grid import TimeGrid, most_wanted
+from policies.attrition.expected_books import ExpectedBooks
+from policies.dynamic.booking_kinds import BookingKinds
+from policies.dynamic.booking_passes import LegOffers, Legs, Outlook, pass_back, pass_forward
+from policies.dynamic.surprises import Surprises
+from policies.forecasting.time_grid import TimeGrid
 from scenarios.arrays import Floats, Ints, floats, ints, starts
+from sim.rules.booking_values import BookingValues, Layout, Mix
+from sim.rules.revisions import Revisions
+
+_MOST_BYTES = 2e8  # of one departure's tables. A large network keeps one table for several steps.
+_CELLS = 64  # of time, in which expected sales are counted
+
+
+class Extent(NamedTuple):
+    """How far the legs' tables must reach, in passengers: both (legs,)."""
+
+    wanted: Ints  # more than could ever be booked at once
+    headroom: Floats  # by which demand may turn out lower than it seems at opening
+
+
+class Problem(NamedTuple):
+    """One departure's legs, from one solve to departure."""
+
+    now: int  # the step
+    offers: LegOffers
+    surprises: Surprises
 
 
 class BookingPrograms:
-    def __init__(self, attrition: Attrition, grid: TimeGrid, accepted: Floats) -> None:
-        """`accepted` is the share of each product's requests that the legs expect to take."""
-        network = attrition.network
-        self.attrition, self.grid, self.network = attrition, grid, network
-        wanted = most_wanted(attrition.world)
-        self.limits = np.maximum(network.capacity, wanted * attrition.overbooks)
-        self.tops = np.minimum(self.limits, wanted)
-        self.first_seat = starts(self.tops + 1)
-        self.table_bytes = 8 * grid.steps * int(self.first_seat[-1])
+    def __init__(
+        self, books: ExpectedBooks, kinds: BookingKinds, grid: TimeGrid, extent: Extent
+    ) -> None:
+        self.books, self.kinds, self.grid = books, kinds, grid
+        attrition, network = books.attrition, books.attrition.network
+        self._attrition, self._network = attrition, network
+        to_come = books.hazard_to_come(grid.edges)
+        per_passenger = floats(np.exp(to_come[:-1]) / books.show_up)
+        most, capacity = per_passenger[0], network.capacity
+        empty, limits = capacity, capacity
+        reach = np.minimum(capacity, extent.wanted)
+        if attrition.overbooks:
+            # Past this many bookings, one more is all but sure to cost a denial.
+            party = kinds.gate.party
+            doubt = np.sqrt((capacity + party) * party * (1 - 1 / most))
+            empty = np.ceil((capacity + 5 * doubt + 2 * party + 2) * most).astype(np.int64)
+            limits = np.maximum(capacity, extent.wanted)
+            reach = np.where(capacity < extent.wanted, empty, 0)
+        places = np.maximum(reach + np.ceil(np.minimum(extent.headroom, 2 * reach) * most), 1)
+        first_place = starts(places.astype(np.int64) + 1)
+        self.layout = Layout(
+            first_place,
+            ints(empty),
+            ints(limits),
+            ints(network.use_of(np.arange(len(network.fares))[:, None], network.routes.legs)),
+            kinds.looseness,
+            attrition.overbooks,
+        )
+        time_left = attrition.world.horizon - grid.edges
+        self._legs = Legs(
+            first_place,
+            self.layout.empty,
+            kinds.mixed,
+            attrition.overbooks,
+            kinds.looseness,
+            floats(-np.diff(to_come, axis=0)),
+            per_passenger,
+            floats(self._tagged()),
+            floats(time_left[1:] / np.maximum(time_left[:-1], 1e-300)),
+        )
+        self._final, self._denials = self._cost_of_denials()
 
-        sold = attrition.made[-1] * (accepted + 0.01)
-        self._leaving = attrition.leaving(grid.edges, network.incidence * (accepted + 0.01))
-        show_up = attrition.leg_mean(attrition.shows, sold * (1 - network.cancel))
-        staying = np.tile(attrition.leg_mean(1 - network.cancel, sold), (grid.steps, 1))
-        if attrition.overbooks:  # only departure matters then, and not the seat held on the way
-            staying = np.exp(-self._leaving[::-1].cumsum(axis=0)[::-1])
-        # (steps, legs) the average bookings that make one passenger
-        self.per_lasting = floats(1 / np.maximum(staying * show_up, 1e-3))
-        # By leg: the passengers who find no seat, when 0, 1, 2 ... bookings are held.
-        self._excess = [
-            np.r_[0, np.cumsum(chance * _tail(capacity, top, chance))]
-            for capacity, top, chance in zip(network.capacity, self.tops, show_up, strict=True)
-        ]
+        self._rows = 2 + attrition.overbooks
+        self._counts = attrition.overbooks or attrition.world.cancels
+        each = 8 * (self._rows * int(first_place[-1]) + self._counts * len(network.routes.users))
+        self._stride = math.ceil(each * grid.steps / _MOST_BYTES)
+        self.table_bytes = each * math.ceil(grid.steps / self._stride)
+        self._scratch = np.zeros((7, np.diff(first_place).max()))
 
-    def solve(self, situation: Situation, offers: LegOffers, final: Floats, kept: int) -> Floats:
-        """(kept, all the legs' seats) given the worth of each state at departure."""
-        tables = np.zeros((kept, self.first_seat[-1]))
-        now = self.grid.window(situation.time, situation.time).start
-        mixes = (self._leaving[now:], self.per_lasting[now:])
-        pass_back(offers, self.first_seat, mixes, final, tables, np.empty((2, self.tops.max() + 1)))
+    def _tagged(self) -> Floats:
+        if not self._attrition.overbooks:
+            return np.ones((self.grid.steps, len(self._network.legs), 2))
+        return self.books.flying(self.grid.edges[:-1], self.kinds.extremes).clip(1e-3)
+
+    def _cost_of_denials(self) -> tuple[Floats, Floats]:
+        """(all the legs' places,) what a sure passenger adds to it at departure, and its total."""
+        layout, kinds, routes = self.layout, self.kinds, self._network.routes
+        added, total = np.zeros((2, layout.first_place[-1]))
+        seats = self.books.passengers * routes.user_seats + 1e-200
+        for leg, (first, end) in enumerate(pairwise(routes.first_user) if layout.overbooks else ()):
+            places = slice(*layout.first_place[leg : leg + 2])
+            held = np.arange(layout.empty[leg] + 1)
+            if first == end or places.stop - places.start < len(held):
+                continue
+            order = kinds.gate.order[first:end]
+            costs, shares = kinds.denial_costs[order], seats[order].cumsum() / seats[order].sum()
+            if kinds.last_booked:
+                costs, shares = np.average(costs, weights=seats[order], keepdims=True), shares[-1:]
+            party, show_up = kinds.gate.party[leg], self.books.show_up[leg]
+            full = _chance_of_filling(kinds.gate.capacity[leg] // party, held // party, show_up)
+            # The cheapest are denied first. Each rise in cost is paid if the dearer fill the leg.
+            rises = -np.diff(costs, append=0)[:, None]
+            cost = (rises * np.interp(np.outer(shares, held), held, full)).sum(axis=0)
+            added[places][: len(held)] = cost[::-1]
+            total[places][: len(held)] = show_up * (cost.cumsum() - cost)[::-1]
+        return added, total
+
+    def slots(self, window: range) -> range:
+        """The tables that serve these steps."""
+        return range(window.start // self._stride, (window.stop - 1) // self._stride + 1)
+
+    def _steps_of(self, slots: range) -> Ints:
+        """The step whose table stands for all those of each slot."""
+        return np.minimum(np.array(slots) * self._stride + self._stride // 2, self.grid.steps - 1)
+
+    def _from(self, now: int) -> Legs:
+        legs = self._legs
+        return legs._replace(
+            **{
+                name: getattr(legs, name)[now:]
+                for name in ("hazard", "per_passenger", "tagged", "fading")
+            }
+        )
+
+    def solve(self, problem: Problem, slots: range) -> Floats:
+        """(slots, rows, all the legs' places)"""
+        now, offers, surprises = problem
+        slot_of = np.full(self.grid.steps - now, -1)
+        slot_of[(self._steps_of(slots) - now).clip(0)] = np.arange(len(slots))
+        tables = np.empty((len(slots), self._rows, self.layout.first_place[-1]))
+        pass_back(offers, self._from(now), surprises, self._final, slot_of, tables, self._scratch)
         return tables
 
-    def likely_prices(
-        self, situation: Situation, offers: LegOffers, tables: Floats, shares: Floats
-    ) -> Floats:
-        """(spans, cases, legs) each leg's price in the middle of each span, under its own policy.
+    def follow(self, problem: Problem, tables: Floats, left: Ints) -> Outlook:
+        """Follow the tables of all the steps to come, from so many (legs,) places left."""
+        now, offers, surprises = problem
+        steps, places = np.arange(now, self.grid.steps), self.layout.first_place
+        middles = (offers.first_step + np.r_[offers.first_step[1:], len(steps)]) // 2
+        edges = cell_edges(self.grid)
+        outlook = Outlook(
+            np.zeros((len(edges) - 1, len(self._network.routes.users))),
+            np.zeros(len(left)),
+            np.zeros((len(middles), places[-1])),
+            np.zeros((len(middles), 2, places[-1])),
+        )
+        solved = (tables, steps // self._stride - now // self._stride, self._denials)
+        cells = edges.searchsorted(steps, side="right") - 1
+        start = (left.clip(0, np.diff(places) - 1), cells, middles)
+        pass_forward(offers, self._from(now), surprises, solved, start, outlook, self._scratch)
+        return outlook
 
-        `shares` is (cases, legs): how far up its leg's distribution of seats left each case lies.
-        """
-        now = self.grid.window(situation.time, situation.time).start
-        mixes = (self._leaving[now:], self.per_lasting[now:])
-        middles = ints((offers.first_step + np.r_[offers.first_step[1:], len(tables) - 1]) // 2)
-        chances = np.zeros((len(middles), self.first_seat[-1]))
-        start = ints(self.seats_left(situation.seats_left))
-        scratch = np.empty((2, self.tops.max() + 1))
-        pass_forward(offers, self.first_seat, mixes, tables, (start, middles), chances, scratch)
-        prices = np.empty((len(middles), *shares.shape))
-        for leg, (first, end) in enumerate(pairwise(self.first_seat)):
-            below = chances[:, None, first : end - 1].cumsum(axis=2) < shares[:, leg, None]
-            worth = np.diff(tables[middles + 1, first:end]) * mixes[1][middles, leg, None]
-            full = 100 * self.attrition.seat_fares.max() + 1
-            prices[..., leg] = np.take_along_axis(
-                np.insert(worth, 0, full, 1), below.sum(axis=2), 1
-            )
-        return prices
+    def places_left(self, now: int, seats_left: Ints, booked: Ints) -> Ints:
+        """(legs,) for one departure's books."""
+        if not self.layout.overbooks:
+            return seats_left
+        routes, flying = self._network.routes, self.books.flying(self.grid.edges[now : now + 1])[0]
+        passengers = self._network.sum_uses(booked[routes.users] * routes.user_seats * flying)
+        left = self.layout.empty - passengers * self._legs.per_passenger[now]
+        return left.round().astype(np.int64)
 
-    def seats_left(self, unbooked: Ints) -> Ints:
-        """As the tables count them."""
-        return (unbooked + self.limits - self.network.capacity).clip(0, self.tops)
-
-    def final_worth(self, coming: Floats, prices: Floats) -> Floats:
-        """(all the legs' seats,) less the expected cost of denials, if passengers come in the mix
-        `coming`. Denying one also frees their other legs, at `prices`."""
-        network, final = self.network, np.zeros(self.first_seat[-1])
-        if not self.attrition.overbooks:
-            return final
-        routes, relief = network.routes, network.denied_cost - network.cost(prices)
-        for leg, excess in enumerate(self._excess):
-            span = slice(*routes.first_user[leg : leg + 2])
-            known = np.isfinite(relief[routes.users[span]])
-            users, seats = routes.users[span][known], routes.user_seats[span][known]
-            costs = (relief[users] / seats + prices[leg]).clip(0)
-            order = np.argsort(costs, kind="stable")
-            # The cheapest are denied first. Each rise in cost is paid for the excess of all dearer.
-            dearer = np.cumsum(((coming[users] + 1e-9) * seats)[order][::-1])[::-1]
-            held = np.arange(len(excess))
-            lacking = np.interp(np.outer(dearer / dearer.max(initial=0), held), held, excess)
-            cost = (np.diff(costs[order], prepend=0)[:, None] * lacking).sum(axis=0)
-            final[slice(*self.first_seat[leg : leg + 2])] = -cost[::-1]
-        return final
-
-    def independent_offers(self, situation: Situation, prices: Floats) -> LegOffers:
-        """Each product pays a leg its net fare, less the prices of its other legs."""
-        attrition, routes = self.attrition, self.network.routes
-        legs = np.repeat(np.arange(len(prices)), np.diff(routes.first_user))
-        lasts = attrition.lasts[routes.users]
-        margins = attrition.net_fares - attrition.lasts * self.network.cost(prices)
-        fares = margins[routes.users] + lasts * prices[legs] * routes.user_seats
-        weight = np.maximum(lasts, 1e-9)
-        arrivals = floats(self.grid.product_chances(situation, attrition.overbooks))
-        return LegOffers(
-            ints([0]),
-            routes.first_user,
-            routes.users,
-            floats(weight),
-            floats(fares / weight),
-            routes.user_seats,
-            arrivals,
+    def rule(self, slots: range, tables: Floats, revisions: Revisions) -> BookingValues:
+        """For (departures or 1, slots, rows, places) tables, and `revisions` for every step."""
+        attrition, steps = self._attrition, self._steps_of(slots)
+        times, per_passenger = self.grid.edges[steps], self._legs.per_passenger[steps]
+        per_seat = np.zeros_like(per_passenger)
+        if not attrition.overbooks:  # the expected mix must count as the seats that it holds
+            per_seat = 1 - self.books.mean_flying(times) * per_passenger
+        flying = self.books.flying(times if self._counts else times[:0])
+        return BookingValues(
+            floats(attrition.net_fares),
+            self.kinds.flies,
+            self._network.denied_cost,
+            floats(self.grid.edges[np.array(slots)[1:] * self._stride]),
+            tables,
+            self.layout,
+            Mix(floats(flying), floats(per_passenger), floats(per_seat)),
+            self.kinds.gate,
+            revisions._replace(left=floats(revisions.left[steps])),
         )
 
 
-def _tail(capacity: int, top: int, chance: float) -> Floats:
-    """The chance that 0, 1 ... `top` - 1 bookings already fill the leg."""
-    held = np.arange(top)
-    return np.where(held >= capacity, bdtrc(capacity - 1, np.maximum(held, capacity), chance), 0)
+def cell_edges(grid: TimeGrid) -> Ints:
+    """The steps between the cells of time in which expected sales are counted."""
+    return np.unique(np.linspace(0, grid.steps, _CELLS + 1).round().astype(np.int64))
+
+
+def _chance_of_filling(capacity: int, bookings: Ints, show_up: float) -> Floats:
+    """That so many bookings already bring as many passengers as there are seats."""
+    enough = bdtrc(capacity - 1, np.maximum(bookings, capacity), show_up)
+    return np.where(bookings >= capacity, enough, 0)

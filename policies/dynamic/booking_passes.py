@@ -1,11 +1,19 @@
-"""The compiled passes of `booking_dp`: back for bookings' costs, and forward for their numbers."""
+"""The compiled passes of `booking_dp`: back for what bookings cost, and forward for their numbers.
+
+Tables hold opportunity costs, not values. Entry x is the cost of taking the x-th place left.
+"""
 
 import math
 from typing import NamedTuple
 
-from policies.dynamic.leg_passes import add_gain
-from scenarios.arrays import Floats, Ints
-from sim.compiled import inline, kernel
+from policies.dynamic.surprise_steps import absorb, spread, surprise_of
+from policies.dynamic.surprises import Surprises
+from scenarios.arrays import Flags, Floats, Ints
+from sim.compiled import inline, kernel, vectorised
+from sim.rules.booking_values import DENIAL, FIRM, LOOSE
+
+_NO_ROOM = 1e30
+_RARE = 1e-9  # a request with a lower chance in a step is passed over
 
 
 class LegOffers(NamedTuple):
@@ -13,109 +21,357 @@ class LegOffers(NamedTuple):
 
     first_step: Ints  # (spans,) counted from the solve
     first: Ints  # (spans x legs + 1,)
+    use: Ints  # (offers,) the product that it sells, as one of `Routes.users`
     source: Ints  # (offers,) the column of `arrivals`
-    share: Floats  # (offers,) of those arrivals who ask for it, and would last
-    fare: Floats  # (offers,) for each that lasts, net of the other legs
+    share: Floats  # (offers,) of those arrivals who ask for it, and would fly
+    fare: Floats  # (offers,) for each that flies, net of the other legs
+    blur: Floats  # (offers,) half the width of a band over which that fare is uniform
     seats: Ints  # (offers,)
-    arrivals: Floats  # (steps left, sources)
+    arrivals: Floats  # (steps left, or one if all are alike; sources)
+
+
+class Legs(NamedTuple):
+    """What becomes of each leg's bookings, in the steps that are left."""
+
+    first_place: Ints  # (legs + 1,)
+    empty: Ints  # (legs,) the places left when nothing is booked
+    mixed: Flags  # (legs,) whether its bookings differ enough to need both rows
+    overbooks: bool
+    looseness: Floats  # (uses,)
+    hazard: Floats  # (steps, legs) of an average booking's cancelling
+    per_passenger: Floats  # (steps, legs) average bookings
+    tagged: Floats  # (steps, legs, 2) the passengers in a loose and in a firm booking
+    fading: Floats  # (steps,) the chance that a booking that is sure to cancel outlasts the step
+
+
+class Outlook(NamedTuple):
+    """What the legs' own policies lead to."""
+
+    sales: Floats  # (cells of time, uses) passengers booked
+    revenue: Floats  # (legs,) net of the other legs and of denials
+    chances: Floats  # (spans, all the legs' places) of each number left, in the span's middle
+    prices: Floats  # (spans, 2, all the legs' places) then
+
+
+_Offer = tuple[float, float, float, float, float]  # chance, fare, blur, and the rows' weights
 
 
 @kernel
 def pass_back(
     offers: LegOffers,
-    first_seat: Ints,
-    mixes: tuple[Floats, Floats],
+    legs: Legs,
+    surprises: Surprises,
     final: Floats,
+    slots: Ints,
     tables: Floats,
     scratch: Floats,
 ) -> None:
-    (leaving, per_lasting), legs, steps = mixes, len(first_seat) - 1, len(offers.arrivals)
-    for leg in range(legs):
-        cell, size = first_seat[leg], first_seat[leg + 1] - first_seat[leg]
-        after, before, span = scratch[0, :size], scratch[1, :size], len(offers.first_step) - 1
-        for seats in range(size):
-            after[seats] = final[cell + seats]
-        for step in range(steps, -1, -1):
-            if step < steps:
-                span -= step < offers.first_step[span]
-                first, end = offers.first[span * legs + leg], offers.first[span * legs + leg + 1]
-                _cancel(after, leaving[step, leg])
-                anyone = 0.0
-                for offer in range(first, end):
-                    anyone += offers.arrivals[step, offers.source[offer]] * offers.share[offer]
-                each = per_lasting[step, leg]
-                parts = max(math.ceil(anyone * each - 1e-9), 1)
-                for _ in range(parts):
-                    _sell(offers, (first, end, step), each, parts, after, before)
-                    after, before = before, after
-            for seats in range(size if step < len(tables) else 0):
-                tables[step, cell + seats] = after[seats]
+    """`tables[slots[step]]` gets what a request in that step meets, unless the slot is -1.
+
+    `final` is what a sure passenger adds to the cost of denials at departure.
+    """
+    count = len(legs.empty)
+    for leg in range(count):
+        first, size = legs.first_place[leg], legs.first_place[leg + 1] - legs.first_place[leg]
+        rows, span = scratch[:, :size], len(offers.first_step) - 1
+        for place in range(size):
+            rows[FIRM, place] = rows[DENIAL, place] = final[first + place]
+            rows[LOOSE, place] = final[first + place]
+        loose = LOOSE if legs.mixed[leg] else FIRM
+        surprise = surprises.first[0, leg + 1] - 1
+        for step in range(len(slots) - 1, -1, -1):
+            for row in range(loose, DENIAL + legs.overbooks):
+                _cancel(
+                    scratch[row, :size], scratch[3, :size], legs.hazard[step, leg], legs.empty[leg]
+                )
+            for place in range(0 if legs.overbooks or loose else size):
+                rows[LOOSE, place] *= legs.fading[step]
+            if slots[step] >= 0:
+                for row in range(tables.shape[1]):
+                    source = scratch[max(row, loose) if legs.overbooks else row, :size]
+                    _copy(source, tables[slots[step], row, first : first + size])
+            span -= step < offers.first_step[span]
+            _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
+            while surprise >= surprises.first[0, leg] and surprises.step[0, surprise] == step:
+                _absorb(surprises, surprise, legs.per_passenger[step, leg], loose, scratch, size)
+                surprise -= 1
 
 
 @inline
-def _cancel(worth: Floats, chance: float) -> None:
-    """Let each booking go with this chance, in pieces that each hold one cancellation at most."""
-    top = len(worth) - 1
-    parts = math.ceil(2 * chance * top)
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@kernel
+def _cancel(costs: Floats, after: Floats, hazard: float, empty: int) -> None:
+    """Let each booking go, in pieces that each hold one cancellation at most."""
+    top = min(empty, len(costs) - 1)
+    held = min(empty, len(costs))  # on a leg that has more seats than could ever be wanted
+    parts = math.ceil(2 * hazard * held)
+    chance = -math.expm1(-hazard / max(parts, 1))
+    before, now, freed = costs[1:top], after[1:top], after[2:]
     for _ in range(parts):
-        for seats in range(top):
-            worth[seats] += chance / parts * (top - seats) * (worth[seats + 1] - worth[seats])
+        _copy(costs, after)
+        for index in range(len(before)):
+            before[index] += chance * (held - 1 - index) * (freed[index] - now[index])
 
 
 @inline
+def _chance(offers: LegOffers, offer: int, step: int) -> float:
+    arrivals = offers.arrivals[min(step, len(offers.arrivals) - 1), offers.source[offer]]
+    return arrivals * offers.share[offer] * (offers.fare[offer] + offers.blur[offer] > 0)
+
+
+@inline
+def _offer(offers: LegOffers, legs: Legs, offer: int, chance: float) -> _Offer:
+    looseness = legs.looseness[offers.use[offer]]
+    firmness = 1 - looseness if legs.overbooks else 1.0
+    return chance, offers.fare[offer], offers.blur[offer], looseness, firmness
+
+
+@inline
+def _bookings(offers: LegOffers, legs: Legs, offer: int, step: int, leg: int) -> float:
+    """The average bookings that one of its passengers counts as."""
+    if legs.overbooks:
+        return legs.per_passenger[step, leg]
+    return 1 + legs.looseness[offers.use[offer]]
+
+
+@inline
+def _parts(offers: LegOffers, legs: Legs, where: tuple[int, int, int]) -> int:
+    """The pieces into which a step is cut, so that each holds one booking at most."""
+    (cell, leg, step), anyone = where, 0.0
+    for offer in range(offers.first[cell], offers.first[cell + 1]):
+        anyone += _chance(offers, offer, step) * _bookings(offers, legs, offer, step, leg)
+    return math.ceil(anyone - 1e-7)
+
+
+@kernel
 def _sell(
-    offers: LegOffers,
-    at: tuple[int, int, int],
-    each: float,
-    parts: int,
-    after: Floats,
-    before: Floats,
+    offers: LegOffers, legs: Legs, where: tuple[int, int, int], scratch: Floats, size: int
 ) -> None:
-    first, end, step = at
-    for seats in range(len(after)):
-        before[seats] = after[seats]
-    for offer in range(first, end):
-        chance = offers.arrivals[step, offers.source[offer]] * offers.share[offer] * each / parts
-        if chance > 0:
-            size = offers.seats[offer]
-            add_gain((chance, offers.fare[offer] / each, 0.0), after, after[size:], before[size:])
+    cell, leg, step = where
+    loose, firm = scratch[LOOSE, :size], scratch[FIRM, :size]
+    new_loose, new_firm = scratch[3, :size], scratch[4, :size]
+    parts = _parts(offers, legs, where)
+    for _ in range(parts):
+        loose[0], firm[0] = (loose[1], firm[1]) if legs.overbooks else (_NO_ROOM, _NO_ROOM)
+        for place in range(size):
+            new_loose[place] = new_firm[place] = 0.0
+        for index in range(offers.first[cell], offers.first[cell + 1]):
+            chance = _chance(offers, index, step) / parts
+            if chance < _RARE:
+                continue
+            offer, seats = _offer(offers, legs, index, chance), offers.seats[index]
+            costs = (loose, firm)
+            if seats > 1:
+                costs = (scratch[5, :size], scratch[6, :size])
+                _of_party(loose, seats, costs[LOOSE])
+                _of_party(firm, seats, costs[FIRM])
+            bookings = _bookings(offers, legs, index, step, leg)
+            if legs.mixed[leg]:
+                tagged = (legs.tagged[step, leg, LOOSE], legs.tagged[step, leg, FIRM])
+                _add_losses(
+                    offer, seats, (bookings, *tagged), costs, (loose, firm), (new_loose, new_firm)
+                )
+            else:
+                _add_gains(offer, costs[FIRM][seats:], new_firm[seats:])
+        if legs.mixed[leg]:
+            for place in range(1, size):
+                loose[place] += new_loose[place]
+                firm[place] += new_firm[place]
+        else:
+            each = legs.per_passenger[step, leg]
+            new_firm[0] = new_firm[1] * legs.overbooks
+            for place in range(1, size):
+                firm[place] += (new_firm[place] - new_firm[place - 1]) * each
+
+
+@inline
+def _of_party(costs: Floats, seats: int, totals: Floats) -> None:
+    """The cost of taking so many places at once."""
+    for place in range(seats, len(costs)):
+        totals[place] = 0.0
+        for seat in range(seats):
+            totals[place] += costs[place - seat]
+
+
+@vectorised
+def _gain(margin: float, blur: float, slope: float) -> float:
+    """The mean of the margin where it is positive, if it is uniform over a band."""
+    most = margin + blur
+    taken = min(max(most * slope, 0.0), 1.0)
+    return taken * (most - taken * blur)
+
+
+@vectorised
+def _add_gains(offer: _Offer, costs: Floats, gains: Floats) -> None:
+    chance, fare, blur = offer[:3]
+    slope = 0.5 / max(blur, 1e-100)
+    for index in range(len(costs)):
+        gains[index] += chance * _gain(fare - costs[index], blur, slope)
+
+
+@vectorised
+def _add_losses(
+    offer: _Offer,
+    seats: int,
+    sizes: tuple[float, float, float],
+    costs: tuple[Floats, Floats],
+    rows: tuple[Floats, Floats],
+    losses: tuple[Floats, Floats],
+) -> None:
+    """Add what this request's gain falls by, when a loose or a firm booking is held as well.
+
+    With that booking held, the request costs more by what the request adds to the booking's cost.
+    """
+    chance, fare, blur, looseness, firmness = offer
+    (bookings, in_loose, in_firm), (loose, firm) = sizes, rows
+    loose_cost, firm_cost = costs[LOOSE][seats:], costs[FIRM][seats:]
+    loose_now, firm_now = loose[seats:], firm[seats:]
+    loose_loss, firm_loss = losses[LOOSE][seats:], losses[FIRM][seats:]
+    slope, per_loose, per_firm = 0.5 / max(blur, 1e-100), chance / in_loose, chance / in_firm
+    by_loose, by_firm = bookings * in_loose, bookings * in_firm
+    for index in range(len(loose_now)):
+        margin = fare - looseness * loose_cost[index] - firmness * firm_cost[index]
+        with_loose = margin - by_loose * (loose[index] - loose_now[index])
+        with_firm = margin - by_firm * (firm[index] - firm_now[index])
+        gain = _gain(margin, blur, slope)
+        loose_loss[index] += per_loose * (gain - _gain(with_loose, blur, slope))
+        firm_loss[index] += per_firm * (gain - _gain(with_firm, blur, slope))
+
+
+@kernel
+def _absorb(
+    surprises: Surprises, index: int, per_passenger: float, loose: int, scratch: Floats, size: int
+) -> None:
+    seats, fare, chance, rise = surprise_of(surprises, 0, index, per_passenger)
+    values, firm, margin = scratch[3, :size], scratch[FIRM, :size], size - 1
+    while margin > 1 and firm[margin - 1] * seats < fare:
+        margin -= 1
+    # The loose row moves from the same place as the firm one, so it has a fare of its own.
+    ratio = (scratch[LOOSE, margin] + 1e-9 * fare) / (firm[margin] + 1e-9 * fare)
+    for row in range(loose, FIRM + 1):
+        values[0] = 0.0
+        for place in range(1, size):
+            values[place] = values[place - 1] + scratch[row, place]
+        surprise = (seats, fare * (1.0 if row == FIRM else min(ratio, 2.0)), chance, rise)
+        absorb(surprise, values, scratch[4, :size], scratch[5, :size])
+        for place in range(1, size):
+            scratch[row, place] = values[place] - values[place - 1]
 
 
 @kernel
 def pass_forward(
     offers: LegOffers,
-    first_seat: Ints,
-    mixes: tuple[Floats, Floats],
-    tables: Floats,
-    when: tuple[Ints, Ints],
-    chances: Floats,
+    legs: Legs,
+    surprises: Surprises,
+    solved: tuple[Floats, Ints, Floats],
+    start: tuple[Ints, Ints, Ints],
+    outlook: Outlook,
     scratch: Floats,
 ) -> None:
-    """`chances[span]` gets the distribution of each leg's seats left, in the span's middle."""
-    (leaving, per_lasting), (start, middles), legs = mixes, when, len(first_seat) - 1
-    for leg in range(legs):
-        cell, size = first_seat[leg], first_seat[leg + 1] - first_seat[leg]
-        held, before, span = scratch[0, :size], scratch[1, :size], 0
-        for seats in range(size):
-            held[seats] = seats == start[leg]
-        for step in range(len(offers.arrivals)):
+    """Follow each leg's own policy.
+
+    `solved` is the tables, each step's slot in them, and the final cost of denials by the places
+    left. `start` is each leg's places left, each step's cell of time, and each span's middle.
+    """
+    (tables, slots, denials), (left, cells, middles), count = solved, start, len(legs.empty)
+    for leg in range(count):
+        first, end = legs.first_place[leg], legs.first_place[leg + 1]
+        chances, other = scratch[0, : end - first], scratch[1, : end - first]
+        for place in range(len(chances)):
+            chances[place] = place == left[leg]
+        span, surprise = 0, surprises.first[0, leg]
+        for step in range(len(slots)):
             span += span + 1 < len(middles) and step == offers.first_step[span + 1]
-            after, each = tables[step + 1, cell : cell + size], per_lasting[step, leg]
-            for seats in range(size):
-                before[seats] = held[seats] if held[seats] > 1e-12 else 0.0
-                if step == middles[span]:
-                    chances[span, cell + seats] = before[seats]
-            for offer in range(
-                offers.first[span * legs + leg], offers.first[span * legs + leg + 1]
-            ):
-                chance = offers.arrivals[step, offers.source[offer]] * offers.share[offer] * each
-                for seats in range(offers.seats[offer], size):
-                    fewer = seats - offers.seats[offer]
-                    if before[seats] and offers.fare[offer] >= each * (after[seats] - after[fewer]):
-                        sold = min(chance * before[seats], held[seats])
-                        held[seats] -= sold
-                        held[fewer] += sold
-            for seats in range(size - 2, -1, -1):
-                returned = min(leaving[step, leg] * (size - 1 - seats), 1.0) * held[seats]
-                held[seats] -= returned
-                held[seats + 1] += returned
+            rows = (tables[slots[step], LOOSE, first:end], tables[slots[step], FIRM, first:end])
+            while surprise < surprises.first[0, leg + 1] and surprises.step[0, surprise] == step:
+                each = legs.per_passenger[step, leg]
+                spread(surprise_of(surprises, 0, surprise, each), rows[FIRM], chances, other)
+                surprise += 1
+            if step == middles[span]:
+                _copy(chances, outlook.chances[span, first:end])
+                for row in range(2):
+                    _copy(rows[row], outlook.prices[span, row, first:end])
+            where, sales = (span * count + leg, leg, step), outlook.sales[cells[step]]
+            outlook.revenue[leg] += _book(offers, legs, where, rows, sales, scratch)
+            _release(chances, other, legs.hazard[step, leg], legs.empty[leg])
+        for place in range(len(chances)):
+            outlook.revenue[leg] -= chances[place] * denials[first + place]
+
+
+@kernel
+def _book(
+    offers: LegOffers,
+    legs: Legs,
+    where: tuple[int, int, int],
+    rows: tuple[Floats, Floats],
+    sales: Floats,
+    scratch: Floats,
+) -> float:
+    """Move the distribution of places left by one step's sales, and return their revenue."""
+    (cell, leg, step), size, revenue = where, len(rows[FIRM]), 0.0
+    chances, before, sold = scratch[0, :size], scratch[1, :size], scratch[2, :size]
+    parts = _parts(offers, legs, where)
+    for _ in range(parts):
+        for place in range(size):
+            before[place] = (
+                chances[place] if chances[place] > 1e-20 else 0.0
+            )  # tiny floats are slow
+        for index in range(offers.first[cell], offers.first[cell + 1]):
+            chance = _chance(offers, index, step) / parts
+            if chance < _RARE:
+                continue
+            offer, seats, costs = _offer(offers, legs, index, chance), offers.seats[index], rows
+            if seats > 1:
+                costs = (scratch[3, :size], scratch[4, :size])
+                _of_party(rows[LOOSE], seats, costs[LOOSE])
+                _of_party(rows[FIRM], seats, costs[FIRM])
+            taken, earned = _accept(offer, seats, costs, before, sold)
+            sales[offers.use[index]] += chance * taken
+            revenue += chance * earned
+            _move(chance * _bookings(offers, legs, index, step, leg), seats, sold, chances)
+    return revenue
+
+
+@vectorised
+def _accept(
+    offer: _Offer, seats: int, costs: tuple[Floats, Floats], chances: Floats, sold: Floats
+) -> tuple[float, float]:
+    """Fill in `sold`, by the places that it leaves. Return the chance of a sale, and its fare."""
+    _, fare, blur, looseness, firmness = offer
+    loose, firm, fits = costs[LOOSE][seats:], costs[FIRM][seats:], chances[seats:]
+    blur += 1e-9 * abs(fare) + 1e-100  # a tie is accepted
+    slope, taken, earned = 0.5 / blur, 0.0, 0.0
+    for index in range(len(fits)):
+        most = fare * (1 + 1e-9) + blur - looseness * loose[index] - firmness * firm[index]
+        share = min(max(most * slope, 0.0), 1.0)
+        sold[index] = share * fits[index]
+        taken += sold[index]
+        earned += sold[index] * (fare + blur * (1 - share))
+    return taken, earned
+
+
+@inline
+def _move(rate: float, seats: int, sold: Floats, chances: Floats) -> None:
+    fits = chances[seats:]
+    for index in range(len(fits)):
+        chances[index] += rate * sold[index]
+    for index in range(len(fits)):
+        fits[index] -= rate * sold[index]
+
+
+@kernel
+def _release(chances: Floats, gone: Floats, hazard: float, empty: int) -> None:
+    """Move the distribution of places left by one step's cancellations."""
+    top, held = min(empty, len(chances) - 1), min(empty, len(chances))
+    parts = math.ceil(2 * hazard * held)
+    chance, freed = -math.expm1(-hazard / max(parts, 1)), chances[1:]
+    for _ in range(parts):
+        for place in range(top):
+            gone[place] = chance * (held - place) * chances[place]
+            chances[place] -= gone[place]
+        for place in range(top):
+            freed[place] += gone[place]

@@ -16,12 +16,14 @@ from policies.dynamic.leg_recursion import (
     Uses,
     solve_legs,
 )
+from policies.dynamic.surprises import Surprises
 from policies.forecasting.situation import Situation, Situations
 from policies.forecasting.time_grid import TimeGrid, most_wanted
 from scenarios.arrays import Floats, Ints, floats, ints, starts
 from scenarios.errors import InputError
 from scenarios.world import World
 from sim.compiled import kernel
+from sim.rules.revisions import Exposures
 from sim.rules.seat_values import SeatValues
 
 _MOST_BYTES, _FEWEST_TABLES = 2e8, 20
@@ -34,7 +36,10 @@ class LegValues(NamedTuple):
 
 
 class LegPrograms:
-    def __init__(self, world: World, requests_per_step: float) -> None:
+    def __init__(
+        self, world: World, requests_per_step: float, headroom: Floats | float = 0.0
+    ) -> None:
+        """The tables go (legs,) `headroom` past the seats left, for demand that does not come."""
         self.world = world
         self.grid = TimeGrid(world, requests_per_step)
         network, choices = world.network, world.demand.choices
@@ -56,7 +61,9 @@ class LegPrograms:
             floats(choices.shares[choice]),
             self.seats,
         )
-        self.first_seat = starts(np.minimum(network.capacity, most_wanted(world)) + 1)
+        reach = np.minimum(network.capacity, most_wanted(world))
+        self._headroom = np.ceil(np.minimum(headroom, 2 * reach)).astype(np.int64)
+        self.first_seat = starts(reach + self._headroom + 1)
         # A large network keeps one table for several steps.
         table = 8 * int(self.first_seat[-1])
         self._stride = math.ceil(table * self.grid.steps / _MOST_BYTES)
@@ -84,6 +91,11 @@ class LegPrograms:
         margins = network.fares - network.cost(prices)
         return margins[..., self.products] + prices[..., self.legs] * self.seats
 
+    def exposures(self, fares: Floats) -> Exposures:
+        """Each stream's demand for each leg, at (departures, uses) fares."""
+        uses = self._uses
+        return Exposures.ranked(uses.first, uses.stream, uses.seats, fares, uses.share)
+
     def over_route(self, values: Floats) -> Floats:
         """(steps, uses) the sum of the values of all the uses that make up the same request."""
         sums = np.empty(values.shape)
@@ -103,7 +115,7 @@ class LegPrograms:
     def seat_range(self, seats_left: Ints) -> tuple[Ints, Ints]:
         """The seats left as the tables count them, and the most that there can be later."""
         tops = np.diff(self.first_seat) - 1
-        later = self.world.network.seats_in_reach(seats_left)
+        later = self.world.network.seats_in_reach(seats_left) + self._headroom
         return np.minimum(seats_left, tops), np.minimum(later, tops)
 
     def kept_steps(self, situations: Situations) -> Ints:
@@ -126,9 +138,17 @@ class LegPrograms:
         )
 
     def solve(
-        self, situations: Situations, fares: Floats, aversion: Floats, scales: Floats
+        self,
+        situations: Situations,
+        fares: Floats,
+        aversion: Floats,
+        scales: Floats,
+        surprises: Surprises | None = None,
     ) -> LegValues:
-        """Solve every leg of every departure, and keep the tables until the next solve."""
+        """Solve every leg of every departure, and keep the tables until the next solve.
+
+        `surprises` are for an airline that is neutral to risk.
+        """
         grid, first_seat = self.grid, self.first_seat
         kept = grid.window(situations.time, situations.until).start + self.kept_steps(situations)
         _, most_seats = self.seat_range(situations.seats_left)
@@ -141,9 +161,10 @@ class LegPrograms:
             floats(fares),
             floats(aversion),
             ints(most_seats),
+            surprises or Surprises.none(*most_seats.shape),
         )
         tables = np.zeros((len(situations), len(kept), first_seat[-1]))
-        scratch = np.empty((5, max(most_seats.max() + 1, len(self.legs))))
+        scratch = np.empty((6, max(most_seats.max() + 1, len(self.legs))))
         solve_legs(self._uses, problem, first_seat, tables, scratch)
         if not np.isfinite(tables[:, 0]).all():
             raise OverflowError("the utility is beyond floating point. Lower the aversion.")

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.dynamic.leg_dp import LegPrograms
+from policies.dynamic.surprise_steps import absorb_due
+from policies.dynamic.surprises import Surprises
 from policies.forecasting.situation import Situation
 from scenarios.arrays import Floats, Ints, ints
 from scenarios.errors import InputError
@@ -61,10 +63,12 @@ class LegPasses:
         self.tables = np.zeros((len(self.chances) + 1, legs.first_seat[-1]))
         self._outlook = Outlook(*np.zeros((4, *self.chances.shape)))
         self._scratch = np.empty((3, most_seats.max() + 1))
+        self._sure = Surprises.none(1, len(seats_left))
 
-    def backward(self, offers: Offers) -> Floats:
+    def backward(self, offers: Offers, surprises: Surprises | None = None) -> Floats:
         """Fill `tables`, and return what each leg's seats left are worth now."""
-        _backward(self._layout, offers, self.tables)
+        self.offers = offers
+        _backward(self._layout, offers, surprises or self._sure, self.tables, self._scratch)
         return self.tables[0, self.legs.first_seat[:-1] + self._layout.seats_left]
 
     def forward(self, offers: Offers, prices: bool = False) -> Outlook:
@@ -74,10 +78,13 @@ class LegPasses:
 
 
 @kernel
-def _backward(layout: _Layout, offers: Offers, tables: Floats) -> None:
-    for step in range(len(offers.chances) - 1, -1, -1):
-        for leg in range(len(layout.seats_left)):
-            first, end = layout.first_seat[leg], layout.first_seat[leg] + layout.most_seats[leg] + 1
+def _backward(
+    layout: _Layout, offers: Offers, surprises: Surprises, tables: Floats, scratch: Floats
+) -> None:
+    for leg in range(len(layout.seats_left)):
+        first, end = layout.first_seat[leg], layout.first_seat[leg] + layout.most_seats[leg] + 1
+        surprise = surprises.first[0, leg + 1]
+        for step in range(len(offers.chances) - 1, -1, -1):
             before, after = tables[step, first:end], tables[step + 1, first:end]
             for seats in range(len(after)):
                 before[seats] = after[seats]
@@ -85,6 +92,9 @@ def _backward(layout: _Layout, offers: Offers, tables: Floats) -> None:
                 if offers.chances[step, use] > 0:
                     size = layout.seats[use]
                     add_gain(offer_of(offers, step, use), after, after[size:], before[size:])
+            surprise = absorb_due(
+                surprises, (0, leg, step), surprise, before, scratch[0], scratch[1]
+            )
 
 
 @inline

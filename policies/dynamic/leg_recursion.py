@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.dynamic.surprise_steps import absorb_due
+from policies.dynamic.surprises import Surprises
 from scenarios.arrays import Floats, Ints
 from sim.compiled import inline, kernel, vectorised
 
@@ -28,6 +30,7 @@ class Problem(NamedTuple):
     fares: Floats  # (departures, uses)
     aversion: Floats  # (departures,)
     most_seats: Ints  # (departures, legs)
+    surprises: Surprises
 
 
 class _Offers(NamedTuple):
@@ -56,6 +59,7 @@ def solve_legs(
             for seats in range(size):
                 utility[seats] = -np.sign(aversion)
             slot = len(problem.kept) - 1 - (problem.kept[-1] == problem.steps)
+            surprise = problem.surprises.first[row, leg + 1]
             for step in range(problem.steps - 1, problem.kept[0] - 1, -1):
                 pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
                 anyone = 0.0
@@ -67,6 +71,10 @@ def solve_legs(
                 for _ in range(parts):
                     _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
                     utility, updated = updated, utility
+                now = (row, leg, step - problem.kept[0])
+                surprise = absorb_due(
+                    problem.surprises, now, surprise, utility, updated, scratch[5]
+                )
                 if step == problem.kept[slot]:
                     _keep(utility, aversion, tables[row, slot, first_seat[leg] :])
                     slot -= 1

@@ -45,6 +45,15 @@ class Forecast(ABC):
         """(products,) of the requests."""
         return self.mean + self._excess_variance()
 
+    def uncertainty(self) -> tuple[Floats, Floats, Floats]:
+        """(streams,) the dispersion of each one's own rate, the variance of its shock, and how much
+        of a change in the shock its rate would follow."""
+        if not self._shocks:
+            return self.dispersion, np.zeros_like(self.dispersion), np.zeros_like(self.dispersion)
+        variance, sensitivity = self._shocks
+        own = (1 + self.dispersion) / (1 + variance * sensitivity**2) - 1
+        return own.clip(0), variance, sensitivity
+
     @abstractmethod
     def _excess_variance(self) -> Floats:
         """(products,) beyond that of Poisson demand."""
@@ -126,10 +135,10 @@ class GammaForecast(Forecast):
         return mass
 
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
-        rates, own = np.tile(self.stream_mean, (count, 1)), self.dispersion
+        rates = np.tile(self.stream_mean, (count, 1))
+        own, variance, sensitivity = self.uncertainty()
         if self._shocks:
-            (variance, sensitivity), shock = self._shocks, self.world.demand.shock
-            own = (1 + own) / (1 + variance * sensitivity**2) - 1
+            shock = self.world.demand.shock
             for streams in (shock == each for each in range(shock.max() + 1)):
                 spread = variance[streams][0]
                 drawn = rng.gamma(1 / spread, spread, (count, 1))

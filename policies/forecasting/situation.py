@@ -68,6 +68,11 @@ class Situation:
         self.forecast: Forecast = block.forecast[row]
 
     @property
+    def last(self) -> bool:
+        """Whether no solve follows this one."""
+        return self._block.until == self._block.world.horizon
+
+    @property
     def revenue(self) -> float:
         """Fares so far, less the refunds that are paid or to be expected on them."""
         return float(self._block.revenue[self._row])

@@ -6,6 +6,7 @@ share of a request: finely where customers are many, and coarsely where they are
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ FINE_STEP, COARSE_STEP = 0.1, 0.4
 
 _FEWEST_STEPS = 200
 _FINE = 4096
+_IDLE_SHARE = 0.1
 
 
 class TimeGrid:
@@ -46,6 +48,12 @@ class TimeGrid:
                 demand.curve,
             )
         self.steps = len(self.edges) - 1
+
+    @cached_property
+    def shares_left(self) -> Floats:
+        """(steps + 1, patterns) what each pattern still has to bring at the start of each step."""
+        patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))
+        return floats(np.insert(patterns[::-1].cumsum(axis=0), 0, 0, axis=0)[::-1])
 
     def window(self, start: float, end: float) -> range:
         """The steps that overlap the time from `start` to `end`."""
@@ -81,9 +89,8 @@ class TimeGrid:
         return chances
 
 
-def requests_per_step(step: float | None, opening: Situation) -> float:
+def requests_per_step(step: float | None, solved_once: bool) -> float:
     """By default, tables that are solved again and again are coarser."""
-    solved_once = opening.as_block().until == opening.forecast.world.horizon
     return step or (FINE_STEP if solved_once else COARSE_STEP)
 
 
@@ -150,7 +157,9 @@ def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     np.add.at(load, cells, requests[:, None] * uses)
     shares = np.unique(np.concatenate([np.linspace(0, 1, _FINE + 1), *map(_rushes, demand.curves)]))
     busiest = (np.diff(_arrived(world, shares), axis=0) @ load.T).max(axis=1)
-    clock = np.r_[0, busiest.cumsum()] + shares * 1e-6  # it must keep moving when nobody comes
+    # The clock must keep moving when nobody comes, and briskly if bookings cancel meanwhile.
+    idle = 1e-6 + _IDLE_SHARE * busiest.sum() * world.cancels
+    clock = np.r_[0, busiest.cumsum()] + shares * idle
     steps = max(math.ceil(clock[-1] / requests_per_step), _FEWEST_STEPS) * splits
     return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)
 

@@ -1,27 +1,47 @@
-"""`dpd` when bookings can cancel, or when it overbooks (Erdelyi and Topaloglu 2009, section 4).
+"""`dpd` over bookings (Erdelyi and Topaloglu 2009, section 4): when they can cancel, when it
+overbooks, or when its tables must serve a forecast that keeps changing.
 
-A policy that overbooks follows their rule (36): each leg prices the whole route, with its own seat
-value and the others' duals, and these are averaged. Otherwise the legs' seat values are summed.
+A request is accepted if its net fare covers the sales that it displaces on each of its legs, and
+what it adds to the expected cost of denials.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from policies.attrition.expected_books import ExpectedBooks, interpolate
 from policies.attrition.lasting import Attrition
-from policies.attrition.overbooking_lp import OverbookingLP
-from policies.dynamic.booking_dp import BookingPrograms
+from policies.dynamic.booking_dp import BookingPrograms, Extent, Problem, cell_edges
+from policies.dynamic.booking_kinds import BookingKinds
+from policies.dynamic.leg_demand import IndependentDemand, LegDemand, LikelyPrices
+from policies.dynamic.surprises import Surprises, headroom, surprises
+from policies.forecasting.forecast import forecast_at
 from policies.forecasting.situation import Situation, Situations
-from policies.forecasting.time_grid import TimeGrid, requests_per_step
+from policies.forecasting.time_grid import TimeGrid, most_wanted, requests_per_step
 from policies.model import BlockModel
 from policies.plan import Plan
 from scenarios.arrays import Floats, Ints, floats
 from scenarios.network import Network
-from sim.rules.booking_values import BookingValues
-from sim.rules.seat_values import SeatValues
+from sim.rules.protocol import Moment
+from sim.rules.revisions import Revisions
+
+_MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
+_DAMPING = 0.7  # the weight of the newest round's sales
+_STRAY = 0.01  # of each product's requests are expected to sell, whatever the plan says
+
+
+class Settled(NamedTuple):
+    """The legs' programs after some rounds."""
+
+    programs: BookingPrograms
+    problem: Problem
+    revenue: Floats  # (legs,) that the last round expected
 
 
 class BookingDecomposition(BlockModel):
     own_attrition = by_booking = True
     rounds = 0
+    keeps_tables = False  # later solves read the opening's tables under the revised forecast
 
     def __init__(self, step: float | None, overbooks: bool, samples: int) -> None:
         """With `samples`, the duals are averaged over so many draws of demand."""
@@ -34,68 +54,126 @@ class BookingDecomposition(BlockModel):
         return self.attrition.seat_fares
 
     def booking_limits(self) -> Ints:
-        return self.programs.limits
+        return self.programs.layout.limits
+
+    def leg_demand(self) -> LegDemand:
+        return IndependentDemand(self.attrition, self.grid, self.samples)
 
     def prepare(self, opening: Situation) -> None:
-        world = opening.forecast.world
+        world, alone = opening.forecast.world, opening.as_block()
+        self._shared = not self.learns and (self.keeps_tables or opening.last)
+        self._revises = not (opening.last or self.learns)
         self.attrition = Attrition(world, self.overbooks)
-        self.grid = TimeGrid(world, requests_per_step(self.step, opening))
-        self.programs = BookingPrograms(self.attrition, self.grid, self.accepted(opening))
-        self.bytes_per_departure = self.programs.table_bytes
-
-    def accepted(self, opening: Situation) -> Floats:
-        """(products,) the share of the requests that the opening plan takes."""
-        self._lp = OverbookingLP(self.attrition)
-        wanted = opening.forecast.mean[None]
-        plan = self._lp.solve_all(self.coming(opening)[None], wanted)
-        return plan.allocation[0] / np.maximum(wanted[0], 1e-300)
-
-    def relax(self, situation: Situation) -> tuple[Floats, Floats]:
-        """(legs,) prices, and the (products,) bookings that selling at those prices would bring."""
-        forecast = situation.forecast
-        demand = (
-            forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
-        )
-        coming = np.tile(self.coming(situation), (len(demand), 1))
-        prices = self._lp.solve_all(coming, demand).bid_prices.mean(axis=0)
-        opened = self.attrition.net_fares >= self._lp.thresholds(prices) * (1 - 1e-9)
-        return prices, forecast.mean * opened
-
-    def solve_legs(self, situation: Situation, prices: Floats, final: Floats, kept: int) -> Floats:
-        offers = self.programs.independent_offers(situation, prices)
-        return self.programs.solve(situation, offers, final, kept)
-
-    def tables(self, situation: Situation, kept: int) -> tuple[Floats, Floats]:
-        """The legs' tables, and the prices at which each saw the others."""
-        prices, sales = self.relax(situation)
-        coming = self.coming(situation) + sales * self.attrition.lasts
-        final = self.programs.final_worth(coming, prices)
-        return self.solve_legs(situation, prices, final, kept), prices
+        self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
+        self._demand = self.leg_demand()
+        self._extent = Extent(most_wanted(world), headroom(alone.forecast)[0])
+        self.programs, self._opening, _ = self._settle_mix(opening)
+        if self._shared:
+            every = self.programs.slots(range(self.grid.steps))
+            self._tables = self.programs.solve(self._opening, every)[None]
+        else:
+            self.bytes_per_departure = self.programs.table_bytes
 
     def solve_block(self, situations: Situations) -> Plan:
-        network, programs = situations.network, self.programs
-        window = self.grid.window(situations.time, situations.until)
-        solved = [self.tables(situation, len(window) + 1) for situation in situations]
-        tables, prices = map(np.array, zip(*solved, strict=True))
-        lasts, routes = self.attrition.lasts, network.routes
-        weights = lasts[:, None] * np.ones(routes.legs.shape)
-        constants, lasting = np.zeros(situations.booked.shape), np.zeros((0, len(lasts)))
-        if self.overbooks and not self.rounds:
-            legs = (routes.seats > 0).sum(axis=1)
-            weights /= legs[:, None]
-            constants += lasts * network.cost(prices) * (1 - 1 / legs)
-        if self.overbooks:
-            lasting = np.array([self.attrition.expected(t, 1) for t in self.grid.edges[window]])
-        edges = self.grid.edges[window.start + 1 : window.stop]
-        values = SeatValues(network.fares, edges, programs.first_seat, tables)
-        each = programs.per_lasting[window.start : window.stop]
-        fares = floats(self.attrition.net_fares)
-        rule = BookingValues(fares, values, floats(weights), constants, lasting, each)
+        programs, grid = self.programs, self.grid
+        slots = programs.slots(grid.window(situations.time, situations.until))
+        revised = np.zeros((0, len(grid.pattern)))
+        if self._shared:
+            tables = self._tables[:, slots.start : slots.stop]
+            revised = self._revised(situations) if situations.time else revised
+        else:
+            tables = np.array([programs.solve(self._problem(each), slots) for each in situations])
+        exposures = self._opening.surprises.exposures
+        revisions = Revisions(exposures, grid.pattern, grid.shares_left, floats(revised))
+        rule = programs.rule(slots, tables, revisions)
+        seats_left = situations.seats_left + programs.layout.limits - situations.network.capacity
+        books = Moment(0, situations.time, seats_left, situations.booked, situations.network)
+        return Plan(bid_prices=rule.prices_at(books), rule=rule)
 
-        seats = programs.seats_left(situations.seats_left)
-        rows, cells = np.arange(len(tables))[:, None], programs.first_seat[:-1] + seats
-        worth = tables[rows, 1, cells] - tables[rows, 1, cells - (seats > 0)]
-        return Plan(bid_prices=worth * each[0], rule=rule)
+    def _revised(self, situations: Situations) -> Floats:
+        """(departures, streams) the customers that each forecast has added, over the whole curve."""
+        world, grid, time = situations.world, self.grid, situations.time
+        if not world.demand.uncertain:
+            return np.zeros((0, len(grid.pattern)))
+        prior = forecast_at(world, time, np.zeros((1, len(grid.pattern)), np.int64), learn=False)
+        return grid.scales(situations.forecast) - grid.scales(prior)
 
-    def coming(self, situation: Situation) -> Floats:
-        return self.attrition.expected(situation.time, situation.booked)
+    def _problem(self, situation: Situation) -> Problem:
+        if not situation.time and not self.learns:
+            return self._opening
+        prices, _ = self._relax(situation)
+        return self._iterate(situation, prices, self.programs, remixes=0).problem
+
+    def _relax(self, situation: Situation) -> tuple[Floats, Floats]:
+        seats = None if self.own_attrition else situation.seats_left.astype(float)
+        return self._demand.relax(situation, seats)
+
+    def _settle_mix(self, opening: Situation) -> Settled:
+        """Find the bookings that each leg will hold, which its program needs and also decides.
+
+        Loose bookings cost less in doubt, each, the more there are. So a leg can settle on many or
+        on few, and both are tried.
+        """
+        attrition, network = self.attrition, opening.network
+        prices, planned = self._relax(opening)
+        requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
+        requests *= attrition.world.wanted
+        demand = requests.sum(axis=0)
+        self._kinds = kinds = BookingKinds(attrition, demand + planned)
+        users, shape = network.routes.users, requests / np.maximum(demand, 1e-300)
+        self._stray = _STRAY * (shape * np.minimum(demand, planned.max() + 1))[:, users]
+        remixes = _MIX_ROUNDS * bool(kinds.mixed.any() or attrition.world.cancels)
+        sales = (shape * planned)[:, users] + self._stray
+        settled = self._iterate(opening, prices, self._programs(sales), remixes)
+        if kinds.wide.any():
+            sales = requests[:, users] * ((1 - kinds.looseness) ** 8 + 1e-6)
+            firm = self._iterate(opening, prices, self._programs(sales), remixes)
+            if (better := kinds.wide & (firm.revenue > settled.revenue * (1 + 1e-6))).any():
+                both = (firm.programs.books.sales, settled.programs.books.sales)
+                sales = np.where(better[network.leg_of_use], *both)
+                settled = self._iterate(opening, prices, self._programs(sales), 1)
+        return settled
+
+    @property
+    def _cells(self) -> Floats:
+        return self.grid.edges[cell_edges(self.grid)]
+
+    def _programs(self, sales: Floats) -> BookingPrograms:
+        books = ExpectedBooks(self.attrition, self._cells, sales)
+        return BookingPrograms(books, self._kinds, self.grid, self._extent)
+
+    def _iterate(
+        self, situation: Situation, prices: Floats, programs: BookingPrograms, remixes: int
+    ) -> Settled:
+        """Solve and follow the legs' programs in turn. A round tells each leg what the others are
+        likely to charge, and with `remixes` what it is likely to sell itself."""
+        now = self.grid.window(situation.time, situation.time).start
+        users, revenue = situation.network.routes.users, 0 * prices
+        likely: list[LikelyPrices] | None = [] if self.rounds else None
+        problem = self._pose(situation, prices, likely)
+        for done in range(max(self.rounds, remixes)):
+            tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
+            left = programs.places_left(now, situation.seats_left, situation.booked)
+            outlook = programs.follow(problem, tables, left)
+            revenue = outlook.revenue
+            if likely is not None and done < self.rounds:
+                likely.append(LikelyPrices(programs.layout.first_place, *outlook[2:]))
+                problem = self._pose(situation, prices, likely)
+            if remixes:
+                sales = outlook.sales / self._kinds.flies[users] + self._stray
+                kept = (1 - _DAMPING) * bool(done) * (programs.books.sales - sales)
+                programs = self._programs(sales + kept)
+        return Settled(programs, problem, revenue)
+
+    def _pose(
+        self, situation: Situation, prices: Floats, likely: list[LikelyPrices] | None
+    ) -> Problem:
+        now = self.grid.window(situation.time, situation.time).start
+        offers = self._demand.offers(situation, self._kinds, prices, likely)
+        if not situation.forecast.dispersion.any():
+            return Problem(now, offers, Surprises.none(1, len(prices)))
+        if likely:
+            room, _, firm, _ = likely[-1].moments()
+            prices = firm.sum(axis=0) / np.maximum(room.sum(axis=0), 1e-12)
+        forecast, exposures = situation.as_block().forecast, self._demand.exposures(prices)
+        return Problem(now, offers, surprises(self.grid, forecast, exposures, self._revises))

@@ -32,27 +32,30 @@ class Decomposition(LegModel):
     samples: Samples = 100  # for the randomised duals
     rounds: Annotated[Index, Field(le=1000)] = 0
     pairs: bool = False
+    tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
 
     def adapted(self, to: Circumstances) -> Model:
         from policies.models.booking_dpd import BookingDecomposition
         from policies.models.choice_dpd import ChoiceDecomposition
 
         samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
-        by_step = self.duals == "alp" or self.rounds or self.pairs
-        if to.choice:
-            if self.pairs or self.duals in ("dlp", "rlp", "alp"):
-                raise InputError(
-                    "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
-                    "Or add ignore=choice."
-                )
-            model = ChoiceDecomposition(self.step, to.overbooks, samples)
-            model.own_attrition, model.rounds = not to.virtual, self.rounds
-            return model
-        if to.overbooks and by_step:
-            raise InputError("with overbook=model, dpd takes no rounds, pairs or duals=alp.")
-        if (to.overbooks or to.cancellations) and not (to.virtual or by_step):
-            return BookingDecomposition(self.step, to.overbooks, samples)
-        return self
+        firm_only = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
+        if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):
+            raise InputError(
+                "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
+                "Or add ignore=choice."
+            )
+        if firm_only and (to.overbooks or self.tables == "once"):
+            option = "overbook=model" if to.overbooks else "tables=once"
+            raise InputError(f"with {option}, dpd takes no {firm_only}. Remove one of them.")
+        attrition = (to.overbooks or to.cancellations) and not (to.virtual or firm_only)
+        if not (to.choice or attrition or self.tables == "once"):
+            return self
+        form = ChoiceDecomposition if to.choice else BookingDecomposition
+        model = form(self.step, to.overbooks, samples)
+        model.own_attrition, model.rounds = not to.virtual, self.rounds
+        model.keeps_tables = self.tables == "once"
+        return model
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
@@ -64,7 +67,8 @@ class Decomposition(LegModel):
             return self._solve_by_step(situations)
         legs, prices = self.legs, self._flat_prices(situations)
         neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)
-        values = legs.solve(situations, legs.net_fares(prices), neutral, scales)
+        fares = legs.net_fares(prices)
+        values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
         demand = situations.forecast.mean[:, None]
         bound = _bound(situations, values.worth, prices[:, None], demand)
         return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)
@@ -93,9 +97,9 @@ class Decomposition(LegModel):
             neighbours = Neighbours.sure(prices[:, legs.legs] * legs.seats)
             if self.rounds:
                 neighbours = exchange_prices(passes, offers, self.rounds)
-            tables.append(passes.tables[kept])
             if self._pairs:
                 pair_tables.append(self._pairs.solve(passes, neighbours, kept))
+            tables.append(self.allow_for_surprises(alone, passes)[kept])
         values = legs.values(situations, np.array(tables))
         rule = self._pairs.rule(values.rule, np.array(pair_tables)) if self._pairs else values.rule
         return Plan(objective=np.concatenate(bounds), bid_prices=values.bid_prices, rule=rule)

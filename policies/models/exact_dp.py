@@ -42,7 +42,9 @@ class ExactDP(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
-        self._program = program = self._program_for(world, requests_per_step(self.step, opening))
+        self._program = program = self._program_for(
+            world, requests_per_step(self.step, opening.last)
+        )
         # With nothing to learn, the opening's tables serve every departure at every solve.
         self._learns = world.demand.uncertain or self.learns
         if self._learns:

@@ -24,15 +24,15 @@ class Lagrangian(LegModel):
     iterations: Samples = 200
 
     def solve_block(self, situations: Situations) -> Plan:
-        kept, tables = self.legs.kept_steps(situations), []
+        kept, tables, bounds = self.legs.kept_steps(situations), [], []
         for situation in situations:
             passes = LegPasses(self.legs, situation)
             shares = self._split_fares(passes)
-            passes.backward(Offers(passes.chances, shares, np.zeros_like(shares)))
-            tables.append(passes.tables[kept])
+            worth = passes.backward(Offers(passes.chances, shares, np.zeros_like(shares)))
+            bounds.append(worth.sum())
+            tables.append(self.allow_for_surprises(situation.as_block(), passes)[kept])
         values = self.legs.values(situations, np.array(tables))
-        bound = values.worth.sum(axis=1)
-        return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)
+        return Plan(objective=np.array(bounds), bid_prices=values.bid_prices, rule=values.rule)
 
     def _split_fares(self, passes: LegPasses) -> Floats:
         """(steps, uses) shares that sum to each fare."""

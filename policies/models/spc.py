@@ -23,7 +23,7 @@ from scenarios.fields import Samples
 from scenarios.network import Routes
 from scenarios.world import World
 from sim.compiled import inline, kernel
-from sim.rules.booking_values import ProductValues
+from sim.rules.product_values import ProductValues
 
 
 class _Futures(NamedTuple):

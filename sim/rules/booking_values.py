@@ -1,100 +1,152 @@
-"""The rules of the overbooking models, which price one more booking and not one more seat."""
+"""The rule of the decomposition that prices one more booking, and not one more seat.
+
+Each leg has a table of what a passenger costs it, by the places left for average bookings: one
+row for a booking that is loose and one for a booking that is firm. Other kinds lie between them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from sim.compiled import inline, rank_of
+from scenarios.network import Routes
+from sim.compiled import inline, kernel, rank_of
+from sim.rules.denial_risk import Gate, denial_cost
 from sim.rules.protocol import Books, Moment, cost_twin_of, covers
-from sim.rules.seat_values import SeatValues
+from sim.rules.revisions import Revisions, between, revised
+
+LOOSE, FIRM, DENIAL = range(3)  # the rows of a table
+
+
+class Layout(NamedTuple):
+    """A *use* is one product on one leg, in the order of `Routes.users`."""
+
+    first_place: Ints  # (legs + 1,) where each leg's table starts
+    empty: Ints  # (legs,) the places left when nothing is booked
+    limits: Ints  # (legs,) the engine's seats left when nothing is booked
+    uses: Ints  # (products, most legs)
+    looseness: Floats  # (uses,) how much of the loose row a passenger costs
+    overbooks: bool
+
+
+class Mix(NamedTuple):
+    """How the bookings held count as average ones, in each step."""
+
+    flying: Floats  # (steps, uses) the chance of coming to the gate; no rows if all are sure to
+    per_passenger: Floats  # (steps, legs) average bookings
+    per_seat: Floats  # (steps, legs) and so many more for each seat held
 
 
 class BookingValues(NamedTuple):
-    """As `SeatValues`, with a weight on each leg's part of the cost, and a fixed part.
-
-    With `lasting`, a leg counts each booking by its chance of flying, over that of an average one.
-    Its seats left are then between whole numbers, and so are looked up between them.
-    """
-
-    fares: Floats  # (products,)
-    legs: SeatValues
-    weights: Floats  # (products, most legs)
-    constants: Floats  # (departures, products)
-    lasting: Floats  # (steps, products), or no rows to count every booking as one
-    per_lasting: Floats  # (steps, legs) the average bookings that make one passenger
+    fares: Floats  # (products,) net of refunds
+    flies: Floats  # (products,) the chance that a new booking comes to the gate
+    denied_cost: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    tables: Floats  # (departures, or one that all share; steps; rows; all the legs' places)
+    layout: Layout
+    mix: Mix
+    gate: Gate
+    revisions: Revisions
 
     def is_open(self, product: int, moment: Moment) -> bool:
         return covers(self, product, moment)
 
     def cost(self, product: int, moment: Moment) -> float:
-        total = self.constants[0, product]
-        for stop, (leg, seats) in enumerate(moment.network.route(product)):
-            total += self.weights[product, stop] * self.worth(leg, seats, moment)
-        return total
-
-    def worth(self, leg: int, seats: int, moment: Moment) -> float:
-        """What the leg's next so many seats are worth, for each passenger who will fly."""
-        step, first = self.legs.edges.searchsorted(moment.time, side="right"), self.legs.first_seat
-        table = self.legs.tables[0, step + 1, first[leg] : first[leg + 1]]
-        left, each = float(moment.seats_left[leg]), self.per_lasting[step, leg]
-        for other, taken in moment.network.users(leg) if len(self.lasting) else ():
-            left += moment.booked[other] * taken * (1 - self.lasting[step, other] * each)
-        left = max(left, seats)
-        kept, sold = np.interp([left, left - seats], np.arange(len(table)), table)
-        return each * (kept - sold)
+        books = Books(0, moment.time, moment.seats_left, moment.booked, moment.network.routes)
+        return _cost(self, product, books)
 
     def bid_prices(self, moment: Moment) -> Floats:
-        legs = enumerate(moment.seats_left)
-        return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
+        """(legs,) what a sure passenger costs. A full leg has no price."""
+        prices = self.prices_at(
+            moment._replace(seats_left=moment.seats_left[None], booked=moment.booked[None])
+        )
+        return np.where(moment.seats_left > 0, prices[0], np.nan)
+
+    def prices_at(self, moment: Moment) -> Floats:
+        """(departures, legs) for a moment whose arrays have a leading axis of departures."""
+        prices = np.empty(moment.seats_left.shape)
+        _fill_prices(
+            self, moment.time, moment.seats_left, moment.booked, moment.network.routes, prices
+        )
+        return prices
 
 
 @cost_twin_of(BookingValues)
 def _booking_cost(rule: BookingValues, product: int, books: Books) -> float:
-    routes, first, step = books.routes, rule.legs.first_seat, rank_of(books.time, rule.legs.edges)
-    total = rule.constants[books.row, product]
-    for stop in range(routes.legs.shape[1]):
-        leg, seats = routes.legs[product, stop], routes.seats[product, stop]
+    return _cost(rule, product, books)
+
+
+@kernel
+def _cost(rule: BookingValues, product: int, books: Books) -> float:
+    step, denied_cost = rank_of(books.time, rule.edges), rule.denied_cost[product]
+    displaced, boards = 0.0, 1.0
+    for stop in range(books.routes.legs.shape[1]):
+        leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
         if seats == 0:
             break
-        table = rule.legs.tables[books.row, step + 1, first[leg] : first[leg + 1]]
-        left, each = float(books.seats_left[leg]), rule.per_lasting[step, leg]
-        if len(rule.lasting):
-            for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
-                other, taken = routes.users[use], routes.user_seats[use]
-                left += books.booked[other] * taken * (1 - rule.lasting[step, other] * each)
-        left = max(left, seats)
-        worth = each * (_between(table, left) - _between(table, left - seats))
-        total += rule.weights[product, stop] * worth
+        looseness = rule.layout.looseness[rule.layout.uses[product, stop]]
+        displaced += _opportunity_cost(rule, books, (step, leg, seats), looseness)
+        if rule.layout.overbooks and denied_cost > 0:
+            held = (books.booked, rule.mix.flying[step])
+            risk = denial_cost(rule.gate, books.routes, held, leg, (seats, denied_cost))
+            boards *= 1 - risk / denied_cost  # one denial clears all their legs
+    return rule.flies[product] * (displaced + (denied_cost * (1 - boards) if boards < 1 else 0.0))
+
+
+@kernel
+def _opportunity_cost(
+    rule: BookingValues, books: Books, where: tuple[int, int, int], looseness: float
+) -> float:
+    """The later sales that one passenger displaces on a leg."""
+    (step, leg, seats), layout = where, rule.layout
+    table = rule.tables[min(books.row, len(rule.tables) - 1), step]
+    first, end = layout.first_place[leg], layout.first_place[leg + 1]
+    loose, firm = table[LOOSE, first:end], table[FIRM, first:end]
+    left, each = _places_left(rule, books, step, leg), rule.mix.per_passenger[step, leg]
+    moved, scale = revised(rule.revisions, (books.row, step, leg), firm, left, each)
+    total = 0.0
+    for seat in range(seats):
+        if layout.overbooks:
+            place = left - seat * each
+            price = between(firm, place + moved)
+            price += looseness * (between(loose, place + moved) - price)
+            # The table's denials are those of average bookings. The real ones are added apart.
+            total += max(scale * price - between(table[DENIAL, first:end], place), 0.0)
+        else:
+            # Every booking blocks a real seat for a while. Only one that survives keeps it.
+            place = left - seat + moved
+            blocking = between(loose, books.seats_left[leg] - seat + moved)
+            keeping = max(between(firm, place) - between(loose, place), 0.0)
+            total += scale * ((1 + looseness) * blocking + keeping)
     return total
 
 
 @inline
-def _between(table: Floats, place: float) -> float:
-    below = int(place)
-    if below >= len(table) - 1:
-        return table[-1]
-    return table[below] + (place - below) * (table[below + 1] - table[below])
+def _places_left(rule: BookingValues, books: Books, step: int, leg: int) -> float:
+    held, routes, mix = rule.layout.limits[leg] - books.seats_left[leg], books.routes, rule.mix
+    if not len(mix.flying):
+        return float(rule.layout.empty[leg] - held)
+    passengers = 0.0
+    for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
+        passengers += (
+            books.booked[routes.users[use]] * routes.user_seats[use] * mix.flying[step, use]
+        )
+    average = passengers * mix.per_passenger[step, leg] + held * mix.per_seat[step, leg]
+    return rule.layout.empty[leg] - average
 
 
-class ProductValues(NamedTuple):
-    """Each product has a table of what one more booking would cost, by the number that it holds."""
-
-    fares: Floats  # (products,)
-    edges: Floats  # (steps - 1,) the times between the steps
-    first_count: Ints  # (products + 1,) where each product's table starts
-    tables: Floats  # (departures, steps, all the products' counts)
-
-    def is_open(self, product: int, moment: Moment) -> bool:
-        return covers(self, product, moment)
-
-    def cost(self, product: int, moment: Moment) -> float:
-        step = self.edges.searchsorted(moment.time, side="right")
-        table = self.tables[0, step, self.first_count[product] : self.first_count[product + 1]]
-        return table[min(moment.booked[product], len(table) - 1)]
-
-
-@cost_twin_of(ProductValues)
-def _product_cost(rule: ProductValues, product: int, books: Books) -> float:
-    cell = min(rule.first_count[product] + books.booked[product], rule.first_count[product + 1] - 1)
-    return rule.tables[books.row, rank_of(books.time, rule.edges), cell]
+@kernel
+def _fill_prices(
+    rule: BookingValues, time: float, seats_left: Ints, booked: Ints, routes: Routes, prices: Floats
+) -> None:
+    step = rank_of(time, rule.edges)
+    for row in range(len(prices)):
+        books = Books(row, time, seats_left[row], booked[row], routes)
+        for leg in range(prices.shape[1]):
+            prices[row, leg] = _opportunity_cost(rule, books, (step, leg, 1), 0.0)
+            if rule.layout.overbooks and routes.first_user[leg] < routes.first_user[leg + 1]:
+                held, party = (books.booked, rule.mix.flying[step]), rule.gate.party[leg]
+                dearest = rule.gate.costs[routes.first_user[leg]] * party
+                prices[row, leg] += (
+                    denial_cost(rule.gate, routes, held, leg, (party, dearest)) / party
+                )

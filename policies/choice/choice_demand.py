@@ -1,0 +1,89 @@
+"""What each leg's dynamic program meets when customers choose: (7) in Kunnumkal and Topaloglu."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from policies.attrition.lasting import Attrition
+from policies.choice.choice_lp import ChoiceLP
+from policies.choice.frontiers import Frontiers
+from policies.choice.spans import SpanCutter, Spans
+from policies.dynamic.booking_kinds import BookingKinds
+from policies.dynamic.booking_passes import LegOffers
+from policies.dynamic.leg_demand import LegDemand, LikelyPrices
+from policies.forecasting.situation import Situation
+from policies.forecasting.time_grid import TimeGrid
+from scenarios.arrays import Floats, floats, ints
+from scenarios.markets import apart
+from sim.rules.booking_values import FIRM
+from sim.rules.revisions import Exposures
+
+_SPANS, _SPANS_IN_ROUNDS = 8, 12
+_CASES, _ROUNDS_KEPT = 8, 3
+
+
+class ChoiceDemand(LegDemand):
+    sampled_prices: Callable[[Situation, Floats], Floats] | None = None  # in place of the CDLP's
+
+    def __init__(self, attrition: Attrition, grid: TimeGrid, samples: int) -> None:
+        super().__init__(attrition, grid, samples)
+        self._lp, self._frontiers = ChoiceLP(attrition), Frontiers(attrition)
+        self._cutter = SpanCutter(grid, _SPANS)
+        self._even_cutter = SpanCutter(grid, _SPANS_IN_ROUNDS)
+
+    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
+        if seats is None:
+            network = situation.network
+            seats = (network.capacity - network.seats_taken(self.coming(situation))).clip(0)
+        plan = self._lp.solve(seats, self._cutter.cut(situation.forecast).customers, prove=False)
+        prices = self.sampled_prices(situation, seats) if self.sampled_prices else plan.prices
+        return prices, plan.sales(self._lp.markets)
+
+    def offers(
+        self,
+        situation: Situation,
+        kinds: BookingKinds,
+        prices: Floats,
+        rounds: Sequence[LikelyPrices] | None,
+    ) -> LegOffers:
+        cutter = self._cutter if rounds is None else self._even_cutter
+        spans = cutter.cut(situation.forecast, always=rounds is not None)
+        if not rounds:
+            return self._frontiers.offers(spans, np.tile(prices, (len(spans.customers), 1, 1)))
+        # Keeping earlier rounds' cases damps the swings.
+        cases = [self._cases(*each) for each in list(enumerate(rounds))[-_ROUNDS_KEPT:]]
+        return self._frontiers.offers(spans, np.concatenate(cases, axis=1))
+
+    def _cases(self, number: int, likely: LikelyPrices) -> Floats:
+        """(spans, cases, legs) prices, at a Latin hypercube of the legs' states."""
+        attrition, shuffle = self.attrition, np.random.RandomState(number).permutation
+        full = 100 * attrition.seat_fares[attrition.world.wanted].max(initial=0) + 1
+        cases = np.empty((len(likely.chances), _CASES, len(likely.first_place) - 1))
+        places = list(pairwise(likely.first_place))
+        for leg in self._busiest_first:
+            (first, end), shares = places[leg], (shuffle(_CASES)[:, None] + 0.5) / _CASES
+            below = likely.chances[:, None, first : end - 1].cumsum(axis=2) < shares
+            prices = np.insert(likely.prices[:, FIRM, first + 1 : end], 0, full, axis=1)
+            cases[..., leg] = np.take_along_axis(prices, below.sum(axis=2), axis=1)
+        return cases
+
+    @cached_property
+    def _busiest_first(self) -> list[int]:
+        """The legs in an order that owes nothing to how the scenario lists them."""
+        network = self.attrition.network
+        offered = network.seats_taken(self.attrition.made[-1].round(6) * network.fares).round(3)
+        return np.lexsort((network.capacity, -offered)).tolist()
+
+    @cached_property
+    def _by_stream(self) -> Frontiers:
+        return Frontiers(self.attrition, apart(self.attrition.world.markets))
+
+    def exposures(self, prices: Floats) -> Exposures:
+        """Each stream is taken to be offered its own best set."""
+        one_each = floats(np.ones((1, len(self.attrition.world.demand.mean))))
+        offers = self._by_stream.offers(Spans(ints([0]), one_each, one_each), prices[None, None])
+        return Exposures.ranked(
+            offers.first, offers.source, offers.seats, offers.fare[None], offers.share
+        )

@@ -1,0 +1,62 @@
+"""How the products on a leg differ as bookings: how loose each is, and what denying it costs.
+
+A *use* is one product on one leg, in the order of `Routes.users`.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from policies.attrition.lasting import Attrition
+from scenarios.arrays import Floats, floats, ints
+from sim.rules.denial_risk import MOST_EXACT, Gate
+
+_ALIKE = 0.05  # chances of flying that are this close need no rows of their own
+_NEGLIGIBLE = 0.01  # of the leg's largest demand
+_RAREST = 1e-9
+
+
+class BookingKinds:
+    """On a leg that overbooks, the loose and the firm booking are its least and most reliable
+    products. On any other, they are a booking that is sure to cancel and one that is sure not to."""
+
+    def __init__(self, attrition: Attrition, demand: Floats) -> None:
+        """`demand` is (products,): any measure of the bookings that each could get."""
+        network, routes = attrition.network, attrition.network.routes
+        wanted, legs = attrition.world.wanted[routes.users], network.leg_of_use
+        self.flies = floats(np.maximum(attrition.lasts, _RAREST))  # (products,)
+        flies = self.flies[routes.users]
+        self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the loose, and the firm
+        party = np.ones(len(network.legs), np.int64)
+        for leg, (first, end) in enumerate(pairwise(routes.first_user)):
+            if len(own := first + np.flatnonzero(wanted[first:end])):
+                party[leg] = np.gcd.reduce(routes.user_seats[own])
+                weights = demand[routes.users[own]]
+                own = own[weights >= _NEGLIGIBLE * weights.max()]
+                self.extremes[leg] = own[flies[own].argmin()], own[flies[own].argmax()]
+        if attrition.overbooks:
+            least, most = flies[self.extremes.T]
+            self.mixed = most - least > _ALIKE
+            looseness = ((most[legs] - flies) / np.maximum(most - least, _ALIKE)[legs]).clip(0, 1)
+            # Those with a wide spread may do better to sell only their surest products.
+            self.wide = least < 0.75 * most
+        else:
+            looseness = np.maximum(network.lasts[routes.users], _RAREST) / flies - 1
+            self.mixed = network.sum_uses(looseness * wanted) > 0
+            self.wide = np.zeros_like(self.mixed)
+        self.looseness = floats(looseness * self.mixed[legs])
+
+        # Whoever is denied frees at least one party's seats, and may free no more that are needed.
+        costs = np.where(wanted, network.denied_cost[routes.users] / party[legs], 0)
+        self.denial_costs = floats(np.nan_to_num(costs, posinf=1e30))  # (uses,) for a seat
+        self.last_booked = attrition.world.scenario.denied_boarding == "last-booked"
+        if self.last_booked:  # nobody else is denied in a newcomer's place
+            costs = network.sum_uses(self.denial_costs)[legs]
+        order = np.lexsort((-costs, legs))
+        self.gate = Gate(
+            ints(network.capacity - network.capacity % party),
+            ints(party),
+            ints(order),
+            floats(np.nan_to_num(costs[order], posinf=1e30)),
+            np.zeros((2, MOST_EXACT)),
+        )

@@ -1,0 +1,152 @@
+"""Demand as each leg's dynamic program meets it: requests that pay their fare less the prices of
+their other legs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.attrition.lasting import Attrition
+from policies.attrition.overbooking_lp import OverbookingLP
+from policies.dynamic.booking_kinds import BookingKinds
+from policies.dynamic.booking_passes import LegOffers
+from policies.forecasting.situation import Situation
+from policies.forecasting.time_grid import TimeGrid
+from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
+from sim.rules.booking_values import FIRM, LOOSE
+from sim.rules.revisions import Exposures
+
+_SPANS = 24
+_DAMPING = 0.6  # the weight of the newest round
+
+
+class LikelyPrices(NamedTuple):
+    """What one round expects each leg to charge, in the middle of each span of time."""
+
+    first_place: Ints  # (legs + 1,)
+    chances: Floats  # (spans, all the legs' places) of each number of places left. 0 is full.
+    prices: Floats  # (spans, 2, all the legs' places) for a loose and a firm passenger
+
+    def moments(self) -> Floats:
+        """(4, spans, legs) the chance of room; and times it, the mean of the loose price, of the
+        firm price and of that squared."""
+        room = self.chances.copy()
+        room[:, self.first_place[:-1]] = 0
+        loose, firm = (np.where(room > 0, self.prices[:, row], 0) for row in (LOOSE, FIRM))
+        return sum_runs(room * np.array([room * 0 + 1, loose, firm, firm**2]), self.first_place)
+
+
+class LegDemand(ABC):
+    """The seam between the legs' programs and a model of how customers buy."""
+
+    def __init__(self, attrition: Attrition, grid: TimeGrid, samples: int) -> None:
+        """With `samples`, the first prices are averaged over so many draws of demand."""
+        self.attrition, self.grid, self.samples = attrition, grid, samples
+
+    @abstractmethod
+    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
+        """An LP's (legs,) prices, and the (products,) bookings that it would make. `seats` is given
+        where a virtual capacity, and not the books, says what is left."""
+
+    @abstractmethod
+    def offers(
+        self,
+        situation: Situation,
+        kinds: BookingKinds,
+        prices: Floats,
+        rounds: Sequence[LikelyPrices] | None,
+    ) -> LegOffers:
+        """At the prices that earlier `rounds` expect, or else at the LP's. Unless `rounds` is None,
+        time is cut into spans that each bring about as many customers."""
+
+    @abstractmethod
+    def exposures(self, prices: Floats) -> Exposures:
+        """Each stream's demand for each leg, with the other legs at these prices."""
+
+    def coming(self, situation: Situation) -> Floats:
+        """(products,) the passengers to expect from the bookings held."""
+        return self.attrition.expected(situation.time, situation.booked)
+
+
+class IndependentDemand(LegDemand):
+    def __init__(self, attrition: Attrition, grid: TimeGrid, samples: int) -> None:
+        super().__init__(attrition, grid, samples)
+        network, choices = attrition.network, attrition.world.demand.choices
+        self._lp = OverbookingLP(attrition)
+        routes, wanted = network.routes, attrition.world.wanted[choices.products]
+        choice, stop = np.nonzero(routes.seats[choices.products] * wanted[:, None])
+        legs = routes.legs[choices.products[choice], stop]
+        order = np.argsort(legs, kind="stable")
+        choice, self._legs = choice[order], legs[order]
+        self._products, self._streams = choices.products[choice], choices.streams[choice]
+        self._uses = network.use_of(self._products, self._legs)
+        self._seats = routes.user_seats[self._uses]
+        self._flies = np.maximum(attrition.lasts, 1e-9)[self._products]
+        # A virtual capacity has thinned the shares already.
+        self._shares = choices.shares[choice] / np.maximum(network.lasts, 1e-9)[self._products]
+        self._first = starts(np.bincount(self._legs, minlength=len(network.legs)))
+
+    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
+        forecast, network = situation.forecast, situation.network
+        demand = (
+            forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
+        )
+        coming = np.tile(self.coming(situation), (len(demand), 1))
+        plan = self._lp.solve_all(coming, demand / np.maximum(network.lasts, 1e-9), seats)
+        return plan.bid_prices.mean(axis=0), plan.allocation.mean(axis=0)
+
+    def offers(
+        self,
+        situation: Situation,
+        kinds: BookingKinds,
+        prices: Floats,
+        rounds: Sequence[LikelyPrices] | None,
+    ) -> LegOffers:
+        grid, scales = self.grid, self.grid.scales(situation.forecast)
+        now = grid.window(situation.time, situation.time).start
+        spans = 1 if rounds is None else _SPANS
+        first_step = np.unique(np.arange(spans) * (grid.steps - now) // spans)
+        shares = np.tile(scales[self._streams] * self._shares * self._flies, (len(first_step), 1))
+        fares, blur = shares * 0 + self._net_fares(prices), shares * 0
+        if rounds:
+            room, cost, variance = self._other_legs(kinds, rounds)
+            shares *= room
+            fares, blur = self._net_fares(0 * prices) - cost, np.sqrt(3 * variance)
+        columns = (self._uses, grid.pattern[self._streams])
+        return LegOffers(
+            ints(first_step),
+            starts(np.tile(np.diff(self._first), len(first_step))),
+            *(ints(np.tile(each, len(first_step))) for each in columns),
+            *(floats(each.ravel()) for each in (shares, fares, blur)),
+            ints(np.tile(self._seats, len(first_step))),
+            grid.patterns[now if len(grid.patterns) > 1 else 0 :],
+        )
+
+    def exposures(self, prices: Floats) -> Exposures:
+        fares, shares = self._net_fares(prices)[None], self._shares * self._flies
+        return Exposures.ranked(self._first, self._streams, self._seats, fares, shares)
+
+    def _net_fares(self, prices: Floats) -> Floats:
+        """(offers,) for each passenger who flies."""
+        network = self.attrition.network
+        others = network.cost(prices)[self._products] - prices[self._legs] * self._seats
+        return self.attrition.net_fares[self._products] / self._flies - others
+
+    def _other_legs(
+        self, kinds: BookingKinds, rounds: Sequence[LikelyPrices]
+    ) -> tuple[Floats, Floats, Floats]:
+        """(spans, offers) the chance that they all have room, and then the mean and the variance of
+        what they charge. The legs are taken as independent."""
+        network, believed = self.attrition.network, rounds[0].moments()
+        for newer in rounds[1:]:
+            believed += _DAMPING * (newer.moments() - believed)
+        room = believed[0].clip(1e-12)
+        loose, firm, square = (believed[1:] / room)[..., network.leg_of_use]
+        seats, overbooks = network.routes.user_seats, self.attrition.overbooks
+        cost = seats * (firm + kinds.looseness * (loose - firm * overbooks))
+        own = np.array([np.log(room)[:, network.leg_of_use], cost, seats**2 * (square - firm**2)])
+        whole = np.zeros((*own.shape[:2], len(network.fares)))
+        np.add.at(whole.T, network.routes.users, own.T)
+        log_room, cost, variance = whole[..., self._products] - own[..., self._uses]
+        return np.exp(log_room), cost, variance.clip(0)

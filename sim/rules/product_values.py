@@ -1,0 +1,30 @@
+"""The rule of a model that prices each product by its own bookings."""
+
+from typing import NamedTuple
+
+from scenarios.arrays import Floats, Ints
+from sim.compiled import rank_of
+from sim.rules.protocol import Books, Moment, cost_twin_of, covers
+
+
+class ProductValues(NamedTuple):
+    """Each product has a table of what one more booking would cost, by the number that it holds."""
+
+    fares: Floats  # (products,)
+    edges: Floats  # (steps - 1,) the times between the steps
+    first_count: Ints  # (products + 1,) where each product's table starts
+    tables: Floats  # (departures, steps, all the products' counts)
+
+    def is_open(self, product: int, moment: Moment) -> bool:
+        return covers(self, product, moment)
+
+    def cost(self, product: int, moment: Moment) -> float:
+        step = self.edges.searchsorted(moment.time, side="right")
+        table = self.tables[0, step, self.first_count[product] : self.first_count[product + 1]]
+        return table[min(moment.booked[product], len(table) - 1)]
+
+
+@cost_twin_of(ProductValues)
+def _product_cost(rule: ProductValues, product: int, books: Books) -> float:
+    cell = min(rule.first_count[product] + books.booked[product], rule.first_count[product + 1] - 1)
+    return rule.tables[books.row, rank_of(books.time, rule.edges), cell]
