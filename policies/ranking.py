@@ -1,8 +1,6 @@
 """The order in which products nest (Terciyanlı 2009, section 3.3.2)."""
 
-from collections import defaultdict
 from functools import lru_cache
-from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -12,8 +10,9 @@ from policies.linear.network_lp import network_lp
 from policies.linear.solver import cost_scale
 from policies.model import Model
 from policies.plan import Plan
+from policies.protection.demand_weights import top_fare
 from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
+from scenarios.world import World
 
 Rank = Literal["dlp", "own", "shadow", "fare", "class"]
 
@@ -22,7 +21,8 @@ def ranks(rank: Rank, model: Model, plan: Plan, situations: Situations) -> Ints:
     """(departures, products) 0 for the highest. Ties go to the higher fare, then file order."""
     fares = situations.network.fares
     merit = np.broadcast_to(_merit(rank, model, plan, situations), situations.booked.shape)
-    merit = (merit * cost_scale(fares)).round(6)  # so that the solver's noise breaks no tie
+    if rank != "class":  # so that the solver's noise breaks no tie
+        merit = (merit * cost_scale(fares[_demand(situations.world) > 0])).round(6)
     by_fare = np.argsort(-fares, kind="stable")
     order = by_fare[np.argsort(-merit[:, by_fare], axis=1, kind="stable")]
     places = np.empty(order.shape, np.int64)
@@ -43,18 +43,31 @@ def _merit(rank: Rank, model: Model, plan: Plan, situations: Situations) -> Floa
         case "fare":
             return network.fares
         case "class":
-            return _class_standing(network) / cost_scale(network.fares)
+            return _class_standing(situations.world)
 
 
 @lru_cache(maxsize=4)
-def _class_standing(network: Network) -> Floats:
-    """Order the classes by their fares relative to the dearest on the same itinerary."""
-    itineraries = [tuple(sorted(network.route(product))) for product in range(len(network.fares))]
-    dearest: dict[object, float] = defaultdict(float)
-    for itinerary, fare in zip(itineraries, network.fares, strict=True):
-        dearest[itinerary] = max(dearest[itinerary], fare)
-    members = defaultdict(list)
-    for label, itinerary, fare in zip(network.classes, itineraries, network.fares, strict=True):
-        members[label].append((fare / (dearest[itinerary] or 1), fare))
-    order = sorted(members, key=lambda label: tuple(map(fmean, zip(*members[label], strict=True))))
-    return np.array([order.index(label) for label in network.classes], dtype=float)
+def _demand(world: World) -> Floats:
+    """(products,) the requests expected over the whole horizon."""
+    return Situations.at_opening(world).forecast.mean[0]
+
+
+@lru_cache(maxsize=4)
+def _class_standing(world: World) -> Floats:
+    """Order the classes by their fares as shares of the top fare on the same itinerary, and then by
+    the fares themselves. Each product counts by its demand."""
+    network, demand = world.network, _demand(world)
+    by_fare = np.lexsort((-network.fares, network.itinerary))
+    shares = np.empty(len(by_fare))
+    for ranked in np.split(by_fare, np.flatnonzero(np.diff(network.itinerary[by_fare])) + 1):
+        fares = network.fares[ranked]
+        shares[ranked] = fares / (top_fare(fares, demand[ranked]).item() or 1)
+    _, label = np.unique(np.array(network.classes, dtype=str), return_inverse=True)
+    # The products of a class with no demand at all count alike.
+    weights = np.where(np.bincount(label, demand)[label] > 0, demand, 1)
+    means = [
+        np.bincount(label, each * weights) / np.bincount(label, weights)
+        for each in (shares, network.fares)
+    ]
+    _, standing = np.unique(np.transpose(means).round(9), axis=0, return_inverse=True)
+    return standing[label].astype(float)

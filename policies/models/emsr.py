@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 
 from policies.forecasting.situation import Situation, Situations
-from policies.linear.network_lp import network_lp
 from policies.model import BlockModel, Circumstances, Model
 from policies.plan import Plan
 from policies.protection.buy_down import BuyDown
+from policies.protection.demand_weights import mean_fare, top_fare
+from policies.protection.displacement import Displacement
 from policies.protection.leg_classes import Classes, LegClasses
 from policies.protection.levels import emsr_a, emsr_b, optimal_levels
 from scenarios.arrays import Floats, Ints, ints
@@ -35,6 +36,10 @@ class Protecting(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)
+        wanted = opening.forecast.mean > 0
+        if self.learns:  # any stream may turn out to have customers
+            wanted[opening.forecast.world.demand.choices.products] = True
+        self._displacement = Displacement(opening.network, wanted)
 
     def demand(self, situations: Situations) -> tuple[Floats, Floats, Floats]:
         """Each product's fare, and the mean and variance of its demand."""
@@ -44,12 +49,9 @@ class Protecting(BlockModel):
         network, seats_left = situations.network, situations.seats_left
         fares, mean, variance = self.demand(situations)
         if self.fares == "prorated":
-            weights = np.tile(self._legs.local_fares(), (len(situations), 1))
-            fares = self._legs.prorated(fares, weights)
+            fares = self._legs.prorated(fares, self._legs.local_fares(situations.forecast.mean))
         else:
-            fares = self._legs.displaced(
-                fares, network_lp(network).solve_all(seats_left, mean).bid_prices
-            )
+            fares = self._legs.displaced(fares, self._displacement.prices(seats_left, mean))
         classes = self._legs.ranked(situations, fares, (mean, variance))
         levels = np.pad(self.levels(classes, situations), ((0, 0), (0, 0), (1, 0)))
         most = network.seats_in_reach(seats_left)[:, :, None]
@@ -91,7 +93,7 @@ class EmsrB(Protecting):
     def levels(self, classes: Classes, situations: Situations) -> Floats:
         levels = emsr_b(classes.fares, classes.mean, classes.variance)
         if self.buy_down:  # classes with one adjusted fare open together
-            levels *= np.diff(classes.fares) < -1e-9 * np.abs(classes.fares[..., :1])
+            levels *= np.diff(classes.fares) < -1e-9 * np.abs(classes.fares[..., 1:])
         return np.maximum.accumulate(levels, axis=-1)
 
 
@@ -123,15 +125,22 @@ class VirtualNesting(Protecting):
     buckets: Width = 10
 
     def levels(self, classes: Classes, situations: Situations) -> Floats:
-        """Buckets are equal bands below the leg's dearest fare (Smith and Penn 1988)."""
+        """Buckets are equal bands below the leg's top fare (Smith and Penn 1988).
+
+        Rare fares above it would stretch the bands, so they have one more bucket to themselves.
+        """
         fares = classes.fares.clip(0)
-        below = 1 - fares / np.maximum(fares[..., :1], 1e-300)
-        bucket = np.minimum(below * self.buckets + 1e-9, self.buckets - 1).astype(int)
-        # Each class stands in at its bucket's demand-weighted fare.
-        starts = np.flatnonzero(np.diff(bucket, prepend=-1))
+        top = top_fare(fares, classes.mean)
+        below = 1 - fares / np.where(top > 0, top, 1)
+        highest = -1 if self.buckets > 1 else 0
+        bucket = np.floor(below * self.buckets + 1e-9).clip(highest, self.buckets - 1)
+        # Each class stands in at its bucket's demand-weighted fare, or with no demand its floor.
+        starts = np.flatnonzero(np.diff(bucket, prepend=-2))
         sizes = np.diff(starts, append=bucket.size)
-        weights = (classes.mean + 1e-12 * (classes.seats > 0) + 1e-200).ravel()
-        pooled = np.add.reduceat(fares.ravel() * weights, starts) / np.add.reduceat(weights, starts)
+        revenue = np.add.reduceat((fares * classes.mean).ravel(), starts)
+        demand = np.add.reduceat(classes.mean.ravel(), starts)
+        floors = top * (1 - (bucket + 1) / self.buckets)
+        pooled = mean_fare(revenue, demand, otherwise=floors.ravel()[starts])
         fares = np.repeat(pooled, sizes).reshape(fares.shape)
         levels = emsr_b(fares, classes.mean, classes.variance)
         return np.maximum.accumulate(levels * (np.diff(bucket) > 0), axis=-1)
@@ -140,7 +149,11 @@ class VirtualNesting(Protecting):
 def _allocation(classes: Classes, kept: Ints, situations: Situations) -> Ints:
     """(departures, products) each one's own part of the protection, on its tightest leg."""
     seats_left = situations.seats_left[:, :, None]
-    kept = np.where(classes.seats > 0, np.minimum(kept, seats_left), seats_left)
+    rows = np.arange(len(kept))[:, None, None]
+    wanted = (classes.seats > 0) & (situations.forecast.mean[rows, classes.products] > 0)
+    # A class without demand has no part: what is kept from the next is for those above it.
+    kept = np.where(wanted, np.minimum(kept, seats_left), seats_left)
+    kept = np.minimum.accumulate(kept[..., ::-1], axis=-1)[..., ::-1]
     own = np.diff(kept, append=seats_left) // classes.seats.clip(1)
     row, leg, place = np.nonzero(classes.seats)
     allocation = np.full(situations.booked.shape, np.iinfo(np.int64).max)

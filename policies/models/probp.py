@@ -4,8 +4,6 @@ Each fare is split among its legs in proportion to their prices, and each leg's 
 expected marginal revenue of its last seat at those shares. The two steps repeat until they settle.
 """
 
-import numpy as np
-
 from policies.forecasting.situation import Situation, Situations
 from policies.model import BlockModel
 from policies.plan import Plan
@@ -25,11 +23,13 @@ class ProbabilisticBidPrices(BlockModel):
         self._legs = LegClasses(opening.network)
 
     def solve_block(self, situations: Situations) -> Plan:
-        prices = np.tile(self._legs.local_fares(), (len(situations), 1))
         forecast = situations.forecast
+        prices = self._legs.local_fares(forecast.mean)
+        # A full leg's price is that of a seat that comes back, not its dearest fare however rare.
+        seats = situations.seats_left.clip(1)
         for _ in range(_ROUNDS):
             fares = self._legs.prorated(situations.network.fares, prices)
             classes = self._legs.ranked(situations, fares, (forecast.mean, forecast.variance))
             demand = (classes.mean, classes.variance)
-            prices = last_seat_value(classes.fares, *demand, situations.seats_left)
+            prices = last_seat_value(classes.fares, *demand, seats)
         return Plan(bid_prices=prices)

@@ -9,6 +9,7 @@ itinerary, with the other itineraries open.
 import numpy as np
 
 from policies.forecasting.forecast import Forecast
+from policies.protection.demand_weights import mean_fare
 from scenarios.arrays import Floats
 from scenarios.world import World
 
@@ -53,10 +54,13 @@ class BuyDown:
 def _concave_slopes(seats: Floats, revenue: Floats, fares: Floats) -> Floats:
     """The slopes of the efficient frontier. Classes that are only worth opening together share one,
     and a class that adds nothing keeps its own fare, if that is lower."""
-    seats, revenue = seats + 1e-9, revenue + 1e-9 * fares
+    # A class that adds revenue or loses it, but no seats, is given a sliver to divide by.
+    sliver = 1e-9 * ((seats > 0) | (revenue != 0))
+    seats, revenue = seats + sliver, revenue + sliver * fares
     slopes = np.full(seats.shape, np.inf)
     for start in range(seats.shape[1]):
-        chords = revenue[:, start:].cumsum(axis=1) / seats[:, start:].cumsum(axis=1)
+        gained, added = revenue[:, start:].cumsum(axis=1), seats[:, start:].cumsum(axis=1)
+        chords = mean_fare(gained, added, otherwise=fares[start:])
         steepest = np.maximum.accumulate(chords[:, ::-1], axis=1)[:, ::-1]
         slopes[:, start:] = np.minimum(slopes[:, start:], steepest)
-    return slopes.clip(-fares.max())
+    return slopes.clip(-1 - fares)  # any loss closes a class, so its size does not matter

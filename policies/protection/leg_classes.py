@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.forecasting.situation import Situations
+from policies.protection.demand_weights import mean_fare
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network
+
+_FEW_LOCALS = 0.1  # of the demand on a leg
 
 
 class Classes(NamedTuple):
@@ -34,21 +37,30 @@ class LegClasses:
     def prorated(self, fares: Floats, weights: Floats) -> Floats:
         """Each fare, split among its seats in proportion to (departures, legs) weights."""
         network = self.network
-        weights = weights + 1e-6 * (network.fares.max() or 1)  # legs without any share equally
-        return (fares / network.cost(weights))[:, self._products] * weights[:, :, None]
+        # Legs that all weigh nothing share equally. Only a product's own fare sets that scale.
+        least = 1e-6 * np.where(network.fares > 0, network.fares, 1)
+        whole = network.cost(weights) + least * network.routes.seats.sum(axis=1)
+        return (fares / whole)[:, self._products] * (weights[:, :, None] + least[self._products])
 
     def displaced(self, fares: Floats, prices: Floats) -> Floats:
         """Each fare, less what its other legs cost at (departures, legs) prices."""
         margins = (fares - self.network.cost(prices))[:, self._products]
         return margins / self._seats.clip(1) + prices[:, :, None]
 
-    def local_fares(self) -> Floats:
-        """(legs,) the mean fare of the leg's own products, or else of any seat."""
-        each = self.network.fares / self.network.routes.seats.sum(axis=1)
-        local = (self.network.routes.seats > 0).sum(axis=1)[self._products] == 1
-        local &= self._seats > 0
-        total, count = (each[self._products] * local).sum(axis=1), local.sum(axis=1)
-        return np.where(count > 0, total / count.clip(1), each.mean())
+    def local_fares(self, demand: Floats) -> Floats:
+        """(departures, legs) the mean local fare of a seat, by (departures, products) demand.
+
+        A few local requests say little of what a seat is worth. So they are made up to a tenth of
+        the leg's demand, at the mean fare of any seat on it.
+        """
+        network = self.network
+        revenue = demand * network.fares / network.routes.seats.sum(axis=1)
+        local = (network.routes.seats > 0).sum(axis=1) == 1
+        seats, local_seats = network.seats_taken(demand), network.seats_taken(demand * local)
+        any_fare = mean_fare(network.seats_taken(revenue), seats)
+        lacking = (_FEW_LOCALS * seats - local_seats).clip(0)
+        local_revenue = network.seats_taken(revenue * local)
+        return mean_fare(local_revenue + lacking * any_fare, local_seats + lacking)
 
     def ranked(
         self, situations: Situations, fares: Floats, demand: tuple[Floats, Floats]

@@ -14,7 +14,8 @@ _TINY = 1e-300
 
 def littlewood(fare: Floats, lower: Floats, mean: Floats, variance: Floats) -> Floats:
     """Keep each seat that earns more, at `fare` and normal demand, than the `lower` fare would."""
-    ratio = (lower / np.maximum(fare, _TINY)).clip(1e-12, 1)
+    fare = np.maximum(fare, _TINY)
+    ratio = (lower.clip(0, fare) / fare).clip(1e-12)
     level = mean + np.sqrt(variance) * ndtri((1 - ratio).clip(1e-12))
     return np.where(ratio < 1 - 1e-9, level.clip(0), 0)
 
