@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from policies.forecasting.evidence import Evidence, Memory
+from policies.forecasting.history import BookingHistory
 from policies.schedule import Schedule
 from policies.stance import Stance
 from scenarios.arrays import Ints
@@ -30,7 +31,12 @@ class Chain:
         self.name, self.epochs, self.watch = policy.name, policy.epochs, policy.watch
         self.compiled, self.target = policy.compiled, policy.target
         self.bytes_per_departure = policy.bytes_per_departure
-        self.memory = Memory.of_prior(policy.stance.world, len(replications))
+        schedule, world = policy.schedule, policy.stance.world
+        self._history = BookingHistory(world, len(replications), schedule.memory, schedule.burn_in)
+
+    @property
+    def memory(self) -> Memory:
+        return self._history.estimate
 
     def decide(self, observation: Observation) -> Decision:
         first = observation.replications.start - self.replications.start
@@ -53,4 +59,4 @@ class Chain:
             exposure = np.tile(
                 appeal / np.maximum(appeal + choices.no_purchase, 1e-300), (len(sales), 1)
             )
-        self.memory = self.memory.after(sales, exposure, 1 - 1 / schedule.memory)
+        self._history.add(sales, exposure)

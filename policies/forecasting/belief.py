@@ -20,11 +20,15 @@ from scenarios.world import World
 _TABLES = ("legs", "products", "demand")
 _WHOLE = ("horizon", *_TABLES)  # a mapping with all of these is a scenario, and not overrides
 _SCALE = re.compile(r"([-+]?)(\d*\.?\d+)\s*(%?)")
+TRACE = 1e-6  # customers who stand for none, where a stream needs some to have a booking curve
 
 
-def believed(world: World, belief: Any, ignore: tuple[str, ...]) -> World:
+def believed(world: World, belief: Any, ignore: tuple[str, ...], learns: bool = False) -> World:
     """`belief` is a scale on demand, overrides of the scenario, or another scenario."""
     network, demand, scenario = world.network, world.demand, world.scenario
+    if learns and demand.probability is not None and (scale := _scale_of(belief)):
+        # Overfull periods would be cut back, and sales then detruncated along a bent curve.
+        belief = f"{min(scale, 1 / max(demand.probability.sum(axis=1).max(), 1e-9)):.15f}"
     if belief is not None:
         try:
             other = World(_scenario(scenario.model_copy(update={"policies": ()}), belief))
@@ -79,12 +83,17 @@ def _scenario(real: Scenario, belief: Any) -> Scenario:
         return _overridden(real, belief)
     if isinstance(belief, str) and "=" in belief:
         return _overridden(real, [belief])
-    if match := _SCALE.fullmatch(str(belief)):
-        sign, number, percent = match.groups()
-        scale = float(sign + number) / (100 if percent else 1) + bool(sign and percent)
-        if scale >= 0:
-            return _scaled(real, scale)
+    if (scale := _scale_of(belief)) is not None:
+        return _scaled(real, scale)
     raise InputError("expected a scale such as 1.2 or +20%, a scenario, or a mapping of overrides.")
+
+
+def _scale_of(belief: Any) -> float | None:
+    if not (match := _SCALE.fullmatch(str(belief))):
+        return None
+    sign, number, percent = match.groups()
+    scale = float(sign + number) / (100 if percent else 1) + bool(sign and percent)
+    return scale if scale >= 0 else None
 
 
 def _overridden(real: Scenario, overrides: Overrides) -> Scenario:
@@ -126,6 +135,29 @@ def _require_same_airline(world: World, other: World) -> None:
         )
 
 
+def learnable(world: World) -> World:
+    """The world of a policy whose forecast may move far from its belief, even a belief of none."""
+    demand, real = world.demand, world.real.demand
+    if demand is real:
+        return world
+    streams = np.arange(len(demand.streams))
+    if demand.streams != real.streams or demand.has_choice != real.has_choice:
+        # Each believed stream is then one product's, and that product may have no real customers.
+        real = by_product(world.real).demand if real.streams else real
+        places = {name: place for place, name in enumerate(real.streams)}
+        streams = np.array([places.get(name, -1) for name in demand.streams], dtype=np.int64)
+    real_mean = np.r_[real.mean, 0][streams]
+    demand = replace(demand, ceiling=floats(np.maximum(demand.mean, real_mean)))
+    unexpected = (demand.mean == 0) & (real_mean > 0)
+    if demand.probability is not None and real.probability is not None and unexpected.any():
+        # On days such a stream keeps its curve. On periods its probabilities are its curve.
+        curves = real.probability[:, streams] / np.where(unexpected, real_mean, 1)
+        probability = np.where(unexpected, TRACE * curves, demand.probability)
+        mean = np.where(unexpected, TRACE, demand.mean)
+        demand = replace(demand, probability=floats(probability), mean=floats(mean))
+    return world.variant(world.network, demand)
+
+
 def by_product(world: World) -> World:
     """The world of an airline that takes each product to have customers of its own."""
     demand, choices = world.demand, world.demand.choices
@@ -141,7 +173,7 @@ def by_product(world: World) -> World:
         shock=ints(each * 0 - 1),
         shock_variance=floats([]),
         curves=demand.curves,
-        curve=ints(demand.curve[parts.argmax(axis=0)]),
+        curve=ints(demand.curve[(parts + TRACE * shares).argmax(axis=0)]),
         probability=None if demand.probability is None else floats(demand.probability @ shares),
         choices=Choices(
             ints(np.r_[each, len(each)]), ints(each), ints(products), ones, ones, floats(0 * ones)
