@@ -37,6 +37,8 @@ class Demand:
     curve: Ints  # (streams,) index into `curves`
     probability: Floats | None  # (periods, or 1 if all are alike; streams). None on days.
     choices: Choices
+    # (streams,) where a policy learns its means: how high they may go. It only sizes tables.
+    ceiling: Floats | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -67,6 +69,11 @@ class Demand:
     def uncertain(self) -> bool:
         """Whether the rates are drawn, so that a policy has something to learn."""
         return bool(self.dispersion.any() or len(self.shock_variance))
+
+    @property
+    def highest_mean(self) -> Floats:
+        """(streams,) the means that a policy's tables and time steps must have room for."""
+        return self.mean if self.ceiling is None else self.ceiling
 
     @property
     def total_dispersion(self) -> Floats:

@@ -130,7 +130,7 @@ def most_wanted(world: World) -> Ints:
 def _most(world: World, pool: Callable[[Any], Floats]) -> Ints:
     demand, choices = world.demand, world.demand.choices
     alone = choices.weights / (choices.weights + choices.no_purchase[choices.streams])
-    means = demand.mean[choices.streams] * alone
+    means = demand.highest_mean[choices.streams] * alone
     mean, spread = (
         pool(np.bincount(choices.products, each, len(world.network.products)))
         for each in (means, means * np.sqrt(demand.total_dispersion[choices.streams]))
@@ -151,7 +151,7 @@ def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     choices = demand.choices
     # (legs, curves) the requests for each leg that come along each curve
     load = np.zeros((len(world.network.legs), len(demand.curves)))
-    requests = demand.mean[choices.streams] * choices.shares
+    requests = demand.highest_mean[choices.streams] * choices.shares
     uses = routes.seats[choices.products] > 0
     cells = (routes.legs[choices.products], demand.curve[choices.streams, None])
     np.add.at(load, cells, requests[:, None] * uses)
