@@ -13,8 +13,9 @@ from policies.attrition.boarding import least_cost_denial
 from policies.chain import Chain
 from policies.controls import Control
 from policies.failures import failure
-from policies.forecasting.belief import believed, by_product
+from policies.forecasting.belief import believed, by_product, learnable
 from policies.forecasting.evidence import Evidence, Memory, watch_for
+from policies.forecasting.history import history_bytes
 from policies.forecasting.situation import Situations
 from policies.model import Circumstances, Model
 from policies.options import UnknownOptionError, configure, declared
@@ -78,7 +79,10 @@ class Policy:
     @property
     def bytes_per_departure(self) -> int:
         self.open()
-        return self.model.bytes_per_departure if len(self.epochs) > 1 or self.burn_in else 0
+        if self.burn_in:
+            history = history_bytes(self.stance.world, self.schedule.memory, self.burn_in)
+            return self.model.bytes_per_departure + history
+        return self.model.bytes_per_departure if len(self.epochs) > 1 else 0
 
     @property
     def caution(self) -> str | None:
@@ -165,7 +169,8 @@ class Policy:
 
     def _adapt(self, model: Model) -> tuple[Model, World]:
         """The form of the model that suits the world as the policy believes it, and that world."""
-        world = believed(self.world, self.schedule.belief, self.schedule.ignore)
+        learns = self.schedule.forecast == "history"
+        world = believed(self.world, self.schedule.belief, self.schedule.ignore, learns)
         self.overbooking.check(world)
         overbooks = self.overbooking.overbook == "model"
         blind = "choice" in self.schedule.ignore
@@ -183,10 +188,11 @@ class Policy:
                 "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
                 "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp or exact-dp."
             )
-        if self.schedule.forecast == "history":
+        if learns:
             model.learns = True
             if world.demand.has_choice and not (circumstances.choice and model.knows_choice):
                 world = by_product(world)
+            world = learnable(world)
         return model, world
 
     def _model(self) -> Model:
