@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from analysis import measures
+from analysis.differences import (
+    Difference,
+    cvar_difference,
+    paired,
+    sd_difference,
+    shortfall_difference,
+)
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, unknown
 
-
-@dataclass(frozen=True)
-class Difference:
-    """A policy's figure less the baseline's."""
-
-    difference: float
-    ci: tuple[float, float]  # paired, 95%, not adjusted
-    p_value: float
+__all__ = ["Comparison", "Difference", "compare", "holm", "paired"]
 
 
 @dataclass(frozen=True)
@@ -59,53 +59,15 @@ def compare(
             baseline=baseline,
             relative=mean.difference / abs(float(base.mean())) if base.mean() else math.nan,
             p_adjusted=p_adjusted,
-            sd=paired(_parts_of_sd(revenue), _parts_of_sd(base)),
-            cvar=_cvar_difference(revenue, base, level),
+            sd=sd_difference(revenue, base),
+            cvar=cvar_difference(revenue, base, level),
             shortfall={
-                measures.number_key(target): paired(
-                    *(measures.falls_short(each, target) * 1.0 for each in (revenue, base))
-                )
+                measures.number_key(target): shortfall_difference(revenue, base, target)
                 for target in targets
             },
         )
         for (name, revenue), mean, p_adjusted in zip(others.items(), means, adjusted, strict=True)
     ]
-
-
-def paired(values: Floats, baseline: Floats) -> Difference:
-    """The paired t-test of two means."""
-    gains, noise = values - baseline, 1e-12 * abs(float(baseline.mean()))
-    gain = float(gains.mean())
-    if len(gains) == 1:
-        return Difference(gain, (math.nan, math.nan), math.nan)
-    if np.ptp(gains) <= noise:  # the test has nothing to divide by
-        return Difference(gain, (gain, gain), float(abs(gain) <= noise))
-    from scipy.stats import ttest_rel
-
-    test = ttest_rel(values, baseline)
-    low, high = test.confidence_interval(measures.CONFIDENCE)
-    return Difference(gain, (float(low), float(high)), float(test.pvalue))
-
-
-# The SD and CVaR are not means, but to first order each is the mean of one value a departure: the
-# estimate plus that departure's influence on it. Those values can be paired like revenues.
-
-
-def _parts_of_sd(revenue: Floats) -> Floats:
-    spread, squares = measures.sd(revenue), (revenue - revenue.mean()) ** 2
-    return spread + (squares - squares.mean()) / (2 * spread or 1)
-
-
-def _cvar_difference(revenue: Floats, baseline: Floats, level: float) -> Difference:
-    found = paired(_parts_of_cvar(revenue, level), _parts_of_cvar(baseline, level))
-    if level * len(revenue) <= 1:  # a tail of one departure shows no spread
-        return Difference(found.difference, (math.nan, math.nan), math.nan)
-    return found
-
-
-def _parts_of_cvar(revenue: Floats, level: float) -> Floats:
-    boundary = measures.value_at_risk(np.sort(revenue), level)
-    return boundary - np.maximum(boundary - revenue, 0) / level
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

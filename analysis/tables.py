@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from heapq import nlargest
 from typing import Any, NamedTuple
 
-from analysis.wording import amount, money, p_value, percent
+from analysis.wording import amount, money, p_value, percent, points, with_margin
 from scenarios.errors import count
 
 Summary = dict[str, Any]  # one of `Run.describe()`, or a comparison's `to_dict()`
@@ -158,7 +158,7 @@ def _mean_differences(pairs: Sequence[Summary]) -> Table:
 
 
 def _risk_differences(pairs: Sequence[Summary]) -> Table:
-    """Differences in risk, each with the half-width of its 95% interval."""
+    """Differences in risk, each with its 95% interval."""
     cells = [
         [
             pair["policy"],
@@ -172,12 +172,11 @@ def _risk_differences(pairs: Sequence[Summary]) -> Table:
 
 
 def _points(of: Summary) -> str:
-    difference, margin = 100 * of["difference"], 100 * (of["ci"][1] - of["difference"])
-    return f"{difference:+.1f} ± {margin:.1f} pt"
+    return f"{with_margin(of['difference'], of['ci'], points)} pt"
 
 
 def plus_minus(of: Summary) -> str:
-    return f"{money(of['difference'], signed=True)} ± {money(of['ci'][1] - of['difference'])}"
+    return with_margin(of["difference"], of["ci"])
 
 
 def sweep_table(rows: Sequence[Summary], varied: Sequence[str], targets: Sequence[str]) -> Table:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from analysis.comparison import holm, paired
+from analysis.comparison import holm
+from analysis.differences import paired, shortfall_difference
 from analysis.measures import CONFIDENCE, falls_short, sd
 from analysis.wording import amount, money, p_value, percent
 from scenarios.arrays import Floats
@@ -16,11 +17,14 @@ def best_policy(revenues: Revenues) -> str:
     return max(revenues, key=lambda name: revenues[name].mean())
 
 
-def safest_policy(revenues: Revenues, target: float) -> str:
-    """The one that falls short least often, and of those the one that earns most."""
-    return min(
-        revenues, key=lambda n: (falls_short(revenues[n], target).mean(), -revenues[n].mean())
-    )
+def safest_policies(revenues: Revenues, target: float) -> list[str]:
+    """The one that falls short least often, then those that tie with it or trail within chance."""
+    risks = _risks(revenues, target)
+    first, *others = sorted(revenues, key=lambda name: (risks[name], -revenues[name].mean()))
+    leads = [shortfall_difference(revenues[first], revenues[name], target) for name in others]
+    adjusted = holm([lead.p_value for lead in leads])
+    clear = [chance <= 1 - CONFIDENCE for chance in adjusted]
+    return [first, *(name for name, beaten in zip(others, clear, strict=True) if not beaten)]
 
 
 def verdict(revenues: Revenues) -> str:
@@ -58,26 +62,49 @@ def verdict(revenues: Revenues) -> str:
     return f"{best} earns most, {lead}, and its lead is beyond chance (p {relation}{weakest})."
 
 
+def risk_headline(revenues: Revenues, target: float, most_named: int | None = None) -> str:
+    """Who is least likely to miss the target, as a clause. Past `most_named`, they are counted."""
+    safest, risks = safest_policies(revenues, target), _risks(revenues, target)
+    least, most = risks[safest[0]], risks[safest[-1]]
+    below, often = f"below {amount(target)}", f"on {percent(least)} of departures"
+    if len(safest) == 1:
+        return f"{safest[0]} falls {below} {'least often, ' * (len(revenues) > 1)}{often}"
+    everyone = len(safest) == len(revenues)
+    who = _listed(safest) if len(safest) <= (most_named or math.inf) else f"{len(safest)} policies"
+    if least < most:
+        return (
+            f"{who} fall {below} on {percent(least)} to {percent(most)} of departures, "
+            "too close to tell apart"
+        )
+    if everyone:
+        return f"Every policy falls {below} {often}"
+    return f"{who} tie for the least risk, falling {below} {often}"
+
+
 def risk_verdict(revenues: Revenues, target: float) -> str:
-    """Which policy is least likely to miss the target, and what that costs, in one sentence."""
-    safest, best, level = safest_policy(revenues, target), best_policy(revenues), amount(target)
-    short = {name: falls_short(revenue, target) * 1.0 for name, revenue in revenues.items()}
-    risk = percent(float(short[safest].mean()))
-    if len(revenues) == 1:
-        return f"{safest} falls below {level} on {risk} of departures."
-    if len({each.mean() for each in short.values()}) == 1:
-        return f"Every policy falls below {level} on {risk} of departures."
-    start = f"{safest} falls below {level} least often, on {risk} of departures"
-    if safest == best:
-        return f"{start}, and gives up no revenue to do so."
-    cost = paired(revenues[best], revenues[safest])
-    share = percent(cost.difference / abs(float(revenues[best].mean() or math.nan)))
-    clear = paired(short[safest], short[best]).p_value <= 1 - CONFIDENCE
+    """Which policies are least likely to miss the target, and what that costs."""
+    safest, risks = safest_policies(revenues, target), _risks(revenues, target)
+    headline = risk_headline(revenues, target)
+    if len(safest) == len(revenues):
+        return f"{headline}."
+    best, choice = best_policy(revenues), best_policy({name: revenues[name] for name in safest})
+    cost = float(revenues[best].mean() - revenues[choice].mean())
+    if not cost and len(safest) == 1:
+        return f"{headline}, and gives up no revenue to do so."
+    if not cost:
+        return f"{headline}. Choosing {choice} gives up no revenue."
+    share = percent(cost / abs(float(revenues[best].mean() or math.nan)))
+    price = f"{money(cost)} ({share}) in mean revenue"
+    if len(safest) == 1:
+        return f"{headline} against {percent(risks[best])} for {best}, at a cost of {price}."
     return (
-        f"{start} against {percent(float(short[best].mean()))} for {best}"
-        f"{'' if clear else ' (a gap within chance)'}, at a cost of {money(cost.difference)} "
-        f"({share}) in mean revenue."
+        f"{headline}. {best} earns most but falls short on {percent(risks[best])}, and choosing "
+        f"{choice} instead costs {price}."
     )
+
+
+def _risks(revenues: Revenues, target: float) -> dict[str, float]:
+    return {name: float(falls_short(each, target).mean()) for name, each in revenues.items()}
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Numbers as the tables, figures and sentences show them."""
 
 import math
+from collections.abc import Callable, Sequence
 
 
 def money(value: float, signed: bool = False) -> str:
@@ -11,6 +12,19 @@ def money(value: float, signed: bool = False) -> str:
     if 0 < size < 0.1:
         return f"{value:{sign}.2g}"
     return f"{value:{sign},.{0 if size >= 100 or size == 0 else 1 if size >= 10 else 2}f}"
+
+
+def with_margin(value: float, ci: Sequence[float], show: Callable[..., str] = money) -> str:
+    """A difference with the half-width of its interval, or with both ends if it is lopsided."""
+    shorter, longer = sorted((value - ci[0], ci[1] - value))
+    if shorter < 0.85 * longer:
+        return f"{show(value, True)} ({show(ci[0], True)} to {show(ci[1], True)})"
+    return f"{show(value, True)} ± {show(longer)}"
+
+
+def points(share: float, signed: bool = False) -> str:
+    """A difference of shares, in percentage points."""
+    return percent(share, signed).removesuffix("%")
 
 
 def percent(share: float, signed: bool = False) -> str:

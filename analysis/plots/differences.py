@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from analysis.comparison import Comparison
 from analysis.measures import CONFIDENCE
 from analysis.plots import style
-from analysis.wording import money
+from analysis.wording import money, with_margin
 
 
 def differences(comparisons: Sequence[Comparison], policies: Sequence[str], about: str) -> Figure:
@@ -31,10 +31,7 @@ def differences(comparisons: Sequence[Comparison], policies: Sequence[str], abou
         face = colour if sure else "white"
         axes.plot(pair.difference, row, "o", color=colour, markerfacecolor=face, markersize=6)
     style.policy_rows(axes, [pair.policy for pair in pairs])
-    values = [
-        f"{money(pair.difference, signed=True)} ± {money(pair.ci[1] - pair.difference)}"
-        for pair in pairs
-    ]
+    values = [with_margin(pair.difference, pair.ci) for pair in pairs]
     style.row_values(axes, values, "difference")
     axes.set_xlabel(style.plain(f"Revenue per departure, less {baseline}'s (fare currency)", 80))
     style.thousands(axes.xaxis)

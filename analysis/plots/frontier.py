@@ -23,10 +23,14 @@ def frontier(summaries: Sequence[dict[str, Any]], risk: Risk, about: str) -> Fig
     title = (
         f"{len(best)} of {len(rows)} policies are on the frontier, where more mean costs more risk"
     )
+    # Risks often tie, or differ only by chance, so the title calls no policy the safest.
     if len(best) == 1:
-        title = f"{best[0]['name']} has both the highest mean and the least risk"
+        title = f"{best[0]['name']} has the highest mean, and no other showed less risk"
+    elif best[0]["mean"] == best[-1]["mean"]:
+        title = f"{len(best)} policies tie for the highest mean, and no other showed less risk"
     note = (
-        f"{about} Up and to the left is better. Another policy beats each grey one on both counts."
+        f"{about} Up and to the left is better. Another policy did at least as well as each grey "
+        "one on both counts, though a small gap may be chance."
     )
     figure = style.new_figure(title, note, style.height_for_key([row["name"] for row in named]))
     axes = style.tidy(figure.subplots())

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.ndimage import gaussian_filter1d
 
-from analysis.measures import falls_short, value_at_risk, wilson
+from analysis.measures import value_at_risk, wilson
 from analysis.plots import style
-from analysis.verdicts import best_policy, safest_policy
-from analysis.wording import amount, money, percent
+from analysis.verdicts import best_policy, risk_headline
+from analysis.wording import amount, money
 from scenarios.arrays import Floats
 
 _BINS = 300
@@ -49,10 +49,7 @@ def shortfall(revenues: Mapping[str, Floats], targets: Sequence[float], about: s
     policies = list(revenues)
     title = "How often revenue falls below each level: lower is safer"
     if targets:
-        safest = safest_policy(revenues, targets[0])
-        risk = falls_short(revenues[safest], targets[0]).mean()
-        how = "least often, " if len(policies) > 1 else ""
-        title = f"{safest} falls below {amount(targets[0])} {how}on {percent(risk)} of departures"
+        title = risk_headline(revenues, targets[0], most_named=3)
     note = f"{about} Lower is safer. Bands are 95% Wilson intervals."
     figure = style.new_figure(title, note, max(5.0, 1.5 + 0.28 * len(policies)))
     axes = style.tidy(figure.subplots())

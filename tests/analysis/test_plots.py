@@ -40,6 +40,13 @@ def test_the_shortfall_curve_is_the_share_below_each_level():
     assert shares == pytest.approx((run.revenue["dlp"] < levels[:, None]).mean(axis=1))
 
 
+def test_no_title_calls_one_of_two_equal_policies_safer():
+    run = yieldsim.run(one_leg(50, [100], [9]), ["fcfs", "dlp"], replications=50, targets=500)
+    figures = run.figures()
+    assert figures["shortfall"].get_suptitle().startswith("Every policy falls below 500")
+    assert figures["frontier"].get_suptitle().startswith("2 policies tie")
+
+
 def test_a_policy_keeps_its_colour():
     figures = yieldsim.run("three-leg", ["fcfs", "dlp"], replications=50).figures()
     curve, dot = figures["shortfall"].axes[0].lines[1], figures["differences"].axes[0].lines[-1]

@@ -111,6 +111,35 @@ def test_the_risk_verdict_names_the_safest_and_its_cost():
     assert risk_verdict(revenues, 999).startswith("Every policy")
 
 
+def short_on(*departures, otherwise=200.0):
+    revenue = np.full(100, otherwise)
+    revenue[list(departures)] = 0
+    return revenue
+
+
+@pytest.mark.parametrize(
+    ("revenues", "words"),
+    [
+        (
+            {"a": short_on(), "b": short_on(otherwise=210), "c": short_on(*range(20))},
+            "b and a tie for the least risk, falling below 100 on 0.0% of departures. "
+            "Choosing b gives up no revenue.",
+        ),
+        (
+            {"a": short_on(0), "b": short_on(1), "c": short_on(*range(20), otherwise=495)},
+            "a and b tie for the least risk, falling below 100 on 1.0% of departures. c earns most "
+            "but falls short on 20.0%, and choosing a instead costs 198 (50.0%) in mean revenue.",
+        ),
+        (
+            {"a": short_on(0, 1, 2), "b": short_on(0)},
+            "b and a fall below 100 on 1.0% to 3.0% of departures, too close to tell apart.",
+        ),
+    ],
+)
+def test_the_risk_verdict_names_all_that_tie_or_trail_within_chance(revenues, words):
+    assert risk_verdict(revenues, 100) == words
+
+
 def test_a_tail_of_one_departure_gives_cvar_no_interval():
     (pair,) = compare({"a": np.arange(10.0), "b": 2 * np.arange(10.0) + 3})
     assert pair.cvar.difference == 3
