@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from policies.options import Configurable
+from policies.forecasting.time_grid import even_times
+from policies.options import Configurable, UnknownOptionError
 from scenarios.errors import InputError
 from scenarios.fields import Count, Index, Number, Positive
 from scenarios.world import World
@@ -20,6 +21,7 @@ def _split(value: Any) -> Any:
 class Schedule(Configurable):
     solves: Annotated[Count, Field(le=100_000)] | None = None
     solve_at: Annotated[tuple[Positive, ...], BeforeValidator(_split)] | None = None
+    spacing: Literal["time", "demand"] = "time"  # what the spans between solves have equally
     forecast: Literal["bayes", "prior", "history"] = "bayes"
     observes: Literal["requests", "sales"] = "requests"
     belief: Any = None
@@ -30,9 +32,13 @@ class Schedule(Configurable):
 
     def epochs(self, world: World) -> list[float] | None:
         """The times of the solves, if they were given. A period has at most one, at its start."""
+        if self.spacing == "demand" and self.solves is None:
+            raise UnknownOptionError("spacing", "spacing goes with solves. Add solves=20.")
         if self.solve_at is None:
             if (solves := self.solves) is None:
                 return None
+            if self.spacing == "demand":
+                return even_times(world, solves)
             times = [world.horizon * solve / solves for solve in range(solves)]
             return sorted({float(math.floor(time)) for time in times}) if world.periods else times
         if self.solves is not None:

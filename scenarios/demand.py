@@ -72,7 +72,7 @@ class Demand:
 
     @property
     def highest_mean(self) -> Floats:
-        """(streams,) the means that a policy's tables and time steps must have room for."""
+        """(streams,) the means that a policy's tables must have room for."""
         return self.mean if self.ceiling is None else self.ceiling
 
     @property

@@ -57,7 +57,7 @@ def link(choices: Choices, products: int) -> Markets:
 
 
 def apart(markets: Markets) -> Markets:
-    """Each stream as a market of its own. A product may then be in several, and `market` is void."""
+    """Each stream as a market of its own. Products may be in several, so `market` is void."""
     choices, each = markets.choices, np.arange(len(markets.choices.first))
     return markets._replace(
         first_product=choices.first,

@@ -56,6 +56,11 @@ class World:
         """Whether any booking could cancel."""
         return bool(self.network.cancel[self.wanted].any())
 
+    @property
+    def top_fare(self) -> float:
+        """The dearest fare that anyone could pay, or 1 if there is none: a scale for tolerances."""
+        return float(self.network.fares[self.wanted].max(initial=0)) or 1.0
+
     def variant(self, network: Network, demand: Demand) -> Self:
         """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
         changed = copy(self)

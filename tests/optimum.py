@@ -1,6 +1,6 @@
 """The most that any policy can earn in a tiny world, from the scenario's text alone.
 
-Nothing here comes from the package. The airline knows every booking's age, and every request so far.
+Nothing here comes from the package. The airline knows each booking's age, and all past requests.
 """
 
 import itertools

@@ -3,10 +3,14 @@ boarding (5) in Erdelyi and Topaloglu (2009), and with choice (1) in Kunnumkal a
 
 The chance that a booking cancels depends on its age, which the states do not hold. So with
 cancellations each kind leaves at its mean rate, and the program is close to exact.
+
+Nor do they hold what has been learnt of an uncertain rate. Its requests come in bunches instead,
+which gives their total the forecast's variance (Walczak 2006).
 """
 
 import math
-from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +24,7 @@ from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
 from sim.rules.assortment import MOST_ENUMERATED
 
+_BUNCH = 1.0
 _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute
 
@@ -51,42 +56,94 @@ class NetworkProgram:
     def solve(self, situation: Situation, kept: int) -> Floats:
         """(kept, states) the worth of what follows each of the next steps' requests, after a first
         row for the worth now."""
-        states, attrition = self.states, self.attrition
+        states, attrition, forecast = self.states, self.attrition, situation.forecast
         sales = Sales(floats(attrition.net_fares), states.offsets, states.fits)
-        if self.choice:
-            markets = attrition.world.markets
-            chances = floats(self.grid.customers(situation.forecast))
-            sell: Callable[..., None] = SetChooser(markets).sell
-        else:
-            chances, sell = floats(self.grid.product_chances(situation, attrition.overbooks)), _sell
-        leaving = np.zeros((len(chances), 0))
-        if attrition.network.cancel.any():
-            leaving = attrition.leaving(self.grid.edges, floats(states.counts))[-len(chances) :]
-        tables = np.zeros((kept, states.size))
-        worth, before = states.final_worth.copy(), np.empty(states.size)
-        for step in range(len(chances) - 1, -1, -1):
-            _cancel(leaving[step], ints(states.shape), states.strides, worth)
-            if step + 1 < kept:
-                tables[step + 1] = worth
-            parts = max(math.ceil(chances[step].sum() - 1e-9), 1)  # each has one request at most
+        requests = floats(self.grid.product_chances(situation, attrition.overbooks))
+        excess = (forecast.variance - forecast.mean).clip(0) / np.maximum(forecast.mean, 1e-300)
+        axes = (ints(states.shape), states.strides)
+        steps = _Steps(
+            requests, floats(1 + _BUNCH * excess / 2), self._leaving[-len(requests) :], *axes
+        )
+        tables, worth = np.zeros((kept, states.size)), np.zeros((3, states.size))
+        worth[0] = states.final_worth
+        if not self.choice:
+            _solve(steps, sales, worth, tables)
+            return tables
+        chooser, customers = SetChooser(attrition.world.markets), self.grid.customers(forecast)
+        for step in range(len(requests) - 1, -1, -1):
+            _keep(steps, step, worth[0], tables)
+            parts = max(math.ceil(customers[step].sum() - 1e-9), 1)
             for _ in range(parts):
-                sell(chances[step] / parts, sales, worth, before)
-                worth, before = before, worth
-        tables[0] = worth
+                chooser.sell(customers[step] / parts, sales, worth[0], worth[1])
+                _bunch(steps, (step, parts), sales, worth)
+        tables[0] = worth[0]
         return tables
+
+    @cached_property
+    def _leaving(self) -> Floats:
+        """(steps, axes) the hazard of cancelling; no columns if nobody does."""
+        if not self.attrition.world.cancels:
+            return floats(np.zeros((self.grid.steps, 0)))
+        return floats(self.attrition.leaving(self.grid.edges, floats(self.states.counts)))
+
+
+class _Steps(NamedTuple):
+    requests: Floats  # (steps left, products) the chance of each
+    bunch: Floats  # (products,) the mean number of requests that come together
+    leaving: Floats  # (steps left, axes)
+    shape: Ints  # (axes,)
+    strides: Ints  # (axes,)
 
 
 @kernel
-def _sell(chances: Floats, sales: Sales, after: Floats, before: Floats) -> None:
-    for state in range(len(after)):
-        before[state] = after[state]
-    for product in range(len(chances)):
-        if chances[product] > 0:
-            offer, if_sold = (
-                (chances[product], sales.fares[product]),
-                after[sales.offsets[product] :],
-            )
-            _add_gain(offer, sales.fits[product], if_sold, after, before)
+def _solve(steps: _Steps, sales: Sales, worth: Floats, tables: Floats) -> None:
+    after, before = worth[0], worth[1]
+    for step in range(len(steps.requests) - 1, -1, -1):
+        _keep(steps, step, after, tables)
+        parts = max(math.ceil(steps.requests[step].sum() - 1e-9), 1)  # with one request at most
+        for _ in range(parts):
+            _copy(after, before)
+            for product in range(len(sales.fares)):
+                offer = (steps.requests[step, product] / parts, sales.fares[product])
+                if offer[0] > 0:
+                    if_sold = after[sales.offsets[product] :]
+                    _add_gain(offer, sales.fits[product], if_sold, after, before)
+            _bunch(steps, (step, parts), sales, worth)
+    _copy(after, tables[0])
+
+
+@kernel
+def _keep(steps: _Steps, step: int, worth: Floats, tables: Floats) -> None:
+    """Go back over a step's cancellations, and keep what its request meets."""
+    for axis in range(steps.leaving.shape[1]):
+        _cancel(steps.leaving[step, axis], steps.shape[axis], steps.strides[axis], worth)
+    if step + 1 < len(tables):
+        _copy(worth, tables[step + 1])
+
+
+@kernel
+def _bunch(steps: _Steps, when: tuple[int, int], sales: Sales, worth: Floats) -> None:
+    """Given the worth after a step and before it, put geometric bunches of requests in place of its
+    single ones. Then move the result into the first row."""
+    (step, parts), after, before, bunched = when, worth[0], worth[1], worth[2]
+    for product in range(len(sales.fares)):
+        chance, offset = steps.requests[step, product] / parts, sales.offsets[product]
+        ends = 1 / steps.bunch[product]
+        for state in range(
+            len(after) - 1, -1 if chance and offset and ends < 1 else len(after), -1
+        ):
+            bunched[state] = 0.0
+            if sales.fits[product, state]:
+                gain = max(sales.fares[product] + after[state + offset] - after[state], 0.0)
+                bunched[state] = gain + (gain > 0) * (1 - ends) * bunched[state + offset]
+                before[state] += chance * (ends * bunched[state] - gain)
+    _copy(before, after)
+
+
+@inline
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
 
 
 @vectorised
@@ -98,18 +155,13 @@ def _add_gain(
         result[state] += chance * fits[state] * max(fare + if_sold[state] - if_kept[state], 0.0)
 
 
-@kernel
-def _cancel(chances: Floats, shape: Ints, strides: Ints, worth: Floats) -> None:
-    """Let each booking go with its kind's chance, in pieces that each hold few cancellations."""
-    for axis in range(len(chances)):
-        parts = math.ceil(4 * chances[axis] * shape[axis])
-        for _ in range(parts):
-            _cancel_along(chances[axis] / parts, shape[axis], strides[axis], worth)
-
-
 @inline
-def _cancel_along(chance: float, size: int, stride: int, worth: Floats) -> None:
-    for start in range(0, len(worth), size * stride):
-        for held in range(size - 1, 0, -1):
-            for state in range(start + held * stride, start + (held + 1) * stride):
-                worth[state] += chance * held * (worth[state - stride] - worth[state])
+def _cancel(hazard: float, size: int, stride: int, worth: Floats) -> None:
+    """Let each booking of one kind go, in pieces that each hold few cancellations."""
+    parts = math.ceil(4 * hazard * size)
+    chance = -math.expm1(-hazard / max(parts, 1))
+    for _ in range(parts):
+        for start in range(0, len(worth), size * stride):
+            for held in range(size - 1, 0, -1):
+                for state in range(start + held * stride, start + (held + 1) * stride):
+                    worth[state] += chance * held * (worth[state - stride] - worth[state])

@@ -15,6 +15,7 @@ from scenarios.arrays import Flags, Floats, Ints, ints
 from sim.compiled import kernel
 
 _FORBIDDEN = 1e6  # times the dearest fare: the cost of a denial that has no stated cost
+_UNLIKELY = 1e-4  # that so many bookings of one kind leave a seat empty
 
 
 class NetworkStates:
@@ -23,9 +24,9 @@ class NetworkStates:
     def __init__(self, attrition: Attrition) -> None:
         self.attrition = attrition
         world, network = attrition.world, attrition.network
-        self.wanted = np.union1d(world.demand.choices.products, np.flatnonzero(world.held))
-        self.by_kind = attrition.overbooks or bool(network.cancel.any())
-        most = most_requests(world) + world.held
+        self.wanted = np.flatnonzero(world.wanted)
+        self.by_kind = attrition.overbooks or world.cancels
+        most = (most_requests(world) + world.held) * world.wanted
         if self.by_kind:
             traits = [network.cancel, *(attrition.shows, network.denied_cost) * attrition.overbooks]
             table = np.vstack([network.incidence, *traits]).T[self.wanted]
@@ -34,14 +35,27 @@ class NetworkStates:
             self.counts = np.zeros((len(first), len(network.fares)), np.int64)
             self.counts[kind, self.wanted] = 1
             tops = np.minimum(self.counts @ most, (world.periods or 2**40) + world.held.sum())
-            if not attrition.overbooks:
-                tops = np.minimum(tops, network.room(network.capacity)[self.examples])
+            tops = np.minimum(tops, self._enough()[self.examples])
         else:
             # A leg that can never fill needs no axis.
             self.legs = np.flatnonzero(network.seats_taken(most) > network.capacity)
             self.counts, tops = network.incidence[self.legs], network.capacity[self.legs]
-        self.shape: list[int] = (tops + 1).tolist()
+        # A leg may be oversold at the start.
+        self.shape: list[int] = (np.maximum(tops, self.counts @ world.held) + 1).tolist()
         self.size = math.prod(self.shape)
+
+    def _enough(self) -> Ints:
+        """(products,) the bookings of one kind after which no policy would want another."""
+        attrition, network = self.attrition, self.attrition.network
+        room = network.room(network.capacity)
+        if not attrition.overbooks:
+            return room
+        from scipy.stats import nbinom
+
+        flies = attrition.lasts.clip(1e-6, 1)
+        enough = room + nbinom.ppf(1 - _UNLIKELY, np.maximum(room, 1), flies) + 1
+        pays = self.counts.T @ (self.counts @ network.pays_to_deny) > 0
+        return np.where(pays, 2**40, enough).astype(np.int64)
 
     @cached_property
     def strides(self) -> Ints:
@@ -63,9 +77,8 @@ class NetworkStates:
             room = np.ones(self.shape, np.bool_)
             for held, size, taken in zip(axes, self.shape, self.counts[:, product], strict=True):
                 room &= held + taken < size
-            if self.by_kind and not self.attrition.overbooks:
-                for leg, taken in network.route(product):
-                    room &= self._load(leg) + taken <= network.capacity[leg]
+            for leg, taken in () if self.attrition.overbooks else network.route(product):
+                room &= self._load(leg) + taken <= network.capacity[leg]
             fits[product] = room
         return fits.reshape(len(fits), self.size)
 
@@ -80,7 +93,7 @@ class NetworkStates:
         oversold = np.zeros(self.shape, np.bool_)
         for leg, capacity in enumerate(network.capacity):
             oversold |= self._load(leg) > capacity
-        each = np.nan_to_num(network.denied_cost, posinf=_FORBIDDEN * network.fares.max())
+        each = np.nan_to_num(network.denied_cost, posinf=_FORBIDDEN * attrition.world.top_fare)
         costs = np.zeros(self.size)
         _least_costs(oversold.ravel(), each[self.examples], ints(self.shape), self.strides, costs)
         expected = costs.reshape(self.shape)
@@ -90,7 +103,8 @@ class NetworkStates:
         return -expected.ravel()
 
     def _load(self, leg: int) -> Ints:
-        seats = self.attrition.network.incidence[leg, self.examples]
+        incidence = self.attrition.network.incidence
+        seats = incidence[leg, self.examples] if self.by_kind else self.legs == leg
         axes = np.ix_(*map(np.arange, self.shape))
         return np.asarray(sum(held * taken for held, taken in zip(axes, seats, strict=True)))
 

@@ -4,7 +4,7 @@ Learning that a stream will bring one more customer is much like losing a seat, 
 customer's fare would be accepted, and changes nothing elsewhere. So a value function over seats
 alone can carry the uncertainty: at the times when the forecast is due to be revised, the seats that
 are worth less than the stream's fare move by a **surprise** with mean 0. A stream's surprises have
-the variance and the skew of its gamma rate, and come as fast as its requests would reveal that rate.
+the variance and the skew of its gamma rate, and come as fast as its requests reveal that rate.
 """
 
 import math

@@ -20,6 +20,7 @@ from scenarios.world import World
 _TABLES = ("legs", "products", "demand")
 _WHOLE = ("horizon", *_TABLES)  # a mapping with all of these is a scenario, and not overrides
 _SCALE = re.compile(r"([-+]?)(\d*\.?\d+)\s*(%?)")
+_MOST_UNEXPECTED = 1000  # customers of one stream, that tables have room for whatever the belief
 TRACE = 1e-6  # customers who stand for none, where a stream needs some to have a booking curve
 
 
@@ -140,6 +141,10 @@ def learnable(world: World) -> World:
     demand, real = world.demand, world.real.demand
     if demand is real:
         return world
+    network, choices = world.network, demand.choices
+    ceiling = demand.mean.copy()
+    fill = np.minimum(network.room(network.capacity), _MOST_UNEXPECTED)
+    np.maximum.at(ceiling, choices.streams, fill[choices.products])
     streams = np.arange(len(demand.streams))
     if demand.streams != real.streams or demand.has_choice != real.has_choice:
         # Each believed stream is then one product's, and that product may have no real customers.
@@ -147,7 +152,7 @@ def learnable(world: World) -> World:
         places = {name: place for place, name in enumerate(real.streams)}
         streams = np.array([places.get(name, -1) for name in demand.streams], dtype=np.int64)
     real_mean = np.r_[real.mean, 0][streams]
-    demand = replace(demand, ceiling=floats(np.maximum(demand.mean, real_mean)))
+    demand = replace(demand, ceiling=floats(ceiling))
     unexpected = (demand.mean == 0) & (real_mean > 0)
     if demand.probability is not None and real.probability is not None and unexpected.any():
         # On days such a stream keeps its curve. On periods its probabilities are its curve.

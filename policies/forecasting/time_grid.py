@@ -94,9 +94,11 @@ def requests_per_step(step: float | None, solved_once: bool) -> float:
     return step or (FINE_STEP if solved_once else COARSE_STEP)
 
 
-def even_times(world: World, worth: Floats, count: int) -> list[float]:
-    """The starts of `count` spans that bring equal worth, given a customer's in each stream."""
-    demand = world.demand
+def even_times(world: World, count: int) -> list[float]:
+    """The starts of `count` spans in which equal shares of the fares are expected to be offered."""
+    demand, choices = world.demand, world.demand.choices
+    fares = world.network.fares[choices.products] * choices.shares
+    worth = np.bincount(choices.streams, fares, len(demand.streams))
     if demand.probability is not None:
         times = np.arange(world.horizon + 1)
         each = np.broadcast_to((demand.probability * worth).sum(axis=1), len(times) - 1)
@@ -151,7 +153,7 @@ def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     choices = demand.choices
     # (legs, curves) the requests for each leg that come along each curve
     load = np.zeros((len(world.network.legs), len(demand.curves)))
-    requests = demand.highest_mean[choices.streams] * choices.shares
+    requests = demand.mean[choices.streams] * choices.shares
     uses = routes.seats[choices.products] > 0
     cells = (routes.legs[choices.products], demand.curve[choices.streams, None])
     np.add.at(load, cells, requests[:, None] * uses)

@@ -91,7 +91,7 @@ class BookingDecomposition(BlockModel):
         return Plan(bid_prices=rule.prices_at(books), rule=rule)
 
     def _revised(self, situations: Situations) -> Floats:
-        """(departures, streams) the customers that each forecast has added, over the whole curve."""
+        """(departures, streams) the customers that each forecast adds, over the whole curve."""
         world, grid, time = situations.world, self.grid, situations.time
         if not world.demand.uncertain:
             return np.zeros((0, len(grid.pattern)))

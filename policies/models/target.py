@@ -22,7 +22,7 @@ from policies.model import BlockModel
 from policies.plan import Plan
 from policies.risk.aversion import AversePlanner
 from policies.risk.target_dp import solve_target_dp
-from scenarios.arrays import Floats, floats
+from scenarios.arrays import Floats
 from scenarios.fields import Amount, Number
 from scenarios.world import World
 from sim.rules.protocol import Moment
@@ -46,11 +46,7 @@ class RevenueTarget(BlockModel):
         return ("bid-price",)
 
     def default_epochs(self, world: World) -> list[float]:
-        """Solve each time that an equal share of the fares is expected to have been offered."""
-        choices = world.demand.choices
-        fares = world.network.fares[choices.products] * choices.shares
-        worth = floats(np.bincount(choices.streams, fares, len(world.demand.streams)))
-        return even_times(world, worth, _SOLVES)
+        return even_times(world, _SOLVES)
 
     def prepare(self, opening: Situation) -> None:
         block = opening.as_block()
