@@ -11,9 +11,10 @@ from scenarios.arrays import Flags
 from scenarios.world import World
 from sim.clock import Clock
 from sim.inventory import Inventory, open_inventory
+from sim.ledger import Ledger, Terms, open_ledger, rule_books
 from sim.paths import Paths
-from sim.protocol import Decision, Policy, observe
-from sim.selling import Market, Progress, board, deny_last_booked, sell
+from sim.protocol import Allowance, Decision, Policy, observe
+from sim.selling import Market, Progress, board, deny_last_booked, sell, weigh
 from sim.watching import Watch, look
 
 
@@ -36,6 +37,7 @@ class Block:
         )
         watched = len(watch.choices.no_purchase) if watch else None
         self.inventory = open_inventory(world, len(replications), watched)
+        self.ledger: Ledger | None = None
         held = np.repeat(np.arange(len(world.held)), world.held)
         firsts = paths.first_request[:-1]
         self.progress = Progress(
@@ -46,9 +48,10 @@ class Block:
     def operate(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
         ticks = [*map(self.clock.tick, self.policy.epochs), self.clock.departure]
         for epoch, (start, end) in zip(self.policy.epochs, pairwise(ticks), strict=True):
-            self._sell(
-                self.policy.decide(observe(epoch, self.replications, self.inventory)), start, end
-            )
+            if self.ledger:
+                self._weigh(self.ledger.terms, start)
+            seen = observe(epoch, self.replications, self.inventory, self.ledger)
+            self._sell(self.policy.decide(seen), start, end)
             yield env.timeout(end - start)
         self._depart()
 
@@ -57,8 +60,7 @@ class Block:
         state, clock = (self.market, self.paths, self.progress, self.inventory), self.clock
         self.inventory.fallbacks[:] += decision.fallback
         pauses: list[tuple[int, Callable[[], None]]] = [
-            (clock.tick(each.time), partial(self.inventory.allow, each.seats))
-            for each in decision.allowances
+            (clock.tick(each.time), partial(self._allow, each)) for each in decision.allowances
         ]
         for index, tick in enumerate(
             map(clock.tick, self.watch.times.tolist() if self.watch else ())
@@ -66,14 +68,24 @@ class Block:
             if start <= tick < end:
                 pauses.append((tick, partial(self._look, decision, index, clock.time(tick))))
         for tick, act in sorted(pauses, key=lambda pause: pause[0]):
-            sell(*state, decision.rule, decision.shared, tick)
+            if tick > start:
+                sell(*state, self.ledger, decision.rule, decision.shared, tick)
             act()
-        sell(*state, decision.rule, decision.shared, end)
+        sell(*state, self.ledger, decision.rule, decision.shared, end)
+
+    def _allow(self, allowance: Allowance) -> None:
+        self.inventory.allow(allowance.seats)
+        if allowance.terms:
+            self._weigh(allowance.terms, self.clock.tick(allowance.time))
+
+    def _weigh(self, terms: Terms, now: int) -> None:
+        self.ledger = open_ledger(self.world, terms, self.inventory.unbooked_seats())
+        weigh(self.paths, self.progress, self.ledger, now)
 
     def _look(self, decision: Decision, index: int, time: float) -> None:
         on_sale = np.empty(self.inventory.booked.shape, np.bool_)
-        books = (self.inventory.seats_left, self.inventory.booked)
-        look(self.market.routes, decision.rule, decision.shared, time, books, on_sale)
+        books = rule_books(self.ledger, self.inventory)
+        look(self.market.routes, decision.rule, decision.shared, time, books, self.ledger, on_sale)
         self.saw(index, on_sale)
 
     def saw(self, index: int, on_sale: Flags) -> None:

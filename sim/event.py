@@ -15,8 +15,9 @@ from scenarios.world import World
 from sim import customers
 from sim.clock import Clock, subject_of, tick_of
 from sim.inventory import Inventory, open_inventory
+from sim.ledger import Ledger, Terms, admits, balance, enter, open_ledger, post, rule_books
 from sim.paths import Paths
-from sim.protocol import Decision, Policy, observe
+from sim.protocol import Allowance, Decision, Policy, observe
 from sim.rules.protocol import Moment, moving_prices
 from sim.watching import Watch
 
@@ -38,6 +39,12 @@ class Record(NamedTuple):
     bid_prices: Floats | None  # (legs,)
 
 
+class _Booking(NamedTuple):
+    customer: int
+    product: int
+    made: int  # its tick
+
+
 class Departure:
     """One policy selling one departure."""
 
@@ -52,7 +59,8 @@ class Departure:
         self.books = books  # of this departure alone
         self.clock = Clock(world.horizon)
         self.env = simpy.Environment()
-        self.holding: dict[int, tuple[int, int]] = {}  # position: (customer, product)
+        self.holding: dict[int, _Booking] = {}  # by position on the path
+        self.ledger: Ledger | None = None
         self.trace: list[Record] | None = [] if tracing else None
 
     def run(self, paths: Paths, row: int) -> None:
@@ -69,15 +77,29 @@ class Departure:
         alone = range(self.replication, self.replication + 1)
         for epoch in self.policy.epochs:
             yield self.wait(self.clock.tick(epoch) + _SOLVE)
-            self.decision = self.policy.decide(observe(epoch, alone, self.books))
+            if self.ledger:
+                self.weigh(self.ledger.terms)
+            self.decision = self.policy.decide(observe(epoch, alone, self.books, self.ledger))
             self.books.fallbacks[:] += self.decision.fallback
             now, later = self.decision.allowances[:1], self.decision.allowances[1:]
             for allowance in now:
-                self.books.allow(allowance.seats)
+                self.allow(allowance)
             self.record("solve")
             for allowance in later:
                 yield self.wait(self.clock.tick(allowance.time) + _SOLVE)
-                self.books.allow(allowance.seats)
+                self.allow(allowance)
+
+    def allow(self, allowance: Allowance) -> None:
+        self.books.allow(allowance.seats)
+        if allowance.terms:
+            self.weigh(allowance.terms)
+
+    def weigh(self, terms: Terms) -> None:
+        """Count each booking held by its chance of surviving from now."""
+        self.ledger = open_ledger(self.world, terms, self.books.unbooked_seats())
+        for position, booking in self.holding.items():
+            enter(self.ledger, 0, booking.product, position, booking.made, int(self.env.now))
+        balance(self.ledger, 0)
 
     def look(self, watch: Watch) -> Process:
         for index, time in enumerate(watch.times.tolist()):
@@ -114,14 +136,14 @@ class Departure:
 
     def hold(self, position: int, key: int, request: int, product: int, cancel: float) -> None:
         customer = customers.customer_key(key, request)
-        self.holding[position] = (customer, product)
+        self.holding[position] = _Booking(customer, product, tick_of(request))
         if customers.cancels(customer, cancel):
             tick = customers.cancel_tick(customer, request, self.clock.departure)
             self.env.process(self.cancel(position, tick))
 
     def cancel(self, position: int, tick: int) -> Process:
         yield self.wait(tick + _CANCEL)
-        _, product = self.holding.pop(position)
+        product = self.holding.pop(position).product
         self.book(product, -1)
         self.books.cancelled[0, product] += 1
         self.record("cancellation", product=product)
@@ -129,7 +151,7 @@ class Departure:
     def depart(self) -> Process:
         yield self.wait(self.clock.departure)
         at_gate = []
-        for customer, product in self.holding.values():
+        for customer, product, _ in self.holding.values():
             if customers.shows_up(customer, self.world.network.show_up[product]):
                 at_gate.append(product)
             else:
@@ -167,17 +189,21 @@ class Departure:
     def on_sale(self, product: int) -> bool:
         moment = self.moment()
         fits = all(moment.seats_left[leg] >= seats for leg, seats in moment.network.route(product))
+        if fits and self.ledger:
+            fits = admits(self.ledger, 0, product)
         return fits and self.decision.rule.is_open(product, moment)
 
     def book(self, product: int, change: int) -> None:
         self.books.booked[0, product] += change
         for leg, seats in self.world.network.route(product):
             self.books.seats_left[0, leg] -= change * seats
+        if self.ledger:
+            post(self.ledger, 0, product, change)
 
     def moment(self) -> Moment:
-        time, books = self.clock.time(int(self.env.now)), self.books
-        state = (books.seats_left[0], books.booked[0], self.world.network)
-        return Moment(self.replication, time, *state)
+        seats_left, booked = rule_books(self.ledger, self.books)
+        state = (seats_left[0], booked[0], self.world.network, self.books.booked[0])
+        return Moment(self.replication, self.clock.time(int(self.env.now)), *state)
 
     def wait(self, until: float) -> simpy.Event:
         return self.env.timeout(until - self.env.now)

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from scenarios.arrays import Flags, Floats, Ints
 from sim.inventory import Inventory
+from sim.ledger import Ledger, Terms
 from sim.rules.protocol import Rule
 from sim.watching import Watch
 
@@ -21,11 +24,17 @@ class Observation(NamedTuple):
     requests: Ints  # (departures, products)
     booked: Ints  # (departures, products)
     cancelled: Ints  # (departures, products)
+    # As in the ledger, where the policy has one kept. Otherwise these have no columns.
+    surviving: Floats
+    spare: Floats
 
 
-def observe(time: float, replications: range, inventory: Inventory) -> Observation:
+def observe(
+    time: float, replications: range, inventory: Inventory, ledger: Ledger | None = None
+) -> Observation:
     """Copy the books, so that a policy can neither change them nor watch them change."""
-    books = (getattr(inventory, name) for name in Observation._fields[3:])
+    books = [getattr(inventory, name) for name in Observation._fields[3:-2]]
+    books += [ledger.surviving, ledger.spare] if ledger else [np.empty((len(replications), 0))] * 2
     return Observation(
         time, replications, inventory.unbooked_seats(), *(array.copy() for array in books)
     )
@@ -36,6 +45,7 @@ class Allowance(NamedTuple):
 
     time: float
     seats: Ints  # (departures, legs), or (legs,) for them all
+    terms: Terms | None = None  # of a ledger that limits sales too, and is weighed afresh now
 
 
 class Decision(NamedTuple):

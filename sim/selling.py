@@ -18,6 +18,7 @@ from sim.customers import (
     switch,
 )
 from sim.inventory import Inventory
+from sim.ledger import Ledger, admits, balance, enter, post
 from sim.paths import Paths
 from sim.rules.protocol import Books, has_room, is_open
 
@@ -50,21 +51,27 @@ def sell(
     paths: Paths,
     progress: Progress,
     inventory: Inventory,
+    ledger: Ledger | None,
     rule: Any,
     shared: bool,
     until: int,
 ) -> None:
-    """Play every departure's requests and cancellations that come before the tick `until`."""
+    """Play every departure's requests and cancellations that come before the tick `until`.
+
+    Without a ledger, Numba compiles none of the code that keeps one.
+    """
     for row in range(len(paths.keys)):
         pending = progress.next_cancel[row]
         while True:
             # Within one tick, requests go before cancellations.
             due = pending < paths.first_cancel[row + 1] and tick_of(paths.cancels[pending]) < until
             pause = tick_of(paths.cancels[pending]) + 1 if due else until
-            _serve(market, paths, progress, inventory, rule, row, 0 if shared else row, pause)
+            rule_row = 0 if shared else row
+            _serve(market, paths, progress, inventory, ledger, rule, row, rule_row, pause)
             if not due:
                 break
-            _cancel(market, paths, progress, inventory, row, subject_of(paths.cancels[pending]))
+            position = subject_of(paths.cancels[pending])
+            _cancel(market, paths, progress, inventory, ledger, row, position)
             pending += 1
         progress.next_cancel[row] = pending
 
@@ -75,30 +82,38 @@ def _serve(
     paths: Paths,
     progress: Progress,
     inventory: Inventory,
+    ledger: Ledger | None,
     rule: Any,
     row: int,
     rule_row: int,
     until: int,
 ) -> None:
     routes, seats_left, booked = market.routes, inventory.seats_left[row], inventory.booked[row]
+    seats_read, booked_read = seats_left, booked
+    if ledger is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
+        if ledger.terms.net:
+            seats_read, booked_read = ledger.seats_left[row], ledger.booked[row]
     index, end = progress.next_request[row], paths.first_request[row + 1]
     while index < end and tick_of(paths.requests[at(index)]) < until:
         request = paths.requests[at(index)]
         time = tick_of(request) / market.ticks_per_unit
-        books = Books(rule_row, time, seats_left, booked, routes)
+        books = Books(rule_row, time, seats_read, booked_read, routes)
         inventory.arrivals[row, subject_of(request)] += 1
         bought = wanted = first_choice(market.choices, paths.keys[row], request)
         if wanted != NOTHING:
             inventory.requests[row, at(wanted)] += 1
-            if not _on_sale(rule, wanted, books):
+            if not is_on_sale(rule, wanted, books, ledger, row):
                 inventory.refusals[row, at(wanted)] += 1
-                bought = _next_best(market.choices, paths.keys[row], request, rule, books)
+                key = paths.keys[row]
+                bought = _next_best(market.choices, key, request, rule, books, ledger, row)
                 if bought != NOTHING:
                     inventory.switches[
                         row, switch(market.fares, market.itinerary, wanted, bought)
                     ] += 1
         if bought != NOTHING:
             _book(routes, seats_left, booked, bought, 1)
+            if ledger is not None:
+                post(ledger, row, bought, 1)
             if inventory.purchases.shape[1]:
                 inventory.purchases[row, subject_of(request)] += 1
         progress.holding[at(index)] = bought
@@ -107,12 +122,23 @@ def _serve(
 
 
 @inline
-def _on_sale(rule: Any, product: int, books: Books) -> bool:
-    return has_room(product, books) and is_open(rule, product, books)
+def is_on_sale(rule: Any, product: int, books: Books, ledger: Ledger | None, row: int) -> bool:
+    if ledger is None:
+        return has_room(product, books) and is_open(rule, product, books)
+    fits = has_room(product, books) and admits(ledger, row, product)
+    return fits and is_open(rule, product, books)
 
 
 @inline
-def _next_best(choices: Choices, departure_key: int, request: int, rule: Any, books: Books) -> int:
+def _next_best(
+    choices: Choices,
+    departure_key: int,
+    request: int,
+    rule: Any,
+    books: Books,
+    ledger: Ledger | None,
+    row: int,
+) -> int:
     """What a customer buys when their first choice is closed."""
     stream = subject_of(request)
     first, end = choices.first[stream], choices.first[stream + 1]
@@ -123,7 +149,7 @@ def _next_best(choices: Choices, departure_key: int, request: int, rule: Any, bo
     for choice in range(first, end):
         product = choices.products[choice]
         liking = appeal(customer, product, choices.weights[choice])
-        if liking > best and _on_sale(rule, product, books):
+        if liking > best and is_on_sale(rule, product, books, ledger, row):
             bought, best = product, liking
     return bought
 
@@ -138,15 +164,35 @@ def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: 
 
 @inline
 def _cancel(
-    market: Market, paths: Paths, progress: Progress, inventory: Inventory, row: int, position: int
+    market: Market,
+    paths: Paths,
+    progress: Progress,
+    inventory: Inventory,
+    ledger: Ledger | None,
+    row: int,
+    position: int,
 ) -> None:
     index = paths.first_request[row] + position
     product = progress.holding[index]
     customer = customer_key(paths.keys[row], paths.requests[index])
     if product >= 0 and cancels(customer, market.cancel[product]):
         _book(market.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
+        if ledger is not None:
+            post(ledger, row, product, -1)
         inventory.cancelled[row, product] += 1
         progress.holding[index] = CANCELLED - product
+
+
+@kernel
+def weigh(paths: Paths, progress: Progress, ledger: Ledger, now: int) -> None:
+    """Fill an empty ledger with the bookings held at the tick `now`."""
+    for row in range(len(paths.keys)):
+        first = paths.first_request[row]
+        for index in range(first, progress.next_request[row]):
+            product = progress.holding[index]
+            if product >= 0:
+                enter(ledger, row, product, index - first, tick_of(paths.requests[index]), now)
+        balance(ledger, row)
 
 
 @kernel

@@ -8,7 +8,9 @@ from scenarios.arrays import Flags, Floats, Ints
 from scenarios.demand import Choices
 from scenarios.network import Routes
 from sim.compiled import kernel
-from sim.rules.protocol import Books, has_room, is_open
+from sim.ledger import Ledger
+from sim.rules.protocol import Books
+from sim.selling import is_on_sale
 
 
 class Watch(NamedTuple):
@@ -26,13 +28,19 @@ class Watch(NamedTuple):
 
 @kernel
 def look(
-    routes: Routes, rule: Any, shared: bool, time: float, books: tuple[Ints, Ints], on_sale: Flags
+    routes: Routes,
+    rule: Any,
+    shared: bool,
+    time: float,
+    books: tuple[Ints, Ints],
+    ledger: Ledger | None,
+    on_sale: Flags,
 ) -> None:
     """Fill in (departures, products) `on_sale`, given the seats left and the bookings held."""
     for row in range(len(on_sale)):
         one = Books(0 if shared else row, time, books[0][row], books[1][row], routes)
         for product in range(on_sale.shape[1]):
-            on_sale[row, product] = has_room(product, one) and is_open(rule, product, one)
+            on_sale[row, product] = is_on_sale(rule, product, one, ledger, row)
 
 
 @kernel

@@ -18,13 +18,14 @@ TIE = 1e-9  # a fare this close below a price, relative to the price, still ties
 
 
 class Moment(NamedTuple):
-    """One departure's books when a customer asks."""
+    """One departure's books when a customer asks. Under a ledger they count survivors."""
 
     replication: int
     time: float
     seats_left: Ints  # (legs,)
     booked: Ints  # (products,)
     network: Network
+    held: Ints | None = None  # (products,) every booking held, whether or not it will survive
 
 
 class Rule(Protocol):
