@@ -27,6 +27,7 @@ class Manifest(BaseModel):
     policies: list[str]
     capacity: dict[str, int]  # by leg
     products: list[str]
+    parties: dict[str, int] = Field(default_factory=dict)  # passengers a booking, where not 1
     fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod
@@ -41,6 +42,7 @@ class Manifest(BaseModel):
             policies=[policy.name for policy in scenario.policies],
             capacity={leg.id: leg.capacity for leg in scenario.legs},
             products=[product.id for product in scenario.products],
+            parties=_parties(scenario),
             fingerprints=_fingerprints(scenario),
         )
 
@@ -49,6 +51,12 @@ def world_fingerprint(scenario: Scenario) -> str:
     labels = {"name", "description", "format", "policies", "simulation"}
     world = scenario.model_dump_json(exclude=labels, exclude_defaults=True)
     return sha256(world.encode()).hexdigest()
+
+
+def _parties(scenario: Scenario) -> dict[str, int]:
+    """A product that takes several seats on each of its legs is so many passengers."""
+    sizes = {each.id: min(map(each.legs.count, each.legs)) for each in scenario.products}
+    return {product: size for product, size in sizes.items() if size > 1}
 
 
 def _fingerprints(scenario: Scenario) -> dict[str, str]:

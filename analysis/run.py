@@ -154,7 +154,7 @@ class Run:
                 "name": name,
                 **describe_revenue(self.revenue[name], self.targets, level),
                 **{key: float(columns[key][row].mean()) for key in columns if key != "revenue"},
-                **_denial_rate(columns, row),
+                "denied_per_10000": self._denial_rate(row),
                 "legs": _by_id(list(self.manifest.capacity), legs, row),
                 "products": _by_id(self.manifest.products, products, row),
             }
@@ -176,6 +176,16 @@ class Run:
             "risk_verdicts": {number_key(t): self.risk_verdict(t) for t in self.targets},
         }
 
+    def _denial_rate(self, row: int) -> float:
+        """In passengers, so that a family of four counts four times, denied or flown."""
+        counts, manifest = self._results.by_product, self.manifest
+        parties = np.array([manifest.parties.get(product, 1) for product in manifest.products])
+        sold, cancelled, absent, denied = (
+            int(counts[key][row] @ parties)
+            for key in ("sales", "cancellations", "no_shows", "denied")
+        )
+        return 10_000 * denied / (sold - cancelled - absent - denied or np.nan) if denied else 0.0
+
     def _product_means(self) -> dict[str, Any]:
         return {key: total / self.replications for key, total in self._results.by_product.items()}
 
@@ -190,12 +200,6 @@ class Run:
 
         index = pd.MultiIndex.from_product([self.policies, ids], names=["policy", key])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
-
-
-def _denial_rate(columns: dict[str, Any], row: int) -> dict[str, float]:
-    denied = int(columns["denied"][row].sum())
-    flown = int(columns["passengers"][row].sum()) or np.nan if denied else 1
-    return {"denied_per_10000": 10_000 * denied / flown}
 
 
 def _by_id(ids: list[str], columns: dict[str, Any], row: int) -> dict[str, dict[str, float]]:
