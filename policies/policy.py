@@ -22,7 +22,7 @@ from policies.options import UnknownOptionError, configure, declared
 from policies.overbooking import Overbooking
 from policies.plan import Plan
 from policies.schedule import Schedule
-from policies.stance import Stance
+from policies.virtual_stance import stance_for
 from scenarios.arrays import Ints
 from scenarios.errors import InputError
 from scenarios.policy_spec import PolicySpec, plugin_file
@@ -43,7 +43,7 @@ class Policy:
             self.overbooking: Overbooking = configure(Overbooking, spec.options)
             self._named = self._model()
             self.model, planned = self._adapt(self._named)
-            self.stance = Stance(planned, self.overbooking, self.model)
+            self.stance = stance_for(planned, self.overbooking, self.model)
             self.model.check(self.stance.world)
             self.evidence = Evidence(self.stance.world)
             self.epochs = self.schedule.epochs(world) or self.model.default_epochs(world)
@@ -138,6 +138,7 @@ class Policy:
     def _see(self, observation: Observation, memory: Memory | None) -> tuple[Situations, Ints]:
         """The situations as the model should see them, and the limits on their bookings."""
         stance, schedule, until = self.stance, self.schedule, self._until[observation.time]
+        observation = stance.observed(observation)
         source = schedule.observes if schedule.forecast == "bayes" else "prior"
         forecast = self.evidence.forecast(observation, source, memory)
         situations = Situations(stance.world, observation, self.seed, forecast, until)

@@ -41,7 +41,7 @@ class Solution:
         objective = None if plan.objective is None else _tidy(plan.objective)
         details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
         if policy.overbooking.virtual:
-            limits = network.capacity.tolist()
+            limits = policy.stance.capacity.tolist()
             details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
 
