@@ -116,8 +116,13 @@ class Nested(RuleMaker):
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
         if isinstance(plan.rule, LegNests):
-            return plan.rule
+            return plan.rule._replace(booked=situations.lasting) if _net(situations) else plan.rule
         return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
+
+
+def _net(situations: Situations) -> bool:
+    """Whether a rule will read surviving bookings, from a ledger."""
+    return bool(situations.observation.surviving.size)
 
 
 def _limits(plan: Plan, situations: Situations) -> Ints:
@@ -133,9 +138,9 @@ class Request(NamedTuple):
     fare: float  # to set against bid prices: where bookings cancel, net and for each that lasts
     time: float  # days or periods since sales opened
     time_left: float
-    seats_left: Ints  # (legs,)
+    seats_left: Ints  # (legs,) under a virtual capacity, net of the bookings that should survive
     booked: Ints  # (products,) bookings held
-    sold: Ints  # (products,) bookings held, less those that the last solve counted on
+    sold: Ints  # (products,) bookings as `seats_left` counts them, less those at the last solve
     network: Network
 
 
@@ -176,7 +181,7 @@ class _PythonRule(NamedTuple):
             moment.time,
             time_left,
             moment.seats_left.copy(),
-            moment.booked.copy(),
+            (moment.booked if moment.held is None else moment.held).copy(),
             moment.booked - self.at_solve.lasting[0],
             moment.network,
         )

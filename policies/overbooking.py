@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from policies.attrition.leg_mix import bookable
 from policies.options import Configurable, UnknownOptionError
 from scenarios.errors import InputError, InputWarning
 from scenarios.fields import Positive
@@ -39,7 +40,8 @@ class Overbooking(Configurable):
             return
         require_denied_costs(world)
         network = world.network
-        pays = np.flatnonzero(network.pays_to_deny & (network.cancel < 1) & (network.show_up > 0))
+        may_come = bookable(world) & (network.cancel < 1) & (network.show_up > 0)
+        pays = np.flatnonzero(network.pays_to_deny & may_come)
         if len(pays):
             others = f", and those of {len(pays) - 1:,} more," if len(pays) > 1 else ""
             warnings.warn(
@@ -52,8 +54,7 @@ class Overbooking(Configurable):
 
 def require_denied_costs(world: World) -> None:
     network = world.network
-    wanted = np.union1d(world.real.demand.choices.products, np.flatnonzero(world.held))
-    if len(lacking := wanted[np.isinf(network.denied_cost[wanted])]):
+    if len(lacking := np.flatnonzero(bookable(world) & np.isinf(network.denied_cost))):
         others = f" It and {len(lacking) - 1:,} more lack one." if len(lacking) > 1 else ""
         raise InputError(
             "overbooking needs the cost of denying boarding. Add "
