@@ -178,13 +178,16 @@ class Run:
 
     def _denial_rate(self, row: int) -> float:
         """In passengers, so that a family of four counts four times, denied or flown."""
-        counts, manifest = self._results.by_product, self.manifest
-        parties = np.array([manifest.parties.get(product, 1) for product in manifest.products])
-        sold, cancelled, absent, denied = (
-            int(counts[key][row] @ parties)
-            for key in ("sales", "cancellations", "no_shows", "denied")
-        )
-        return 10_000 * denied / (sold - cancelled - absent - denied or np.nan) if denied else 0.0
+        columns, counts = self._results.columns, self._results.by_product
+        if not columns["denied"][row].any():  # an early run folder has no `passengers`
+            return 0.0
+        denied, flown = (int(columns[key][row].sum()) for key in ("denied", "passengers"))
+        if parties := self.manifest.parties:
+            others = np.array([parties.get(product, 1) - 1 for product in self.manifest.products])
+            shown = counts["sales"] - counts["cancellations"] - counts["no_shows"]
+            denied += int(counts["denied"][row] @ others)
+            flown += int((shown - counts["denied"])[row] @ others)
+        return 10_000 * denied / (flown or np.nan)
 
     def _product_means(self) -> dict[str, Any]:
         return {key: total / self.replications for key, total in self._results.by_product.items()}
