@@ -1,7 +1,8 @@
 """The base class of every model, built in or a user's."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from policies.forecasting.situation import Situation, Situations
 from policies.linear.network_lp import network_lp
 from policies.options import Configurable
 from policies.plan import Plan
+from policies.recommendation import Recommendation
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network
 from scenarios.world import World
@@ -22,6 +24,7 @@ class Circumstances(NamedTuple):
     virtual: bool  # a virtual capacity decides it
     choice: bool
     ignores_choice: bool
+    learns: bool  # its prior differs from one departure to the next
     control: object  # as the policy names it, or None
 
 
@@ -52,6 +55,11 @@ class Model(Configurable, ABC):
 
     def controls(self) -> tuple[str, ...] | None:
         """The controls that suit this model, its default first. None: judge by its first plan."""
+        return None
+
+    def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation | None:
+        """A built-in policy to stand in for this one, in the world as it is believed to be. `asked`
+        has the `forecast`, whether to plan for `choice`, and `overbook` if the user gave it."""
         return None
 
     def adapted(self, to: Circumstances) -> "Model":

@@ -21,6 +21,7 @@ from policies.model import Circumstances, Model
 from policies.options import UnknownOptionError, configure, declared
 from policies.overbooking import Overbooking
 from policies.plan import Plan
+from policies.recommendation import Recommendation
 from policies.schedule import Schedule
 from policies.virtual_stance import stance_for
 from scenarios.arrays import Ints
@@ -41,8 +42,16 @@ class Policy:
         try:
             self.schedule: Schedule = configure(Schedule, spec.options)
             self.overbooking: Overbooking = configure(Overbooking, spec.options)
-            self._named = self._model()
-            self.model, planned = self._adapt(self._named)
+            model = named = self._model()
+            learns = self.schedule.forecast == "history"
+            planned = believed(world, self.schedule.belief, self.schedule.ignore, learns)
+            self.recommendation = self._recommendation(named, planned)
+            if self.recommendation:
+                name, options, _ = self.recommendation
+                self.schedule = configure(Schedule, options)
+                self.overbooking = configure(Overbooking, options)
+                model = configure(registry.find("model", name), options)
+            self.model, planned = self._adapt(model, planned)
             self.stance = stance_for(planned, self.overbooking, self.model)
             self.model.check(self.stance.world)
             self.evidence = Evidence(self.stance.world)
@@ -51,7 +60,7 @@ class Policy:
             self.burn_in, self.watch = self._learning(planned)
             self.opening, self._opening_limits = self._see(self._start(range(1)), None)
             self.control = choose_control(spec, self.model, world, lambda: self.opening_plan)
-            parts = (self._named, self.control, self.schedule, self.overbooking)
+            parts = (named, self.control, self.schedule, self.overbooking)
             refuse_unknown_options(spec, parts)
         except UnknownOptionError as error:
             raise UnknownOptionError(error.option, str(spec.error(str(error)))) from None
@@ -168,10 +177,16 @@ class Policy:
         learns = schedule.forecast == "bayes" and world.demand.uncertain and len(self.epochs) > 1
         return 0, watch_for(world, self.epochs) if learns and schedule.observes == "sales" else None
 
-    def _adapt(self, model: Model) -> tuple[Model, World]:
+    def _recommendation(self, model: Model, world: World) -> Recommendation | None:
+        options, schedule = self.spec.options, self.schedule
+        chooses = world.demand.has_choice and "choice" not in schedule.ignore
+        asked = {"forecast": schedule.forecast, "choice": chooses}
+        asked |= {"overbook": self.overbooking.overbook} if "overbook" in options else {}
+        found = model.recommend(world, asked)
+        return found and found.under(options)
+
+    def _adapt(self, model: Model, world: World) -> tuple[Model, World]:
         """The form of the model that suits the world as the policy believes it, and that world."""
-        learns = self.schedule.forecast == "history"
-        world = believed(self.world, self.schedule.belief, self.schedule.ignore, learns)
         self.overbooking.check(world)
         overbooks = self.overbooking.overbook == "model"
         blind = "choice" in self.schedule.ignore
@@ -181,15 +196,16 @@ class Policy:
             virtual=self.overbooking.virtual,
             choice=world.demand.has_choice and not blind,
             ignores_choice=blind,
+            learns=self.schedule.forecast == "history",
             control=self.spec.control,
         )
         model = model.adapted(circumstances)
         if overbooks and not model.overbooks:
             raise InputError(
                 "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
-                "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp or exact-dp."
+                "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp, exact-dp or target."
             )
-        if learns:
+        if circumstances.learns:
             model.learns = True
             if world.demand.has_choice and not (circumstances.choice and model.knows_choice):
                 world = by_product(world)
@@ -211,13 +227,12 @@ class Policy:
         return model
 
 
-def check_policy(spec: PolicySpec, world: World) -> bool:
-    """Refuse a bad spec without running a user's file. Return whether it was checked in full."""
+def check_policy(spec: PolicySpec, world: World) -> Policy | None:
+    """Refuse a bad spec without running a user's file. Give the policy, unless it names one."""
     parts: dict[registry.Kind, Any] = {"model": spec.model, "control": spec.control}
     files = {kind: plugin[0] for kind, part in parts.items() if (plugin := plugin_file(part))}
     if not files:
-        Policy(spec, world, seed=0)
-        return True
+        return Policy(spec, world, seed=0)
     try:
         for kind, part in parts.items():
             if kind in files:
@@ -227,4 +242,4 @@ def check_policy(spec: PolicySpec, world: World) -> bool:
         configure(Schedule, spec.options).epochs(world)
     except InputError as error:
         raise spec.error(str(error)) from None
-    return False
+    return None

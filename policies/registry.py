@@ -21,6 +21,7 @@ Kind = Literal["model", "control"]
 
 # The module in policies/models and the class. A model is imported when it is used.
 MODELS = {
+    "auto": "auto:Automatic",
     "fcfs": "fcfs:FirstComeFirstServed",
     "dlp": "dlp:DeterministicLP",
     "emr": "slp:ExpectedMarginalRevenue",

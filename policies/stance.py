@@ -33,7 +33,7 @@ class Stance:
         network = world.network
         self.world, self.capacity = world, network.capacity
         self._model, self._real = model, world
-        self._thins = not model.own_attrition and bool(counts_no_shows or network.cancel.any())
+        self._thins = not model.own_attrition and (counts_no_shows or world.cancels)
         if self._thins:
             self._attrition = Attrition(world, counts_no_shows)
             self.world = _thinned(self._attrition)

@@ -51,28 +51,12 @@ class Attrition:
         """(..., products) how many of the bookings held will last."""
         return booked * (self.staying(time) * self.shows)
 
-    def staying_by_leg(self, times: Floats, weights: Floats) -> Floats:
-        """(times, legs) as `staying`, for a mix that takes a share `weights` of the requests."""
-        seats = self.network.seats_taken
-        staying = seats(self._staying * weights) + 1e-200
-        return self._at(times, staying / (seats(self.held * weights) + 1e-200))
-
-    def oldest_staying(self, times: Floats) -> Floats:
-        """(times, legs) as `staying_by_leg`, if every booking was made at opening."""
-        cancel, elapsed = self.network.cancel, times[:, None] / self.world.horizon
-        return self.leg_mean((1 - cancel + 1e-9) / (1 - cancel * elapsed + 1e-9), self.made[-1])
-
     def leaving(self, edges: Floats, mixes: Floats) -> Floats:
         """(steps, mixes) the chance that a booking cancels in each step, in (mixes, products)."""
         held, gone = (each @ mixes.T for each in (self.held, self.gone))
         rates = np.diff(gone, axis=0) / ((held[1:] + held[:-1]) / 2 + 1e-200)
         so_far = np.vstack([np.zeros(len(mixes)), rates.clip(0).cumsum(axis=0)])
         return np.ascontiguousarray(np.diff(self._at(edges, so_far), axis=0))
-
-    def leg_mean(self, values: Floats, weights: Floats) -> Floats:
-        """(legs,) the mean of (products,) values over a leg's seats, if products sell `weights`."""
-        seats = self.network.seats_taken
-        return (seats(values * weights) + 1e-200) / (seats(weights) + 1e-200)
 
     def _at(self, times: Floats, table: Floats) -> Floats:
         return np.array([np.interp(times, self.times, column) for column in table.T]).T

@@ -7,13 +7,8 @@ from typing import Any
 import numpy as np
 
 from policies.forecasting.time_grid import most_wanted
-from scenarios.arrays import Flags, Floats, Ints
+from scenarios.arrays import Floats, Ints
 from scenarios.world import World
-
-
-def bookable(world: World) -> Flags:
-    """(products,) whether each is held, or has customers."""
-    return (_requests(world.real) > 0) | (world.held > 0)
 
 
 def _requests(world: World) -> Floats:
@@ -33,13 +28,13 @@ class LegMix:
         # (products,) the bookings that should survive, of those to come and of those held
         self.demand = _requests(world) * (1 - network.cancel)
         self.held = world.held * (1 - self.held_cancel)
-        self.bookable = bookable(world) | (_requests(world) > 0)
+        self.bookable = world.wanted
         self.survives = self.bookable & ((network.cancel < 1) | (self.held > 0))
 
         listed = self.survives[routes.users]
         self.products = routes.users[listed]  # (uses,)
         self.seats = routes.user_seats[listed]  # (uses,)
-        self.legs = np.repeat(np.arange(len(network.legs)), np.diff(routes.first_user))[listed]
+        self.legs = network.leg_of_use[listed]
         self.all_seats = routes.seats.sum(axis=1)[self.products]  # (uses,) on the whole route
         parties = np.where(routes.seats > 0, routes.seats, routes.seats[:, :1]).min(axis=1)
         self.parties = parties[self.products]  # (uses,) the passengers of one booking

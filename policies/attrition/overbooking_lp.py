@@ -24,18 +24,19 @@ class OverbookingLP:
         products = np.r_[np.arange(len(costs)), self._deniable]
         self._lp = NetworkLP(network.with_products(products, np.r_[self._values, self._costs]))
 
-    def solve_all(self, coming: Floats, demand: Ints | Floats, seats: Floats | None = None) -> Plan:
+    def solve_all(
+        self, coming: Floats, demand: Ints | Floats, capacity: Floats | None = None
+    ) -> Plan:
         """Many cases: (cases, products) passengers expected from the bookings held, and requests.
 
-        The objective is the net fares still to come, less all the costs of denial. `seats`, if
-        given, stands for the capacity less the passengers who cannot be denied.
+        The objective is the net fares still to come, less all the costs of denial.
         """
         attrition, network = self.attrition, self.attrition.network
         lasting, deniable = demand * attrition.lasts, coming[:, self._deniable]
         sure = coming.copy()
         sure[:, self._deniable] = 0
-        if seats is None:
-            seats = (network.capacity - network.seats_taken(sure)).clip(0)
+        seats = network.capacity if capacity is None else capacity
+        seats = (seats - network.seats_taken(sure)).clip(0)
         plan = self._lp.solve_all(seats, np.hstack([lasting, deniable]))
         spare = attrition.net_fares - attrition.lasts * self._values  # earned even if denied
         fixed = (demand * spare).sum(axis=1) - (deniable * self._costs).sum(axis=1)

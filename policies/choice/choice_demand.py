@@ -33,10 +33,10 @@ class ChoiceDemand(LegDemand):
         self._cutter = SpanCutter(grid, _SPANS)
         self._even_cutter = SpanCutter(grid, _SPANS_IN_ROUNDS)
 
-    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
-        if seats is None:
-            network = situation.network
-            seats = (network.capacity - network.seats_taken(self.coming(situation))).clip(0)
+    def relax(
+        self, situation: Situation, capacity: Floats, coming: Floats
+    ) -> tuple[Floats, Floats]:
+        seats = (capacity - situation.network.seats_taken(coming)).clip(0)
         plan = self._lp.solve(seats, self._cutter.cut(situation.forecast).customers, prove=False)
         prices = self.sampled_prices(situation, seats) if self.sampled_prices else plan.prices
         return prices, plan.sales(self._lp.markets)

@@ -7,6 +7,7 @@ leaves the count in doubt on a leg that overbooks, and blocks a seat for a while
 """
 
 import math
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from policies.dynamic.booking_kinds import BookingKinds
 from policies.dynamic.booking_passes import LegOffers, Legs, Outlook, pass_back, pass_forward
 from policies.dynamic.surprises import Surprises
 from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints, starts
+from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
 from sim.rules.booking_values import BookingValues, Layout, Mix
 from sim.rules.revisions import Revisions
 
@@ -119,6 +120,20 @@ class BookingPrograms:
             total[places][: len(held)] = show_up * (cost.cumsum() - cost)[::-1]
         return added, total
 
+    @cached_property
+    def usable_seats(self) -> Floats:
+        """(legs,) the passengers to expect when one more booking would not pay for its denials.
+
+        A large leg can be filled almost exactly. A tiny one cannot be overbooked at all.
+        """
+        capacity, first = self._network.capacity.astype(float), self.layout.first_place
+        if not self.layout.overbooks:
+            return capacity
+        pays = self._final < np.repeat(self.kinds.mean_fare, np.diff(first))
+        beyond = np.diff(first) - 1 - self.layout.empty  # places for demand that does not come
+        bookings = sum_runs(pays * 1, first) - beyond
+        return np.where(beyond < 0, capacity, np.minimum(bookings * self.books.show_up, capacity))
+
     def slots(self, window: range) -> range:
         """The tables that serve these steps."""
         return range(window.start // self._stride, (window.stop - 1) // self._stride + 1)
@@ -190,6 +205,7 @@ class BookingPrograms:
             Mix(floats(flying), floats(per_passenger), floats(per_seat)),
             self.kinds.gate,
             revisions._replace(left=floats(revisions.left[steps])),
+            floats([]),
         )
 
 

@@ -27,6 +27,12 @@ class BookingKinds:
         self.flies = floats(np.maximum(attrition.lasts, _RAREST))  # (products,)
         flies = self.flies[routes.users]
         self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the loose, and the firm
+        # (legs,) for a passenger's seat: the most that anyone pays, and the mean of a share of each
+        fares, wishes = attrition.seat_fares[routes.users], demand[routes.users] * flies * wanted
+        self.dearest = np.zeros(len(network.legs))
+        np.maximum.at(self.dearest, legs, wanted * fares / routes.user_seats)
+        shares = fares / routes.seats.sum(axis=1)[routes.users]
+        self.mean_fare = network.sum_uses(shares * wishes) / (network.sum_uses(wishes) + 1e-200)
         party = np.ones(len(network.legs), np.int64)
         for leg, (first, end) in enumerate(pairwise(routes.first_user)):
             if len(own := first + np.flatnonzero(wanted[first:end])):

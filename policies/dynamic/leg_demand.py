@@ -27,11 +27,13 @@ class LikelyPrices(NamedTuple):
     first_place: Ints  # (legs + 1,)
     chances: Floats  # (spans, all the legs' places) of each number of places left. 0 is full.
     prices: Floats  # (spans, 2, all the legs' places) for a loose and a firm passenger
+    dearest: Floats  # (legs,) the most that any passenger would pay for a seat
 
     def moments(self) -> Floats:
         """(4, spans, legs) the chance of room; and times it, the mean of the loose price, of the
-        firm price and of that squared."""
-        room = self.chances.copy()
+        firm price and of that squared. A leg whose price nobody would pay has no room."""
+        dearest = np.repeat(self.dearest, np.diff(self.first_place))
+        room = self.chances * (self.prices[:, FIRM] <= dearest * (1 + 1e-6))
         room[:, self.first_place[:-1]] = 0
         loose, firm = (np.where(room > 0, self.prices[:, row], 0) for row in (LOOSE, FIRM))
         return sum_runs(room * np.array([room * 0 + 1, loose, firm, firm**2]), self.first_place)
@@ -45,9 +47,11 @@ class LegDemand(ABC):
         self.attrition, self.grid, self.samples = attrition, grid, samples
 
     @abstractmethod
-    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
-        """An LP's (legs,) prices, and the (products,) bookings that it would make. `seats` is given
-        where a virtual capacity, and not the books, says what is left."""
+    def relax(
+        self, situation: Situation, capacity: Floats, coming: Floats
+    ) -> tuple[Floats, Floats]:
+        """An LP's (legs,) prices, and the (products,) bookings that it would make, given the
+        (products,) passengers who are `coming` already."""
 
     @abstractmethod
     def offers(
@@ -63,10 +67,6 @@ class LegDemand(ABC):
     @abstractmethod
     def exposures(self, prices: Floats) -> Exposures:
         """Each stream's demand for each leg, with the other legs at these prices."""
-
-    def coming(self, situation: Situation) -> Floats:
-        """(products,) the passengers to expect from the bookings held."""
-        return self.attrition.expected(situation.time, situation.booked)
 
 
 class IndependentDemand(LegDemand):
@@ -87,13 +87,15 @@ class IndependentDemand(LegDemand):
         self._shares = choices.shares[choice] / np.maximum(network.lasts, 1e-9)[self._products]
         self._first = starts(np.bincount(self._legs, minlength=len(network.legs)))
 
-    def relax(self, situation: Situation, seats: Floats | None) -> tuple[Floats, Floats]:
+    def relax(
+        self, situation: Situation, capacity: Floats, coming: Floats
+    ) -> tuple[Floats, Floats]:
         forecast, network = situation.forecast, situation.network
         demand = (
             forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
         )
-        coming = np.tile(self.coming(situation), (len(demand), 1))
-        plan = self._lp.solve_all(coming, demand / np.maximum(network.lasts, 1e-9), seats)
+        coming = np.tile(coming, (len(demand), 1))
+        plan = self._lp.solve_all(coming, demand / np.maximum(network.lasts, 1e-9), capacity)
         return plan.bid_prices.mean(axis=0), plan.allocation.mean(axis=0)
 
     def offers(

@@ -78,7 +78,7 @@ class LegPrograms:
         each leg, and so protect too many seats on long routes.
         """
         network = self.world.network
-        prices = prices + 1e-3 * (network.fares.max() or 1)  # legs that are all free share equally
+        prices = prices + 1e-3 * self.world.top_fare  # legs that are all free share equally
         return (
             (network.fares / network.cost(prices))[:, self.products]
             * prices[:, self.legs]

@@ -17,7 +17,7 @@ from scenarios.arrays import Floats, Ints, ints
 from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
 
-_MOST_NUMBERS = 400_000_000
+MOST_NUMBERS = 400_000_000
 
 
 class Offers(NamedTuple):
@@ -51,7 +51,7 @@ class _Layout(NamedTuple):
 class LegPasses:
     def __init__(self, legs: LegPrograms, situation: Situation) -> None:
         self.legs = legs
-        if legs.grid.steps * (8 * len(legs.products) + legs.first_seat[-1]) > _MOST_NUMBERS:
+        if legs.grid.steps * (8 * len(legs.products) + legs.first_seat[-1]) > MOST_NUMBERS:
             raise InputError(
                 "the network is too large for prices that change by step. Use plain dpd."
             )

@@ -18,7 +18,7 @@ from sim.compiled import kernel
 from sim.rules.seat_values import PairValues, SeatValues
 
 _MOST_SPANS = 200  # of time, each with one table: an interaction changes slowly
-_MOST_CELLS = 200_000  # in all the pairs' tables of one span
+MOST_CELLS = 200_000  # in all the pairs' tables of one span
 
 
 class PairPrograms:
@@ -35,7 +35,7 @@ class PairPrograms:
         self._sizes = np.diff(legs.first_seat)
         self.pairs, cells = [], [0]
         for one, other in sorted(shared, key=lambda pair: -shared[pair]):
-            if cells[-1] + (size := self._sizes[one] * self._sizes[other]) <= _MOST_CELLS:
+            if cells[-1] + (size := self._sizes[one] * self._sizes[other]) <= MOST_CELLS:
                 self.pairs.append((one, other))
                 cells.append(cells[-1] + size)
         self._first_cell = cells

@@ -70,7 +70,7 @@ def surprises(grid: TimeGrid, forecast: Forecast, exposures: Exposures, learns: 
     demand, (departures, count) = grid.world.demand, exposures.stream.shape
     legs = len(exposures.first) - 1
     if grid.world.periods or not (count and forecast.dispersion.any()):
-        return Surprises.none(departures, legs)
+        return Surprises.none(departures, legs)._replace(exposures=exposures)
     now = grid.window(forecast.time, forecast.time).start
     looks = ints(np.unique(np.linspace(0, grid.steps - now, _LOOKS + 1).round()))
     left = grid.shares_left[now + looks]

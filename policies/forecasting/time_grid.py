@@ -22,7 +22,7 @@ from scenarios.world import World
 Step = Annotated[Number, Field(ge=0.001, le=0.9)]  # requests on the busiest leg
 FINE_STEP, COARSE_STEP = 0.1, 0.4
 
-_FEWEST_STEPS = 200
+FEWEST_STEPS = 200
 _FINE = 4096
 _IDLE_SHARE = 0.1
 
@@ -162,7 +162,7 @@ def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     # The clock must keep moving when nobody comes, and briskly if bookings cancel meanwhile.
     idle = 1e-6 + _IDLE_SHARE * busiest.sum() * world.cancels
     clock = np.r_[0, busiest.cumsum()] + shares * idle
-    steps = max(math.ceil(clock[-1] / requests_per_step), _FEWEST_STEPS) * splits
+    steps = max(math.ceil(clock[-1] / requests_per_step), FEWEST_STEPS) * splits
     return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)
 
 

@@ -26,6 +26,7 @@ from sim.rules.protocol import Moment
 from sim.rules.revisions import Revisions
 
 _MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
+_FLUID = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
 _DAMPING = 0.7  # the weight of the newest round's sales
 _STRAY = 0.01  # of each product's requests are expected to sell, whatever the plan says
 
@@ -40,7 +41,7 @@ class Settled(NamedTuple):
 
 class BookingDecomposition(BlockModel):
     own_attrition = by_booking = True
-    rounds = 0
+    rounds: int | None = None  # by default none, unless a leg is too small for the LP's prices
     keeps_tables = False  # later solves read the opening's tables under the revised forecast
 
     def __init__(self, step: float | None, overbooks: bool, samples: int) -> None:
@@ -59,14 +60,16 @@ class BookingDecomposition(BlockModel):
     def leg_demand(self) -> LegDemand:
         return IndependentDemand(self.attrition, self.grid, self.samples)
 
+    def extent(self, opening: Situation) -> Extent:
+        return Extent(most_wanted(opening.forecast.world), headroom(opening.forecast))
+
     def prepare(self, opening: Situation) -> None:
-        world, alone = opening.forecast.world, opening.as_block()
+        world = opening.forecast.world
         self._shared = not self.learns and (self.keeps_tables or opening.last)
         self._revises = not (opening.last or self.learns)
         self.attrition = Attrition(world, self.overbooks)
         self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
-        self._demand = self.leg_demand()
-        self._extent = Extent(most_wanted(world), headroom(alone.forecast)[0])
+        self._demand, self._extent = self.leg_demand(), self.extent(opening)
         self.programs, self._opening, _ = self._settle_mix(opening)
         if self._shared:
             every = self.programs.slots(range(self.grid.steps))
@@ -75,38 +78,57 @@ class BookingDecomposition(BlockModel):
             self.bytes_per_departure = self.programs.table_bytes
 
     def solve_block(self, situations: Situations) -> Plan:
-        programs, grid = self.programs, self.grid
-        slots = programs.slots(grid.window(situations.time, situations.until))
-        revised = np.zeros((0, len(grid.pattern)))
         if self._shared:
-            tables = self._tables[:, slots.start : slots.stop]
-            revised = self._revised(situations) if situations.time else revised
-        else:
-            tables = np.array([programs.solve(self._problem(each), slots) for each in situations])
-        exposures = self._opening.surprises.exposures
-        revisions = Revisions(exposures, grid.pattern, grid.shares_left, floats(revised))
-        rule = programs.rule(slots, tables, revisions)
-        seats_left = situations.seats_left + programs.layout.limits - situations.network.capacity
-        books = Moment(0, situations.time, seats_left, situations.booked, situations.network)
-        return Plan(bid_prices=rule.prices_at(books), rule=rule)
+            revised = situations.time and situations.world.demand.uncertain
+            return self.revised_plan(situations, 1.0 if revised else None)
+        slots = self._slots(situations)
+        tables = [self.programs.solve(self._problem(each), slots) for each in situations]
+        return self._plan(situations, np.array(tables))
 
-    def _revised(self, situations: Situations) -> Floats:
-        """(departures, streams) the customers that each forecast adds, over the whole curve."""
-        world, grid, time = situations.world, self.grid, situations.time
-        if not world.demand.uncertain:
-            return np.zeros((0, len(grid.pattern)))
-        prior = forecast_at(world, time, np.zeros((1, len(grid.pattern)), np.int64), learn=False)
-        return grid.scales(situations.forecast) - grid.scales(prior)
+    def revised_plan(
+        self, situations: Situations, factors: Floats | float | None, aversion: Floats | None = None
+    ) -> Plan:
+        """Read the opening's tables under each forecast times (departures, streams) factors, or
+        without those under the prior. An aversion to risk makes denials dearer."""
+        slots, grid, added = self._slots(situations), self.grid, None
+        if factors is not None:
+            nobody = np.zeros((1, len(grid.pattern)), np.int64)
+            prior = forecast_at(situations.world, situations.time, nobody, learn=False)
+            added = grid.scales(situations.forecast) * factors - grid.scales(prior)
+        return self._plan(situations, self._tables[:, slots.start : slots.stop], added, aversion)
+
+    def _slots(self, situations: Situations) -> range:
+        return self.programs.slots(self.grid.window(situations.time, situations.until))
+
+    def _plan(
+        self,
+        situations: Situations,
+        tables: Floats,
+        added: Floats | None = None,
+        aversion: Floats | None = None,
+    ) -> Plan:
+        grid, network = self.grid, situations.network
+        added = np.zeros((0, len(grid.pattern))) if added is None else added
+        exposures = self._opening.surprises.exposures
+        revisions = Revisions(exposures, grid.pattern, grid.shares_left, floats(added))
+        rule = self.programs.rule(self._slots(situations), tables, revisions)
+        if aversion is not None:
+            rule = rule._replace(aversion=floats(aversion))
+        seats_left = situations.seats_left + rule.layout.limits - network.capacity
+        books = Moment(0, situations.time, seats_left, situations.booked, network)
+        return Plan(bid_prices=rule.prices_at(books), rule=rule)
 
     def _problem(self, situation: Situation) -> Problem:
         if not situation.time and not self.learns:
             return self._opening
-        prices, _ = self._relax(situation)
+        prices, _ = self._relax(situation, self.programs.usable_seats)
         return self._iterate(situation, prices, self.programs, remixes=0).problem
 
-    def _relax(self, situation: Situation) -> tuple[Floats, Floats]:
-        seats = None if self.own_attrition else situation.seats_left.astype(float)
-        return self._demand.relax(situation, seats)
+    def _relax(self, situation: Situation, capacity: Floats) -> tuple[Floats, Floats]:
+        coming = self.attrition.expected(situation.time, situation.booked)
+        if not self.own_attrition:  # a virtual capacity has counted the bookings held
+            capacity, coming = situation.seats_left.astype(float), 0 * coming
+        return self._demand.relax(situation, capacity, coming)
 
     def _settle_mix(self, opening: Situation) -> Settled:
         """Find the bookings that each leg will hold, which its program needs and also decides.
@@ -115,7 +137,7 @@ class BookingDecomposition(BlockModel):
         on few, and both are tried.
         """
         attrition, network = self.attrition, opening.network
-        prices, planned = self._relax(opening)
+        prices, planned = self._relax(opening, network.capacity.astype(float))
         requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
         requests *= attrition.world.wanted
         demand = requests.sum(axis=0)
@@ -124,7 +146,12 @@ class BookingDecomposition(BlockModel):
         self._stray = _STRAY * (shape * np.minimum(demand, planned.max() + 1))[:, users]
         remixes = _MIX_ROUNDS * bool(kinds.mixed.any() or attrition.world.cancels)
         sales = (shape * planned)[:, users] + self._stray
-        settled = self._iterate(opening, prices, self._programs(sales), remixes)
+        programs = self._programs(sales)
+        if self.overbooks:
+            prices, _ = self._relax(opening, programs.usable_seats)
+        small = (programs.usable_seats < _FLUID * network.capacity).any()
+        self._rounds = _MIX_ROUNDS * bool(small) if self.rounds is None else self.rounds
+        settled = self._iterate(opening, prices, programs, remixes)
         if kinds.wide.any():
             sales = requests[:, users] * ((1 - kinds.looseness) ** 8 + 1e-6)
             firm = self._iterate(opening, prices, self._programs(sales), remixes)
@@ -149,15 +176,16 @@ class BookingDecomposition(BlockModel):
         likely to charge, and with `remixes` what it is likely to sell itself."""
         now = self.grid.window(situation.time, situation.time).start
         users, revenue = situation.network.routes.users, 0 * prices
-        likely: list[LikelyPrices] | None = [] if self.rounds else None
+        likely: list[LikelyPrices] | None = [] if self._rounds else None
         problem = self._pose(situation, prices, likely)
-        for done in range(max(self.rounds, remixes)):
+        for done in range(max(self._rounds, remixes)):
             tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
             left = programs.places_left(now, situation.seats_left, situation.booked)
             outlook = programs.follow(problem, tables, left)
             revenue = outlook.revenue
-            if likely is not None and done < self.rounds:
-                likely.append(LikelyPrices(programs.layout.first_place, *outlook[2:]))
+            if likely is not None and done < self._rounds:
+                places, dearest = programs.layout.first_place, self._kinds.dearest
+                likely.append(LikelyPrices(places, outlook.chances, outlook.prices, dearest))
                 problem = self._pose(situation, prices, likely)
             if remixes:
                 sales = outlook.sales / self._kinds.flies[users] + self._stray
@@ -170,7 +198,7 @@ class BookingDecomposition(BlockModel):
     ) -> Problem:
         now = self.grid.window(situation.time, situation.time).start
         offers = self._demand.offers(situation, self._kinds, prices, likely)
-        if not situation.forecast.dispersion.any():
+        if not (self.keeps_tables or situation.forecast.dispersion.any()):
             return Problem(now, offers, Surprises.none(1, len(prices)))
         if likely:
             room, _, firm, _ = likely[-1].moments()

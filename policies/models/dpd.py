@@ -30,7 +30,7 @@ class Decomposition(LegModel):
 
     duals: Literal["dlp", "rlp", "alp", "cdlp", "choice-rlp"] | None = None  # dlp, or cdlp
     samples: Samples = 100  # for the randomised duals
-    rounds: Annotated[Index, Field(le=1000)] = 0
+    rounds: Annotated[Index, Field(le=1000)] | None = None
     pairs: bool = False
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
 

@@ -50,7 +50,7 @@ class SeparablePenalties(BlockModel):
         world, network = opening.forecast.world, opening.network
         self._attrition = attrition = Attrition(world, overbooks=True)
         self._lp = OverbookingLP(attrition)
-        self._grid = TimeGrid(world, requests_per_step(self.step, opening))
+        self._grid = TimeGrid(world, requests_per_step(self.step, opening.last))
         self._first = starts(most_requests(world) + opening.booked + 1)
         self._sizes = np.diff(self._first)
         self._product = np.repeat(np.arange(len(self._sizes)), self._sizes)
@@ -90,9 +90,9 @@ class SeparablePenalties(BlockModel):
         held = self._as_made(situation.time, situation.booked, np.arange(len(fares)))
         costs = np.tile(self._lp.thresholds(prices)[self._product], (len(chances) + 1, 1))
         # A denial is shared among a passenger's legs as their prices are.
-        weights = prices + 1e-2 * (network.fares.max() or 1)
+        weights = prices + 1e-2 * attrition.world.top_fare
         routes = network.routes
-        legs = np.repeat(np.arange(len(prices)), np.diff(routes.first_user))
+        legs = network.leg_of_use
         by_use = (self._costs / network.cost(weights))[routes.users] * weights[legs]
         order = ints(np.lexsort((by_use, legs)))
         slopes, mass = np.zeros(self._first[-1]), chances.ravel().cumsum()

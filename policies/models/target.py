@@ -9,17 +9,24 @@ At each solve:
    positive when it is in danger, and negative when only a gamble can reach it.
 3. Until the next solve, sell by each leg's dynamic program for an airline so averse.
 
-A network that is small enough is solved exactly instead, once, by `policies.risk.target_dp`.
+A network that is small enough is solved exactly instead, once, by `policies.risk.target_dp`. Where
+bookings cancel or are denied, or customers choose, `booking_target` takes over.
 """
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from policies.advice.overbooking import advise_overbooking, has_attrition
 from policies.dynamic.leg_dp import LegPrograms
 from policies.forecasting.situation import Situation, Situations
 from policies.forecasting.time_grid import even_times
 from policies.linear.network_lp import network_lp
-from policies.model import BlockModel
+from policies.model import BlockModel, Circumstances, Model
+from policies.models.booking_target import PENALTY_IN_SDS, BookingTarget, ChoiceTarget
 from policies.plan import Plan
+from policies.recommendation import Recommendation
 from policies.risk.aversion import AversePlanner
 from policies.risk.target_dp import solve_target_dp
 from scenarios.arrays import Floats
@@ -28,7 +35,6 @@ from scenarios.world import World
 from sim.rules.protocol import Moment
 
 _SOLVES = 20
-_PENALTY_IN_SDS = 200.0
 _REQUESTS_PER_STEP = 0.5  # coarse, since the tables are solved again and again
 _MOST_BYTES_TO_SEARCH = 320_000  # of the legs' tables: about 200 seats in all
 
@@ -45,6 +51,19 @@ class RevenueTarget(BlockModel):
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
 
+    def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation | None:
+        """Left to itself, it overbooks where `auto` would."""
+        if "overbook" in asked or asked["forecast"] == "history" or not has_attrition(world):
+            return None
+        overbook, reasons = advise_overbooking(world, None)
+        return Recommendation("target", {"overbook": overbook}, reasons)
+
+    def adapted(self, to: Circumstances) -> Model:
+        if to.virtual or to.learns or not (to.cancellations or to.overbooks or to.choice):
+            return self
+        form = ChoiceTarget if to.choice else BookingTarget
+        return form(self.target, self.penalty, to.overbooks)
+
     def default_epochs(self, world: World) -> list[float]:
         return even_times(world, _SOLVES)
 
@@ -53,7 +72,7 @@ class RevenueTarget(BlockModel):
         self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP)
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
-        self._penalty = _PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
+        self._penalty = PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
         exact = self.exact and not self.learns
         self._table = solve_target_dp(block, self.target, self._penalty) if exact else None
 

@@ -58,7 +58,7 @@ def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
     world = forecast.world
     margins = np.maximum(world.network.fares - world.network.cost(prices), 0)
     arrays = (floats(forecast.stream_mean), floats(forecast.dispersion), floats(margins))
-    return _Outlook(world.demand.choices, *arrays, float(world.network.fares.max()) or 1.0)
+    return _Outlook(world.demand.choices, *arrays, world.top_fare)
 
 
 def _empty(outlook: _Outlook, tilt: Floats) -> Tilted:

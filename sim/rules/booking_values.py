@@ -4,6 +4,7 @@ Each leg has a table of what a passenger costs it, by the places left for averag
 row for a booking that is loose and one for a booking that is firm. Other kinds lie between them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ class BookingValues(NamedTuple):
     mix: Mix
     gate: Gate
     revisions: Revisions
+    aversion: Floats  # (departures,) to risk; empty for none
 
     def is_open(self, product: int, moment: Moment) -> bool:
         return covers(self, product, moment)
@@ -90,7 +92,13 @@ def _cost(rule: BookingValues, product: int, books: Books) -> float:
             held = (books.booked, rule.mix.flying[step])
             risk = denial_cost(rule.gate, books.routes, held, leg, (seats, denied_cost))
             boards *= 1 - risk / denied_cost  # one denial clears all their legs
-    return rule.flies[product] * (displaced + (denied_cost * (1 - boards) if boards < 1 else 0.0))
+    denials = denied_cost * (1 - boards) if boards < 1 else 0.0
+    if denials and len(rule.aversion):
+        # The sure loss that is as bad as this chance of one.
+        steepness = min(max(rule.aversion[books.row] * denied_cost, -5.0), 5.0)
+        if abs(steepness) > 1e-9:
+            denials = denied_cost * math.log1p((1 - boards) * math.expm1(steepness)) / steepness
+    return rule.flies[product] * (displaced + denials)
 
 
 @kernel
