@@ -28,6 +28,7 @@ class Manifest(BaseModel):
     capacity: dict[str, int]  # by leg
     products: list[str]
     parties: dict[str, int] = Field(default_factory=dict)  # passengers a booking, where not 1
+    choices: dict[str, dict[str, str]] = Field(default_factory=dict)  # by policy: `chose`, `why`
     fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod

@@ -61,7 +61,7 @@ def write_report(findings: Findings, path: Path) -> None:
             *([f"from {scenario.as_of}"] if scenario.as_of else []),
         ],
         main=tables.main_table(rows, results["level"]),
-        fallbacks=tables.fallback_notes(rows, replications),
+        notes=[*tables.choice_notes(manifest.choices), *tables.fallback_notes(rows, replications)],
         gate=tables.gate_tables(rows),
         choice=tables.choice_tables(rows),
         paired=tables.comparison_tables(pairs),

@@ -39,6 +39,12 @@ def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:
             f"{path} was run with another {' and '.join(differing)}, and is left as it is. "
             f"Give the same again, as it was saved in {path / SCENARIO}, or name a new folder."
         )
+    for name, choice in saved.choices.items():
+        if (chose := manifest.choices.get(name, choice)["chose"]) != choice["chose"]:
+            raise InputError(
+                f'in {path}, "{name}" stood for {choice["chose"]}, and it now stands for {chose}. '
+                "The folder is left as it is. Name a new one."
+            )
 
 
 def sound_parts(path: Path, manifest: Manifest) -> list[Outcomes]:

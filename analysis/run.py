@@ -172,6 +172,7 @@ class Run:
             "seed": self.seed,
             "level": level,
             "policies": self.describe(level),
+            "choices": self.manifest.choices,
             "verdict": self.verdict(),
             "risk_verdicts": {number_key(t): self.risk_verdict(t) for t in self.targets},
         }

@@ -197,6 +197,11 @@ def sweep_table(rows: Sequence[Summary], varied: Sequence[str], targets: Sequenc
     return Table(["policy", *varied, *measures, "frontier"], cells, best=best)
 
 
+def choice_notes(choices: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """What each policy that was left to choose chose, and why."""
+    return [f"{name} chose {each['chose']}. {each['why']}" for name, each in choices.items()]
+
+
 def fallback_notes(rows: Sequence[Summary], replications: int) -> list[str]:
     solves = {row["name"]: round(row["fallbacks"] * replications) for row in rows}
     return [f"{name} used its fallback at {count(n, 'solve')}." for name, n in solves.items() if n]

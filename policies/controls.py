@@ -67,7 +67,7 @@ class OfferSet(BidPrice):
             floats(np.ones_like(world.network.lasts) if model.by_booking else world.network.lasts),
             world.markets,
             Rates(grid.edges[1:-1], floats(grid.patterns + 1e-12), grid.pattern, scales),
-            1e-8 * world.top_fare * (1 if self.ties == "largest" else -1),
+            1e-8 * world.network.top_fare * (1 if self.ties == "largest" else -1),
             Shelf.of(world.markets),
         )
 

@@ -39,7 +39,7 @@ class Overbooking(Configurable):
             return
         require_denied_costs(world)
         network = world.network
-        may_come = world.real.wanted & (network.cancel < 1) & (network.show_up > 0)
+        may_come = world.real.network.wanted & (network.cancel < 1) & (network.show_up > 0)
         pays = np.flatnonzero(network.pays_to_deny & may_come)
         if len(pays):
             others = f", and those of {len(pays) - 1:,} more," if len(pays) > 1 else ""
@@ -53,7 +53,7 @@ class Overbooking(Configurable):
 
 def require_denied_costs(world: World) -> None:
     network = world.network
-    if len(lacking := np.flatnonzero(world.real.wanted & np.isinf(network.denied_cost))):
+    if len(lacking := np.flatnonzero(world.real.network.wanted & np.isinf(network.denied_cost))):
         others = f" It and {len(lacking) - 1:,} more lack one." if len(lacking) > 1 else ""
         raise InputError(
             "overbooking needs the cost of denying boarding. Add "

@@ -1,5 +1,6 @@
 """A policy: a model, a control and a schedule of solves, put together from a spec."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -85,6 +86,13 @@ class Policy:
         except Exception as error:
             raise failure(self.name, self.world, 0, error) from error
 
+    def plan_to_departure(self) -> Plan:
+        """The first solve, as if no other were to follow it."""
+        self.open()
+        situations = copy(self.opening)
+        situations.until = self.world.horizon
+        return self.model.solve_block(situations)
+
     @property
     def bytes_per_departure(self) -> int:
         self.open()
@@ -92,20 +100,6 @@ class Policy:
             history = history_bytes(self.stance.world, self.schedule.memory, self.burn_in)
             return self.model.bytes_per_departure + history
         return self.model.bytes_per_departure if len(self.epochs) > 1 else 0
-
-    @property
-    def caution(self) -> str | None:
-        """Why the policy, though valid, is unlikely to be what was meant."""
-        if (
-            self.overbooking.overbook == "model"
-            and self.model.fixed_prices
-            and len(self.epochs) < 2
-        ):
-            return (
-                f'policy "{self.name}" closes a product only when it solves again, so it may deny '
-                "very many. Add solves=20, or use dpd."
-            )
-        return None
 
     def open(self) -> Decision:
         """Make the opening solve, once. This is where a plan that lacks a part is refused."""

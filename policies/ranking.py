@@ -22,7 +22,7 @@ def ranks(rank: Rank, model: Model, plan: Plan, situations: Situations) -> Ints:
     fares = situations.network.fares
     merit = np.broadcast_to(_merit(rank, model, plan, situations), situations.booked.shape)
     if rank != "class":  # so that the solver's noise breaks no tie
-        merit = (merit * cost_scale(fares[_demand(situations.world) > 0])).round(6)
+        merit = (merit * cost_scale(situations.network.paid_fares)).round(6)
     by_fare = np.argsort(-fares, kind="stable")
     order = by_fare[np.argsort(-merit[:, by_fare], axis=1, kind="stable")]
     places = np.empty(order.shape, np.int64)

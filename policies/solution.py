@@ -40,17 +40,23 @@ class Solution:
             prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
         objective = None if plan.objective is None else _tidy(plan.objective)
         details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
+        if policy.recommendation:
+            details = policy.recommendation.to_dict() | details
         if policy.overbooking.virtual:
             limits = policy.stance.capacity.tolist()
             details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
 
     def table(self) -> "pd.DataFrame":
-        """Each leg's bid price, and each product's protection level, booking limit and state."""
+        """Each leg's bid price, and each product's protection level, booking limit and state.
+        For a dynamic policy, also the bid prices by time and seats left."""
         import pandas as pd
 
+        from policies.price_curves import price_curves
+
         assert self._policy
-        return pd.DataFrame(availability(self._policy)).convert_dtypes()
+        parts = [pd.DataFrame(availability(self._policy)), price_curves(self._policy)]
+        return pd.concat(parts, ignore_index=True).convert_dtypes()
 
     def to_dict(self) -> dict[str, Any]:
         """What `yieldsim solve --json` prints."""

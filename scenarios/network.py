@@ -36,6 +36,7 @@ class Network:
     refund: Floats  # (products,) share of the fare
     denied_cost: Floats  # (products,) infinite where none is given
     routes: Routes
+    wanted: Flags  # (products,) whether anyone could ever hold a booking of it
     # A policy may plan on a changed network, in which these two keep what the change hides.
     lasts: Floats  # (products,) the share of the bookings that the fares and demand count
     seats_return: bool
@@ -57,8 +58,15 @@ class Network:
             refund=floats([product.refund for product in products]),
             denied_cost=floats([np.inf if cost is None else cost for cost in costs]),
             routes=_routes(routes, len(index)),
+            wanted=np.ones(len(products), np.bool_),
             lasts=floats(np.ones(len(products))),
-            seats_return=any(product.cancel for product in products),
+            seats_return=False,
+        )
+
+    def wanting(self, wanted: Flags) -> Self:
+        """The network in which only these (products,) are ever booked."""
+        return replace(
+            self, wanted=wanted, seats_return=self.seats_return or bool(self.cancel[wanted].any())
         )
 
     def with_products(self, products: Ints, fares: Floats, locals_on: Iterable[int] = ()) -> Self:
@@ -69,7 +77,18 @@ class Network:
             products=tuple(map(str, range(len(routes)))),
             fares=floats(fares),
             routes=_routes(routes, len(self.legs)),
+            wanted=np.r_[self.wanted[products], np.ones(len(routes) - len(products), np.bool_)],
         )
+
+    @cached_property
+    def paid_fares(self) -> Floats:
+        """(products,) the fares, and 0 for those that nobody would ever pay."""
+        return floats(self.fares * self.wanted)
+
+    @property
+    def top_fare(self) -> float:
+        """The dearest fare that anyone could pay, or 1 if there is none: a scale for tolerances."""
+        return float(self.paid_fares.max()) or 1.0
 
     @cached_property
     def incidence(self) -> Ints:

@@ -8,9 +8,7 @@ from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from scenarios.arrays import Flags, ints
+from scenarios.arrays import ints
 from scenarios.demand import Demand
 from scenarios.markets import Markets, link
 from scenarios.network import Network
@@ -31,6 +29,9 @@ class World:
         today = scenario.as_of
         bookings = today.bookings if today else {}
         self.held = ints([bookings.get(each.id, 0) for each in scenario.products])  # (products,)
+        wanted, choices = self.held > 0, self.demand.choices
+        wanted[choices.products[self.demand.mean[choices.streams] > 0]] = True
+        self.network = self.network.wanting(wanted)
         self.held_cancel = self.network.cancel  # (products,) the chance that those still cancel
         left = float(today.days or today.periods or 0) if today else self.horizon
         if left < self.horizon:
@@ -43,32 +44,16 @@ class World:
     def markets(self) -> Markets:
         return link(self.demand.choices, len(self.network.products))
 
-    @cached_property
-    def wanted(self) -> Flags:
-        """(products,) whether anyone could ever hold a booking of it."""
-        choices, wanted = self.demand.choices, np.zeros(len(self.network.products), np.bool_)
-        wanted[choices.products[self.demand.mean[choices.streams] > 0]] = True
-        wanted[np.flatnonzero(self.held)] = True
-        return wanted
-
     @property
     def cancels(self) -> bool:
         """Whether any booking could cancel."""
-        return bool(self.network.cancel[self.wanted].any())
-
-    @property
-    def top_fare(self) -> float:
-        """The dearest fare that anyone could pay, or 1 if there is none: a scale for tolerances."""
-        return float(self.network.fares[self.wanted].max(initial=0)) or 1.0
+        return bool(self.network.cancel[self.network.wanted].any())
 
     def variant(self, network: Network, demand: Demand) -> Self:
         """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
         changed = copy(self)
         changed.network, changed.demand = network, demand
-        for derived in ("markets", "wanted"):
-            vars(changed).pop(derived, None)
-        if network.products == self.network.products:  # a belief in no demand may be corrected
-            changed.wanted = changed.wanted | self.wanted
+        vars(changed).pop("markets", None)
         return changed
 
     def __copy__(self) -> Self:

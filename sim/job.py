@@ -19,7 +19,7 @@ _RULE_BYTES = 256e6
 
 class Job:
     def __init__(
-        self, world: World, policies: Sequence[Policy], seed: int, engine: str = "batch"
+        self, world: World, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
     ) -> None:
         if engine not in ENGINES:
             raise InputError(unknown("engine", engine, ENGINES))

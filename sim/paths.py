@@ -35,7 +35,7 @@ class Paths(NamedTuple):
 class Sampler:
     """Draws the paths of one world under one seed."""
 
-    def __init__(self, world: World, seed: int) -> None:
+    def __init__(self, world: World, seed: int | str) -> None:
         self.world = world
         self.clock = Clock(world.horizon)
         self._key = key_of(seed)

@@ -86,9 +86,12 @@ def tiny_world(seed, **fixed):
     ]
     if has["choice"]:
         demand = _segments(rng, "S", ids, wanted, [each["curve"] for each in demand])
-    has["last_booked"] = False
+    has["last_booked"] &= has["cancellations"]  # only those worlds are short enough
     periods = int(rng.integers(5, 8) if has["cancellations"] else rng.integers(10, 25))
-    return _scenario(rng, has, capacity, products, demand, periods)
+    scenario = _scenario(rng, has, capacity, products, demand, periods)
+    for stream in demand[2:]:  # the optimum counts the customers of each uncertain stream
+        stream.pop("sd", None)
+    return scenario
 
 
 def _features(rng, fixed, **chances):

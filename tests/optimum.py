@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-_STEPS = 400  # of continuous time
+_STEPS = 200  # of continuous time
 
 
 def optimum(scenario):
@@ -20,7 +20,7 @@ def optimum(scenario):
         coarse, fine = (_by_counts(airline, *_on_days(scenario, n)) for n in (_STEPS, 2 * _STEPS))
         return 2 * fine - coarse  # the error halves with the step
     chances = np.array([stream["probability"] for stream in scenario["demand"]]).T
-    if any(product["cancel"] for product in scenario["products"]):
+    if airline.in_order or any(product["cancel"] for product in scenario["products"]):
         return _by_ledger(airline, chances)
     return _by_counts(airline, [list(each) for each in chances], [1] * chances.shape[1])
 
@@ -34,6 +34,7 @@ class _Airline:
             [[each["legs"].count(leg["id"]) for leg in legs] for each in products]
         )
         self.overbooks = all("denied_cost" in each for each in products)
+        self.in_order = self.overbooks and scenario["denied_boarding"] == "last-booked"
         # (offer sets, streams, products) the chance that a customer buys
         self.sets = list(itertools.product([0, 1], repeat=len(products)))
         self.buys = np.array(
@@ -41,6 +42,7 @@ class _Airline:
         )
         self.chooses = any("segment" in stream for stream in scenario["demand"])
         self.least_cost = cache(self._least_cost)
+        self.last_booked_denials = cache(self.last_booked_denials)
 
     def _buys(self, stream, offered):
         on_sale = list(itertools.compress(self.products, offered))
@@ -67,6 +69,20 @@ class _Airline:
             for index, count in enumerate(shown)
             if count
         )
+
+    def last_booked_denials(self, held):
+        """Their expected cost, for products in the order of booking."""
+        total = 0.0
+        for shows in itertools.product([False, True], repeat=len(held)):
+            rates = [self.products[each]["show_up"] for each in held]
+            chance = math.prod(p if came else 1 - p for p, came in zip(rates, shows, strict=True))
+            at_gate = list(itertools.compress(held, shows))
+            spare = self.capacity - self.seats[at_gate].sum(axis=0)
+            for each in reversed(at_gate if chance else []):
+                if (spare[self.seats[each] > 0] < 0).any():
+                    spare += self.seats[each]
+                    total += chance * self.products[each]["denied_cost"]
+        return total
 
     def expected_denials(self, most):
         """Their cost, by the bookings of each product that are held at departure."""
@@ -105,11 +121,13 @@ def _by_ledger(airline, chances):
 
     @cache
     def best(period, held):
+        if period == periods and airline.in_order:
+            return -airline.last_booked_denials(tuple(product for _, product in held))
         if period == periods:
             return -denials[counts(held)] if airline.overbooks else 0.0
         refused, gains = after_request(period, held), []
         for index, product in enumerate(products):
-            more = (*held, (period if product["cancel"] else 0, index))
+            more = (*held, (period if product["cancel"] or airline.in_order else 0, index))
             if airline.overbooks or airline.fits(counts(more)):
                 gains.append(product["fare"] + after_request(period, tuple(sorted(more))) - refused)
             else:

@@ -13,6 +13,7 @@ from analysis.folder import FolderWriter, require_unused
 from analysis.manifest import Manifest
 from analysis.precision import DEFAULT_CAP, FIRST_STAGE, Precision
 from analysis.run import Run
+from policies.cautions import cautions_after_trial
 from policies.policy import Policy
 from scenarios.errors import InputError, InputWarning
 from scenarios.fields import Count, convert
@@ -65,8 +66,9 @@ def run(
         # As the policies have them: with any target that they took from the scenario.
         built = [policy for policy in job.policies if isinstance(policy, Policy)]
         scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in built)})
-        for caution in filter(None, (each.caution for each in built)):
-            warnings.warn(caution, InputWarning, stacklevel=2)
+        for each in built:
+            for caution in cautions_after_trial(each):
+                warnings.warn(caution, InputWarning, stacklevel=2)
         simulate = partial(run_job, job, workers=workers)
         if scheduler:
             from yieldsim._cluster import connect
@@ -75,6 +77,8 @@ def run(
         # Unless the targets were given, also report those that the policies aim at.
         aims = [] if targets is not None else [policy.target for policy in job.policies]
         manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
+        choices = {each.name: found.to_dict() for each in built if (found := each.recommendation)}
+        manifest = manifest.model_copy(update={"choices": choices})
         folder = stack.enter_context(FolderWriter(path, resume)) if path else None
         work = _Work(manifest, scenario, folder, simulate, bar)
         if path and resume and (saved := resuming.saved_manifest(path)):

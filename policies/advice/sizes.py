@@ -1,6 +1,5 @@
 """About how much work each kind of dynamic program would be, without building one."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +11,19 @@ from policies.dynamic.pair_dp import MOST_CELLS
 from policies.forecasting.time_grid import FEWEST_STEPS, FINE_STEP, TimeGrid, most_wanted
 from scenarios.world import World
 
-_OPENING_WORK = 6e10  # for the tables that all departures share
+_PAIRS_WORK = 6e10
 _EXACT_WORK, _EXACT_BYTES = 6e9, 4e8
-_STEPS, _ROUNDS = (0.1, 0.2, 0.4, 0.8), (8, 4, 2, 0)
+# Rounds, requests a step, and the most work that they are worth. Each gives up very little.
+_SETTINGS = (
+    (8, 0.1, 4e9),
+    (8, 0.2, 6e9),
+    (6, 0.4, 1e10),
+    (3, 0.5, 3e10),
+    (2, 0.8, 1e11),
+    (0, 0.8, 3e11),
+)
 _MOST_EXACT_LEGS, _MOST_EXACT_REQUESTS = 12, 5000  # past either, it is not worth sizing up
-_LITTLE, _FEW = 4, 15
+_LITTLE_EXCESS, _FEW_REQUESTS = 6, 15  # variance over mean, less 1; and on the busiest leg
 _CASES = 24  # of the other legs' prices, that a round tries under choice
 _LP_WORK = 1e4  # of the choice LP, for each market and leg
 
@@ -35,9 +42,11 @@ class Sizes:
             for each in (means * choices.shares, means > 0)
         )
         self._requests = float(network.by_leg(asked).max())  # of the busiest leg
-        self._offers = network.by_leg(world.wanted * 1 if choice else streams)
+        self._offers = network.by_leg(world.network.wanted * 1 if choice else streams)
         passengers = asked * (1 - network.cancel) * network.show_up
         stretch = (network.by_leg(asked) + 1e-9) / (network.by_leg(passengers) + 1e-9)
+        flies = ((1 - network.cancel) * network.show_up)[world.network.wanted]
+        self._wide = overbooks and flies.min(initial=1) < 0.75 * flies.max(initial=0)
         seats = np.minimum(network.capacity, most_wanted(world)) * (self._offers > 0)
         self._places = seats * (stretch.clip(1, 20) + 0.2 if overbooks else 1) + 10
         self._places = self._places * (1.5 if demand.uncertain else 1)
@@ -45,7 +54,7 @@ class Sizes:
     @cached_property
     def linked(self) -> bool:
         """Whether what one leg should charge depends on another."""
-        network, wanted = self.world.network, self.world.wanted
+        network, wanted = self.world.network, self.world.network.wanted
         legs, market = network.routes.legs[wanted], self.world.markets.market[wanted]
         groups = market if self.choice else np.arange(len(legs))
         pairs = np.unique(np.c_[groups.repeat(legs.shape[1]), legs.ravel()], axis=0)
@@ -56,12 +65,9 @@ class Sizes:
         """Whether a departure's own requests would say little about its rates."""
         demand = self.world.demand
         shared = demand.shock_variance * np.bincount(demand.shock + 1, demand.mean)[1:]
-        return (
-            bool(
-                np.r_[demand.dispersion * demand.mean, shared, 0].max() <= _LITTLE
-                and self._requests <= _FEW
-            )
-            or not demand.uncertain
+        excess = np.r_[demand.dispersion * demand.mean, shared, 0].max()
+        return not demand.uncertain or (
+            excess <= _LITTLE_EXCESS and self._requests <= _FEW_REQUESTS
         )
 
     def steps(self, step: float) -> float:
@@ -73,27 +79,30 @@ class Sizes:
         if self.plain:
             return one * (1 + 4 * rounds)
         passes = 1 + 2 * max(rounds, 3 * (self.overbooks or self.world.cancels))
+        passes *= 2 if self._wide else 1
         work = 3 * one * passes * (_CASES if self.choice and rounds else 1)
-        markets = len(np.unique(self.world.markets.market[self.world.wanted]))
+        markets = len(np.unique(self.world.markets.market[self.world.network.wanted]))
         return work + self.choice * _LP_WORK * markets * int((self._offers > 0).sum()) ** 1.5
 
     def affordable(self) -> tuple[int, float] | None:
-        """The most rounds, and then the finest step, for tables that all departures share."""
-        settings = ((rounds * self.linked, step) for rounds in _ROUNDS for step in _STEPS)
-        return next((each for each in settings if self.work(*each[::-1]) <= _OPENING_WORK), None)
+        """The rounds and the step for tables that all departures share, if any would do."""
+        for rounds, step, most in _SETTINGS:
+            if self.work(step, rounds * self.linked) <= most:
+                return rounds * self.linked, step
+        return None
 
     def pairs_fit(self, step: float) -> bool:
         steps, places = self.steps(step), self._places[self._offers > 0]
         cells = min(float(places.sum() ** 2 - places @ places) / 2, MOST_CELLS)
         numbers = steps * (8 * self._offers.sum() + places.sum())
         return bool(
-            numbers < MOST_NUMBERS / 4 and 4 * steps * cells * self._offers.max() < _OPENING_WORK
+            numbers < MOST_NUMBERS / 4 and 4 * steps * cells * self._offers.max() < _PAIRS_WORK
         )
 
     def exact_fits(self) -> bool:
         if (self._offers > 0).sum() > _MOST_EXACT_LEGS or self._requests > _MOST_EXACT_REQUESTS:
             return False
-        grid = TimeGrid(self.world, FINE_STEP)
-        program = NetworkProgram(Attrition(self.world, self.overbooks), grid, self.choice)
-        small = math.log(8 * grid.steps) + math.log(program.states.size) <= math.log(_EXACT_BYTES)
+        grid, gate = TimeGrid(self.world, FINE_STEP), self.world.scenario.denied_boarding
+        program = NetworkProgram(Attrition(self.world, self.overbooks), grid, self.choice, gate)
+        small = program.bytes(grid.steps + 1) <= _EXACT_BYTES
         return small and program.work <= _EXACT_WORK and not program.too_large(grid.steps + 1)

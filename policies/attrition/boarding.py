@@ -18,8 +18,9 @@ _NUDGE = 1e-5  # on the solver's scale, where the largest cost is near 1,000
 class LeastCostDenial:
     def __init__(self, network: Network) -> None:
         self.network = network
-        costs = np.nan_to_num(network.denied_cost, posinf=0)  # nobody books a product without one
-        order = np.arange(len(costs)) / len(costs)
+        # Nobody is denied who holds a product without a cost.
+        costs = np.nan_to_num(network.denied_cost, posinf=0) * network.wanted
+        order = (network.wanted.cumsum() - 1) / max(network.wanted.sum(), 1)
         self._costs = costs + _NUDGE * (1.1 - order**2 / 10) / cost_scale(costs)
 
     def deny(self, shown: Ints) -> Ints:

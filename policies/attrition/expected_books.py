@@ -22,7 +22,7 @@ class ExpectedBooks:
         times = np.union1d(edges, np.linspace(0, world.horizon, _KNOTS + 1))
         self._times = times = np.unique(times.round()) if world.periods else times
         made = interpolate(times, edges, np.insert(sales.cumsum(axis=0), 0, 0, axis=0))
-        made += 1e-12 * times[:, None] / world.horizon * world.wanted[routes.users]
+        made += 1e-12 * times[:, None] / world.horizon * world.network.wanted[routes.users]
         new = np.diff(made, axis=0)
         # A period's customer books at its start. Each cancellation falls uniformly after that.
         booked_at = (times[1:] + times[:-1] - bool(world.periods)) / 2

@@ -28,7 +28,7 @@ class LegMix:
         # (products,) the bookings that should survive, of those to come and of those held
         self.demand = _requests(world) * (1 - network.cancel)
         self.held = world.held * (1 - self.held_cancel)
-        self.bookable = world.wanted
+        self.bookable = world.network.wanted
         self.survives = self.bookable & ((network.cancel < 1) | (self.held > 0))
 
         listed = self.survives[routes.users]

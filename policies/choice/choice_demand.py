@@ -1,6 +1,6 @@
 """What each leg's dynamic program meets when customers choose: (7) in Kunnumkal and Topaloglu."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from policies.choice.frontiers import Frontiers
 from policies.choice.spans import SpanCutter, Spans
 from policies.dynamic.booking_kinds import BookingKinds
 from policies.dynamic.booking_passes import LegOffers
-from policies.dynamic.leg_demand import LegDemand, LikelyPrices
+from policies.dynamic.leg_demand import Charges, LegDemand, LikelyPrices
 from policies.forecasting.situation import Situation
 from policies.forecasting.time_grid import TimeGrid
 from scenarios.arrays import Floats, floats, ints
@@ -41,25 +41,21 @@ class ChoiceDemand(LegDemand):
         prices = self.sampled_prices(situation, seats) if self.sampled_prices else plan.prices
         return prices, plan.sales(self._lp.markets)
 
-    def offers(
-        self,
-        situation: Situation,
-        kinds: BookingKinds,
-        prices: Floats,
-        rounds: Sequence[LikelyPrices] | None,
-    ) -> LegOffers:
+    def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
+        prices, weights, rounds = charges
         cutter = self._cutter if rounds is None else self._even_cutter
         spans = cutter.cut(situation.forecast, always=rounds is not None)
-        if not rounds:
-            return self._frontiers.offers(spans, np.tile(prices, (len(spans.customers), 1, 1)))
         # Keeping earlier rounds' cases damps the swings.
-        cases = [self._cases(*each) for each in list(enumerate(rounds))[-_ROUNDS_KEPT:]]
-        return self._frontiers.offers(spans, np.concatenate(cases, axis=1))
+        cases = [self._cases(*each) for each in list(enumerate(rounds or ()))[-_ROUNDS_KEPT:]]
+        cases = cases or [np.tile(prices, (len(spans.customers), 1, 1))]
+        offers = self._frontiers.offers(spans, np.concatenate(cases, axis=1), weights)
+        own = weights[offers.use]  # the leg's program weighs its passengers itself
+        return offers._replace(share=floats(offers.share / own), fare=floats(offers.fare * own))
 
     def _cases(self, number: int, likely: LikelyPrices) -> Floats:
         """(spans, cases, legs) prices, at a Latin hypercube of the legs' states."""
         attrition, shuffle = self.attrition, np.random.RandomState(number).permutation
-        full = 100 * attrition.seat_fares[attrition.world.wanted].max(initial=0) + 1
+        full = 100 * attrition.seat_fares[attrition.network.wanted].max(initial=0) + 1
         cases = np.empty((len(likely.chances), _CASES, len(likely.first_place) - 1))
         places = list(pairwise(likely.first_place))
         for leg in self._busiest_first:
@@ -80,10 +76,11 @@ class ChoiceDemand(LegDemand):
     def _by_stream(self) -> Frontiers:
         return Frontiers(self.attrition, apart(self.attrition.world.markets))
 
-    def exposures(self, prices: Floats) -> Exposures:
+    def exposures(self, charges: Charges) -> Exposures:
         """Each stream is taken to be offered its own best set."""
         one_each = floats(np.ones((1, len(self.attrition.world.demand.mean))))
-        offers = self._by_stream.offers(Spans(ints([0]), one_each, one_each), prices[None, None])
+        spans = Spans(ints([0]), one_each, one_each)
+        offers = self._by_stream.offers(spans, charges.prices[None, None], charges.weights)
         return Exposures.ranked(
             offers.first, offers.source, offers.seats, offers.fare[None], offers.share
         )

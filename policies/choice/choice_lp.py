@@ -73,7 +73,7 @@ class ChoiceLP:
         self.attrition, self.network = attrition, attrition.network
         self.markets = markets = attrition.world.markets
         self._shelf, self._nudges = Shelf.of(markets), Nudges(self.network).seats
-        self._scale = cost_scale(attrition.net_fares)
+        self._scale = cost_scale(attrition.net_fares * self.network.wanted)
         self._large = [
             market
             for market in attrition.world.markets.overlapping()

@@ -28,20 +28,30 @@ class Frontiers:
         market, legs = np.repeat(np.arange(len(sizes)), sizes), network.routes.legs[products]
         pairs = np.unique(np.c_[legs.ravel(), market.repeat(legs.shape[1])], axis=0)
         self._legs, self._markets = ints(pairs[:, 0]), ints(pairs[:, 1])
-        self._usage = floats(network.incidence * attrition.lasts)
         # A lone product keeps its size. In a market, each seat counts as a request of its own.
         first = products[self.markets.first_product[self._markets]]
         self._sizes = np.where(sizes[self._markets] == 1, network.incidence[self._legs, first], 1)
         self._most_corners = min(2 * sizes.max(initial=0) + 2, _MOST_CORNERS)
 
-    def offers(self, spans: Spans, prices: Floats) -> LegOffers:
-        """The requests that each leg meets, if the others have (spans, cases, legs) prices."""
+    def offers(self, spans: Spans, prices: Floats, weights: Floats) -> LegOffers:
+        """The requests that each leg meets, if the others have (spans, cases, legs) prices. A
+        passenger counts as so many (uses,) `weights` of those whom the prices are for."""
         attrition, (_, cases, legs) = self.attrition, prices.shape
-        prices = floats(prices.reshape(-1, legs))
-        margins = attrition.net_fares - attrition.lasts * attrition.network.cost(prices)
+        network, routes, prices = (
+            attrition.network,
+            attrition.network.routes,
+            floats(prices.reshape(-1, legs)),
+        )
+        taken = routes.user_seats * attrition.lasts[routes.users] * weights
+        usage, margins = (
+            np.zeros((legs, len(network.fares))),
+            np.tile(attrition.net_fares, (len(prices), 1)),
+        )
+        usage[network.leg_of_use, routes.users] = taken
+        np.subtract.at(margins.T, routes.users, (prices[:, network.leg_of_use] * taken).T)
         corners = np.zeros((len(prices), len(self._legs), self._most_corners, 3))
         economy, customers = (
-            (floats(margins), self._usage, prices),
+            (floats(margins), floats(usage), prices),
             spans.customers.repeat(cases, 0),
         )
         pairs, sales = (self._legs, self._markets), np.zeros(margins.shape[1])

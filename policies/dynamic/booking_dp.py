@@ -3,7 +3,7 @@
 
 A leg counts average bookings, which cancel and show up as its expected mix does. Beside them it
 follows one loose and one firm booking to the end, and so learns what each kind costs: the loose one
-leaves the count in doubt on a leg that overbooks, and blocks a seat for a while on one that does not.
+leaves the count in doubt where the leg overbooks, and blocks a seat for a while where it does not.
 """
 
 import math

@@ -18,12 +18,12 @@ _RAREST = 1e-9
 
 class BookingKinds:
     """On a leg that overbooks, the loose and the firm booking are its least and most reliable
-    products. On any other, they are a booking that is sure to cancel and one that is sure not to."""
+    products. On any other, one is sure to cancel and the other sure not to."""
 
     def __init__(self, attrition: Attrition, demand: Floats) -> None:
         """`demand` is (products,): any measure of the bookings that each could get."""
         network, routes = attrition.network, attrition.network.routes
-        wanted, legs = attrition.world.wanted[routes.users], network.leg_of_use
+        wanted, legs = attrition.network.wanted[routes.users], network.leg_of_use
         self.flies = floats(np.maximum(attrition.lasts, _RAREST))  # (products,)
         flies = self.flies[routes.users]
         self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the loose, and the firm

@@ -6,11 +6,11 @@ Tables hold opportunity costs, not values. Entry x is the cost of taking the x-t
 import math
 from typing import NamedTuple
 
-from policies.dynamic.surprise_steps import absorb, spread, surprise_of
+from policies.dynamic.surprise_steps import Surprise, absorb, spread, surprise_of
 from policies.dynamic.surprises import Surprises
 from scenarios.arrays import Flags, Floats, Ints
 from sim.compiled import inline, kernel, vectorised
-from sim.rules.booking_values import DENIAL, FIRM, LOOSE
+from sim.rules.booking_values import DENIAL, FIRM, LOOSE, places_per_firm
 
 _NO_ROOM = 1e30
 _RARE = 1e-9  # a request with a lower chance in a step is passed over
@@ -93,7 +93,14 @@ def pass_back(
             span -= step < offers.first_step[span]
             _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
             while surprise >= surprises.first[0, leg] and surprises.step[0, surprise] == step:
-                _absorb(surprises, surprise, legs.per_passenger[step, leg], loose, scratch, size)
+                found = _surprise(
+                    surprises,
+                    surprise,
+                    legs,
+                    (step, leg),
+                    (scratch[LOOSE, :size], scratch[FIRM, :size]),
+                )
+                _absorb(found, loose, scratch, size)
                 surprise -= 1
 
 
@@ -243,13 +250,24 @@ def _add_losses(
 
 
 @kernel
-def _absorb(
-    surprises: Surprises, index: int, per_passenger: float, loose: int, scratch: Floats, size: int
-) -> None:
-    seats, fare, chance, rise = surprise_of(surprises, 0, index, per_passenger)
-    values, firm, margin = scratch[3, :size], scratch[FIRM, :size], size - 1
-    while margin > 1 and firm[margin - 1] * seats < fare:
+def _surprise(
+    surprises: Surprises, index: int, legs: Legs, when: tuple[int, int], rows: tuple[Floats, Floats]
+) -> tuple[Surprise, int]:
+    """A surprise in places, and the first place that is worth less than its fare."""
+    (step, leg), (loose, firm), exposure = when, rows, surprises.exposure[0, index]
+    fare = surprises.exposures.fare[0, exposure] / surprises.exposures.seats[0, exposure]
+    margin, each = len(firm) - 1, legs.per_passenger[step, leg]
+    while margin > 1 and firm[margin - 1] < fare:
         margin -= 1
+    if not legs.overbooks:
+        each = places_per_firm(loose, firm, float(margin), each)
+    return surprise_of(surprises, 0, index, each), margin
+
+
+@kernel
+def _absorb(found: tuple[Surprise, int], loose: int, scratch: Floats, size: int) -> None:
+    (seats, fare, chance, rise), margin = found
+    values, firm = scratch[3, :size], scratch[FIRM, :size]
     # The loose row moves from the same place as the firm one, so it has a fare of its own.
     ratio = (scratch[LOOSE, margin] + 1e-9 * fare) / (firm[margin] + 1e-9 * fare)
     for row in range(loose, FIRM + 1):
@@ -288,8 +306,8 @@ def pass_forward(
             span += span + 1 < len(middles) and step == offers.first_step[span + 1]
             rows = (tables[slots[step], LOOSE, first:end], tables[slots[step], FIRM, first:end])
             while surprise < surprises.first[0, leg + 1] and surprises.step[0, surprise] == step:
-                each = legs.per_passenger[step, leg]
-                spread(surprise_of(surprises, 0, surprise, each), rows[FIRM], chances, other)
+                moves, margin = _surprise(surprises, surprise, legs, (step, leg), rows)
+                spread(moves, margin - 1, chances, other)
                 surprise += 1
             if step == middles[span]:
                 _copy(chances, outlook.chances[span, first:end])

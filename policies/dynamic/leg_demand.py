@@ -38,6 +38,21 @@ class LikelyPrices(NamedTuple):
         loose, firm = (np.where(room > 0, self.prices[:, row], 0) for row in (LOOSE, FIRM))
         return sum_runs(room * np.array([room * 0 + 1, loose, firm, firm**2]), self.first_place)
 
+    def mean(self) -> Floats:
+        """(legs,) the firm price, over all the times and states in which there is room."""
+        room, _, firm, _ = self.moments().sum(axis=1)
+        return firm / np.maximum(room, 1e-12)
+
+
+class Charges(NamedTuple):
+    """What the legs are believed to charge."""
+
+    prices: Floats  # (legs,) for a firm passenger, at any time
+    weights: Floats  # (uses,) the firm passengers who cost as much as one of this product's
+    # What earlier rounds found, which takes the place of `prices`. Unless this is None, time is cut
+    # into spans that each bring about as many customers.
+    rounds: Sequence[LikelyPrices] | None
+
 
 class LegDemand(ABC):
     """The seam between the legs' programs and a model of how customers buy."""
@@ -54,19 +69,12 @@ class LegDemand(ABC):
         (products,) passengers who are `coming` already."""
 
     @abstractmethod
-    def offers(
-        self,
-        situation: Situation,
-        kinds: BookingKinds,
-        prices: Floats,
-        rounds: Sequence[LikelyPrices] | None,
-    ) -> LegOffers:
-        """At the prices that earlier `rounds` expect, or else at the LP's. Unless `rounds` is None,
-        time is cut into spans that each bring about as many customers."""
+    def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
+        """The requests still to come."""
 
     @abstractmethod
-    def exposures(self, prices: Floats) -> Exposures:
-        """Each stream's demand for each leg, with the other legs at these prices."""
+    def exposures(self, charges: Charges) -> Exposures:
+        """Each stream's demand for each leg, as firm passengers, with the others at flat prices."""
 
 
 class IndependentDemand(LegDemand):
@@ -74,7 +82,7 @@ class IndependentDemand(LegDemand):
         super().__init__(attrition, grid, samples)
         network, choices = attrition.network, attrition.world.demand.choices
         self._lp = OverbookingLP(attrition)
-        routes, wanted = network.routes, attrition.world.wanted[choices.products]
+        routes, wanted = network.routes, attrition.network.wanted[choices.products]
         choice, stop = np.nonzero(routes.seats[choices.products] * wanted[:, None])
         legs = routes.legs[choices.products[choice], stop]
         order = np.argsort(legs, kind="stable")
@@ -83,6 +91,7 @@ class IndependentDemand(LegDemand):
         self._uses = network.use_of(self._products, self._legs)
         self._seats = routes.user_seats[self._uses]
         self._flies = np.maximum(attrition.lasts, 1e-9)[self._products]
+        self._fares = attrition.net_fares[self._products] / self._flies
         # A virtual capacity has thinned the shares already.
         self._shares = choices.shares[choice] / np.maximum(network.lasts, 1e-9)[self._products]
         self._first = starts(np.bincount(self._legs, minlength=len(network.legs)))
@@ -98,23 +107,18 @@ class IndependentDemand(LegDemand):
         plan = self._lp.solve_all(coming, demand / np.maximum(network.lasts, 1e-9), capacity)
         return plan.bid_prices.mean(axis=0), plan.allocation.mean(axis=0)
 
-    def offers(
-        self,
-        situation: Situation,
-        kinds: BookingKinds,
-        prices: Floats,
-        rounds: Sequence[LikelyPrices] | None,
-    ) -> LegOffers:
+    def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
         grid, scales = self.grid, self.grid.scales(situation.forecast)
         now = grid.window(situation.time, situation.time).start
+        rounds = charges.rounds
         spans = 1 if rounds is None else _SPANS
         first_step = np.unique(np.arange(spans) * (grid.steps - now) // spans)
         shares = np.tile(scales[self._streams] * self._shares * self._flies, (len(first_step), 1))
-        fares, blur = shares * 0 + self._net_fares(prices), shares * 0
+        fares, blur = shares * 0 + self._net_fares(charges), shares * 0
         if rounds:
             room, cost, variance = self._other_legs(kinds, rounds)
             shares *= room
-            fares, blur = self._net_fares(0 * prices) - cost, np.sqrt(3 * variance)
+            fares, blur = self._fares - cost, np.sqrt(3 * variance)
         columns = (self._uses, grid.pattern[self._streams])
         return LegOffers(
             ints(first_step),
@@ -125,15 +129,17 @@ class IndependentDemand(LegDemand):
             grid.patterns[now if len(grid.patterns) > 1 else 0 :],
         )
 
-    def exposures(self, prices: Floats) -> Exposures:
-        fares, shares = self._net_fares(prices)[None], self._shares * self._flies
-        return Exposures.ranked(self._first, self._streams, self._seats, fares, shares)
+    def exposures(self, charges: Charges) -> Exposures:
+        weights = charges.weights[self._uses]
+        fares, shares = self._net_fares(charges) / weights, self._shares * self._flies * weights
+        return Exposures.ranked(self._first, self._streams, self._seats, fares[None], shares)
 
-    def _net_fares(self, prices: Floats) -> Floats:
+    def _net_fares(self, charges: Charges) -> Floats:
         """(offers,) for each passenger who flies."""
-        network = self.attrition.network
-        others = network.cost(prices)[self._products] - prices[self._legs] * self._seats
-        return self.attrition.net_fares[self._products] / self._flies - others
+        network, routes = self.attrition.network, self.attrition.network.routes
+        costs = charges.prices[network.leg_of_use] * charges.weights * routes.user_seats
+        whole = np.bincount(routes.users, costs, len(network.fares))
+        return self._fares - whole[self._products] + costs[self._uses]
 
     def _other_legs(
         self, kinds: BookingKinds, rounds: Sequence[LikelyPrices]

@@ -78,9 +78,9 @@ class LegPrograms:
         each leg, and so protect too many seats on long routes.
         """
         network = self.world.network
-        prices = prices + 1e-3 * self.world.top_fare  # legs that are all free share equally
+        prices = prices + 1e-3 * self.world.network.top_fare  # legs that are all free share equally
         return (
-            (network.fares / network.cost(prices))[:, self.products]
+            (network.paid_fares / network.cost(prices))[:, self.products]
             * prices[:, self.legs]
             * self.seats
         )
@@ -88,7 +88,7 @@ class LegPrograms:
     def net_fares(self, prices: Floats) -> Floats:
         """(..., uses) each fare, less what its other legs cost at (..., legs) prices."""
         network = self.world.network
-        margins = network.fares - network.cost(prices)
+        margins = network.paid_fares - network.cost(prices)
         return margins[..., self.products] + prices[..., self.legs] * self.seats
 
     def exposures(self, fares: Floats) -> Exposures:

@@ -16,10 +16,10 @@ import numpy as np
 
 from policies.attrition.lasting import Attrition
 from policies.dynamic.network_states import NetworkStates
-from policies.dynamic.set_chooser import Sales, SetChooser
+from policies.dynamic.set_chooser import Sales, SetChooser, margin_of
 from policies.forecasting.situation import Situation
 from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Flags, Floats, Ints, floats, ints
+from scenarios.arrays import Floats, Ints, floats, ints
 from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
 from sim.rules.assortment import MOST_ENUMERATED
@@ -32,11 +32,15 @@ _MOST_WORK = 5e10  # states x steps x products: about half a minute
 class NetworkProgram:
     """Making one only sizes it up."""
 
-    def __init__(self, attrition: Attrition, grid: TimeGrid, choice: bool) -> None:
+    def __init__(
+        self, attrition: Attrition, grid: TimeGrid, choice: bool, gate: str = "least-cost"
+    ) -> None:
+        """Where the `gate` denies the last booked, each booking is charged for its own denial."""
+        self._in_order = attrition.overbooks and gate == "last-booked"
         self.attrition, self.grid, self.choice = attrition, grid, choice
         self.states = NetworkStates(attrition)
         self.work = self.states.size * grid.steps * max(len(self.states.wanted), 1)
-        self.work *= SetChooser.work(attrition.world.markets) if choice else 1
+        self.work *= math.ceil(SetChooser.work(attrition.world.markets)) if choice else 1
 
     def too_large(self, tables: int) -> str | None:
         """Why it cannot be solved, with so many of its tables kept, if it cannot."""
@@ -44,10 +48,35 @@ class NetworkProgram:
         sizes = np.diff(markets.first_product)[markets.overlapping()]
         if self.choice and sizes.max(initial=0) > MOST_ENUMERATED:
             return f"a market of {sizes.max()} products has too many sets to try them all."
-        if self.work > _MOST_WORK or size * (8 * tables + len(self.attrition.lasts)) > _MOST_BYTES:
+        if self.work > _MOST_WORK or self.bytes(tables) > _MOST_BYTES:
             states = f"{size:,}" if size < 1e12 else f"about 10^{math.log10(size):.0f}"
             return f"it would have {states} states at each of {self.grid.steps:,} steps."
         return None
+
+    def bytes(self, tables: int) -> int:
+        products, moving = (
+            len(self.attrition.lasts),
+            self._in_order and self.attrition.world.cancels,
+        )
+        return self.states.size * (
+            8 * tables * (1 + moving * products) + products * (1 + 8 * self._in_order)
+        )
+
+    @cached_property
+    def charges(self) -> Floats:
+        """(steps, or 1 if all are alike; products; states, or 1 if all are alike) what a booking
+        pays for its own denial."""
+        if not self._in_order:
+            return floats(np.zeros((1, len(self.attrition.lasts), 1)))
+        charges, states = self.states.final_charges.copy(), self.states
+        if not self._leaving.size:
+            return floats(charges[None])
+        by_step = np.empty((self.grid.steps, *charges.shape))
+        for step in range(self.grid.steps - 1, -1, -1):
+            for row in charges:
+                _cancel_all(self._leaving[step], ints(states.shape), states.strides, row)
+            by_step[step] = charges
+        return floats(by_step)
 
     def require_room(self, tables: int) -> None:
         if why := self.too_large(tables):
@@ -57,7 +86,6 @@ class NetworkProgram:
         """(kept, states) the worth of what follows each of the next steps' requests, after a first
         row for the worth now."""
         states, attrition, forecast = self.states, self.attrition, situation.forecast
-        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits)
         requests = floats(self.grid.product_chances(situation, attrition.overbooks))
         excess = (forecast.variance - forecast.mean).clip(0) / np.maximum(forecast.mean, 1e-300)
         axes = (ints(states.shape), states.strides)
@@ -65,13 +93,16 @@ class NetworkProgram:
             requests, floats(1 + _BUNCH * excess / 2), self._leaving[-len(requests) :], *axes
         )
         tables, worth = np.zeros((kept, states.size)), np.zeros((3, states.size))
-        worth[0] = states.final_worth
+        worth[0] = 0 if self._in_order else states.final_worth
+        charges = self.charges[-len(requests) :]
+        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits, charges[0])
         if not self.choice:
-            _solve(steps, sales, worth, tables)
+            _solve(steps, sales, charges, worth, tables)
             return tables
         chooser, customers = SetChooser(attrition.world.markets), self.grid.customers(forecast)
         for step in range(len(requests) - 1, -1, -1):
             _keep(steps, step, worth[0], tables)
+            sales = sales._replace(charges=charges[min(step, len(charges) - 1)])
             parts = max(math.ceil(customers[step].sum() - 1e-9), 1)
             for _ in range(parts):
                 chooser.sell(customers[step] / parts, sales, worth[0], worth[1])
@@ -96,18 +127,17 @@ class _Steps(NamedTuple):
 
 
 @kernel
-def _solve(steps: _Steps, sales: Sales, worth: Floats, tables: Floats) -> None:
+def _solve(steps: _Steps, terms: Sales, charges: Floats, worth: Floats, tables: Floats) -> None:
     after, before = worth[0], worth[1]
     for step in range(len(steps.requests) - 1, -1, -1):
         _keep(steps, step, after, tables)
+        sales = Sales(terms.fares, terms.offsets, terms.fits, charges[min(step, len(charges) - 1)])
         parts = max(math.ceil(steps.requests[step].sum() - 1e-9), 1)  # with one request at most
         for _ in range(parts):
             _copy(after, before)
             for product in range(len(sales.fares)):
-                offer = (steps.requests[step, product] / parts, sales.fares[product])
-                if offer[0] > 0:
-                    if_sold = after[sales.offsets[product] :]
-                    _add_gain(offer, sales.fits[product], if_sold, after, before)
+                if steps.requests[step, product] > 0:
+                    _add_gain(sales, product, steps.requests[step, product] / parts, after, before)
             _bunch(steps, (step, parts), sales, worth)
     _copy(after, tables[0])
 
@@ -115,8 +145,7 @@ def _solve(steps: _Steps, sales: Sales, worth: Floats, tables: Floats) -> None:
 @kernel
 def _keep(steps: _Steps, step: int, worth: Floats, tables: Floats) -> None:
     """Go back over a step's cancellations, and keep what its request meets."""
-    for axis in range(steps.leaving.shape[1]):
-        _cancel(steps.leaving[step, axis], steps.shape[axis], steps.strides[axis], worth)
+    _cancel_all(steps.leaving[step], steps.shape, steps.strides, worth)
     if step + 1 < len(tables):
         _copy(worth, tables[step + 1])
 
@@ -134,7 +163,7 @@ def _bunch(steps: _Steps, when: tuple[int, int], sales: Sales, worth: Floats) ->
         ):
             bunched[state] = 0.0
             if sales.fits[product, state]:
-                gain = max(sales.fares[product] + after[state + offset] - after[state], 0.0)
+                gain = max(margin_of(sales, product, after, state, 0.0), 0.0)
                 bunched[state] = gain + (gain > 0) * (1 - ends) * bunched[state + offset]
                 before[state] += chance * (ends * bunched[state] - gain)
     _copy(before, after)
@@ -147,12 +176,24 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @vectorised
-def _add_gain(
-    offer: tuple[float, float], fits: Flags, if_sold: Floats, if_kept: Floats, result: Floats
-) -> None:
-    chance, fare = offer
-    for state in range(len(if_sold)):
-        result[state] += chance * fits[state] * max(fare + if_sold[state] - if_kept[state], 0.0)
+def _add_gain(sales: Sales, product: int, chance: float, if_kept: Floats, result: Floats) -> None:
+    if_sold, fits, fare = (
+        if_kept[sales.offsets[product] :],
+        sales.fits[product],
+        sales.fares[product],
+    )
+    if sales.charges.shape[1] > 1:
+        for state in range(len(if_sold)):
+            result[state] += chance * max(margin_of(sales, product, if_kept, state, 0.0), 0.0)
+    else:
+        for state in range(len(if_sold)):
+            result[state] += chance * fits[state] * max(fare + if_sold[state] - if_kept[state], 0.0)
+
+
+@kernel
+def _cancel_all(hazards: Floats, shape: Ints, strides: Ints, worth: Floats) -> None:
+    for axis in range(len(hazards)):
+        _cancel(hazards[axis], shape[axis], strides[axis], worth)
 
 
 @inline

@@ -24,9 +24,9 @@ class NetworkStates:
     def __init__(self, attrition: Attrition) -> None:
         self.attrition = attrition
         world, network = attrition.world, attrition.network
-        self.wanted = np.flatnonzero(world.wanted)
+        self.wanted = np.flatnonzero(world.network.wanted)
         self.by_kind = attrition.overbooks or world.cancels
-        most = (most_requests(world) + world.held) * world.wanted
+        most = (most_requests(world) + world.held) * world.network.wanted
         if self.by_kind:
             traits = [network.cancel, *(attrition.shows, network.denied_cost) * attrition.overbooks]
             table = np.vstack([network.incidence, *traits]).T[self.wanted]
@@ -68,6 +68,28 @@ class NetworkStates:
         return ints(self.strides @ self.counts)
 
     @cached_property
+    def seat_steps(self) -> tuple[Ints, Ints]:
+        """(legs,) what a seat adds to it, and how many more seats the table has room for.
+
+        By kind, a leg's seat is a booking of its surest product that takes one seat and no other.
+        A leg with no such product, or one that can never fill, adds nothing.
+        """
+        world, network = self.attrition.world, self.attrition.network
+        axes = np.full(len(network.legs), -1)
+        if self.by_kind:
+            local = self.wanted[network.routes.seats[self.wanted].sum(axis=1) == 1]
+            for product in local[np.argsort(self.attrition.lasts[local], kind="stable")]:
+                axes[network.routes.legs[product, 0]] = self.counts[:, product].argmax()
+        else:
+            axes[self.legs] = np.arange(len(self.legs))
+        free = (network.capacity - network.seats_taken(world.held)).clip(0)
+        room = np.r_[np.array(self.shape, int) - 1 - self.counts @ world.held, 0][axes]
+        reach = np.where(axes < 0, free * (not self.by_kind), room)
+        if not self.attrition.overbooks:
+            reach = np.minimum(reach, free)
+        return ints(np.r_[self.strides, 0][axes]), ints(reach)
+
+    @cached_property
     def fits(self) -> Flags:
         """(products, states) whether one more booking has a state to go to."""
         network = self.attrition.network
@@ -88,19 +110,43 @@ class NetworkStates:
         attrition, network = self.attrition, self.attrition.network
         if not attrition.overbooks:
             return np.zeros(self.size)
-        from scipy.stats import binom
-
         oversold = np.zeros(self.shape, np.bool_)
         for leg, capacity in enumerate(network.capacity):
             oversold |= self._load(leg) > capacity
-        each = np.nan_to_num(network.denied_cost, posinf=_FORBIDDEN * attrition.world.top_fare)
         costs = np.zeros(self.size)
-        _least_costs(oversold.ravel(), each[self.examples], ints(self.shape), self.strides, costs)
-        expected = costs.reshape(self.shape)
+        each = self._denied_costs[self.examples]
+        _least_costs(oversold.ravel(), each, ints(self.shape), self.strides, costs)
+        return -self._after_no_shows(costs)
+
+    @cached_property
+    def final_charges(self) -> Floats:
+        """(products, states) the expected cost of denying one more booking, if the last booked are
+        denied. That happens when those before it leave no room on one of its legs."""
+        network, charges = self.attrition.network, np.zeros(self.fits.shape)
+        for product in self.wanted:
+            full = np.zeros(self.shape, np.bool_)
+            for leg, seats in network.route(product):
+                full |= self._load(leg) + seats > network.capacity[leg]
+            cost = self.attrition.lasts[product] * self._denied_costs[product]
+            charges[product] = cost * self._after_no_shows(full * 1.0)
+        return charges
+
+    @property
+    def _denied_costs(self) -> Floats:
+        network = self.attrition.network
+        return np.nan_to_num(network.denied_cost, posinf=_FORBIDDEN * network.top_fare)
+
+    def _after_no_shows(self, by_passengers: Floats) -> Floats:
+        """(states,) the mean of a table by those who come, given the bookings held."""
+        from scipy.stats import binom
+
+        expected = by_passengers.reshape(self.shape)
         for axis, (size, product) in enumerate(zip(self.shape, self.examples, strict=True)):
-            shown = binom.pmf(np.arange(size), np.arange(size)[:, None], attrition.shows[product])
+            shown = binom.pmf(
+                np.arange(size), np.arange(size)[:, None], self.attrition.shows[product]
+            )
             expected = np.moveaxis(np.tensordot(shown, expected, (1, axis)), 0, axis)
-        return -expected.ravel()
+        return expected.ravel()
 
     def _load(self, leg: int) -> Ints:
         incidence = self.attrition.network.incidence

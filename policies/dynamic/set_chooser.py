@@ -18,6 +18,7 @@ class Sales(NamedTuple):
     fares: Floats  # (products,)
     offsets: Ints  # (products,)
     fits: Flags  # (products, states)
+    charges: Floats  # (products; states, or 1 if all are alike) taken off the fares
 
 
 class SetChooser:
@@ -50,15 +51,16 @@ def _choose_each(
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     for state in range(len(after)):
         for product in products:
-            shelf.margins[product] = _margin(sales, product, after, state, -math.inf)
+            shelf.margins[product] = margin_of(sales, product, after, state, -math.inf)
         before[state] += best_offer(markets, market, shelf, 0.0)
 
 
 @inline
-def _margin(sales: Sales, product: int, after: Floats, state: int, closed: float) -> float:
+def margin_of(sales: Sales, product: int, after: Floats, state: int, closed: float) -> float:
     if not sales.fits[product, state]:
         return closed
-    return sales.fares[product] + after[state + sales.offsets[product]] - after[state]
+    charge = sales.charges[product, min(state, sales.charges.shape[1] - 1)]
+    return sales.fares[product] - charge + after[state + sales.offsets[product]] - after[state]
 
 
 @kernel
@@ -82,7 +84,7 @@ def _weigh_all(
         for index in range(size):
             best[index] = earned[index] = 0.0
             for place, product in enumerate(products):
-                runs[place, index] = _margin(sales, product, after, start + index, -1e300)
+                runs[place, index] = margin_of(sales, product, after, start + index, -1e300)
         for mask in range(1, 1 << len(products)):
             for place, product in enumerate(products):
                 if mask >> place & 1:

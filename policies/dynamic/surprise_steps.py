@@ -81,12 +81,9 @@ def absorb(surprise: Surprise, values: Floats, gains: Floats, risen: Floats) -> 
 
 
 @kernel
-def spread(surprise: Surprise, prices: Floats, chances: Floats, lifted: Floats) -> None:
-    """Move the distribution of seats left by a surprise, given the price of each seat."""
-    size, fare, chance, rise = surprise
-    top = low = len(chances) - 1
-    while low > 0 and prices[low] * size < fare:
-        low -= 1
+def spread(surprise: Surprise, low: int, chances: Floats, lifted: Floats) -> None:
+    """Move the distribution of seats left by a surprise, which takes none of the `low` last."""
+    (size, _, chance, rise), top = surprise, len(chances) - 1
     whole = int(chance * rise * size)
     part = chance * rise * size - whole
     for seats in range(low, top + 1):

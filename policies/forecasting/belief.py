@@ -38,7 +38,7 @@ def believed(world: World, belief: Any, ignore: tuple[str, ...], learns: bool = 
             raise InputError(f"belief: {error}") from None
         network = replace(
             other.network, capacity=network.capacity, seats_return=network.seats_return
-        )
+        ).wanting(network.wanted | other.network.wanted)  # a belief in no demand may be corrected
         demand = other.demand
     if "cancellations" in ignore:
         network = replace(network, cancel=floats(np.zeros_like(network.cancel)))

@@ -19,6 +19,7 @@ from scenarios.network import Network
 
 _MOST_FOR_SIMPLEX = 12_000  # columns. A pivot moves all later seats, so it slows as the square.
 _TOLERANCE = 1e-6  # of the first-order method that takes over
+_RAREST = 1e-10  # the program divides by the chances, so lower ones are left out
 _SPARE_SEATS = 0.7  # a tail starts this far before it must, which saves rounds
 
 
@@ -29,7 +30,7 @@ class AffineValues(NamedTuple):
 
 def solve_reduced(network: Network, seats_left: Ints, chances: Floats) -> AffineValues:
     """Solve for (steps, products) request chances."""
-    steps = len(chances)
+    steps, chances = len(chances), chances * (chances > _RAREST)
     tails = np.full(len(seats_left), steps)
     while True:
         values, shares, tolerance = _solve_tails(network, seats_left, chances, tails)
@@ -41,7 +42,9 @@ def solve_reduced(network: Network, seats_left: Ints, chances: Floats) -> Affine
             taken, opened = network.incidence[leg, products], shares[:tail, products]
             excess = np.where(opened > 0, taken * opened - seats[:tail, leg, None], -np.inf)
             if excess.max(initial=0) > 0:
-                lost += (excess.clip(0) * chances[:tail, products] @ network.fares[products]).sum()
+                lost += (
+                    excess.clip(0) * chances[:tail, products] @ network.paid_fares[products]
+                ).sum()
                 earlier[leg] = (excess > -_SPARE_SEATS).any(axis=1).argmax()
         # Cutting the sales back to the seats would make the solution feasible, and lose this much.
         if lost <= tolerance * values.objective or (earlier == tails).all():
@@ -63,7 +66,7 @@ def _solve_tails(
     demand = np.r_[(chances * in_head).sum(axis=0), chances[step, product]]
     step, product = np.r_[np.full(products, -1), step], np.r_[np.arange(products), product]
     sales = formulation.variables(len(demand), upper=demand)
-    formulation.maximise(total(zip(sales, network.fares[product], strict=True)))
+    formulation.maximise(total(zip(sales, network.paid_fares[product], strict=True)))
 
     flows, rows = [], 0
     for leg, tail in enumerate(tails.tolist()):

@@ -20,8 +20,8 @@ _TOLERANCE = 1e-6  # on the solver's scale, where the largest fare is near 1,000
 def solve_original(network: Network, seats_left: Ints, chances: Floats) -> AffineValues:
     """Solve for (steps, products) request chances."""
     steps, legs = len(chances), len(seats_left)
-    scale = cost_scale(network.fares)
-    fares = network.fares * scale
+    scale = cost_scale(network.paid_fares)
+    fares = network.paid_fares * scale
     master = Formulation("affine master")
     constants = master.variables(steps)  # what each step adds to the worth, whatever the seats
     slopes = [*(master.variables(legs) for _ in range(steps)), master.variables(legs, upper=0)]

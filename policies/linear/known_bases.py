@@ -51,9 +51,9 @@ class KnownBases:
         slots = max(1, min(_SEARCH_BUDGET // (3 * width), _MOST_NUMBERS // (legs * width)))
         self.count = 0
         self._matrix = np.hstack([network.incidence, np.eye(legs)])
-        self._costs = np.r_[network.fares, np.zeros(legs)]
-        self._nudged = np.r_[network.fares + nudges.fares, np.zeros(legs)]
-        self._nudged *= cost_scale(network.fares)
+        self._costs = np.r_[network.paid_fares, np.zeros(legs)]
+        self._nudged = np.r_[network.paid_fares + nudges.fares, np.zeros(legs)]
+        self._nudged *= cost_scale(network.paid_fares)
         self._extra_seats = nudges.seats
         self._store = _Store(
             np.arange(slots),

@@ -23,7 +23,7 @@ class NetworkLP:
     def __init__(self, network: Network, integer: bool = False) -> None:
         formulation = Formulation("network")
         sales = formulation.variables(len(network.products), integer=integer)
-        formulation.maximise(total(zip(sales, network.fares, strict=True)))
+        formulation.maximise(total(zip(sales, network.paid_fares, strict=True)))
         for leg, capacity in enumerate(network.capacity.tolist()):
             taken = total((sales[product], seats) for product, seats in network.users(leg))
             formulation.require(taken <= capacity)
@@ -38,7 +38,9 @@ class NetworkLP:
         """One case, solved from scratch."""
         self._program.set_bounds(demand.astype(float))
         products = np.arange(len(demand))
-        return self._nudges.solve(self._program, self._network.fares, products, seats.astype(float))
+        return self._nudges.solve(
+            self._program, self._network.paid_fares, products, seats.astype(float)
+        )
 
     def solve_all(self, seats: Ints | Floats, demand: Ints | Floats) -> Plan:
         """Many cases: (cases, products) demand, and (cases, legs) or (legs,) seats."""
@@ -57,13 +59,13 @@ class NetworkLP:
                 answers.prices[row] = solution.prices.clip(0)
                 row += 1
         return Plan(
-            objective=(answers.allocation * self._network.fares).sum(axis=1),
+            objective=(answers.allocation * self._network.paid_fares).sum(axis=1),
             allocation=answers.allocation,
             bid_prices=answers.prices,
         )
 
     def _optimal_basis(self, seats: Floats, demand: Floats) -> Ints:
-        self._program.set_costs(self._network.fares + self._nudges.fares)
+        self._program.set_costs(self._network.paid_fares + self._nudges.fares)
         self._program.set_bounds(demand)
         self._program.set_limits(seats + self._nudges.seats)
         return self._program.optimal_basis()

@@ -18,10 +18,15 @@ _SEAT = 1e-5
 class Nudges:
     def __init__(self, network: Network) -> None:
         spread = np.random.RandomState(0).random_sample  # NumPy never changes this stream
-        self.fares = _BOOKING * (1 + spread(len(network.products)) / 10) / cost_scale(network.fares)
+        # Products and legs that nobody books take no draws, and so move no tie among the others.
+        fares, used = network.paid_fares, network.seats_taken(network.wanted * 1) > 0
+        by_product, by_leg = np.zeros(len(fares)), np.zeros(len(used))
+        by_product[network.wanted] = spread(network.wanted.sum())
+        by_leg[used] = spread(used.sum())
+        self.fares = _BOOKING * (1 + by_product / 10) / cost_scale(fares)
         # Beside a fare 10,000 times smaller than the largest, a nudge could do more than choose.
-        self.negligible = not ((network.fares > 0) & (network.fares < 1e3 * self.fares)).any()
-        self.seats = _SEAT * (1 + spread(len(network.legs)))
+        self.negligible = not ((fares > 0) & (fares < 1e3 * self.fares)).any()
+        self.seats = _SEAT * (1 + by_leg)
 
     def solve(self, program: Program, costs: Floats, products: Ints, seats: Floats) -> Solution:
         """Solve a program whose first rows are the legs, and whose columns book `products`."""

@@ -16,7 +16,12 @@ from policies.recommendation import Recommendation
 from scenarios.world import World
 
 _DEPARTURE_WORK = 1e8  # for each departure's own solves
-_REVISIONS, _SOLVES = 60, 30
+_SOLVES, _STEP = 40, 0.7  # where it solves again in full
+_REVISIONS = 60  # where it only reads its tables anew
+
+_BY_LEG = "Each leg has its own dynamic program."
+_CHOICE = "Customers choose, so it offers the set of fares that earns most."
+_CANCELLATIONS = "It prices each booking by its chance of cancelling."
 
 
 class Automatic(Model):
@@ -25,47 +30,50 @@ class Automatic(Model):
     def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))
         sizes = Sizes(world, overbooks=overbook == "model", choice=asked["choice"])
-        virtual = overbook not in ("none", "model")
-        learns = world.demand.uncertain and asked["forecast"] == "bayes"
         if asked["forecast"] == "history":
             found = _for_each_departure(sizes)
-        elif not virtual and sizes.exact_fits() and sizes.little_to_learn:
-            found = Recommendation("exact-dp", {}, ["The network is small enough to solve whole."])
         else:
-            found = _decomposition(sizes, learns, virtual)
-        found = found or _without_tables(sizes)
-        if overbook == "model" and found.model not in ("dpd", "exact-dp"):
-            overbook = asked.get("overbook", "economic")
+            learns = world.demand.uncertain and asked["forecast"] == "bayes"
+            found = _whole(sizes) if overbook in ("none", "model") else None
+            found = found or (_solved_again(sizes) if learns else None) or _shared(sizes, learns)
+        if found:
+            reasons = [*found.reasons, *[_CHOICE] * sizes.choice, *[_CANCELLATIONS] * world.cancels]
+        else:
+            found = _by_formula(sizes)
+            reasons, overbook = found.reasons, overbook.replace("model", "economic")
         options = found.options | ({"overbook": overbook} if overbook != "none" else {})
-        return Recommendation(found.model, options, [*found.reasons, *about_overbooking])
+        return Recommendation(found.model, options, [*reasons, *about_overbooking])
 
     def solve(self, situation: Situation) -> Plan:
         raise TypeError("auto makes no plan of its own. Run it as a policy.")
 
 
-def _decomposition(sizes: Sizes, learns: bool, virtual: bool) -> Recommendation | None:
-    reasons = [
-        "The network is too large to solve exactly, so each leg has its own dynamic program."
-    ]
-    if learns or virtual or not sizes.linked:
-        reasons = ["Each leg has its own dynamic program."]
-    if sizes.choice:
-        reasons.append("Customers choose, so it offers the set of fares that earns most.")
-    if sizes.world.cancels:
-        reasons.append("It prices each booking by its chance of cancelling.")
-    if learns and sizes.linked and sizes.plain and _SOLVES * sizes.work(0.5) / 2 <= _DEPARTURE_WORK:
-        reasons.append("Rates are uncertain, so it allows for that and solves again as it learns.")
-        return Recommendation("dpd", {"step": 0.5, "solves": _SOLVES, "spacing": "demand"}, reasons)
+def _whole(sizes: Sizes) -> Recommendation | None:
+    if not (sizes.little_to_learn and sizes.exact_fits()):
+        return None
+    return Recommendation("exact-dp", {}, ["The network is small enough to solve whole."])
 
+
+def _solved_again(sizes: Sizes) -> Recommendation | None:
+    """Only a full solve tells each leg what the others have learnt."""
+    if not (sizes.linked and sizes.plain) or _SOLVES * sizes.work(_STEP) / 2 > _DEPARTURE_WORK:
+        return None
+    options = {"step": _STEP, "solves": _SOLVES, "spacing": "demand"}
+    reason = "Rates are uncertain, so it allows for that, and solves again as it learns them."
+    return Recommendation("dpd", options, [_BY_LEG, reason])
+
+
+def _shared(sizes: Sizes, learns: bool) -> Recommendation | None:
+    """Tables that are solved once serve every departure, and so can be solved with care."""
     if (setting := sizes.affordable()) is None:
         return None
-    rounds, step = setting
+    (rounds, step), reasons = setting, [_BY_LEG]
     options: dict[str, Any] = {"step": step, "rounds": rounds}
     if rounds:
         reasons.append("In rounds, the legs learn what the others will charge.")
     if learns:
         reasons.append(
-            "Rates are uncertain, so it allows for that and revises prices as it learns."
+            "Rates are uncertain, so it allows for that, and revises prices as it learns."
         )
         options |= {"tables": "once", "solves": _REVISIONS, "spacing": "demand"}
     elif rounds and sizes.plain:
@@ -76,18 +84,14 @@ def _decomposition(sizes: Sizes, learns: bool, virtual: bool) -> Recommendation 
 def _for_each_departure(sizes: Sizes) -> Recommendation | None:
     if sizes.work(COARSE_STEP) > 10 * _DEPARTURE_WORK:
         return None
-    reason = (
-        "Every departure has a forecast of its own, so it solves each leg's program once for each."
-    )
-    return Recommendation("dpd", {"step": COARSE_STEP}, [reason])
+    reason = "Every departure has a forecast of its own, and is solved once."
+    return Recommendation("dpd", {"step": COARSE_STEP}, [_BY_LEG, reason])
 
 
-def _without_tables(sizes: Sizes) -> Recommendation:
-    reasons = [
-        "Dynamic programs would take too long at this size, so it protects seats by formula."
-    ]
+def _by_formula(sizes: Sizes) -> Recommendation:
+    reason = "Dynamic programs would take too long at this size, so it protects seats by formula."
     schedule = {"solves": 20, "spacing": "demand"}
     if sizes.choice:
-        reasons.append("Customers choose, so it allows for buy-down.")
-        return Recommendation("emsr-b", {"buy_down": True} | schedule, reasons)
-    return Recommendation("davn", schedule, reasons)
+        buy_down = "Customers choose, so it allows for buy-down."
+        return Recommendation("emsr-b", {"buy_down": True} | schedule, [reason, buy_down])
+    return Recommendation("davn", schedule, [reason])

@@ -13,7 +13,7 @@ from policies.attrition.expected_books import ExpectedBooks, interpolate
 from policies.attrition.lasting import Attrition
 from policies.dynamic.booking_dp import BookingPrograms, Extent, Problem, cell_edges
 from policies.dynamic.booking_kinds import BookingKinds
-from policies.dynamic.leg_demand import IndependentDemand, LegDemand, LikelyPrices
+from policies.dynamic.leg_demand import Charges, IndependentDemand, LegDemand, LikelyPrices
 from policies.dynamic.surprises import Surprises, headroom, surprises
 from policies.forecasting.forecast import forecast_at
 from policies.forecasting.situation import Situation, Situations
@@ -36,6 +36,7 @@ class Settled(NamedTuple):
 
     programs: BookingPrograms
     problem: Problem
+    weights: Floats  # (uses,) as in `Charges`
     revenue: Floats  # (legs,) that the last round expected
 
 
@@ -70,7 +71,7 @@ class BookingDecomposition(BlockModel):
         self.attrition = Attrition(world, self.overbooks)
         self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
         self._demand, self._extent = self.leg_demand(), self.extent(opening)
-        self.programs, self._opening, _ = self._settle_mix(opening)
+        self.programs, self._opening, self._weights, _ = self._settle_mix(opening)
         if self._shared:
             every = self.programs.slots(range(self.grid.steps))
             self._tables = self.programs.solve(self._opening, every)[None]
@@ -122,7 +123,7 @@ class BookingDecomposition(BlockModel):
         if not situation.time and not self.learns:
             return self._opening
         prices, _ = self._relax(situation, self.programs.usable_seats)
-        return self._iterate(situation, prices, self.programs, remixes=0).problem
+        return self._iterate(situation, prices, self._weights, self.programs, remixes=0).problem
 
     def _relax(self, situation: Situation, capacity: Floats) -> tuple[Floats, Floats]:
         coming = self.attrition.expected(situation.time, situation.booked)
@@ -139,7 +140,7 @@ class BookingDecomposition(BlockModel):
         attrition, network = self.attrition, opening.network
         prices, planned = self._relax(opening, network.capacity.astype(float))
         requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
-        requests *= attrition.world.wanted
+        requests *= attrition.network.wanted
         demand = requests.sum(axis=0)
         self._kinds = kinds = BookingKinds(attrition, demand + planned)
         users, shape = network.routes.users, requests / np.maximum(demand, 1e-300)
@@ -151,14 +152,16 @@ class BookingDecomposition(BlockModel):
             prices, _ = self._relax(opening, programs.usable_seats)
         small = (programs.usable_seats < _FLUID * network.capacity).any()
         self._rounds = _MIX_ROUNDS * bool(small) if self.rounds is None else self.rounds
-        settled = self._iterate(opening, prices, programs, remixes)
+        even = np.ones(len(users))
+        settled = self._iterate(opening, prices, even, programs, remixes)
         if kinds.wide.any():
             sales = requests[:, users] * ((1 - kinds.looseness) ** 8 + 1e-6)
-            firm = self._iterate(opening, prices, self._programs(sales), remixes)
+            firm = self._iterate(opening, prices, even, self._programs(sales), remixes)
             if (better := kinds.wide & (firm.revenue > settled.revenue * (1 + 1e-6))).any():
-                both = (firm.programs.books.sales, settled.programs.books.sales)
-                sales = np.where(better[network.leg_of_use], *both)
-                settled = self._iterate(opening, prices, self._programs(sales), 1)
+                takes = better[network.leg_of_use]
+                sales = np.where(takes, firm.programs.books.sales, settled.programs.books.sales)
+                weights = np.where(takes, firm.weights, settled.weights)
+                settled = self._iterate(opening, prices, weights, self._programs(sales), 1)
         return settled
 
     @property
@@ -170,38 +173,53 @@ class BookingDecomposition(BlockModel):
         return BookingPrograms(books, self._kinds, self.grid, self._extent)
 
     def _iterate(
-        self, situation: Situation, prices: Floats, programs: BookingPrograms, remixes: int
+        self,
+        situation: Situation,
+        prices: Floats,
+        weights: Floats,
+        programs: BookingPrograms,
+        remixes: int,
     ) -> Settled:
         """Solve and follow the legs' programs in turn. A round tells each leg what the others are
         likely to charge, and with `remixes` what it is likely to sell itself."""
         now = self.grid.window(situation.time, situation.time).start
-        users, revenue = situation.network.routes.users, 0 * prices
-        likely: list[LikelyPrices] | None = [] if self._rounds else None
-        problem = self._pose(situation, prices, likely)
+        users, revenue, kinds = situation.network.routes.users, 0 * prices, self._kinds
+        charges = Charges(prices, weights, [] if self._rounds or remixes else None)
+        problem = self._pose(situation, charges)
         for done in range(max(self._rounds, remixes)):
             tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
             left = programs.places_left(now, situation.seats_left, situation.booked)
-            outlook = programs.follow(problem, tables, left)
-            revenue = outlook.revenue
-            if likely is not None and done < self._rounds:
-                places, dearest = programs.layout.first_place, self._kinds.dearest
-                likely.append(LikelyPrices(places, outlook.chances, outlook.prices, dearest))
-                problem = self._pose(situation, prices, likely)
+            _, revenue, *found = outlook = programs.follow(problem, tables, left)
+            likely = LikelyPrices(programs.layout.first_place, *found, kinds.dearest)
+            if done < self._rounds:
+                charges = Charges(likely.mean(), charges.weights, [*(charges.rounds or ()), likely])
             if remixes:
-                sales = outlook.sales / self._kinds.flies[users] + self._stray
-                kept = (1 - _DAMPING) * bool(done) * (programs.books.sales - sales)
-                programs = self._programs(sales + kept)
-        return Settled(programs, problem, revenue)
+                newest = self._weights_under(likely, problem)
+                charges = charges._replace(weights=_blend(charges.weights, newest, done))
+                sales = outlook.sales / kinds.flies[users] + self._stray
+                programs = self._programs(_blend(programs.books.sales, sales, done))
+            problem = self._pose(situation, charges)
+        return Settled(programs, problem, charges.weights, revenue)
 
-    def _pose(
-        self, situation: Situation, prices: Floats, likely: list[LikelyPrices] | None
-    ) -> Problem:
+    def _weights_under(self, likely: LikelyPrices, problem: Problem) -> Floats:
+        """(uses,) what each product's passengers cost, as firm ones, at the times when they ask."""
+        attrition, kinds, network = self.attrition, self._kinds, self.attrition.network
+        edges = self.grid.edges[np.r_[problem.offers.first_step, self.grid.steps]]
+        users = network.routes.users
+        requests = np.diff(interpolate(edges, attrition.times, attrition.made), axis=0)[:, users]
+        loose, firm = (likely.moments()[1:3, :, network.leg_of_use] * requests).sum(axis=1)
+        extra = kinds.looseness * (loose - firm * self.overbooks)
+        least = 1e-3 * kinds.dearest[network.leg_of_use] * requests.sum(axis=0) + 1e-200
+        return (1 + extra / (firm + least)).clip(1, 1 / kinds.flies[users])
+
+    def _pose(self, situation: Situation, charges: Charges) -> Problem:
         now = self.grid.window(situation.time, situation.time).start
-        offers = self._demand.offers(situation, self._kinds, prices, likely)
+        offers = self._demand.offers(situation, self._kinds, charges)
         if not (self.keeps_tables or situation.forecast.dispersion.any()):
-            return Problem(now, offers, Surprises.none(1, len(prices)))
-        if likely:
-            room, _, firm, _ = likely[-1].moments()
-            prices = firm.sum(axis=0) / np.maximum(room.sum(axis=0), 1e-12)
-        forecast, exposures = situation.as_block().forecast, self._demand.exposures(prices)
+            return Problem(now, offers, Surprises.none(1, len(charges.prices)))
+        forecast, exposures = situation.as_block().forecast, self._demand.exposures(charges)
         return Problem(now, offers, surprises(self.grid, forecast, exposures, self._revises))
+
+
+def _blend(old: Floats, new: Floats, rounds_done: int) -> Floats:
+    return old + _DAMPING * (new - old) if rounds_done else new

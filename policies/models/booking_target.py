@@ -58,7 +58,7 @@ class BookingTarget(BookingDecomposition):
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
         self._prospects = rehearse(opening, self._sell_for_the_mean)
-        spread = max(self._prospects.spread[0], opening.forecast.world.top_fare)
+        spread = max(self._prospects.spread[0], opening.network.top_fare)
         self._penalty = PENALTY_IN_SDS * spread if self.penalty is None else self.penalty
 
     def _sell_for_the_mean(self, situations: Situations) -> tuple[Decision, Floats, Floats]:
@@ -83,7 +83,7 @@ class BookingTarget(BookingDecomposition):
         held, rough = self._likely_revenue(situations, plan)
         to_come, spread = self._prospects.at(situations.time, rough)
         # Revenue moves a fare at a time, so its density is never sharper than that.
-        spread = math.hypot(spread, situations.world.top_fare / 2.5)
+        spread = math.hypot(spread, situations.network.top_fare / 2.5)
         lead = (held + to_come - self.target) / spread
         settled = np.abs(lead) > _SETTLED
         weight = self._penalty * np.exp(-(lead**2) / 2) / (math.sqrt(2 * math.pi) * spread)

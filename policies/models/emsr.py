@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 
 from policies.forecasting.situation import Situation, Situations
+from policies.linear.network_lp import network_lp
 from policies.model import BlockModel, Circumstances, Model
 from policies.plan import Plan
 from policies.protection.buy_down import BuyDown
 from policies.protection.demand_weights import mean_fare, top_fare
-from policies.protection.displacement import Displacement
 from policies.protection.leg_classes import Classes, LegClasses
 from policies.protection.levels import emsr_a, emsr_b, optimal_levels
 from scenarios.arrays import Floats, Ints, ints
@@ -36,10 +36,6 @@ class Protecting(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)
-        wanted = opening.forecast.mean > 0
-        if self.learns:  # any stream may turn out to have customers
-            wanted[opening.forecast.world.demand.choices.products] = True
-        self._displacement = Displacement(opening.network, wanted)
 
     def demand(self, situations: Situations) -> tuple[Floats, Floats, Floats]:
         """Each product's fare, and the mean and variance of its demand."""
@@ -51,7 +47,8 @@ class Protecting(BlockModel):
         if self.fares == "prorated":
             fares = self._legs.prorated(fares, self._legs.local_fares(situations.forecast.mean))
         else:
-            fares = self._legs.displaced(fares, self._displacement.prices(seats_left, mean))
+            prices = network_lp(network).solve_all(seats_left, mean).bid_prices
+            fares = self._legs.displaced(fares, prices)
         classes = self._legs.ranked(situations, fares, (mean, variance))
         levels = np.pad(self.levels(classes, situations), ((0, 0), (0, 0), (1, 0)))
         most = network.seats_in_reach(seats_left)[:, :, None]

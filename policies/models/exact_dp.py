@@ -10,7 +10,7 @@ from policies.forecasting.situation import Situation, Situations
 from policies.forecasting.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
 from policies.model import BlockModel, Circumstances
 from policies.plan import Plan
-from scenarios.arrays import Floats, floats, ints
+from scenarios.arrays import Floats, floats
 from scenarios.network import Network
 from scenarios.world import World
 from sim.rules.network_values import NetworkValues
@@ -36,9 +36,8 @@ class ExactDP(BlockModel):
         program.require_room(program.grid.steps + 1)
 
     def _program_for(self, world: World, step: float) -> NetworkProgram:
-        return NetworkProgram(
-            Attrition(world, self.overbooks), TimeGrid(world, step), self.knows_choice
-        )
+        attrition, gate = Attrition(world, self.overbooks), world.scenario.denied_boarding
+        return NetworkProgram(attrition, TimeGrid(world, step), self.knows_choice, gate)
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
@@ -62,19 +61,13 @@ class ExactDP(BlockModel):
             tables = np.array([program.solve(each, len(window) + 1) for each in situations])
         else:
             tables = self._tables[None, window.start : window.stop + 1]
-        # A leg is priced as a product that takes one seat on it and no other, if there is one.
-        local = np.flatnonzero(network.routes.seats.sum(axis=1) == 1)
-        local = local[np.isin(local, states.wanted)]
-        strides = np.zeros(len(network.legs), np.int64)
-        strides[network.routes.legs[local, 0]] = states.offsets[local]
-        if not states.by_kind:
-            strides[states.legs] = states.strides
         rule = NetworkValues(
             floats(program.attrition.net_fares),
             program.grid.edges[window.start + 1 : window.stop],
             states.offsets,
             states.fits,
-            ints(strides),
+            *states.seat_steps,
+            program.charges[window.start if len(program.charges) > 1 else 0 :],
             tables,
         )
         rows = np.arange(len(situations)) % len(tables)

@@ -90,7 +90,7 @@ class SeparablePenalties(BlockModel):
         held = self._as_made(situation.time, situation.booked, np.arange(len(fares)))
         costs = np.tile(self._lp.thresholds(prices)[self._product], (len(chances) + 1, 1))
         # A denial is shared among a passenger's legs as their prices are.
-        weights = prices + 1e-2 * attrition.world.top_fare
+        weights = prices + 1e-2 * attrition.network.top_fare
         routes = network.routes
         legs = network.leg_of_use
         by_use = (self._costs / network.cost(weights))[routes.users] * weights[legs]

@@ -26,10 +26,9 @@ class UtilityDP(BlockModel):
         return ("bid-price",)
 
     def check(self, world: World) -> None:
-        if len(world.network.legs) > 1:
+        if (used := np.count_nonzero(world.network.by_leg(world.network.wanted * 1))) > 1:
             raise InputError(
-                f"utility-dp plans one leg, and this network has {len(world.network.legs)}. "
-                "Use target or cvar."
+                f"utility-dp plans one leg, and this network has {used}. Use target or cvar."
             )
 
     def prepare(self, opening: Situation) -> None:
@@ -38,7 +37,9 @@ class UtilityDP(BlockModel):
 
     def solve_block(self, situations: Situations) -> Plan:
         legs, count = self._legs, len(situations)
-        fares = np.tile(situations.network.fares[legs.products], (count, 1))
+        fares = np.tile(situations.network.paid_fares[legs.products], (count, 1))
         scales = legs.grid.scales(situations.forecast)
         values = legs.solve(situations, fares, np.full(count, self.aversion), scales)
-        return Plan(bid_prices=values.bid_prices, objective=values.worth[:, 0], rule=values.rule)
+        return Plan(
+            bid_prices=values.bid_prices, objective=values.worth.sum(axis=1), rule=values.rule
+        )

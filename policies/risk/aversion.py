@@ -40,7 +40,7 @@ class AversePlanner:
         free, no_tilt = np.zeros(situations.seats_left.shape), np.zeros(len(situations))
         self._neutral = self._prices(tilt_by(self._forecast, free, no_tilt), free, _ROUNDS)
         sd = tilt_by(self._forecast, self._neutral.prices, no_tilt).sd
-        self.sd = np.maximum(sd, situations.world.top_fare)  # of the revenue to come
+        self.sd = np.maximum(sd, situations.network.top_fare)  # of the revenue to come
 
     def plan(self, aversion: Floats, prices: Floats) -> tuple[LegValues, Floats]:
         """Each leg's seat values, and the (departures,) log-likelihood that the tilt gives up.

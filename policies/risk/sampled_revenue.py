@@ -24,8 +24,8 @@ class DemandSample:
         self.network = situation.network
         self.seats_left = situation.seats_left
         self.groups = groups = SeatGroups(situation, width)
-        self.unit = 1024 / cost_scale(self.network.fares)
-        self.fares = self.network.fares / self.unit
+        self.unit = 1024 / cost_scale(self.network.paid_fares)
+        self.fares = self.network.paid_fares / self.unit
         # (groups,) what each seat adds to the mean, under the forecast and not just the sample
         self.means = self.fares[groups.products] * groups.chance_of_filling(situation.forecast)
         demand = situation.forecast.sample(samples, situation.rng)

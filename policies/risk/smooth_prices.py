@@ -29,7 +29,7 @@ def smooth_prices(
     most = np.diff(network.routes.first_user).max()
     demand = (floats(mean), floats(variance))
     scratch = (np.empty(most), np.empty(most, np.int64))
-    _sweep(network.routes, network.fares, ints(seats_left), demand, found, sweeps, scratch)
+    _sweep(network.routes, network.paid_fares, ints(seats_left), demand, found, sweeps, scratch)
     return found
 
 

@@ -27,7 +27,7 @@ def solve_target_dp(opening: Situations, target: float, penalty: float) -> Targe
         return None
     grid = TimeGrid(world, _REQUESTS_PER_STEP)
     room = min(_MOST_CELLS // (states * grid.steps), _MOST_LEVELS)
-    unit = _common_unit(network.fares)
+    unit = _common_unit(network.paid_fares)
     if target / unit > room:
         if room < _FEWEST_LEVELS:
             return None

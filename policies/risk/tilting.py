@@ -56,9 +56,9 @@ def tilt_to(forecast: Forecast, prices: Floats, level: Floats) -> Tilted:
 
 def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
     world = forecast.world
-    margins = np.maximum(world.network.fares - world.network.cost(prices), 0)
+    margins = np.maximum(world.network.paid_fares - world.network.cost(prices), 0)
     arrays = (floats(forecast.stream_mean), floats(forecast.dispersion), floats(margins))
-    return _Outlook(world.demand.choices, *arrays, world.top_fare)
+    return _Outlook(world.demand.choices, *arrays, world.network.top_fare)
 
 
 def _empty(outlook: _Outlook, tilt: Floats) -> Tilted:

@@ -64,6 +64,13 @@ class BookingValues(NamedTuple):
         )
         return np.where(moment.seats_left > 0, prices[0], np.nan)
 
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        """If the bookings held are the mix that the leg expects."""
+        held = self.layout.limits[leg] - moment.seats_left[leg]
+        prices = np.empty(max(self.layout.empty[leg] - held, 0))
+        _fill_curve(self, rank_of(moment.time, self.edges), leg, prices)
+        return prices
+
     def prices_at(self, moment: Moment) -> Floats:
         """(departures, legs) for a moment whose arrays have a leading axis of departures."""
         prices = np.empty(moment.seats_left.shape)
@@ -111,7 +118,8 @@ def _opportunity_cost(
     first, end = layout.first_place[leg], layout.first_place[leg + 1]
     loose, firm = table[LOOSE, first:end], table[FIRM, first:end]
     left, each = _places_left(rule, books, step, leg), rule.mix.per_passenger[step, leg]
-    moved, scale = revised(rule.revisions, (books.row, step, leg), firm, left, each)
+    per_firm = each if layout.overbooks else places_per_firm(loose, firm, left, each)
+    moved, scale = revised(rule.revisions, (books.row, step, leg), firm, left, per_firm)
     total = 0.0
     for seat in range(seats):
         if layout.overbooks:
@@ -121,12 +129,21 @@ def _opportunity_cost(
             # The table's denials are those of average bookings. The real ones are added apart.
             total += max(scale * price - between(table[DENIAL, first:end], place), 0.0)
         else:
-            # Every booking blocks a real seat for a while. Only one that survives keeps it.
+            # Every booking blocks a real seat for a while, whatever is to come later. Only one that
+            # survives keeps it.
             place = left - seat + moved
-            blocking = between(loose, books.seats_left[leg] - seat + moved)
+            blocking = between(loose, float(books.seats_left[leg] - seat))
             keeping = max(between(firm, place) - between(loose, place), 0.0)
-            total += scale * ((1 + looseness) * blocking + keeping)
+            total += (1 + looseness) * blocking + scale * keeping
     return total
+
+
+@inline
+def places_per_firm(loose: Floats, firm: Floats, left: float, each: float) -> float:
+    """The average bookings that cost as much as a firm one, on a leg that does not overbook: from
+    `each` where only the survivors matter, to 1 where seats are scarce now."""
+    blocking = min(between(loose, left) / max(between(firm, left), 1e-100), 1.0)
+    return each / (1 + (each - 1) * max(blocking, 0.0))
 
 
 @inline
@@ -158,3 +175,15 @@ def _fill_prices(
                 prices[row, leg] += (
                     denial_cost(rule.gate, routes, held, leg, (party, dearest)) / party
                 )
+
+
+@kernel
+def _fill_curve(rule: BookingValues, step: int, leg: int, prices: Floats) -> None:
+    first, end = rule.layout.first_place[leg], rule.layout.first_place[leg + 1]
+    loose, firm = rule.tables[0, step, LOOSE, first:end], rule.tables[0, step, FIRM, first:end]
+    for sold in range(len(prices)):
+        left, each = float(len(prices) - sold), rule.mix.per_passenger[step, leg]
+        if not rule.layout.overbooks:
+            each = places_per_firm(loose, firm, left, each)
+        moved, scale = revised(rule.revisions, (0, step, leg), firm, left, each)
+        prices[sold] = scale * between(firm, left + moved)

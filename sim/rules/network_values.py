@@ -17,17 +17,20 @@ class NetworkValues(NamedTuple):
     offsets: Ints  # (products,) the bookings held, times these, number the state
     fits: Flags  # (products, states) whether the table goes on to one more booking
     strides: Ints  # (legs,) what one seat adds to it
+    reach: Ints  # (legs,) how many such seats the table has room for, after those held at opening
+    charges: Floats  # (steps, products, states) for a booking's own denial; 1 where all are alike
     tables: Floats  # (departures, or one that all share; steps + 1; states)
 
     def is_open(self, product: int, moment: Moment) -> bool:
         return covers(self, product, moment)
 
     def cost(self, product: int, moment: Moment) -> float:
-        table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
-        state = moment.booked @ self.offsets
+        step = int(self.edges.searchsorted(moment.time, side="right"))
+        table, state = self.tables[0, step + 1], moment.booked @ self.offsets
         if not self.fits[product, state]:
             return np.inf
-        return table[state] - table[state + self.offsets[product]]
+        charge = self.charges[min(step, len(self.charges) - 1), product].take(state, mode="clip")
+        return table[state] - table[state + self.offsets[product]] + charge
 
     def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
         """(..., legs) the worth of each leg's next seat. A full leg has no price."""
@@ -37,13 +40,21 @@ class NetworkValues(NamedTuple):
         prices = tables[rows, state] - tables[rows, later]
         return np.where(room, prices, np.nan)
 
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
+        sold = np.arange(self.reach[leg] + 1)
+        return -np.diff(table[moment.booked @ self.offsets + self.strides[leg] * sold])
+
 
 @cost_twin_of(NetworkValues)
 def _network_cost(rule: NetworkValues, product: int, books: Books) -> float:
-    table = rule.tables[min(books.row, len(rule.tables) - 1), rank_of(books.time, rule.edges) + 1]
-    state = 0
+    step, state = rank_of(books.time, rule.edges), 0
+    table = rule.tables[min(books.row, len(rule.tables) - 1), step + 1]
     for other in range(len(rule.offsets)):
         state += books.booked[other] * rule.offsets[other]
     if not rule.fits[product, state]:
         return np.inf
-    return table[state] - table[state + rule.offsets[product]]
+    charges = rule.charges[min(step, len(rule.charges) - 1), product]
+    return (
+        table[state] - table[state + rule.offsets[product]] + charges[min(state, len(charges) - 1)]
+    )

@@ -6,7 +6,7 @@ and the batch engine runs that. Neither is asked about a product that has no roo
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from numba.extending import overload
 
@@ -31,6 +31,14 @@ class Moment(NamedTuple):
 class Rule(Protocol):
     def is_open(self, product: int, moment: Moment) -> bool:
         """Whether the product is on sale, on the first departure of the block."""
+
+
+@runtime_checkable
+class Dynamic(Protocol):
+    """A rule whose bid prices move with the time and the seats left."""
+
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        """The leg's bid price after 0, 1, 2 ... more sales on it, with all else as it is."""
 
 
 def moving_prices(rule: object, moment: Moment) -> Floats | None:

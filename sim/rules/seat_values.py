@@ -42,6 +42,11 @@ class SeatValues(NamedTuple):
         legs = enumerate(moment.seats_left)
         return np.array([self.worth(leg, 1, moment) if left > 0 else np.nan for leg, left in legs])
 
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        step = self.edges.searchsorted(moment.time, side="right")
+        table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
+        return -np.diff(table.take(np.arange(moment.seats_left[leg], -1, -1), mode="clip"))
+
 
 @cost_twin_of(SeatValues)
 def _seats_cost(rule: SeatValues, product: int, books: Books) -> float:
@@ -76,6 +81,9 @@ class PairValues(NamedTuple):
     def bid_prices(self, moment: Moment) -> Floats:
         """(legs,) without the pairs' part."""
         return self.legs.bid_prices(moment)
+
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        return self.legs.price_curve(leg, moment)
 
 
 @inline

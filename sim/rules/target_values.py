@@ -49,6 +49,12 @@ class TargetValues(NamedTuple):
         prices = np.maximum(cost, steps * self.unit).min(axis=-1)
         return np.where(moment.seats_left > 0, prices, np.nan)
 
+    def price_curve(self, leg: int, moment: Moment) -> Floats:
+        """With the same revenue still needed."""
+        seats_left = np.tile(moment.seats_left, (moment.seats_left[leg], 1))
+        seats_left[:, leg] -= np.arange(len(seats_left))
+        return self.bid_prices(moment._replace(seats_left=seats_left))[:, leg]
+
 
 @inline
 def _level(needed: float, unit: float) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table
+from analysis.tables import Table, choice_notes
 from scenarios.errors import InputError, count, unknown
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
@@ -19,6 +19,7 @@ def check(
     as_json: arg.Json = False,
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
+    from policies.cautions import cautions
     from policies.forecasting.situation import Situations
     from policies.policy import check_policy
     from scenarios.consistency import oddities
@@ -27,7 +28,9 @@ def check(
 
     loaded = choose_policies(yieldsim.load(scenario, overrides or ()), policies)
     world = World(loaded)
-    unchecked = [spec.name for spec in loaded.policies if not check_policy(spec, world)]
+    built = {spec.name: check_policy(spec, world) for spec in loaded.policies}
+    unchecked = [name for name, policy in built.items() if not policy]
+    checked = list(filter(None, built.values()))
     network, requests = world.network, Situations.at_opening(world, 0).forecast.mean[0]
     seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
     seats_left = network.capacity - network.seats_taken(world.held)
@@ -40,7 +43,8 @@ def check(
         "demand_over_capacity": seats_wanted / max(int(seats_left.clip(0).sum()), 1),
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": unchecked,
-        "warnings": list(oddities(loaded)),
+        "choices": {of.name: of.recommendation.to_dict() for of in checked if of.recommendation},
+        "warnings": [*oddities(loaded), *(text for each in checked for text in cautions(each))],
     }
     lines = [
         f"{loaded.name} is valid.",
@@ -50,6 +54,7 @@ def check(
         f"{data['demand_over_capacity']:.2f} times the seats.",
         *([f"It starts {loaded.as_of}."] if loaded.as_of else []),
         f"Policies: {'; '.join(data['policies'])}",
+        *choice_notes(data["choices"]),
         *(f"{name} names a Python file. It exists, and was not run." for name in unchecked),
         *(f"warning: {warning}" for warning in data["warnings"]),
     ]
@@ -85,6 +90,7 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(Table(["family to generate", "", "options"], rows, 3))
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
+        "spacing=time|demand, "
         "solve_at=60/14/3, forecast=bayes|prior|history, observes=requests|sales, belief=1.2, "
         "overbook=none|model|naive|economic|joint|service "
         "and ignore=cancellations|choice."

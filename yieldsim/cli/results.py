@@ -40,7 +40,8 @@ def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Tab
     yield f"{data['scenario']}: {count(data['replications'], 'departure')}, seed {data['seed']}"
     yield tables.main_table(rows, data["level"])
     yield from (*tables.gate_tables(rows), *tables.choice_tables(rows))
-    if notes := tables.fallback_notes(rows, data["replications"]):
+    notes = tables.choice_notes(data["choices"])
+    if notes := notes + tables.fallback_notes(rows, data["replications"]):
         yield "\n".join(notes)
     if details:
         yield from (tables.spread_table(rows), tables.leg_table(rows), tables.product_table(rows))
