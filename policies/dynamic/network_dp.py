@@ -2,7 +2,7 @@
 boarding (5) in Erdelyi and Topaloglu (2009), and with choice (1) in Kunnumkal and Topaloglu (2010).
 
 The chance that a booking cancels depends on its age, which the states do not hold. So with
-cancellations each kind leaves at its mean rate, and the program is close to exact.
+cancellations each kind is a pool with a mix of ages, and the program is close to exact.
 
 Nor do they hold what has been learnt of an uncertain rate. Its requests come in bunches instead,
 which gives their total the forecast's variance (Walczak 2006).
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.attrition.lasting import Attrition
+from policies.dynamic.booking_pools import Pools
 from policies.dynamic.network_states import NetworkStates
 from policies.dynamic.set_chooser import Sales, SetChooser, margin_of
 from policies.forecasting.situation import Situation
@@ -24,7 +25,6 @@ from scenarios.errors import InputError
 from sim.compiled import inline, kernel, vectorised
 from sim.rules.assortment import MOST_ENUMERATED
 
-_BUNCH = 1.0
 _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute
 
@@ -69,12 +69,12 @@ class NetworkProgram:
         if not self._in_order:
             return floats(np.zeros((1, len(self.attrition.lasts), 1)))
         charges, states = self.states.final_charges.copy(), self.states
-        if not self._leaving.size:
+        if not self.pools.leaving.size:
             return floats(charges[None])
         by_step = np.empty((self.grid.steps, *charges.shape))
         for step in range(self.grid.steps - 1, -1, -1):
             for row in charges:
-                _cancel_all(self._leaving[step], ints(states.shape), states.strides, row)
+                _cancel_all(self.pools.leaving[step], ints(states.shape), states.strides, row)
             by_step[step] = charges
         return floats(by_step)
 
@@ -89,20 +89,22 @@ class NetworkProgram:
         requests = floats(self.grid.product_chances(situation, attrition.overbooks))
         excess = (forecast.variance - forecast.mean).clip(0) / np.maximum(forecast.mean, 1e-300)
         axes = (ints(states.shape), states.strides)
-        steps = _Steps(
-            requests, floats(1 + _BUNCH * excess / 2), self._leaving[-len(requests) :], *axes
-        )
+        leaving, joining = (each[-len(requests) :] for each in self.pools)
+        steps = _Steps(requests, floats(1 + excess / 2), leaving, joining, *axes)
         tables, worth = np.zeros((kept, states.size)), np.zeros((3, states.size))
         worth[0] = 0 if self._in_order else states.final_worth
         charges = self.charges[-len(requests) :]
-        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits, charges[0])
+        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits, charges[0], joining[0])
         if not self.choice:
             _solve(steps, sales, charges, worth, tables)
             return tables
         chooser, customers = SetChooser(attrition.world.markets), self.grid.customers(forecast)
         for step in range(len(requests) - 1, -1, -1):
             _keep(steps, step, worth[0], tables)
-            sales = sales._replace(charges=charges[min(step, len(charges) - 1)])
+            sales = sales._replace(
+                charges=charges[min(step, len(charges) - 1)],
+                joining=joining[min(step, len(joining) - 1)],
+            )
             parts = max(math.ceil(customers[step].sum() - 1e-9), 1)
             for _ in range(parts):
                 chooser.sell(customers[step] / parts, sales, worth[0], worth[1])
@@ -111,17 +113,15 @@ class NetworkProgram:
         return tables
 
     @cached_property
-    def _leaving(self) -> Floats:
-        """(steps, axes) the hazard of cancelling; no columns if nobody does."""
-        if not self.attrition.world.cancels:
-            return floats(np.zeros((self.grid.steps, 0)))
-        return floats(self.attrition.leaving(self.grid.edges, floats(self.states.counts)))
+    def pools(self) -> Pools:
+        return Pools.of(self.attrition, self.grid, self.states.counts)
 
 
 class _Steps(NamedTuple):
     requests: Floats  # (steps left, products) the chance of each
     bunch: Floats  # (products,) the mean number of requests that come together
     leaving: Floats  # (steps left, axes)
+    joining: Floats  # (steps left, or 1 if all are alike; products)
     shape: Ints  # (axes,)
     strides: Ints  # (axes,)
 
@@ -131,7 +131,7 @@ def _solve(steps: _Steps, terms: Sales, charges: Floats, worth: Floats, tables: 
     after, before = worth[0], worth[1]
     for step in range(len(steps.requests) - 1, -1, -1):
         _keep(steps, step, after, tables)
-        sales = Sales(terms.fares, terms.offsets, terms.fits, charges[min(step, len(charges) - 1)])
+        sales = _in_step(terms, steps, charges, step)
         parts = max(math.ceil(steps.requests[step].sum() - 1e-9), 1)  # with one request at most
         for _ in range(parts):
             _copy(after, before)
@@ -140,6 +140,13 @@ def _solve(steps: _Steps, terms: Sales, charges: Floats, worth: Floats, tables: 
                     _add_gain(sales, product, steps.requests[step, product] / parts, after, before)
             _bunch(steps, (step, parts), sales, worth)
     _copy(after, tables[0])
+
+
+@inline
+def _in_step(sales: Sales, steps: _Steps, charges: Floats, step: int) -> Sales:
+    joining = steps.joining[min(step, len(steps.joining) - 1)]
+    charge = charges[min(step, len(charges) - 1)]
+    return Sales(sales.fares, sales.offsets, sales.fits, charge, joining)
 
 
 @kernel
@@ -186,8 +193,10 @@ def _add_gain(sales: Sales, product: int, chance: float, if_kept: Floats, result
         for state in range(len(if_sold)):
             result[state] += chance * max(margin_of(sales, product, if_kept, state, 0.0), 0.0)
     else:
+        joins = sales.joining[product]
         for state in range(len(if_sold)):
-            result[state] += chance * fits[state] * max(fare + if_sold[state] - if_kept[state], 0.0)
+            margin = fare + joins * (if_sold[state] - if_kept[state])
+            result[state] += chance * fits[state] * max(margin, 0.0)
 
 
 @kernel

@@ -19,6 +19,7 @@ class Sales(NamedTuple):
     offsets: Ints  # (products,)
     fits: Flags  # (products, states)
     charges: Floats  # (products; states, or 1 if all are alike) taken off the fares
+    joining: Floats  # (products,) the chance that a sale moves the state
 
 
 class SetChooser:
@@ -60,7 +61,8 @@ def margin_of(sales: Sales, product: int, after: Floats, state: int, closed: flo
     if not sales.fits[product, state]:
         return closed
     charge = sales.charges[product, min(state, sales.charges.shape[1] - 1)]
-    return sales.fares[product] - charge + after[state + sales.offsets[product]] - after[state]
+    displaced = after[state] - after[state + sales.offsets[product]]
+    return sales.fares[product] - charge - sales.joining[product] * displaced
 
 
 @kernel

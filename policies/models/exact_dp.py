@@ -67,7 +67,10 @@ class ExactDP(BlockModel):
             states.offsets,
             states.fits,
             *states.seat_steps,
-            program.charges[window.start if len(program.charges) > 1 else 0 :],
+            *(
+                each[window.start if len(each) > 1 else 0 :]
+                for each in (program.charges, program.pools.joining)
+            ),
             tables,
         )
         rows = np.arange(len(situations)) % len(tables)

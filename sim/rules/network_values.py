@@ -19,6 +19,7 @@ class NetworkValues(NamedTuple):
     strides: Ints  # (legs,) what one seat adds to it
     reach: Ints  # (legs,) how many such seats the table has room for, after those held at opening
     charges: Floats  # (steps, products, states) for a booking's own denial; 1 where all are alike
+    joining: Floats  # (steps, or 1 if all are alike; products) the share of a state's step paid
     tables: Floats  # (departures, or one that all share; steps + 1; states)
 
     def is_open(self, product: int, moment: Moment) -> bool:
@@ -30,7 +31,8 @@ class NetworkValues(NamedTuple):
         if not self.fits[product, state]:
             return np.inf
         charge = self.charges[min(step, len(self.charges) - 1), product].take(state, mode="clip")
-        return table[state] - table[state + self.offsets[product]] + charge
+        joins = self.joining[min(step, len(self.joining) - 1), product]
+        return joins * (table[state] - table[state + self.offsets[product]]) + charge
 
     def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
         """(..., legs) the worth of each leg's next seat. A full leg has no price."""
@@ -55,6 +57,6 @@ def _network_cost(rule: NetworkValues, product: int, books: Books) -> float:
     if not rule.fits[product, state]:
         return np.inf
     charges = rule.charges[min(step, len(rule.charges) - 1), product]
-    return (
-        table[state] - table[state + rule.offsets[product]] + charges[min(state, len(charges) - 1)]
-    )
+    joins = rule.joining[min(step, len(rule.joining) - 1), product]
+    displaced = table[state] - table[state + rule.offsets[product]]
+    return joins * displaced + charges[min(state, len(charges) - 1)]

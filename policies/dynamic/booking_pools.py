@@ -1,0 +1,47 @@
+"""How the exact program follows cancellations, when its states do not hold the age of a booking.
+
+Each axis is a pool of bookings of one kind, with the mix of ages that the kind's requests have.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from policies.attrition.expected_books import interpolate
+from policies.attrition.lasting import Attrition
+from policies.forecasting.time_grid import TimeGrid
+from scenarios.arrays import Floats, Ints, floats
+
+
+class Pools(NamedTuple):
+    leaving: Floats  # (steps, axes) the hazard of cancelling; no columns if nobody does
+    joining: Floats  # (steps, or 1 if all are alike; products) the chance that a sale joins its pool
+
+    @classmethod
+    def of(cls, attrition: Attrition, grid: TimeGrid, counts: Ints) -> Self:
+        """`counts` is (axes, products): what a booking adds to each axis."""
+        everyone = floats(np.ones((1, counts.shape[1])))
+        if not attrition.world.cancels:
+            return cls(floats(np.zeros((grid.steps, 0))), everyone)
+        if not attrition.overbooks:  # what matters is when a seat comes free
+            return cls(floats(attrition.leaving(grid.edges, floats(counts))), everyone)
+        # What matters is who is left at the gate. A new booking is likelier to cancel than the
+        # pool's, so it joins only as often as keeps its own chance of surviving right.
+        survival = _survival(attrition, grid, counts)
+        new = 1 - attrition.network.cancel
+        joining = (new / np.maximum(survival[:-1] @ counts, 1e-9)).clip(0, 1)
+        return cls(floats(np.diff(np.log(survival), axis=0)), floats(joining))
+
+
+def _survival(attrition: Attrition, grid: TimeGrid, counts: Ints) -> Floats:
+    """(steps + 1, axes) the chance that a booking held at the start of a step will not cancel."""
+    world, cancel = attrition.world, attrition.network.cancel
+    new = np.diff(interpolate(grid.edges, attrition.times, attrition.made), axis=0)
+    doomed_at_opening = world.held * np.minimum(world.held_cancel, cancel)
+    left = (world.horizon - grid.edges)[:, None]
+    rates = np.vstack([doomed_at_opening / world.horizon, new * cancel / left[:-1]])
+    doomed = rates.cumsum(axis=0) * left + 1e-12 * cancel * (left > 0)
+    surviving = np.vstack([world.held - doomed_at_opening, new * (1 - cancel)]).cumsum(axis=0)
+    surviving += 1e-12 * (1 - cancel)
+    survival = (surviving @ counts.T) / ((surviving + doomed) @ counts.T)
+    return np.maximum.accumulate(survival.clip(1e-6), axis=0)
