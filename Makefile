@@ -1,18 +1,19 @@
 PYTHON ?= python3
+LONG ?= long or exhaustive
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .PHONY: demo test test-long check bench tables install
 
 demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots and the report
-	$(BIN)/yieldsim run three-leg -n 3000 --plot --report -p dlp:nested -p fcfs -p emr:nested \
-		-p slp-rm:nested -p rlp:bid-price -p dlp:bid-price,solves=20 -p target
+	$(BIN)/yieldsim run three-leg -n 3000 --plot --report -p emsr-b,solves=20 -p fcfs \
+		-p dlp:nested -p slp-rm:nested -p dlp:bid-price,solves=20 -p auto -p target
 
 test: $(INSTALLED)  ## Run the tests
-	$(BIN)/pytest -n auto -m "not long"
+	$(BIN)/pytest -n auto -m "not long and not exhaustive"
 
-test-long: $(INSTALLED)  ## Run the longer checks: kills, a Dask cluster, and the docs' commands
-	$(BIN)/pytest -n auto -m long
+test-long: $(INSTALLED)  ## Run the longer checks: kills, Dask, the docs, and hundreds of worlds
+	$(BIN)/pytest -n auto -m "$(LONG)"
 
 check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
 	$(BIN)/ruff check .
@@ -28,6 +29,7 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.thesis --write
 	$(BIN)/python -m benchmarks.thesis_risk --write
 	$(BIN)/python -m benchmarks.target --write
+	$(BIN)/python -m benchmarks.auto --write
 	$(BIN)/python -m benchmarks.dynamic --write
 	$(BIN)/python -m benchmarks.overbooking --write
 	$(BIN)/python -m benchmarks.choice --write

@@ -20,6 +20,7 @@ from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.world import World
 from sim.rules.assortment import Shelf
+from sim.rules.booking_values import BookingValues
 from sim.rules.limits import LegNests, Nests, Partitions
 from sim.rules.offer_sets import OfferSets, Rates
 from sim.rules.protocol import Moment, Rule, moving_prices
@@ -175,9 +176,11 @@ class _PythonRule(NamedTuple):
 
     def is_open(self, product: int, moment: Moment) -> bool:
         time_left = self.at_solve.world.horizon - moment.time
+        rule = self.model_rule
+        fare = rule.seat_fare(product, moment) if isinstance(rule, BookingValues) else None
         request = Request(
             product,
-            float(self.fares[product]),
+            float(self.fares[product]) if fare is None else fare,
             moment.time,
             time_left,
             moment.seats_left.copy(),
@@ -186,7 +189,7 @@ class _PythonRule(NamedTuple):
             moment.network,
         )
         plan = self.plan
-        if (prices := moving_prices(self.model_rule, moment)) is not None:
+        if (prices := moving_prices(rule, moment)) is not None:
             plan = replace(plan, bid_prices=np.nan_to_num(prices))
         try:
             answer: bool | None = self.control.accepts(request, plan)

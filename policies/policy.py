@@ -174,7 +174,7 @@ class Policy:
     def _recommendation(self, model: Model, world: World) -> Recommendation | None:
         options, schedule = self.spec.options, self.schedule
         chooses = world.demand.has_choice and "choice" not in schedule.ignore
-        asked = {"forecast": schedule.forecast, "choice": chooses}
+        asked: dict[str, Any] = {"forecast": schedule.forecast, "choice": chooses}
         asked |= {"overbook": self.overbooking.overbook} if "overbook" in options else {}
         found = model.recommend(world, asked)
         return found and found.under(options)

@@ -29,8 +29,8 @@ demand:                           # without sd, a stream is Poisson
   # - {segment: leisure, mean: 30, choices: {AB-M: 5, AB-Y: 1}, no_purchase: 2}
 
 policies:                         # `yieldsim list` shows the models and their options
+  - {name: today, model: emsr-b, solves: 20}   # common practice, and the baseline
+  - auto                          # the best policy that we know for this scenario
   - fcfs
-  - {name: nested, model: dlp, control: nested}
-  - dlp:bid-price,solves=20
 
 simulation: {replications: 10000, seed: 1, targets: [22000]}

@@ -1,6 +1,7 @@
 """Seeded worlds in which every feature may meet every other, at ordinary and at extreme values."""
 
 import numpy as np
+import pytest
 
 CURVES = {
     "early": {"beta": [6, 3]},
@@ -9,6 +10,12 @@ CURVES = {
     "first-half": {"booked_by": {100: 0, 50: 1}},
     "last-fifth": {"booked_by": {100: 0, 20: 0, 0: 1}},
 }
+
+
+def seeds(few, many):
+    """The first few are always tested, and the rest by `make test-long`."""
+    rest = (pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(few, many))
+    return [*range(few), *rest]
 
 
 def mixed_airline(seed, legs=(1, 6), seats=(10, 200), **fixed):

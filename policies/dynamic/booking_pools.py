@@ -15,7 +15,7 @@ from scenarios.arrays import Floats, Ints, floats
 
 class Pools(NamedTuple):
     leaving: Floats  # (steps, axes) the hazard of cancelling; no columns if nobody does
-    joining: Floats  # (steps, or 1 if all are alike; products) the chance that a sale joins its pool
+    joining: Floats  # (steps or 1, products) the chance that a sale joins its pool
 
     @classmethod
     def of(cls, attrition: Attrition, grid: TimeGrid, counts: Ints) -> Self:

@@ -119,12 +119,14 @@ class IndependentDemand(LegDemand):
             room, cost, variance = self._other_legs(kinds, rounds)
             shares *= room
             fares, blur = self._fares - cost, np.sqrt(3 * variance)
-        columns = (self._uses, grid.pattern[self._streams])
         return LegOffers(
             ints(first_step),
             starts(np.tile(np.diff(self._first), len(first_step))),
-            *(ints(np.tile(each, len(first_step))) for each in columns),
-            *(floats(each.ravel()) for each in (shares, fares, blur)),
+            ints(np.tile(self._uses, len(first_step))),
+            ints(np.tile(grid.pattern[self._streams], len(first_step))),
+            floats(shares.ravel()),
+            floats(fares.ravel()),
+            floats(blur.ravel()),
             ints(np.tile(self._seats, len(first_step))),
             grid.patterns[now if len(grid.patterns) > 1 else 0 :],
         )

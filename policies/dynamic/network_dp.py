@@ -94,7 +94,9 @@ class NetworkProgram:
         tables, worth = np.zeros((kept, states.size)), np.zeros((3, states.size))
         worth[0] = 0 if self._in_order else states.final_worth
         charges = self.charges[-len(requests) :]
-        sales = Sales(floats(attrition.net_fares), states.offsets, states.fits, charges[0], joining[0])
+        sales = Sales(
+            floats(attrition.net_fares), states.offsets, states.fits, charges[0], joining[0]
+        )
         if not self.choice:
             _solve(steps, sales, charges, worth, tables)
             return tables

@@ -11,7 +11,7 @@ import numpy as np
 
 from policies.attrition.lasting import Attrition
 from policies.forecasting.time_grid import most_requests
-from scenarios.arrays import Flags, Floats, Ints, ints
+from scenarios.arrays import Flags, Floats, Ints, floats, ints
 from sim.compiled import kernel
 
 _FORBIDDEN = 1e6  # times the dearest fare: the cost of a denial that has no stated cost
@@ -99,7 +99,7 @@ class NetworkStates:
             room = np.ones(self.shape, np.bool_)
             for held, size, taken in zip(axes, self.shape, self.counts[:, product], strict=True):
                 room &= held + taken < size
-            for leg, taken in () if self.attrition.overbooks else network.route(product):
+            for leg, taken in () if self.attrition.overbooks else network.route(int(product)):
                 room &= self._load(leg) + taken <= network.capacity[leg]
             fits[product] = room
         return fits.reshape(len(fits), self.size)
@@ -125,10 +125,10 @@ class NetworkStates:
         network, charges = self.attrition.network, np.zeros(self.fits.shape)
         for product in self.wanted:
             full = np.zeros(self.shape, np.bool_)
-            for leg, seats in network.route(product):
+            for leg, seats in network.route(int(product)):
                 full |= self._load(leg) + seats > network.capacity[leg]
             cost = self.attrition.lasts[product] * self._denied_costs[product]
-            charges[product] = cost * self._after_no_shows(full * 1.0)
+            charges[product] = cost * self._after_no_shows(floats(full))
         return charges
 
     @property

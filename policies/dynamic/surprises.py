@@ -74,9 +74,12 @@ def surprises(grid: TimeGrid, forecast: Forecast, exposures: Exposures, learns: 
     now = grid.window(forecast.time, forecast.time).start
     looks = ints(np.unique(np.linspace(0, grid.steps - now, _LOOKS + 1).round()))
     left = grid.shares_left[now + looks]
+    own, shared, sensitivity = forecast.uncertainty()
     rates = _Rates(
         floats(forecast.stream_mean),
-        *map(floats, forecast.uncertainty()),
+        floats(own),
+        floats(shared),
+        floats(sensitivity),
         ints(demand.shock % (len(demand.shock_variance) + 1)),
         grid.pattern,
         floats(left / np.maximum(left[0], 1e-300)),
@@ -91,8 +94,10 @@ def surprises(grid: TimeGrid, forecast: Forecast, exposures: Exposures, learns: 
     )
     found = Surprises(
         np.zeros((departures, legs + 1), np.int64),
-        *np.empty((2, departures, count * _MOST_SURPRISES), np.int64),
-        *np.zeros((2, departures, count)),
+        np.empty((departures, count * _MOST_SURPRISES), np.int64),
+        np.empty((departures, count * _MOST_SURPRISES), np.int64),
+        np.zeros((departures, count)),
+        np.zeros((departures, count)),
         exposures,
     )
     _schedule(rates, looks, found, scratch)

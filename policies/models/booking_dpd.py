@@ -41,13 +41,14 @@ class Settled(NamedTuple):
 
 
 class BookingDecomposition(BlockModel):
-    own_attrition = by_booking = True
+    step: float | None = None
+    overbooks: bool = False
+    samples: int = 0  # of demand, over which the duals are averaged
     rounds: int | None = None  # by default none, unless a leg is too small for the LP's prices
-    keeps_tables = False  # later solves read the opening's tables under the revised forecast
+    keeps_tables: bool = False  # later solves read the opening's tables under the revised forecast
+    own_attrition: bool = True
 
-    def __init__(self, step: float | None, overbooks: bool, samples: int) -> None:
-        """With `samples`, the duals are averaged over so many draws of demand."""
-        self.step, self.overbooks, self.samples = step, overbooks, samples
+    by_booking = True
 
     def controls(self) -> tuple[str, ...]:
         return ("bid-price",)
@@ -189,8 +190,8 @@ class BookingDecomposition(BlockModel):
         for done in range(max(self._rounds, remixes)):
             tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
             left = programs.places_left(now, situation.seats_left, situation.booked)
-            _, revenue, *found = outlook = programs.follow(problem, tables, left)
-            likely = LikelyPrices(programs.layout.first_place, *found, kinds.dearest)
+            _, revenue, chances, charged = outlook = programs.follow(problem, tables, left)
+            likely = LikelyPrices(programs.layout.first_place, chances, charged, kinds.dearest)
             if done < self._rounds:
                 charges = Charges(likely.mean(), charges.weights, [*(charges.rounds or ()), likely])
             if remixes:

@@ -33,11 +33,9 @@ _SETTLED = 6.0  # SDs from the target
 
 
 class BookingTarget(BookingDecomposition):
-    keeps_tables = True
-
-    def __init__(self, target: float, penalty: float | None, overbooks: bool) -> None:
-        super().__init__(None, overbooks, samples=0)
-        self.target, self.penalty = target, penalty
+    target: float
+    penalty: float | None
+    keeps_tables: bool = True
 
     def check(self, world: World) -> None:
         setting = Sizes(world, self.overbooks, self.knows_choice).affordable()

@@ -52,10 +52,14 @@ class Decomposition(LegModel):
         if not (to.choice or attrition or self.tables == "once"):
             return self
         form = ChoiceDecomposition if to.choice else BookingDecomposition
-        model = form(self.step, to.overbooks, samples)
-        model.own_attrition, model.rounds = not to.virtual, self.rounds
-        model.keeps_tables = self.tables == "once"
-        return model
+        return form(
+            step=self.step,
+            overbooks=to.overbooks,
+            samples=samples,
+            rounds=self.rounds,
+            keeps_tables=self.tables == "once",
+            own_attrition=not to.virtual,
+        )
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)

@@ -61,16 +61,20 @@ class ExactDP(BlockModel):
             tables = np.array([program.solve(each, len(window) + 1) for each in situations])
         else:
             tables = self._tables[None, window.start : window.stop + 1]
+        charges, joining = (
+            each[window.start if len(each) > 1 else 0 :]
+            for each in (program.charges, program.pools.joining)
+        )
+        seat_offsets, seat_room = states.seat_steps
         rule = NetworkValues(
             floats(program.attrition.net_fares),
             program.grid.edges[window.start + 1 : window.stop],
             states.offsets,
             states.fits,
-            *states.seat_steps,
-            *(
-                each[window.start if len(each) > 1 else 0 :]
-                for each in (program.charges, program.pools.joining)
-            ),
+            seat_offsets,
+            seat_room,
+            charges,
+            joining,
             tables,
         )
         rows = np.arange(len(situations)) % len(tables)

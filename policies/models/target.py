@@ -62,7 +62,7 @@ class RevenueTarget(BlockModel):
         if to.virtual or to.learns or not (to.cancellations or to.overbooks or to.choice):
             return self
         form = ChoiceTarget if to.choice else BookingTarget
-        return form(self.target, self.penalty, to.overbooks)
+        return form(target=self.target, penalty=self.penalty, overbooks=to.overbooks)
 
     def default_epochs(self, world: World) -> list[float]:
         return even_times(world, _SOLVES)

@@ -4,7 +4,7 @@ Bid prices give a rough figure for the revenue to come. A rehearsal shows its bi
 about it, with all the cancellations, no-shows and denials that the policy will meet.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
@@ -21,6 +21,7 @@ from sim.batch import run_batch
 from sim.paths import Sampler
 from sim.protocol import Decision, Observation
 from sim.settlement import settle
+from sim.watching import Watch
 
 _EPOCHS = 24
 _REQUESTS, _FEWEST, _MOST = 2e6, 30, 2000  # in all the departures, and how many those may be
@@ -74,7 +75,9 @@ class _Imagined:
     """The seller, as the engine's idea of a policy."""
 
     name, compiled, burn_in, bytes_per_departure = "rehearsal", True, 0, 0
-    target = watch = None
+    target: float | None = None
+    watch: Watch | None = None
+    epochs: Sequence[float]
 
     def __init__(self, world: World, seller: Seller) -> None:
         self.world, self.seller, self.epochs = world, seller, even_times(world, _EPOCHS)

@@ -64,6 +64,12 @@ class BookingValues(NamedTuple):
         )
         return np.where(moment.seats_left > 0, prices[0], np.nan)
 
+    def seat_fare(self, product: int, moment: Moment) -> float:
+        """The fare to set against `bid_prices`. It exceeds them by the sale's gain, a passenger."""
+        gain = self.fares[product] - self.cost(product, moment)
+        prices = moment.network.cost(np.nan_to_num(self.bid_prices(moment)))
+        return float(prices[product] + gain / max(self.flies[product], 1e-9))
+
     def price_curve(self, leg: int, moment: Moment) -> Floats:
         """If the bookings held are the mix that the leg expects."""
         held = self.layout.limits[leg] - moment.seats_left[leg]

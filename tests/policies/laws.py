@@ -25,6 +25,9 @@ OPTIONS = {
     "spc": ",rounds=4,samples=10,step=0.5",
 }
 EVERY_MODEL = [name + OPTIONS.get(name, "") for name in MODELS]
+# These draw no samples, and their plans seldom tie.
+UNTIED = ["fcfs", "dlp", "emr", "emsr-a", "emsr-b", "protect", "davn", "probp", "fdd", "cdlp"]
+UNTIED += ["dpd", "exact-dp", "auto"]
 OVERBOOKERS = ["auto", "dpd", "exact-dp", "dlp", "fdd", "rlp", "cdlp", "choice-rlp", "spc"]
 WAYS = ["model", "naive", "economic", "joint", "service,max_denied=20"]
 
@@ -102,7 +105,6 @@ def idle_parts_change_nothing(scenario, policies, rng):
 
 
 def order_changes_nothing(scenario, policies, rng):
-    """For the models whose plans have no ties to settle and no samples to draw."""
     moved, named = reordered(scenario, rng), renamed(scenario, rng)
     for policy in policies:
         if (run := outcome(scenario, policy, 6)[0]) is not None:

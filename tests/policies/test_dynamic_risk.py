@@ -134,3 +134,17 @@ def test_targets_own_schedule_follows_the_demand():
     epochs = np.array(policy_of("target", world_of("three-leg")).epochs)
     assert epochs[0] == 0
     assert (epochs > 100).sum() > 2 * (epochs < 75).sum()
+
+
+def test_the_target_policy_counts_refunds_in_the_risk_that_it_guards():
+    scenario = one_leg(30, [300, 150], [{"mean": 22, "sd": 12, "curve": "late"}, 60])
+    scenario["curves"] = {"late": {"booked_by": {100: 0, 20: 0, 0: 1}}}
+    for product in scenario["products"]:
+        product.update(cancel=1 / 3, refund=1)
+    neutral = yieldsim.run(scenario, "auto", replications=1000).revenue["auto"]
+    target = np.quantile(neutral, 0.15).round() + 0.5
+    (guarded,) = yieldsim.run(
+        scenario, f"target,target={target}", replications=1000
+    ).revenue.values()
+    fewer = (neutral < target) * 1.0 - (guarded < target)
+    assert fewer.mean() > 3 * fewer.std() / np.sqrt(1000)

@@ -208,7 +208,7 @@ def test_overbooking_is_refused_before_the_run_with_what_to_add(policy, cause):
         yieldsim.run(scenario, policy)
 
 
-@pytest.mark.parametrize("policy", ["emr", "dlp:nested", "dpd,rounds=2"])
+@pytest.mark.parametrize("policy", ["emr", "dlp:nested", "dpd,pairs=true"])
 def test_a_model_that_cannot_overbook_by_itself_is_refused(cli, policy):
     assert "overbook=" in cli("check", "no-shows", "-p", f"{policy},overbook=model", status=2)
 

@@ -71,7 +71,7 @@ def test_known_bases_give_what_a_fresh_solve_gives(seed, scale):
 
 
 def test_a_degenerate_price_is_the_worth_of_one_more_seat():
-    lp = NetworkLP(world_of(one_leg(5, [100, 40], [])).network)
+    lp = NetworkLP(world_of(one_leg(5, [100, 40], [5, 3])).network)
     assert lp.solve_all(np.array([5]), np.array([[5, 3], [5, 0], [6, 3]])).bid_prices.tolist() == [
         [40],
         [0],
