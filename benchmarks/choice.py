@@ -12,7 +12,6 @@ import yieldsim
 from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
 
-RECOMMENDED = "dpd,rounds=3,solves=3"
 PAPERS = {
     "RLP": "choice-rlp",
     "CDLP": "cdlp",
@@ -30,7 +29,7 @@ def parallel_flights(leaving: tuple[int, ...], seats: tuple[int, ...]) -> yields
 
 
 def parallel() -> Section:
-    lines, policies = [], ["exact-dp", "dpd,ignore=choice", "cdlp", "dpd", RECOMMENDED]
+    lines, policies = [], ["exact-dp", "dpd,ignore=choice", "cdlp", "dpd", "dpd,rounds=3", "auto"]
     for case, checked in reference.PARALLEL_FLIGHTS.items():
         scenario = parallel_flights(*case)
         bounds = yieldsim.bounds(scenario, "cdlp,exact").bounds.values()

@@ -10,15 +10,13 @@ import yieldsim
 from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
 
-RECOMMENDED = "dpd,rounds=8,pairs=true"
-
 
 def instances() -> Section:
     lines, shares = [], []
     for row in reference.rows("topaloglu"):
         scenario = reference.instance(row["instance"])
         ours = yieldsim.bounds(scenario, "dlp,alp,lagrangian")
-        run = yieldsim.run(scenario, ["lagrangian", "dpd", RECOMMENDED], replications=100_000)
+        run = yieldsim.run(scenario, ["lagrangian", "dpd", "auto"], replications=100_000)
         bound = ours["lagrangian"].value
         earned = [revenue.mean() for revenue in run.revenue.values()]
         revenues = [float(row["published_lagrangian_revenue"]), *earned]
@@ -34,12 +32,12 @@ def instances() -> Section:
     bounds = [
         f"{name} bound{whose}" for name in ("DLP", "ALP", "LR") for whose in (", published", "")
     ]
-    headings = ["instance", *bounds, "best published", "`lagrangian`", "`dpd`", "recommended"]
+    headings = ["instance", *bounds, "best published", "`lagrangian`", "`dpd`", "`auto`"]
     return Section("results.md", "instances", markdown_table(headings, lines))
 
 
 def optimum() -> Section:
-    lines, policies = [], ["exact-dp", "dpd", "dpd,rounds=8", RECOMMENDED]
+    lines, policies = [], ["exact-dp", "dpd", "dpd,rounds=8", "dpd,rounds=8,pairs=true"]
     for spokes, periods, tightness in ((2, 100, 1.2), (2, 100, 1.6), (3, 50, 1.2), (3, 50, 1.6)):
         hub = yieldsim.generate("one-hub", spokes=spokes, periods=periods, tightness=tightness)
         run = yieldsim.run(hub, policies, replications=100_000)
@@ -57,8 +55,8 @@ def which_policy() -> Section:
         "rm_200_4_1.6_4.0": (reference.instance("rm_200_4_1.6_4.0"), "lagrangian"),
     }
     policies = ["fcfs", "emsr-b", "emsr-b,solves=20", "davn,solves=20", "probp,solves=20"]
-    policies += ["dlp,solves=20", "fdd,solves=20", "alp", "lagrangian", "dpd", RECOMMENDED]
-    lines = {policy: [f"`{policy}`"] for policy in (*policies, "dpd,solves=20")}
+    policies += ["dlp,solves=20", "fdd,solves=20", "alp", "lagrangian", "dpd", "dpd,solves=20"]
+    lines = {policy: [f"`{policy}`"] for policy in (*policies, "auto")}
     headings = ["policy"]
     for name, (scenario, kind) in cases.items():
         bound = yieldsim.bounds(scenario, kind, replications=3000)[kind].value

@@ -69,7 +69,7 @@ def test_it_takes_the_options_of_any_policy(options):
     assert np.array_equal(*run.revenue.values())
 
 
-@pytest.mark.parametrize(("seats", "mean"), [(0, 5), (10**6, 5), (5, 0), (30_000, 40_000)])
+@pytest.mark.parametrize(("seats", "mean"), [(0, 5), (10**6, 5), (5, 0), (10**5, 2 * 10**5)])
 def test_it_works_at_the_extremes(seats, mean):
     scenario = one_leg(seats, [200, 100], [mean / 2, mean / 2], cancel=0.2, refund=1)
     run = yieldsim.run(scenario, ["auto", "fcfs"], replications=2, workers=1)

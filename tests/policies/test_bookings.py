@@ -11,7 +11,7 @@ import yieldsim
 from sim.rules.denial_risk import MOST_EXACT, Gate, denial_cost
 from tests.mixed_worlds import mixed_airline
 from tests.policies.laws import EVERY_MODEL, outcome
-from tests.worlds import assert_mean, assert_one_answer, one_leg, world_of
+from tests.worlds import assert_mean, assert_one_answer, one_leg, policy_of, world_of
 
 CASES = Path(__file__).with_name("cases")
 
@@ -90,10 +90,6 @@ def test_the_engines_agree_in_mixed_worlds(seed):
 def test_solving_by_demand_puts_the_solves_where_the_requests_come():
     scenario = one_leg(5, [100], [{"mean": 10, "curve": "late"}])
     scenario["curves"] = {"late": {"booked_by": {100: 0, 20: 0, 0: 1}}}
-    by_time, by_demand = (
-        yieldsim.trace(scenario, f"dlp,solves=4,spacing={each}").events
-        for each in ("time", "demand")
-    )
-    solves = [each[each["event"] == "solve"]["time"].tolist() for each in (by_time, by_demand)]
-    assert solves[0] == [0, 25, 50, 75]
-    assert min(solves[1][1:]) > 60
+    world = world_of(scenario)
+    assert policy_of("dlp,solves=4", world).epochs == [0, 25, 50, 75]
+    assert min(policy_of("dlp,solves=4,spacing=demand", world).epochs[1:]) > 60

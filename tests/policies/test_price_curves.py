@@ -41,6 +41,6 @@ def test_every_leg_has_them_to_departure_in_mixed_worlds(seed, policy):
 
 def test_solve_writes_them_and_a_static_policy_has_none(cli):
     cli("solve", "three-leg", "-p", "dpd", "--out", "dpd.csv")
-    found = pd.read_csv("dpd.csv").query("kind == 'price'")
+    found = pd.read_csv("dpd.csv", low_memory=False).query("kind == 'price'")
     assert found.groupby("id")["seats_left"].max().tolist() == [200] * 3
     assert prices("three-leg", "dlp").empty
