@@ -12,7 +12,7 @@ import numpy as np
 import yieldsim
 from analysis.comparison import paired
 from benchmarks.documents import Section, markdown_table, publish
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, floats
 from tests.mixed_worlds import mixed_airline, tiny_world
 from tests.optimum import optimum
 
@@ -94,7 +94,7 @@ def refunds() -> Section:
         target = round(np.quantile(neutral, 0.1), -2)
         run = yieldsim.run(scenario, f"target,target={target}", replications=6000)
         (guarded,) = run.revenue.values()
-        short = [(each < target) * 1.0 for each in (guarded, neutral)]
+        short = [floats(each < target) for each in (guarded, neutral)]
         risk = paired(*short)
         lines.append(
             [

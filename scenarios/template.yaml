@@ -33,4 +33,4 @@ policies:                         # `yieldsim list` shows the models and their o
   - auto                          # the best policy that we know for this scenario
   - fcfs
 
-simulation: {replications: 10000, seed: 1, targets: [22000]}
+simulation: {replications: 2000, seed: 1, targets: [22000]}
