@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis import comparison, verdicts
-from analysis.export import write_table
-from analysis.folder import FolderWriter, read_folder, read_scenario
-from analysis.frontier import choose_risk
-from analysis.manifest import Manifest
-from analysis.measures import LEVEL, describe_revenue, number_key
-from scenarios.arrays import Floats, floats
-from scenarios.errors import count
-from scenarios.schema import Scenario
-from sim.outcomes import Outcomes
+from yieldsim.analysis.reporting import verdicts
+from yieldsim.analysis.statistics import comparison
+from yieldsim.analysis.statistics.frontier import choose_risk
+from yieldsim.analysis.statistics.measures import LEVEL, describe_revenue, number_key
+from yieldsim.analysis.storage.export import write_table
+from yieldsim.analysis.storage.folder import FolderWriter, read_folder, read_scenario
+from yieldsim.analysis.storage.manifest import Manifest
+from yieldsim.scenarios.arrays import Floats, floats
+from yieldsim.scenarios.errors import count
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.sim.runs.outcomes import Outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +105,7 @@ class Run:
         self, file: str | PathLike[str], baseline: str | None = None, level: float = LEVEL
     ) -> None:
         """Write one HTML file that needs nothing else to be read."""
-        from analysis.report import Findings, write_report
+        from yieldsim.analysis.reporting.report import Findings, write_report
 
         pairs = [pair.to_dict() for pair in self.compare(baseline, level)]
         figures = self.figures(baseline, level=level)
@@ -115,11 +116,11 @@ class Run:
         self, baseline: str | None = None, risk: str | None = None, level: float = LEVEL
     ) -> dict[str, Figure]:
         """The standard Matplotlib figures, by name."""
-        from analysis.plots.denials import denials
-        from analysis.plots.differences import differences
-        from analysis.plots.frontier import frontier
-        from analysis.plots.loads import load_factors
-        from analysis.plots.revenue import distributions, shortfall
+        from yieldsim.analysis.plots.denials import denials
+        from yieldsim.analysis.plots.differences import differences
+        from yieldsim.analysis.plots.frontier import frontier
+        from yieldsim.analysis.plots.loads import load_factors
+        from yieldsim.analysis.plots.revenue import distributions, shortfall
 
         about = f"{self.manifest.scenario}, {count(self.replications, 'departure')}."
         summaries = self.describe(level)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from analysis.comparison import paired
-from analysis.frontier import choose_risk, dominated
-from analysis.measures import LEVEL
-from analysis.run import Run
-from scenarios.errors import count
+from yieldsim.analysis.run import Run
+from yieldsim.analysis.statistics.comparison import paired
+from yieldsim.analysis.statistics.frontier import choose_risk, dominated
+from yieldsim.analysis.statistics.measures import LEVEL
+from yieldsim.scenarios.errors import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,8 +74,8 @@ class Sweep:
 
     def figures(self, risk: str | None = None, level: float = LEVEL) -> dict[str, Figure]:
         """Mean and risk against the first thing varied, and the frontier."""
-        from analysis.plots.frontier import frontier
-        from analysis.plots.trends import trends
+        from yieldsim.analysis.plots.frontier import frontier
+        from yieldsim.analysis.plots.trends import trends
 
         rows, measure = self.describe(risk, level), choose_risk(risk, self.targets, level)
         first = self.runs[0]

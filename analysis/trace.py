@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from analysis.export import TABLE_KINDS, write_table
-from analysis.files import kind_of
-from analysis.plots import FIGURE_KINDS
-from scenarios.world import World
+from yieldsim.analysis.plots import FIGURE_KINDS
+from yieldsim.analysis.storage.export import TABLE_KINDS, write_table
+from yieldsim.analysis.storage.files import kind_of
+from yieldsim.scenarios.world import World
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sim.event import Record
+    from yieldsim.sim.engines.event import Record
 
 
 class Trace:
@@ -33,7 +33,7 @@ class Trace:
 
     def figure(self, palette: Sequence[str] = ()) -> Figure:
         """Bookings and bid prices over time. `palette` lists policies in the order of colours."""
-        from analysis.plots.departure import departure
+        from yieldsim.analysis.plots.departure import departure
 
         return departure(self.world, self.events, self.replication, palette or self.policies)
 
@@ -43,7 +43,7 @@ class Trace:
         if kind_of(path, TABLE_KINDS + FIGURE_KINDS) in TABLE_KINDS:
             write_table(self.events, path)
         else:
-            from analysis.plots.style import save
+            from yieldsim.analysis.plots.style import save
 
             save(self.figure(), path)
 

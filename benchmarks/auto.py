@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import yieldsim
-from analysis.comparison import paired
 from benchmarks.documents import Section, markdown_table, publish
-from scenarios.arrays import Floats, floats
 from tests.mixed_worlds import mixed_airline, tiny_world
 from tests.optimum import optimum
+from yieldsim.analysis.statistics.comparison import paired
+from yieldsim.scenarios.arrays import Floats, floats
 
 PRACTICE = "emsr-b,solves=20"
 BY_CAPACITY = [PRACTICE, f"{PRACTICE},buy_down=true", "davn,solves=20", "probp,solves=10"]

@@ -9,7 +9,7 @@ from statistics import fmean
 import yieldsim
 from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
-from scenarios.loader import Source
+from yieldsim.scenarios.loader import Source
 
 DPD = "dpd,overbook=model"
 SUMMARIES = ("mean", "max", "min")

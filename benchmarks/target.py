@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 import yieldsim
-from analysis.comparison import Difference, paired
 from benchmarks.documents import Section, markdown_table, publish
 from benchmarks.networks import best_expected, line_network, tiny_network
-from scenarios.loader import Source
+from yieldsim.analysis.statistics.comparison import Difference, paired
+from yieldsim.scenarios.loader import Source
 
 BASELINE = "dlp:bid-price,solves=20"
 SEEDS = range(100, 120)  # of the random networks; none was used to choose the policy's constants

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable
 
-from policies import registry
-from policies.controls import CONTROLS, RuleMaker
-from policies.model import Model
-from policies.options import Configurable, UnknownOptionError, configure, declared
-from policies.overbooking import Overbooking
-from policies.plan import Plan
-from policies.schedule import Schedule
-from scenarios.errors import InputError, unknown
-from scenarios.policy_spec import PolicySpec
-from scenarios.world import World
+from yieldsim.policies import registry
+from yieldsim.policies.controls import CONTROLS, RuleMaker
+from yieldsim.policies.model import Model
+from yieldsim.policies.options import Configurable, UnknownOptionError, configure, declared
+from yieldsim.policies.overbooking.ways import Overbooking
+from yieldsim.policies.plan import Plan
+from yieldsim.policies.schedule import Schedule
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.world import World
 
 
 def choose_control(

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from policies.policy import Policy
-from policies.registry import is_built_in
-from scenarios.arrays import Floats
-from sim.job import Job
+from yieldsim.policies.policy import Policy
+from yieldsim.policies.registry import is_built_in
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.sim.runs.job import Job
 
 _TRIAL_REQUESTS = 2e6  # in all its departures
 _FEWEST_DEPARTURES = 12

@@ -7,24 +7,24 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from policies.failures import failure
-from policies.forecasting.situation import Situations
-from policies.forecasting.time_grid import FINE_STEP, TimeGrid
-from policies.linear.rounding import whole_seats
-from policies.model import Model
-from policies.options import Configurable
-from policies.plan import Plan
-from policies.ranking import Rank, ranks
-from scenarios.arrays import Floats, Ints, floats
-from scenarios.errors import InputError
-from scenarios.network import Network
-from scenarios.world import World
-from sim.rules.assortment import Shelf
-from sim.rules.booking_values import BookingValues
-from sim.rules.limits import LegNests, Nests, Partitions
-from sim.rules.offer_sets import OfferSets, Rates
-from sim.rules.protocol import Moment, Rule, moving_prices
-from sim.rules.thresholds import Thresholds
+from yieldsim.policies.failures import failure
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from yieldsim.policies.linear.rounding import whole_seats
+from yieldsim.policies.model import Model
+from yieldsim.policies.options import Configurable
+from yieldsim.policies.plan import Plan
+from yieldsim.policies.ranking import Rank, ranks
+from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.rules.assortment import Shelf
+from yieldsim.sim.rules.booking_values import BookingValues
+from yieldsim.sim.rules.limits import LegNests, Nests, Partitions
+from yieldsim.sim.rules.offer_sets import OfferSets, Rates
+from yieldsim.sim.rules.protocol import Moment, Rule, moving_prices
+from yieldsim.sim.rules.thresholds import Thresholds
 
 
 class RuleMaker(Configurable, ABC):

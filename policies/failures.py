@@ -4,14 +4,12 @@ import sysconfig
 import traceback
 from pathlib import Path
 
-from policies.linear.solver import SolveError
-from scenarios.world import World
-from sim.protocol import PolicyError
+from yieldsim.policies.linear.solver import SolveError
+from yieldsim.scenarios.world import World
+from yieldsim.sim.protocol import PolicyError
 
-_LIBRARIES = (
-    *(Path(__file__).parent.with_name(name) for name in ("policies", "sim", "scenarios")),
-    *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")),
-)
+_LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")]
+_LIBRARIES.append(Path(__file__).parents[1])
 
 
 def failure(policy: str, world: World, time: float, error: Exception) -> PolicyError:

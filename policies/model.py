@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.forecasting.situation import Situation, Situations
-from policies.linear.network_lp import network_lp
-from policies.options import Configurable
-from policies.plan import Plan
-from policies.recommendation import Recommendation
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
-from scenarios.world import World
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.options import Configurable
+from yieldsim.policies.plan import Plan
+from yieldsim.policies.recommendation import Recommendation
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.network import Network
 
 
 class Circumstances(NamedTuple):

@@ -6,9 +6,9 @@ import typing
 from collections.abc import Mapping
 from typing import Any, dataclass_transform
 
-from policies.failures import describe_error
-from scenarios.errors import InputError
-from scenarios.fields import convert
+from yieldsim.policies.failures import describe_error
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import convert
 
 
 class UnknownOptionError(InputError):

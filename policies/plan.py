@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from scenarios.errors import unknown
-from scenarios.network import Network
+from yieldsim.scenarios.errors import unknown
+from yieldsim.scenarios.world.network import Network
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,30 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from policies import registry
-from policies.assembly import choose_control, refuse_unknown_options
-from policies.attrition.boarding import least_cost_denial
-from policies.chain import Chain
-from policies.controls import Control
-from policies.failures import failure
-from policies.forecasting.belief import believed, by_product, learnable
-from policies.forecasting.evidence import Evidence, Memory, watch_for
-from policies.forecasting.history import history_bytes
-from policies.forecasting.situation import Situations
-from policies.model import Circumstances, Model
-from policies.options import UnknownOptionError, configure, declared
-from policies.overbooking import Overbooking
-from policies.plan import Plan
-from policies.recommendation import Recommendation
-from policies.schedule import Schedule
-from policies.virtual_stance import stance_for
-from scenarios.arrays import Ints
-from scenarios.errors import InputError
-from scenarios.policy_spec import PolicySpec, plugin_file
-from scenarios.world import World
-from sim.inventory import open_inventory
-from sim.protocol import Decision, Observation, observe
-from sim.watching import Watch
+from yieldsim.policies import registry
+from yieldsim.policies.assembly import choose_control, refuse_unknown_options
+from yieldsim.policies.attrition.boarding import least_cost_denial
+from yieldsim.policies.controls import Control
+from yieldsim.policies.failures import failure
+from yieldsim.policies.forecasting.belief import believed, by_product, learnable
+from yieldsim.policies.forecasting.forecasters import Evidence, Memory, watch_for
+from yieldsim.policies.forecasting.history import history_bytes
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.model import Circumstances, Model
+from yieldsim.policies.options import UnknownOptionError, configure, declared
+from yieldsim.policies.overbooking.virtual_views import stance_for
+from yieldsim.policies.overbooking.ways import Overbooking
+from yieldsim.policies.plan import Plan
+from yieldsim.policies.recommendation import Recommendation
+from yieldsim.policies.schedule import Schedule
+from yieldsim.policies.trial import Chain
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
+from yieldsim.scenarios.world import World
+from yieldsim.sim.inventory import open_inventory
+from yieldsim.sim.inventory.availability import Watch
+from yieldsim.sim.protocol import Decision, Observation, observe
 
 
 class Policy:

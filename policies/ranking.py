@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from policies.forecasting.situation import Situations
-from policies.linear.network_lp import network_lp
-from policies.linear.solver import cost_scale
-from policies.model import Model
-from policies.plan import Plan
-from policies.protection.demand_weights import top_fare
-from scenarios.arrays import Floats, Ints
-from scenarios.world import World
+from yieldsim.policies.forecasting.demand_weights import top_fare
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.linear.solver import cost_scale
+from yieldsim.policies.model import Model
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
 
 Rank = Literal["dlp", "own", "shadow", "fare", "class"]
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
-from policies.controls import CONTROLS, RuleMaker
-from policies.failures import describe_error
-from policies.model import Model
-from policies.options import declared
-from scenarios.errors import InputError, unknown
-from scenarios.policy_spec import PolicySpec, plugin_file
+from yieldsim.policies.controls import CONTROLS, RuleMaker
+from yieldsim.policies.failures import describe_error
+from yieldsim.policies.model import Model
+from yieldsim.policies.options import declared
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -23,31 +23,31 @@ Kind = Literal["model", "control"]
 MODELS = {
     "auto": "auto:Automatic",
     "fcfs": "fcfs:FirstComeFirstServed",
-    "dlp": "dlp:DeterministicLP",
-    "emr": "slp:ExpectedMarginalRevenue",
-    "slp": "slp:StochasticLP",
-    "rlp": "rlp:RandomisedLP",
-    "emsr-a": "emsr:EmsrA",
-    "emsr-b": "emsr:EmsrB",
-    "protect": "emsr:OptimalProtection",
-    "davn": "emsr:VirtualNesting",
-    "probp": "probp:ProbabilisticBidPrices",
-    "alp": "alp:ApproximateLP",
-    "dpd": "dpd:Decomposition",
-    "lagrangian": "lagrangian:Lagrangian",
-    "fdd": "fdd:FiniteDifferences",
-    "exact-dp": "exact_dp:ExactDP",
-    "spc": "spc:SeparablePenalties",
-    "cdlp": "cdlp:ChoiceBasedLP",
-    "choice-rlp": "choice_rlp:ChoiceRandomisedLP",
-    "slp-rm": "slp_rm:RiskThenMean",
-    "pmp-rc": "slp_rm:RiskConstrained",
-    "rrs": "rrs:RandomisedRiskSensitive",
-    "emvlp": "emvlp:MeanVarianceLP",
-    "cvlp": "emvlp:ConstrainedVarianceLP",
-    "cvar": "cvar:MeanCVaR",
-    "utility-dp": "utility_dp:UtilityDP",
-    "target": "target:RevenueTarget",
+    "dlp": "lp.dlp:DeterministicLP",
+    "emr": "lp.slp:ExpectedMarginalRevenue",
+    "slp": "lp.slp:StochasticLP",
+    "rlp": "lp.rlp:RandomisedLP",
+    "emsr-a": "emsr.protection:EmsrA",
+    "emsr-b": "emsr.protection:EmsrB",
+    "protect": "emsr.protection:OptimalProtection",
+    "davn": "emsr.protection:VirtualNesting",
+    "probp": "emsr.probp:ProbabilisticBidPrices",
+    "alp": "dynamic.alp:ApproximateLP",
+    "dpd": "dpd.by_seat:Decomposition",
+    "lagrangian": "dynamic.lagrangian:Lagrangian",
+    "fdd": "lp.fdd:FiniteDifferences",
+    "exact-dp": "dynamic.exact_dp:ExactDP",
+    "spc": "dynamic.spc:SeparablePenalties",
+    "cdlp": "choice.cdlp:ChoiceBasedLP",
+    "choice-rlp": "choice.choice_rlp:ChoiceRandomisedLP",
+    "slp-rm": "risk.slp_rm:RiskThenMean",
+    "pmp-rc": "risk.slp_rm:RiskConstrained",
+    "rrs": "risk.rrs:RandomisedRiskSensitive",
+    "emvlp": "risk.emvlp:MeanVarianceLP",
+    "cvlp": "risk.emvlp:ConstrainedVarianceLP",
+    "cvar": "risk.cvar:MeanCVaR",
+    "utility-dp": "risk.utility_dp:UtilityDP",
+    "target": "risk.target:RevenueTarget",
 }
 SHIPPED: dict[str, bytes] = {}  # on a remote worker, the text of users' files by their paths
 
@@ -101,7 +101,7 @@ def require_file(kind: Kind, file: str) -> Path:
 def _look_up(kind: Kind, name: str) -> object:
     if kind == "model" and name in MODELS:
         module, _, attribute = MODELS[name].partition(":")
-        return getattr(import_module(f"policies.models.{module}"), attribute)
+        return getattr(import_module(f"yieldsim.policies.models.{module}"), attribute)
     if kind == "control" and name in CONTROLS:
         return CONTROLS[name]
     if plugin := plugin_file(name):

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from policies.forecasting.time_grid import even_times
-from policies.options import Configurable, UnknownOptionError
-from scenarios.errors import InputError
-from scenarios.fields import Count, Index, Number, Positive
-from scenarios.world import World
+from yieldsim.policies.forecasting.time_grid import even_times
+from yieldsim.policies.options import Configurable, UnknownOptionError
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import Count, Index, Number, Positive
+from yieldsim.scenarios.world import World
 
 
 def _split(value: Any) -> Any:

@@ -5,16 +5,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scenarios.document import Map, Place, error_at, located
-from scenarios.errors import InputError, unknown
-from scenarios.merge import merge
-from scenarios.overrides import Overrides, apply_overrides
-from scenarios.schema import Scenario
-from scenarios.tables.sections import expand_tables
-from scenarios.text import read_text
-from scenarios.topaloglu import is_benchmark, parse_benchmark
-from scenarios.validation import validate
-from scenarios.yaml_reader import parse_yaml
+from yieldsim.scenarios.changes.merge import merge
+from yieldsim.scenarios.changes.overrides import Overrides, apply_overrides
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.formats.text import read_text
+from yieldsim.scenarios.formats.topaloglu_reader import is_benchmark, parse_benchmark
+from yieldsim.scenarios.formats.yaml_reader import parse_yaml
+from yieldsim.scenarios.schema.document import Map, Place, error_at, located
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.schema.validation import validate
+from yieldsim.scenarios.tables.sections import expand_tables
 
 LIBRARY = Path(__file__).parent / "library"
 TEMPLATE = Path(__file__).parent / "template.yaml"

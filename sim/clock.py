@@ -6,8 +6,8 @@ position) in the low bits. Sorting the integers sorts the events.
 
 import math
 
-from scenarios.arrays import Ints
-from sim.compiled import at, inline, kernel
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.sim.compiled import at, inline, kernel
 
 TICK_BITS = 40  # a horizon has between 2**39 and 2**40 ticks
 SUBJECT_BITS = 23

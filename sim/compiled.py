@@ -1,5 +1,6 @@
 """How the project compiles a kernel with Numba."""
 
+import re
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -9,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from scenarios.arrays import Floats
+from yieldsim.scenarios.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,20 +35,34 @@ def kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba drops a cached kernel when its own file changes, but not when a function or a type that
-    # it uses in another file does. It names the cache after the function, so name that after them.
-    package = function.__module__.partition(".")[0]
-    function.__qualname__ += f"_{_fingerprint(package)}{_fingerprint('sim')}"
+    # Numba drops a cached kernel when its own file changes, but not when a function, a type or a
+    # constant of another file does. It names the cache after the function, so add those to that.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
     return cast(Function, njit(cache=True, **OPTIONS, **options)(function))
 
 
 @cache
-def _fingerprint(package: str) -> str:
-    folder = Path(__file__).parent.with_name(package)
-    sources = (path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    compiled = (b"numba", b"sim.compiled", b"NamedTuple")
-    relevant = [source for source in sources if any(mark in source for mark in compiled)]
-    return sha256(b"".join(relevant)).hexdigest()[:6]
+def _fingerprint(module: str) -> str:
+    """Of every file that a module imports, directly or not."""
+    modules, waiting = set(), {module}
+    while waiting:
+        modules |= waiting
+        waiting = {name for each in waiting for name in _source(each)[1]} - modules
+    return sha256(b"".join(_source(each)[0] for each in sorted(modules))).hexdigest()[:8]
+
+
+@cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """The hash of a module's text, and the names that it imports. Not all of them are modules."""
+    path = Path(__file__).parents[2].joinpath(*module.split("."))
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    text = file.read_text(encoding="utf-8") if file.is_file() else ""
+    imports = []
+    for origin, names in re.findall(r"^from (yieldsim\S*) import (\([^)]*|.*)", text, re.MULTILINE):
+        imports += [origin, *(f"{origin}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
+    if module == "yieldsim.sim.rules.protocol":  # it calls every rule's twin, and imports none
+        imports += [f"yieldsim.sim.rules.{each.stem}" for each in path.parent.glob("*.py")]
+    return sha256(text.encode()).digest(), imports
 
 
 @inline

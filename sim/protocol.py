@@ -5,11 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
-from sim.inventory import Inventory
-from sim.ledger import Ledger, Terms
-from sim.rules.protocol import Rule
-from sim.watching import Watch
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.inventory.availability import Watch
+from yieldsim.sim.inventory.ledger import Ledger, Terms
+from yieldsim.sim.rules.protocol import Rule
 
 
 class Observation(NamedTuple):

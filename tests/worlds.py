@@ -3,10 +3,10 @@
 import numpy as np
 
 import yieldsim
-from policies.policy import Policy
-from scenarios.document import Place
-from scenarios.policy_spec import parse_policy
-from scenarios.world import World
+from yieldsim.policies.policy import Policy
+from yieldsim.scenarios.schema.document import Place
+from yieldsim.scenarios.schema.policy_spec import parse_policy
+from yieldsim.scenarios.world import World
 
 
 def one_leg(capacity, fares, demand, horizon=None, **product_fields):

@@ -11,26 +11,9 @@ Only the names exported here are public. Each is imported when it is first used.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from yieldsim._shadowing import refuse_shadows as _refuse_shadows
-
 __version__ = "0.1.0"
 
-_refuse_shadows()
-
 if TYPE_CHECKING:
-    from analysis.run import Run as Run
-    from analysis.run import open_run as open_run
-    from policies.controls import Control as Control
-    from policies.controls import Request as Request
-    from policies.forecasting.situation import Situation as Situation
-    from policies.model import Model as Model
-    from policies.plan import Plan as Plan
-    from scenarios.errors import InputError as InputError
-    from scenarios.errors import InputWarning as InputWarning
-    from scenarios.generators.families import generate as generate
-    from scenarios.loader import load as load
-    from scenarios.schema import Scenario as Scenario
-    from sim.protocol import PolicyError as PolicyError
     from yieldsim._api import bounds as bounds
     from yieldsim._api import save as save
     from yieldsim._api import solve as solve
@@ -40,10 +23,23 @@ if TYPE_CHECKING:
     from yieldsim._data import learning as learning
     from yieldsim._running import run as run
     from yieldsim._sweep import sweep as sweep
+    from yieldsim.analysis.run import Run as Run
+    from yieldsim.analysis.run import open_run as open_run
+    from yieldsim.policies.controls import Control as Control
+    from yieldsim.policies.controls import Request as Request
+    from yieldsim.policies.forecasting.situation import Situation as Situation
+    from yieldsim.policies.model import Model as Model
+    from yieldsim.policies.plan import Plan as Plan
+    from yieldsim.scenarios.errors import InputError as InputError
+    from yieldsim.scenarios.errors import InputWarning as InputWarning
+    from yieldsim.scenarios.generators.families import generate as generate
+    from yieldsim.scenarios.loader import load as load
+    from yieldsim.scenarios.schema.scenario import Scenario as Scenario
+    from yieldsim.sim.protocol import PolicyError as PolicyError
 
 _EXPORTS = {
-    "load": "scenarios.loader",
-    "generate": "scenarios.generators.families",
+    "load": "yieldsim.scenarios.loader",
+    "generate": "yieldsim.scenarios.generators.families",
     "save": "yieldsim._api",
     "run": "yieldsim._running",
     "sweep": "yieldsim._sweep",
@@ -53,17 +49,17 @@ _EXPORTS = {
     "fit": "yieldsim._data",
     "history": "yieldsim._data",
     "learning": "yieldsim._data",
-    "open_run": "analysis.run",
-    "Model": "policies.model",
-    "Control": "policies.controls",
-    "Plan": "policies.plan",
-    "Situation": "policies.forecasting.situation",
-    "Request": "policies.controls",
-    "Scenario": "scenarios.schema",
-    "Run": "analysis.run",
-    "InputError": "scenarios.errors",
-    "InputWarning": "scenarios.errors",
-    "PolicyError": "sim.protocol",
+    "open_run": "yieldsim.analysis.run",
+    "Model": "yieldsim.policies.model",
+    "Control": "yieldsim.policies.controls",
+    "Plan": "yieldsim.policies.plan",
+    "Situation": "yieldsim.policies.forecasting.situation",
+    "Request": "yieldsim.policies.controls",
+    "Scenario": "yieldsim.scenarios.schema.scenario",
+    "Run": "yieldsim.analysis.run",
+    "InputError": "yieldsim.scenarios.errors",
+    "InputWarning": "yieldsim.scenarios.errors",
+    "PolicyError": "yieldsim.sim.protocol",
 }
 __all__ = list(_EXPORTS)
 

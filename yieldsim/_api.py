@@ -7,25 +7,30 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analysis.files import kind_of, write_new
-from policies.bounds.methods import Bounds, upper_bounds
-from policies.forecasting.belief import with_beliefs_read
-from policies.policy import Policy
-from policies.registry import MODELS
-from policies.solution import Solution
-from scenarios.errors import InputError
-from scenarios.fields import Index, convert
-from scenarios.loader import Source, load
-from scenarios.policy_spec import PolicySpec
-from scenarios.schema import Scenario
-from scenarios.settings import Policies, PolicyEntry, with_policies, with_simulation
-from scenarios.topaloglu_writer import to_benchmark
-from scenarios.world import World
-from scenarios.writer import to_yaml
-from sim.job import Job
+from yieldsim.analysis.storage.files import kind_of, write_new
+from yieldsim.policies.bounds.methods import Bounds, upper_bounds
+from yieldsim.policies.forecasting.belief import with_beliefs_read
+from yieldsim.policies.policy import Policy
+from yieldsim.policies.registry import MODELS
+from yieldsim.policies.solving.solution import Solution
+from yieldsim.scenarios.changes.settings import (
+    Policies,
+    PolicyEntry,
+    with_policies,
+    with_simulation,
+)
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.formats.topaloglu_writer import to_benchmark
+from yieldsim.scenarios.formats.yaml_writer import to_yaml
+from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.schema.fields import Index, convert
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.world import World
+from yieldsim.sim.runs.job import Job
 
 if TYPE_CHECKING:
-    from analysis.trace import Trace
+    from yieldsim.analysis.trace import Trace
 
 
 def solve(
@@ -59,7 +64,7 @@ def trace(
     seed: int | None = None,
 ) -> Trace:
     """Every event of one departure: the one that `run` numbers `replication`, under this seed."""
-    from analysis.trace import Trace
+    from yieldsim.analysis.trace import Trace
 
     replication = convert("replication", replication, Index)
     job = make_job(with_simulation(choose_policies(load(scenario), policies), seed=seed))

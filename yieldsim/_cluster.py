@@ -11,14 +11,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from policies import registry
-from scenarios.errors import InputError
-from scenarios.policy_spec import plugin_file
-from scenarios.schema import Scenario
-from sim.job import Job
-from sim.outcomes import Outcomes
-from sim.runner import Pace, share, timed
 from yieldsim import __version__
+from yieldsim.policies import registry
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.policy_spec import plugin_file
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.runner import Pace, share, timed
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 4, 30
 _one_at_a_time = threading.Lock()  # a job's solvers cannot be shared between a worker's threads
@@ -100,7 +100,7 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
         for part in (spec.model, spec.control):
             if plugin := plugin_file(part):
                 files[plugin[0]] = Path(plugin[0]).read_bytes()
-            elif isinstance(part, type) and not part.__module__.startswith("policies."):
+            elif isinstance(part, type) and not part.__module__.startswith("yieldsim."):
                 modules |= (
                     {sys.modules[part.__module__]} if part.__module__ in sys.modules else set()
                 )

@@ -11,21 +11,21 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from analysis.fitting import Fit
-from policies.forecasting.evidence import watch_for
-from policies.policy import Policy
-from scenarios.arrays import Floats
-from scenarios.errors import InputError, InputWarning
-from scenarios.fields import convert
-from scenarios.loader import Source, load, read_document
-from scenarios.settings import PolicyEntry, with_simulation
-from scenarios.tables.history import read_history
-from scenarios.tables.records import Bookings, Closures
-from scenarios.validation import validate
-from sim.job import Job
-from sim.recording import record
-from sim.settlement import settle
 from yieldsim._api import choose_policies, make_job
+from yieldsim.analysis.fitting.scenario_fit import Fit
+from yieldsim.policies.forecasting.forecasters import watch_for
+from yieldsim.policies.policy import Policy
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.changes.settings import PolicyEntry, with_simulation
+from yieldsim.scenarios.errors import InputError, InputWarning
+from yieldsim.scenarios.loader import Source, load, read_document
+from yieldsim.scenarios.schema.fields import convert
+from yieldsim.scenarios.schema.validation import validate
+from yieldsim.scenarios.tables.history import read_history
+from yieldsim.scenarios.tables.records import Bookings, Closures
+from yieldsim.sim.engines.recording import record
+from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.settlement import settle
 
 _FIRST_DEPARTURE = pd.Timestamp("2026-01-01")
 

@@ -8,23 +8,23 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from analysis import resuming
-from analysis.folder import FolderWriter, require_unused
-from analysis.manifest import Manifest
-from analysis.precision import DEFAULT_CAP, FIRST_STAGE, Precision
-from analysis.run import Run
-from policies.cautions import cautions_after_trial
-from policies.policy import Policy
-from scenarios.errors import InputError, InputWarning
-from scenarios.fields import Count, convert
-from scenarios.loader import Source, load
-from scenarios.schema import Scenario
-from scenarios.settings import Policies, with_simulation
-from sim.outcomes import Outcomes
-from sim.runner import run_job
 from yieldsim import __version__
 from yieldsim._api import choose_policies, make_job
 from yieldsim._progress import progress_bar
+from yieldsim.analysis.run import Run
+from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, Precision
+from yieldsim.analysis.storage import resuming
+from yieldsim.analysis.storage.folder import FolderWriter, require_unused
+from yieldsim.analysis.storage.manifest import Manifest
+from yieldsim.policies.cautions import cautions_after_trial
+from yieldsim.policies.policy import Policy
+from yieldsim.scenarios.changes.settings import Policies, with_simulation
+from yieldsim.scenarios.errors import InputError, InputWarning
+from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.schema.fields import Count, convert
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.runner import run_job
 
 
 def run(

@@ -7,17 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from analysis.folder import require_unused
-from analysis.sweep import Point, Sweep
-from policies.options import UnknownOptionError
-from policies.policy import Policy
-from scenarios.grid import Grid, Vary, is_field, points, read_grid
-from scenarios.loader import Source, load
-from scenarios.policy_spec import PolicySpec
-from scenarios.settings import Policies, with_policies, with_simulation
-from scenarios.world import World
 from yieldsim._api import choose_policies
 from yieldsim._running import run
+from yieldsim.analysis.storage.folder import require_unused
+from yieldsim.analysis.sweep import Point, Sweep
+from yieldsim.policies.options import UnknownOptionError
+from yieldsim.policies.policy import Policy
+from yieldsim.scenarios.changes.grid import Grid, Vary, is_field, points, read_grid
+from yieldsim.scenarios.changes.settings import Policies, with_policies, with_simulation
+from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.world import World
 
 
 def sweep(

@@ -1,6 +1,6 @@
 """Figures. Each function returns a Matplotlib figure and touches no global state."""
 
-from scenarios.errors import InputError, unknown
+from yieldsim.scenarios.errors import InputError, unknown
 
 FIGURE_KINDS = ("png", "svg", "pdf")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from analysis.plots import style
-from analysis.wording import money
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.reporting.wording import money
 
 
 def denials(summaries: Sequence[dict[str, Any]], about: str) -> Figure:

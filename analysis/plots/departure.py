@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from analysis.plots import style
-from analysis.wording import money
-from scenarios.world import World
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.reporting.wording import money
+from yieldsim.scenarios.world import World
 
 _MOST_LEGS = 3
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from analysis.comparison import Comparison
-from analysis.measures import CONFIDENCE
-from analysis.plots import style
-from analysis.wording import money, with_margin
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.reporting.wording import money, with_margin
+from yieldsim.analysis.statistics.comparison import Comparison
+from yieldsim.analysis.statistics.measures import CONFIDENCE
 
 
 def differences(comparisons: Sequence[Comparison], policies: Sequence[str], about: str) -> Figure:

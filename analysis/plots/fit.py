@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.plots import style
-from analysis.product_fit import ProductFit
-from analysis.unconstraining import EDGES
+from yieldsim.analysis.fitting.detruncation import EDGES
+from yieldsim.analysis.fitting.product_fit import ProductFit
+from yieldsim.analysis.plots import style
 
 _MOST_SHOWN, _COLUMNS = 24, 3
 _LOOKS: dict[str, dict[str, Any]] = {

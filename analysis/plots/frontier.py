@@ -7,8 +7,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from analysis.frontier import Risk, dominated
-from analysis.plots import style
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.statistics.frontier import Risk, dominated
 
 _GREY = "#B5B5B5"
 _MOST_NAMED = 24  # with more points than this, only the frontier is named

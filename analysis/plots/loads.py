@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from analysis.plots import style
-from analysis.wording import percent
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.reporting.wording import percent
 
 _MARKERS = "os^Dv<>P"  # a network with more legs than this shows them as unnamed ticks
 

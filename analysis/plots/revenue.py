@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.ndimage import gaussian_filter1d
 
-from analysis.measures import value_at_risk, wilson
-from analysis.plots import style
-from analysis.verdicts import best_policy, risk_headline
-from analysis.wording import amount, money
-from scenarios.arrays import Floats
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.reporting.verdicts import best_policy, risk_headline
+from yieldsim.analysis.reporting.wording import amount, money
+from yieldsim.analysis.statistics.measures import value_at_risk, wilson
+from yieldsim.scenarios.arrays import Floats
 
 _BINS = 300
 

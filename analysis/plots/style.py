@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from analysis.files import kind_of, replacing
-from analysis.plots import FIGURE_KINDS
+from yieldsim.analysis.plots import FIGURE_KINDS
+from yieldsim.analysis.storage.files import kind_of, replacing
 
 # The palette of Okabe and Ito, then darker colours from Paul Tol's muted scheme. Past the sixth,
 # lines also differ by their dashes.

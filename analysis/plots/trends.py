@@ -7,11 +7,11 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from analysis.frontier import Risk
-from analysis.measures import Z
-from analysis.plots import style
-from analysis.plots.frontier import label_risk
-from analysis.wording import amount
+from yieldsim.analysis.plots import style
+from yieldsim.analysis.plots.frontier import label_risk
+from yieldsim.analysis.reporting.wording import amount
+from yieldsim.analysis.statistics.frontier import Risk
+from yieldsim.analysis.statistics.measures import Z
 
 
 def trends(rows: Sequence[dict[str, Any]], varied: Sequence[str], risk: Risk, about: str) -> Figure:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.world import World
+from yieldsim.scenarios.world import World
 
 
 def advise_overbooking(world: World, asked: str | None) -> tuple[str, list[str]]:

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.dynamic.leg_passes import MOST_NUMBERS
-from policies.dynamic.network_dp import NetworkProgram
-from policies.dynamic.pair_dp import MOST_CELLS
-from policies.forecasting.time_grid import FEWEST_STEPS, FINE_STEP, TimeGrid, most_wanted
-from scenarios.world import World
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.dynamic.leg_passes import MOST_NUMBERS
+from yieldsim.policies.dynamic.network_dp import NetworkProgram
+from yieldsim.policies.dynamic.pair_dp import MOST_CELLS
+from yieldsim.policies.forecasting.time_grid import FEWEST_STEPS, FINE_STEP, TimeGrid, most_wanted
+from yieldsim.scenarios.world import World
 
 _PAIRS_WORK = 6e10
 _EXACT_WORK, _EXACT_BYTES = 6e9, 4e8

@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from policies.linear.solver import Formulation, Program, cost_scale, total
-from scenarios.arrays import Ints
-from scenarios.network import Network
+from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.world.network import Network
 
 _NUDGE = 1e-5  # on the solver's scale, where the largest cost is near 1,000
 

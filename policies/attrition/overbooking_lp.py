@@ -7,10 +7,10 @@ Boarding one who is already booked is worth that cost. The rest of the objective
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.linear.network_lp import NetworkLP
-from policies.plan import Plan
-from scenarios.arrays import Floats, Ints
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.linear.network_lp import NetworkLP
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats, Ints
 
 
 class OverbookingLP:

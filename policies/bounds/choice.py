@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.choice.choice_lp import ChoiceLP
-from policies.choice.spans import SpanCutter, mix_changes
-from policies.forecasting.situation import Situations
-from policies.forecasting.time_grid import COARSE_STEP, TimeGrid, arrived_by
-from scenarios.arrays import Floats, floats, ints
-from scenarios.world import World
-from sim.rules.assortment import MOST_ENUMERATED
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.choice.choice_lp import ChoiceLP
+from yieldsim.policies.choice.spans import SpanCutter, mix_changes
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid, arrived_by
+from yieldsim.scenarios.arrays import Floats, floats, ints
+from yieldsim.scenarios.world import World
+from yieldsim.sim.rules.assortment import MOST_ENUMERATED
 
 _MOST_SPANS = 400
 

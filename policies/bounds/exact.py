@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from policies.bounds import obstacles
-from policies.dynamic.ledger_dp import best_with_ledgers, ledgers_fit
-from policies.dynamic.network_dp import NetworkProgram
-from policies.forecasting.situation import Situations
-from policies.forecasting.time_grid import FINE_STEP, TimeGrid
-from scenarios.world import World
+from yieldsim.policies.bounds import conditions
+from yieldsim.policies.dynamic.ledger_dp import best_with_ledgers, ledgers_fit
+from yieldsim.policies.dynamic.network_dp import NetworkProgram
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from yieldsim.scenarios.world import World
 
 
 def best_revenue(world: World) -> float:
     opening = Situations.at_opening(world)[0]
-    if obstacles.cancellations(world):
+    if conditions.cancellations(world):
         program = exact_program(world)
         chances = program.grid.product_chances(opening, program.attrition.overbooks)
         return best_with_ledgers(program.states, chances)
@@ -29,12 +29,12 @@ def best_revenue(world: World) -> float:
 
 def exact_program(world: World, splits: int = 4) -> NetworkProgram:
     return NetworkProgram(
-        obstacles.attrition(world), TimeGrid(world, FINE_STEP, splits), world.demand.has_choice
+        conditions.attrition(world), TimeGrid(world, FINE_STEP, splits), world.demand.has_choice
     )
 
 
 def too_large(world: World) -> str | None:
     program = exact_program(world)
-    if obstacles.cancellations(world) and not ledgers_fit(program.states):
+    if conditions.cancellations(world) and not ledgers_fit(program.states):
         return "with cancellations it must hold the time of every booking, so it needs few periods."
     return program.too_large(tables=3)

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies import registry
-from policies.attrition.overbooking_lp import OverbookingLP
-from policies.bounds import obstacles
-from policies.bounds.choice import choice_bound
-from policies.bounds.exact import best_revenue, exact_program, too_large
-from policies.forecasting.situation import Situations
-from policies.forecasting.time_grid import FINE_STEP, TimeGrid
-from policies.model import Model
-from scenarios.arrays import Floats
-from scenarios.errors import InputError, unknown
-from scenarios.world import World
-from sim.paths import Sampler
+from yieldsim.policies import registry
+from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
+from yieldsim.policies.bounds import conditions
+from yieldsim.policies.bounds.choice import choice_bound
+from yieldsim.policies.bounds.exact import best_revenue, exact_program, too_large
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from yieldsim.policies.model import Model
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.world import World
+from yieldsim.sim.customers.requests import Sampler
 
 _QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
 
@@ -47,12 +47,12 @@ class Bounds:
 
 class _Method(NamedTuple):
     compute: Callable[[World, int, int], Bound]  # of the world, the replications and the seed
-    obstacles: tuple[obstacles.Obstacle, ...]
+    conditions: tuple[conditions.Condition, ...]
     work: Callable[[World], float] = lambda world: 0
     sampled: bool = False
 
     def obstacle(self, world: World, asked: bool, replications: int) -> str | None:
-        why = next(filter(None, (obstacle(world) for obstacle in self.obstacles)), None)
+        why = next(filter(None, (obstacle(world) for obstacle in self.conditions)), None)
         if (
             why is None
             and not asked
@@ -99,7 +99,7 @@ def _hindsight(world: World, replications: int, seed: int) -> Bound:
 
 def _network_bound(world: World) -> Callable[[Any], Floats]:
     """The LP's optimum for (cases, products) requests."""
-    attrition = obstacles.attrition(world)
+    attrition = conditions.attrition(world)
     program, coming = OverbookingLP(attrition), attrition.expected(0, world.held)
     return lambda requests: (
         program.solve_all(np.tile(coming, (len(requests), 1)), requests).objective
@@ -125,7 +125,7 @@ def _lagrangian(world: World, replications: int, seed: int) -> Bound:
 
 def _cdlp(world: World, replications: int, seed: int) -> Bound:
     """The LP on mean demand that chooses the sets to offer."""
-    return Bound(choice_bound(obstacles.attrition(world)))
+    return Bound(choice_bound(conditions.attrition(world)))
 
 
 def _exact(world: World, replications: int, seed: int) -> Bound:
@@ -156,20 +156,20 @@ def _choice_work(world: World) -> float:
 
 
 _BY_LEG = (
-    obstacles.choice,
-    obstacles.cancellations,
-    obstacles.overbooking,
-    obstacles.unknown_rates,
-    obstacles.groups_in_continuous_time,
+    conditions.choice,
+    conditions.cancellations,
+    conditions.overbooking,
+    conditions.unknown_rates,
+    conditions.groups_in_continuous_time,
 )
-_EXACT = (obstacles.unknown_rates, too_large)
+_EXACT = (conditions.unknown_rates, too_large)
 
 METHODS = {
-    "dlp": _Method(_dlp, (obstacles.choice,)),
-    "hindsight": _Method(_hindsight, (obstacles.choice,), _lp_work, sampled=True),
+    "dlp": _Method(_dlp, (conditions.choice,)),
+    "hindsight": _Method(_hindsight, (conditions.choice,), _lp_work, sampled=True),
     "alp": _Method(_alp, _BY_LEG, lambda world: 300 * _leg_work(world)),
     "dpd": _Method(_dpd, _BY_LEG, _leg_work),
     "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
-    "cdlp": _Method(_cdlp, (obstacles.paying_denials,), _choice_work),
+    "cdlp": _Method(_cdlp, (conditions.paying_denials,), _choice_work),
     "exact": _Method(_exact, _EXACT, lambda world: 2 * exact_program(world).work),
 }

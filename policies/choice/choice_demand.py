@@ -6,19 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.choice.choice_lp import ChoiceLP
-from policies.choice.frontiers import Frontiers
-from policies.choice.spans import SpanCutter, Spans
-from policies.dynamic.booking_kinds import BookingKinds
-from policies.dynamic.booking_passes import LegOffers
-from policies.dynamic.leg_demand import Charges, LegDemand, LikelyPrices
-from policies.forecasting.situation import Situation
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, floats, ints
-from scenarios.markets import apart
-from sim.rules.booking_values import FIRM
-from sim.rules.revisions import Exposures
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.choice.choice_lp import ChoiceLP
+from yieldsim.policies.choice.frontiers import Frontiers
+from yieldsim.policies.choice.spans import SpanCutter, Spans
+from yieldsim.policies.dynamic.booking_kinds import BookingKinds
+from yieldsim.policies.dynamic.booking_passes import LegOffers
+from yieldsim.policies.dynamic.leg_demand import Charges, LegDemand, LikelyPrices
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, floats, ints
+from yieldsim.scenarios.world.markets import apart
+from yieldsim.sim.rules.booking_values import FIRM
+from yieldsim.sim.rules.revisions import Exposures
 
 _SPANS, _SPANS_IN_ROUNDS = 8, 12
 _CASES, _ROUNDS_KEPT = 8, 3

@@ -15,15 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.choice.offer_mip import prove_offer
-from policies.linear.solver import Formulation, Program, cost_scale, total
-from policies.linear.ties import Nudges
-from scenarios.arrays import Flags, Floats, Ints, floats
-from scenarios.markets import Markets
-from scenarios.network import Routes
-from sim.compiled import kernel
-from sim.rules.assortment import MOST_ENUMERATED, Shelf, add_sales, best_offer, search_harder
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.choice.offer_mip import prove_offer
+from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
+from yieldsim.policies.linear.ties import Nudges
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
+from yieldsim.scenarios.world.markets import Markets
+from yieldsim.scenarios.world.network import Routes
+from yieldsim.sim.compiled import kernel
+from yieldsim.sim.rules.assortment import (
+    MOST_ENUMERATED,
+    Shelf,
+    add_sales,
+    best_offer,
+    search_harder,
+)
 
 _TOLERANCE = 1e-7  # on the solver's scale, where the largest fare is near 1,000
 _GAP, _MOST_PROOFS = 1e-7, 8  # a large market stops at either, with a bound all the same

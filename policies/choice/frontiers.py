@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.choice.spans import Spans
-from policies.dynamic.booking_passes import LegOffers
-from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
-from scenarios.markets import Markets
-from sim.compiled import inline, kernel
-from sim.rules.assortment import Shelf, add_sales, best_offer
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.choice.spans import Spans
+from yieldsim.policies.dynamic.booking_passes import LegOffers
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
+from yieldsim.scenarios.world.markets import Markets
+from yieldsim.sim.compiled import inline, kernel
+from yieldsim.sim.rules.assortment import Shelf, add_sales, best_offer
 
 _MOST_CORNERS = 64
 

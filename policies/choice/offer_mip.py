@@ -8,11 +8,11 @@ from itertools import permutations
 
 import numpy as np
 
-from policies.linear.solver import Formulation, Program, Variable, total
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.demand import Choices
-from scenarios.markets import Markets, link
-from sim.rules.assortment import MOST_ENUMERATED, Shelf
+from yieldsim.policies.linear.solver import Formulation, Program, Variable, total
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.demand import Choices
+from yieldsim.scenarios.world.markets import Markets, link
+from yieldsim.sim.rules.assortment import MOST_ENUMERATED, Shelf
 
 _NODES = 20_000
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.forecasting.forecast import Forecast
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints
-from scenarios.world import World
+from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.world import World
 
 
 class Spans(NamedTuple):

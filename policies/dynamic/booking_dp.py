@@ -14,14 +14,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
-from policies.attrition.expected_books import ExpectedBooks
-from policies.dynamic.booking_kinds import BookingKinds
-from policies.dynamic.booking_passes import LegOffers, Legs, Outlook, pass_back, pass_forward
-from policies.dynamic.surprises import Surprises
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
-from sim.rules.booking_values import BookingValues, Layout, Mix
-from sim.rules.revisions import Revisions
+from yieldsim.policies.attrition.expected_bookings import ExpectedBooks
+from yieldsim.policies.dynamic.booking_kinds import BookingKinds
+from yieldsim.policies.dynamic.booking_passes import (
+    LegOffers,
+    Legs,
+    Outlook,
+    pass_back,
+    pass_forward,
+)
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
+from yieldsim.sim.rules.booking_values import BookingValues, Layout, Mix
+from yieldsim.sim.rules.revisions import Revisions
 
 _MOST_BYTES = 2e8  # of one departure's tables. A large network keeps one table for several steps.
 _CELLS = 64  # of time, in which expected sales are counted

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from scenarios.arrays import Floats, floats, ints
-from sim.rules.denial_risk import MOST_EXACT, Gate
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.scenarios.arrays import Floats, floats, ints
+from yieldsim.sim.rules.denial_risk import MOST_EXACT, Gate
 
 _ALIKE = 0.05  # chances of flying that are this close need no rows of their own
 _NEGLIGIBLE = 0.01  # of the leg's largest demand

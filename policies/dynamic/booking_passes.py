@@ -6,11 +6,11 @@ Tables hold opportunity costs, not values. Entry x is the cost of taking the x-t
 import math
 from typing import NamedTuple
 
-from policies.dynamic.surprise_steps import Surprise, absorb, spread, surprise_of
-from policies.dynamic.surprises import Surprises
-from scenarios.arrays import Flags, Floats, Ints
-from sim.compiled import inline, kernel, vectorised
-from sim.rules.booking_values import DENIAL, FIRM, LOOSE, places_per_firm
+from yieldsim.policies.dynamic.surprise_steps import Surprise, absorb, spread, surprise_of
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.sim.rules.booking_values import DENIAL, FIRM, LOOSE, places_per_firm
 
 _NO_ROOM = 1e30
 _RARE = 1e-9  # a request with a lower chance in a step is passed over

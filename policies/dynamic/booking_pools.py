@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from policies.attrition.expected_books import interpolate
-from policies.attrition.lasting import Attrition
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats
+from yieldsim.policies.attrition.expected_bookings import interpolate
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats
 
 
 class Pools(NamedTuple):

@@ -6,8 +6,8 @@ kind of booking, if any, that is still held from each period so far.
 
 import numpy as np
 
-from policies.dynamic.network_states import NetworkStates
-from scenarios.arrays import Floats
+from yieldsim.policies.dynamic.network_states import NetworkStates
+from yieldsim.scenarios.arrays import Floats
 
 _MOST_LEDGERS = 2_000_000
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.attrition.overbooking_lp import OverbookingLP
-from policies.dynamic.booking_kinds import BookingKinds
-from policies.dynamic.booking_passes import LegOffers
-from policies.forecasting.situation import Situation
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
-from sim.rules.booking_values import FIRM, LOOSE
-from sim.rules.revisions import Exposures
+from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.dynamic.booking_kinds import BookingKinds
+from yieldsim.policies.dynamic.booking_passes import LegOffers
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
+from yieldsim.sim.rules.booking_values import FIRM, LOOSE
+from yieldsim.sim.rules.revisions import Exposures
 
 _SPANS = 24
 _DAMPING = 0.6  # the weight of the newest round

@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.dynamic.leg_recursion import (
+from yieldsim.policies.dynamic.leg_recursion import (
     Problem,
     Uses,
     solve_legs,
 )
-from policies.dynamic.surprises import Surprises
-from policies.forecasting.situation import Situation, Situations
-from policies.forecasting.time_grid import TimeGrid, most_wanted
-from scenarios.arrays import Floats, Ints, floats, ints, starts
-from scenarios.errors import InputError
-from scenarios.world import World
-from sim.compiled import kernel
-from sim.rules.revisions import Exposures
-from sim.rules.seat_values import SeatValues
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.forecasting.time_grid import TimeGrid, most_wanted
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.world import World
+from yieldsim.sim.compiled import kernel
+from yieldsim.sim.rules.revisions import Exposures
+from yieldsim.sim.rules.seat_values import SeatValues
 
 _MOST_BYTES, _FEWEST_TABLES = 2e8, 20
 

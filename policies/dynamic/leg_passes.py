@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.dynamic.leg_dp import LegPrograms
-from policies.dynamic.surprise_steps import absorb_due
-from policies.dynamic.surprises import Surprises
-from policies.forecasting.situation import Situation
-from scenarios.arrays import Floats, Ints, ints
-from scenarios.errors import InputError
-from sim.compiled import inline, kernel, vectorised
+from yieldsim.policies.dynamic.leg_dp import LegPrograms
+from yieldsim.policies.dynamic.surprise_steps import absorb_due
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.scenarios.arrays import Floats, Ints, ints
+from yieldsim.scenarios.errors import InputError
+from yieldsim.sim.compiled import inline, kernel, vectorised
 
 MOST_NUMBERS = 400_000_000
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.dynamic.surprise_steps import absorb_due
-from policies.dynamic.surprises import Surprises
-from scenarios.arrays import Floats, Ints
-from sim.compiled import inline, kernel, vectorised
+from yieldsim.policies.dynamic.surprise_steps import absorb_due
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.sim.compiled import inline, kernel, vectorised
 
 
 class Uses(NamedTuple):

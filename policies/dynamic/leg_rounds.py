@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from policies.dynamic.leg_passes import LegPasses, Offers, Outlook
-from scenarios.arrays import Floats
+from yieldsim.policies.dynamic.leg_passes import LegPasses, Offers, Outlook
+from yieldsim.scenarios.arrays import Floats
 
 _DAMPING = 0.6  # the weight of the newest round
 

@@ -14,16 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.dynamic.booking_pools import Pools
-from policies.dynamic.network_states import NetworkStates
-from policies.dynamic.set_chooser import Sales, SetChooser, margin_of
-from policies.forecasting.situation import Situation
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints
-from scenarios.errors import InputError
-from sim.compiled import inline, kernel, vectorised
-from sim.rules.assortment import MOST_ENUMERATED
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.dynamic.booking_pools import Pools
+from yieldsim.policies.dynamic.network_states import NetworkStates
+from yieldsim.policies.dynamic.set_chooser import Sales, SetChooser, margin_of
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.errors import InputError
+from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.sim.rules.assortment import MOST_ENUMERATED
 
 _MOST_BYTES = 2e9
 _MOST_WORK = 5e10  # states x steps x products: about half a minute

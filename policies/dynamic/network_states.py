@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.forecasting.time_grid import most_requests
-from scenarios.arrays import Flags, Floats, Ints, floats, ints
-from sim.compiled import kernel
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.forecasting.time_grid import most_requests
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
+from yieldsim.sim.compiled import kernel
 
 _FORBIDDEN = 1e6  # times the dearest fare: the cost of a denial that has no stated cost
 _UNLIKELY = 1e-4  # that so many bookings of one kind leave a seat empty

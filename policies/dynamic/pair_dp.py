@@ -10,12 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
-from policies.dynamic.leg_dp import LegPrograms
-from policies.dynamic.leg_passes import LegPasses, Offers, add_gain, offer_of
-from policies.dynamic.leg_rounds import Neighbours
-from scenarios.arrays import Floats, Ints, floats, ints, starts
-from sim.compiled import kernel
-from sim.rules.seat_values import PairValues, SeatValues
+from yieldsim.policies.dynamic.leg_dp import LegPrograms
+from yieldsim.policies.dynamic.leg_passes import LegPasses, Offers, add_gain, offer_of
+from yieldsim.policies.dynamic.leg_rounds import Neighbours
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.sim.compiled import kernel
+from yieldsim.sim.rules.seat_values import PairValues, SeatValues
 
 _MOST_SPANS = 200  # of time, each with one table: an interaction changes slowly
 MOST_CELLS = 200_000  # in all the pairs' tables of one span

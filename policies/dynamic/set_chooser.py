@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.markets import Markets
-from sim.compiled import inline, kernel, vectorised
-from sim.rules.assortment import Shelf, add_sales, best_offer
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.markets import Markets
+from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.sim.rules.assortment import Shelf, add_sales, best_offer
 
 _MOST_LISTED = 8  # products. A smaller market weighs all its sets, over a run of states at once.
 _RUN = 256

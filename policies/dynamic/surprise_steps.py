@@ -6,9 +6,9 @@ makes up for it. That has the long right tail of a gamma rate, and takes one pas
 
 import math
 
-from policies.dynamic.surprises import Surprises
-from scenarios.arrays import Floats
-from sim.compiled import at, inline, kernel
+from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.sim.compiled import at, inline, kernel
 
 Surprise = tuple[int, float, float, float]  # seats a booking, fare, chance of the rise, its mean
 

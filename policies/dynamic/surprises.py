@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from policies.forecasting.forecast import Forecast
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, Ints, floats, ints, starts
-from sim.compiled import inline, kernel
-from sim.rules.revisions import Exposures
+from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.sim.compiled import inline, kernel
+from yieldsim.sim.rules.revisions import Exposures
 
 _LOOKS = 96  # the times at which a surprise may come
 _MOST_SURPRISES = 16  # of one stream on one leg

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import floats, ints
-from scenarios.demand import Choices, Demand
-from scenarios.errors import InputError
-from scenarios.loader import load
-from scenarios.overrides import Overrides
-from scenarios.schema import Scenario
-from scenarios.world import World
+from yieldsim.scenarios.arrays import floats, ints
+from yieldsim.scenarios.changes.overrides import Overrides
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.loader import load
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.demand import Choices, Demand
 
 _TABLES = ("legs", "products", "demand")
 _WHOLE = ("horizon", *_TABLES)  # a mapping with all of these is a scenario, and not overrides

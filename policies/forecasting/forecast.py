@@ -9,11 +9,11 @@ from typing import Self
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, floats
-from scenarios.demand import Choices
-from scenarios.posterior import posterior
-from scenarios.world import World
-from sim.compiled import kernel
+from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.demand import Choices
+from yieldsim.scenarios.world.posterior import posterior
+from yieldsim.sim.compiled import kernel
 
 
 class Forecast(ABC):

@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from policies.forecasting.belief import TRACE
-from policies.forecasting.evidence import LOOKS, Memory
-from scenarios.arrays import Floats, Ints
-from scenarios.world import World
-from sim.compiled import inline, kernel
+from yieldsim.policies.forecasting.belief import TRACE
+from yieldsim.policies.forecasting.forecasters import LOOKS, Memory
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
+from yieldsim.sim.compiled import inline, kernel
 
 _SPAN = 7  # memories, after which a departure weighs under a thousandth and is dropped
 # The dispersions searched are rungs of a ladder from 4 down. The last stands for Poisson demand.

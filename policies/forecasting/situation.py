@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.forecasting.forecast import Forecast, forecast_at
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
-from scenarios.world import World
-from sim.inventory import open_inventory, revenue
-from sim.protocol import Observation, observe
+from yieldsim.policies.forecasting.forecast import Forecast, forecast_at
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.inventory import open_inventory, revenue
+from yieldsim.sim.protocol import Observation, observe
 
 
 class Situations:

@@ -12,12 +12,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from policies.forecasting.forecast import Forecast, PeriodForecast
-from policies.forecasting.situation import Situation
-from scenarios.arrays import Floats, Ints, floats, ints
-from scenarios.curves import BookingCurve
-from scenarios.fields import Number
-from scenarios.world import World
+from yieldsim.policies.forecasting.forecast import Forecast, PeriodForecast
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.schema.fields import Number
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.curves import BookingCurve
 
 Step = Annotated[Number, Field(ge=0.001, le=0.9)]  # requests on the busiest leg
 FINE_STEP, COARSE_STEP = 0.1, 0.4

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.linear.solver import Formulation, Program, total
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
+from yieldsim.policies.linear.solver import Formulation, Program, total
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network
 
 _MOST_FOR_SIMPLEX = 12_000  # columns. A pivot moves all later seats, so it slows as the square.
 _TOLERANCE = 1e-6  # of the first-order method that takes over

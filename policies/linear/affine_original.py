@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from policies.linear.affine import AffineValues
-from policies.linear.solver import Formulation, Program, cost_scale, total
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
+from yieldsim.policies.linear.affine import AffineValues
+from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network
 
 _TOLERANCE = 1e-6  # on the solver's scale, where the largest fare is near 1,000
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.linear.solver import TOLERANCE, cost_scale
-from policies.linear.ties import Nudges
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.network import Network
-from sim.compiled import dot, inline, kernel
+from yieldsim.policies.linear.solver import TOLERANCE, cost_scale
+from yieldsim.policies.linear.ties import Nudges
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.compiled import dot, inline, kernel
 
 _MARGIN = 20 * TOLERANCE
 _LARGEST_BASIS = 50_000  # numbers; a larger network seldom meets a basis twice

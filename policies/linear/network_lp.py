@@ -11,12 +11,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from policies.linear.known_bases import Answers, KnownBases
-from policies.linear.solver import Formulation, Program, Solution, total
-from policies.linear.ties import Nudges
-from policies.plan import Plan
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
+from yieldsim.policies.linear.known_bases import Answers, KnownBases
+from yieldsim.policies.linear.solver import Formulation, Program, Solution, total
+from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network
 
 
 class NetworkLP:

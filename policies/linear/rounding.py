@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network, Routes
-from sim.compiled import kernel
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network, Routes
+from yieldsim.sim.compiled import kernel
 
 
 def whole_seats(network: Network, allocation: Floats, seats_left: Ints) -> Ints:

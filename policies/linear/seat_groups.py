@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.forecasting.forecast import Forecast
-from policies.forecasting.situation import Situation
-from policies.linear.solver import Formulation, Variable, total
-from scenarios.arrays import Flags, Floats, Ints, starts
+from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.linear.solver import Formulation, Variable, total
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, starts
 
 _NEGLIGIBLE = 1e-10  # a seat that is less likely than this to be asked for gets no group
 

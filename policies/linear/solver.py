@@ -13,7 +13,7 @@ import numpy as np
 import pulp
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.arrays import Floats, Ints
 
 Variable = Any
 Expression = Any

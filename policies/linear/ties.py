@@ -7,9 +7,9 @@ price is what one more seat would earn. The nudges only choose: reported values 
 
 import numpy as np
 
-from policies.linear.solver import Program, Solution, cost_scale
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network
+from yieldsim.policies.linear.solver import Program, Solution, cost_scale
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network
 
 _BOOKING = 1e-4  # on the solver's scale, where the largest fare is near 1,000
 _SEAT = 1e-5

@@ -6,14 +6,14 @@ It reads the scenario's features and sizes, and names a built-in policy to stand
 from collections.abc import Mapping
 from typing import Any
 
-from policies.advice.overbooking import advise_overbooking
-from policies.advice.sizes import Sizes
-from policies.forecasting.situation import Situation
-from policies.forecasting.time_grid import COARSE_STEP
-from policies.model import Model
-from policies.plan import Plan
-from policies.recommendation import Recommendation
-from scenarios.world import World
+from yieldsim.policies.advice.overbooking import advise_overbooking
+from yieldsim.policies.advice.sizes import Sizes
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.forecasting.time_grid import COARSE_STEP
+from yieldsim.policies.model import Model
+from yieldsim.policies.plan import Plan
+from yieldsim.policies.recommendation import Recommendation
+from yieldsim.scenarios.world import World
 
 _DEPARTURE_WORK = 1e8  # for each departure's own solves
 _SOLVES, _STEP = 40, 0.7  # where it solves again in full

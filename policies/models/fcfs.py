@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from policies.forecasting.situation import Situation
-from policies.model import Model
-from policies.plan import Plan
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.model import Model
+from yieldsim.policies.plan import Plan
 
 
 class FirstComeFirstServed(Model):

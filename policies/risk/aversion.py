@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.dynamic.leg_dp import LegPrograms, LegValues
-from policies.forecasting.situation import Situations
-from policies.risk.smooth_prices import SmoothPrices, smooth_prices
-from policies.risk.tilting import Tilted, tilt_by, tilt_to
-from scenarios.arrays import Floats
+from yieldsim.policies.dynamic.leg_dp import LegPrograms, LegValues
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.risk.smooth_prices import SmoothPrices, smooth_prices
+from yieldsim.policies.risk.tilting import Tilted, tilt_by, tilt_to
+from yieldsim.scenarios.arrays import Floats
 
 _ROUNDS = 6
 _SEARCH_STEPS = 6

@@ -6,8 +6,8 @@ Counting short samples makes a weak relaxation, so HiGHS alone finds good alloca
 import numpy as np
 from scipy.special import expit
 
-from policies.risk.sampled_revenue import DemandSample
-from scenarios.arrays import Floats, Ints
+from yieldsim.policies.risk.sampled_revenue import DemandSample
+from yieldsim.scenarios.arrays import Floats, Ints
 
 _SOFTNESS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03)  # in units of about the highest fare
 _MOST_CELLS = 12_000_000  # of moves by products, and of moves by samples

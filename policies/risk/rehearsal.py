@@ -11,17 +11,17 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from policies.attrition.boarding import least_cost_denial
-from policies.forecasting.forecast import forecast_at
-from policies.forecasting.situation import Situation, Situations
-from policies.forecasting.time_grid import even_times
-from scenarios.arrays import Floats, Ints
-from scenarios.world import World
-from sim.batch import run_batch
-from sim.paths import Sampler
-from sim.protocol import Decision, Observation
-from sim.settlement import settle
-from sim.watching import Watch
+from yieldsim.policies.attrition.boarding import least_cost_denial
+from yieldsim.policies.forecasting.forecast import forecast_at
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.forecasting.time_grid import even_times
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
+from yieldsim.sim.customers.requests import Sampler
+from yieldsim.sim.engines.batch import run_batch
+from yieldsim.sim.inventory.availability import Watch
+from yieldsim.sim.protocol import Decision, Observation
+from yieldsim.sim.runs.settlement import settle
 
 _EPOCHS = 24
 _REQUESTS, _FEWEST, _MOST = 2e6, 30, 2000  # in all the departures, and how many those may be

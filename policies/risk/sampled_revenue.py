@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.forecasting.situation import Situation
-from policies.linear.network_lp import network_lp
-from policies.linear.seat_groups import SeatGroups
-from policies.linear.solver import Formulation, Variable, cost_scale, total
-from scenarios.arrays import Flags, Floats, Ints
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.linear.seat_groups import SeatGroups
+from yieldsim.policies.linear.solver import Formulation, Variable, cost_scale, total
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
 
 Terms = list[tuple[Variable, float]]
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.linear.rounding import whole_seats
-from policies.linear.solver import Program, total
-from policies.risk.exchanges import fewer_short
-from policies.risk.sampled_revenue import AllocationProgram, DemandSample
-from scenarios.arrays import Floats, Ints
+from yieldsim.policies.linear.rounding import whole_seats
+from yieldsim.policies.linear.solver import Program, total
+from yieldsim.policies.risk.exchanges import fewer_short
+from yieldsim.policies.risk.sampled_revenue import AllocationProgram, DemandSample
+from yieldsim.scenarios.arrays import Floats, Ints
 
 _REWEIGHTINGS = 8
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, floats, ints
-from scenarios.network import Network, Routes
-from sim.compiled import inline, kernel
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.world.network import Network, Routes
+from yieldsim.sim.compiled import inline, kernel
 
 
 class SmoothPrices(NamedTuple):

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from policies.forecasting.situation import Situations
-from policies.forecasting.time_grid import TimeGrid
-from scenarios.arrays import Floats, ints
-from sim.rules.target_values import TargetValues
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.forecasting.time_grid import TimeGrid
+from yieldsim.scenarios.arrays import Floats, ints
+from yieldsim.sim.rules.target_values import TargetValues
 
 _MOST_CELLS = 20_000_000
 _FEWEST_LEVELS, _MOST_LEVELS = 200, 4000  # of revenue still needed

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.forecasting.forecast import Forecast
-from scenarios.arrays import Floats, floats
-from scenarios.demand import Choices
-from sim.compiled import inline, kernel
+from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.scenarios.arrays import Floats, floats
+from yieldsim.scenarios.world.demand import Choices
+from yieldsim.sim.compiled import inline, kernel
 
 _STEEPEST = 8.0  # the most that the tilt times the highest fare may be
 _MOST_GROWTH = 4.0  # of a gamma rate under an upward tilt, which is otherwise unbounded

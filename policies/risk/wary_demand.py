@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.attrition.lasting import Attrition
-from policies.forecasting.forecast import Forecast
-from scenarios.arrays import Floats, floats
-from scenarios.demand import Choices
-from sim.compiled import inline, kernel
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.scenarios.arrays import Floats, floats
+from yieldsim.scenarios.world.demand import Choices
+from yieldsim.sim.compiled import inline, kernel
 
 _MOST_GROWTH = 3.0  # of any rate, for an airline that seeks risk
 

@@ -5,7 +5,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from scenarios.generators.hubs import Document, legs_for, random_state
+from yieldsim.scenarios.generators.hubs import Document, legs_for, random_state
 
 # Each class: its fare over the cheapest, its share of the demand, and its booking curve.
 _CLASSES = {

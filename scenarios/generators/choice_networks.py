@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from scenarios.generators.hubs import Document, legs_for, random_state
+from yieldsim.scenarios.generators.hubs import Document, legs_for, random_state
 
 Route = tuple[list[str], float]  # its legs and its fare
 

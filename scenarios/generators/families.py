@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from scenarios.errors import InputError, unknown
-from scenarios.fields import Amount, Count, Number, Share, Whole, convert
-from scenarios.generators.airline import multi_hub
-from scenarios.generators.choice_networks import paired_hub, parallel_legs
-from scenarios.generators.hubs import Document, two_fare_network
-from scenarios.loader import load
-from scenarios.schema import Scenario
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.generators.airline import multi_hub
+from yieldsim.scenarios.generators.choice_networks import paired_hub, parallel_legs
+from yieldsim.scenarios.generators.hubs import Document, two_fare_network
+from yieldsim.scenarios.loader import load
+from yieldsim.scenarios.schema.fields import Amount, Count, Number, Share, Whole, convert
+from yieldsim.scenarios.schema.scenario import Scenario
 
 Spokes = Annotated[Count, Field(le=60)]
 Periods = Annotated[Count, Field(le=10_000)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from yieldsim.scenarios.arrays import Floats
 
 Document = dict[str, Any]
 _DIGITS = 6  # significant, in a probability

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.tables.reader import Column, Table
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.tables.reader import Column, Table
 
 SHARES = ("show_up", "cancel", "refund", "probability")
 COUNTS = ("capacity", "bookings", "count")

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.errors import InputError, unknown
-from scenarios.tables import oddities
-from scenarios.tables.cells import Dates, Numbers, is_number, truth
-from scenarios.tables.reader import Table, read_table
-from scenarios.tables.records import Bookings, Closures, History
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.tables import history_checks
+from yieldsim.scenarios.tables.cells import Dates, Numbers, is_number, truth
+from yieldsim.scenarios.tables.reader import Table, read_table
+from yieldsim.scenarios.tables.records import Bookings, Closures, History
 
 BOOKINGS = ("departure", "product", "booked", "cancelled", "showed")
 CLOSURES = ("departure", "product", "closed_from", "closed_to")
@@ -45,10 +45,10 @@ def read_history(
     if record.cancelled is not None and record.showed is not None:
         both = (record.cancelled == 1) & (record.showed == 1)
         sold.require(~both, "showed", "a booking that was cancelled cannot have shown up.")
-    oddities.far_bookings(sold.table, record)
-    oddities.blank_no_shows(sold.table, record)
+    history_checks.far_bookings(sold.table, record)
+    history_checks.blank_no_shows(sold.table, record)
     if dated:
-        oddities.unflown(sold.table, record, leaves)
+        history_checks.unflown(sold.table, record, leaves)
     if not closures:
         return History(len(known), record, None)
 
@@ -57,7 +57,7 @@ def read_history(
     own = np.floor(shut.departures(dated)) if by_day else shut.departures(dated)
     closed_departure = known.searchsorted(own).clip(max=len(known) - 1)
     matched, closed_product = known[closed_departure] == own, shut.products(products)
-    oddities.unmatched(table, matched)
+    history_checks.unmatched(table, matched)
     leaving = _leaving(record, leaves, closed_departure, closed_product)
     first, last = (shut.times(name, dated, required=False) for name in CLOSURES[2:])
     shut.require(~(last < first), "closed_to", "this is before closed_from.")
@@ -70,7 +70,7 @@ def read_history(
     closed = Closures(
         closed_departure[matched], closed_product[matched], start[matched], end[matched]
     )
-    oddities.sales_while_closed(sold.table, record, closed)
+    history_checks.sales_while_closed(sold.table, record, closed)
     return History(len(known), record, closed)
 
 

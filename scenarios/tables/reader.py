@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Ints
-from scenarios.document import Place
-from scenarios.errors import InputError, InputWarning, unknown
-from scenarios.tables.workbook import Row, sheets
-from scenarios.text import read_text
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.errors import InputError, InputWarning, unknown
+from yieldsim.scenarios.formats.text import read_text
+from yieldsim.scenarios.schema.document import Place
+from yieldsim.scenarios.tables.workbook import Row, sheets
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 40

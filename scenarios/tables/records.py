@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.arrays import Floats, Ints
 
 
 class Bookings(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any
 
-from scenarios.document import Map, Seq, Steps, error_at, located, row_id
-from scenarios.errors import InputError, unknown
-from scenarios.tables.cells import COUNTS, SHARES, Numbers
-from scenarios.tables.reader import Column, Table, read_table
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.schema.document import Map, Seq, Steps, error_at, located, row_id
+from yieldsim.scenarios.tables.cells import COUNTS, SHARES, Numbers
+from yieldsim.scenarios.tables.reader import Column, Table, read_table
 
 COLUMNS = {
     "legs": ("id", "capacity"),

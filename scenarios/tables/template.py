@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from scenarios.errors import InputError
-from scenarios.schema import Scenario
-from scenarios.tables.sections import COLUMNS
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.tables.sections import COLUMNS
 
 Rows = list[dict[str, Any]]
 

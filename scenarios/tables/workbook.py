@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import InputError, unknown
-from scenarios.text import MAX_BYTES, composed
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.formats.text import MAX_BYTES, composed
 
 _MOST_READ_WHOLE = 20_000_000
 

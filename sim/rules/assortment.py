@@ -11,10 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.demand import Choices
-from scenarios.markets import Markets
-from sim.compiled import inline, kernel
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.demand import Choices
+from yieldsim.scenarios.world.markets import Markets
+from yieldsim.sim.compiled import inline, kernel
 
 MOST_ENUMERATED = 12
 

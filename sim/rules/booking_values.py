@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Routes
-from sim.compiled import inline, kernel, rank_of
-from sim.rules.denial_risk import Gate, denial_cost
-from sim.rules.protocol import Books, Moment, cost_twin_of, covers
-from sim.rules.revisions import Revisions, between, revised
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Routes
+from yieldsim.sim.compiled import inline, kernel, rank_of
+from yieldsim.sim.rules.denial_risk import Gate, denial_cost
+from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.sim.rules.revisions import Revisions, between, revised
 
 LOOSE, FIRM, DENIAL = range(3)  # the rows of a table
 

@@ -7,9 +7,9 @@ cost that much or more would fill the leg by themselves.
 import math
 from typing import NamedTuple
 
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Routes
-from sim.compiled import inline, kernel
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Routes
+from yieldsim.sim.compiled import inline, kernel
 
 MOST_EXACT = 16  # seats oversold. Beyond that, absences are taken as a skewed normal.
 

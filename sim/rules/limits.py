@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from scenarios.arrays import Ints
-from sim.compiled import at
-from sim.rules.protocol import Books, Moment, twin_of
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.sim.compiled import at
+from yieldsim.sim.rules.protocol import Books, Moment, twin_of
 
 
 class Partitions(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
-from sim.compiled import rank_of
-from sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.sim.compiled import rank_of
+from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
 
 
 class NetworkValues(NamedTuple):

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
-from scenarios.markets import Markets
-from sim.compiled import rank_of
-from sim.rules.assortment import Shelf, best_offer
-from sim.rules.protocol import Books, Moment, cost, has_room, moving_prices, twin_of
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.markets import Markets
+from yieldsim.sim.compiled import rank_of
+from yieldsim.sim.rules.assortment import Shelf, best_offer
+from yieldsim.sim.rules.protocol import Books, Moment, cost, has_room, moving_prices, twin_of
 
 
 class Rates(NamedTuple):

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from scenarios.arrays import Floats, Ints
-from sim.compiled import rank_of
-from sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.sim.compiled import rank_of
+from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
 
 
 class ProductValues(NamedTuple):

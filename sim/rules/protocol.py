@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from numba.extending import overload
 
-from scenarios.arrays import Floats, Ints
-from scenarios.network import Network, Routes
-from sim.compiled import OPTIONS, Function, at, inline
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Network, Routes
+from yieldsim.sim.compiled import OPTIONS, Function, at, inline
 
 TIE = 1e-9  # a fare this close below a price, relative to the price, still ties with it
 

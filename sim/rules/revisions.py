@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints, floats, ints, starts
-from sim.compiled import inline
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.sim.compiled import inline
 
 
 class Exposures(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from sim.compiled import inline, rank_of
-from sim.rules.protocol import Books, Moment, cost, cost_twin_of, covers
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.sim.compiled import inline, rank_of
+from yieldsim.sim.rules.protocol import Books, Moment, cost, cost_twin_of, covers
 
 
 class SeatValues(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
-from sim.compiled import inline, rank_of
-from sim.rules.protocol import TIE, Books, Moment, twin_of
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.sim.compiled import inline, rank_of
+from yieldsim.sim.rules.protocol import TIE, Books, Moment, twin_of
 
 
 class TargetValues(NamedTuple):

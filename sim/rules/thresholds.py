@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from scenarios.arrays import Floats
-from sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
 
 
 class Thresholds(NamedTuple):

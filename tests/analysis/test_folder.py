@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import yieldsim
-from analysis import folder
 from tests.worlds import random_network
+from yieldsim.analysis.storage import folder
 
 SCENARIO = random_network(1, choice=True, attrition=True)
 POLICIES = ["dlp:nested,solves=2", "fcfs,name==1+1 é"]

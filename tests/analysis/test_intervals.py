@@ -8,10 +8,10 @@ import pytest
 from scipy import optimize, stats
 
 import yieldsim
-from analysis.comparison import compare
-from analysis.differences import paired, shortfall_difference
-from analysis.wording import with_margin
 from tests.worlds import one_leg
+from yieldsim.analysis.reporting.wording import with_margin
+from yieldsim.analysis.statistics.comparison import compare
+from yieldsim.analysis.statistics.differences import paired, shortfall_difference
 
 WORLDS = {
     "few seats": (one_leg(10, [300, 100], [6, 12]), ["fcfs", "dlp:partitioned", "emsr-b"]),

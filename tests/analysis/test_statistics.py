@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.comparison import compare, holm
-from analysis.measures import conditional_value_at_risk, describe_revenue, value_at_risk, wilson
-from analysis.verdicts import risk_verdict, verdict
+from yieldsim.analysis.reporting.verdicts import risk_verdict, verdict
+from yieldsim.analysis.statistics.comparison import compare, holm
+from yieldsim.analysis.statistics.measures import (
+    conditional_value_at_risk,
+    describe_revenue,
+    value_at_risk,
+    wilson,
+)
 
 RNG = np.random.default_rng(0)
 COMMON = RNG.normal(1000, 100, 40)

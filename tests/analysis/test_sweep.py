@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import yieldsim
-from analysis.frontier import choose_risk, dominated
-from scenarios.grid import read_grid
+from yieldsim.analysis.statistics.frontier import choose_risk, dominated
+from yieldsim.scenarios.changes.grid import read_grid
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import yieldsim
-from scenarios.loader import bundled
 from tests.mixed_worlds import mixed_airline, seeds, tiny_world
 from tests.optimum import optimum
 from tests.worlds import one_leg, policy_of, world_of
+from yieldsim.scenarios.loader import bundled
 
 
 def choice(scenario, policy="auto"):

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import yieldsim
-from sim.rules.denial_risk import MOST_EXACT, Gate, denial_cost
 from tests.mixed_worlds import mixed_airline
 from tests.policies.laws import EVERY_MODEL, outcome
 from tests.worlds import assert_mean, assert_one_answer, one_leg, policy_of, world_of
+from yieldsim.sim.rules.denial_risk import MOST_EXACT, Gate, denial_cost
 
 CASES = Path(__file__).with_name("cases")
 

@@ -11,9 +11,9 @@ import yieldsim
 from benchmarks import reference
 from benchmarks.choice import parallel_flights
 from benchmarks.networks import overlapping_market
-from policies.choice.offer_mip import prove_offer
-from sim.rules.assortment import Shelf, best_offer
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
+from yieldsim.policies.choice.offer_mip import prove_offer
+from yieldsim.sim.rules.assortment import Shelf, best_offer
 
 
 def every_set(world):

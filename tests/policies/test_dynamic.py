@@ -9,8 +9,6 @@ from scipy import optimize, stats
 import yieldsim
 from benchmarks import reference
 from benchmarks.networks import best_expected, tiny_network
-from policies.forecasting.situation import Situations
-from policies.linear import affine
 from tests.worlds import (
     assert_mean,
     assert_one_answer,
@@ -19,6 +17,8 @@ from tests.worlds import (
     random_network,
     world_of,
 )
+from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.linear import affine
 
 DYNAMIC = ["alp", "dpd", "dpd,duals=rlp", "dpd,duals=alp", "dpd,rounds=3,pairs=true", "fdd"]
 DYNAMIC += ["lagrangian,iterations=30", "exact-dp"]

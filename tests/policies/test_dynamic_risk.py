@@ -9,8 +9,6 @@ from scipy import stats
 import yieldsim
 from benchmarks.networks import best_expected, line_network, tiny_network
 from benchmarks.target import duel
-from policies.risk.smooth_prices import smooth_prices
-from policies.risk.tilting import tilt_by, tilt_to
 from tests.worlds import (
     assert_mean,
     assert_one_answer,
@@ -19,6 +17,8 @@ from tests.worlds import (
     random_network,
     world_of,
 )
+from yieldsim.policies.risk.smooth_prices import smooth_prices
+from yieldsim.policies.risk.tilting import tilt_by, tilt_to
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import yieldsim
-from policies.linear.rounding import whole_seats
 from tests.worlds import one_leg, policy_of, random_network, world_of
+from yieldsim.policies.linear.rounding import whole_seats
 
 TRIANGLE = {
     "horizon": {"days": 1},

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import yieldsim
-from policies.protection.levels import emsr_a
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network
+from yieldsim.policies.models.emsr.levels import emsr_a
 
 BY_LEG = ["emsr-a", "emsr-b", "emsr-b,fares=displacement", "protect", "davn,buckets=3", "probp"]
 # Fiig et al. (2010)

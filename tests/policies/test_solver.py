@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from policies.linear import solver
-from policies.linear.network_lp import NetworkLP
-from policies.linear.solver import Formulation, InfeasibleError, Program, SolveError, total
 from tests.worlds import one_leg, random_network, world_of
+from yieldsim.policies.linear import solver
+from yieldsim.policies.linear.network_lp import NetworkLP
+from yieldsim.policies.linear.solver import Formulation, InfeasibleError, Program, SolveError, total
 
 
 def two_fares(integer=False):

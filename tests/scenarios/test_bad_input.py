@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import yieldsim
-from scenarios.world import World
 from tests.worlds import one_leg
+from yieldsim.scenarios.world import World
 
 GOOD = """\
 horizon: {days: 10}

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import yieldsim
-from scenarios.tables.history import read_history
+from yieldsim.scenarios.tables.history import read_history
 
 MARCH = [f"2025-03-{day:02}" for day in range(1, 21)]
 

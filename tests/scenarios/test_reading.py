@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import yieldsim
 from benchmarks import reference
-from scenarios.loader import TEMPLATE
-from scenarios.writer import to_yaml
 from tests.worlds import one_leg, random_network, world_of
+from yieldsim.scenarios.formats.yaml_writer import to_yaml
+from yieldsim.scenarios.loader import TEMPLATE
 
 INPUTS = Path(__file__).parent / "inputs"
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import yieldsim
-from scenarios.tables.history import read_history
+from yieldsim.scenarios.tables.history import read_history
 
 INPUTS = Path(__file__).parent / "inputs"
 CLEAN = "id,legs,fare,show_up\n010,A B,1250.5,0.9\nNA,A,80,\n"

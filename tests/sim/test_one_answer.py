@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import yieldsim
-from scenarios.settings import with_policies
-from sim import runner
 from tests.worlds import assert_one_answer, random_network
 from yieldsim._api import make_job
+from yieldsim.scenarios.changes.settings import with_policies
+from yieldsim.sim.runs import runner
 
 POLICIES = [
     "fcfs",

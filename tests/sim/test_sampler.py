@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import yieldsim
-from sim import draws
-from sim.clock import SUBJECT_BITS, sort_events
-from sim.paths import Sampler
 from tests.worlds import assert_mean, one_leg, world_of
+from yieldsim.sim.clock import SUBJECT_BITS, sort_events
+from yieldsim.sim.customers import draws
+from yieldsim.sim.customers.requests import Sampler
 
 LEVEL = 1e-3
 

@@ -4,9 +4,9 @@ from scipy import stats
 
 import yieldsim
 from benchmarks import plain_simpy
-from sim.rules.limits import Nests
-from sim.rules.protocol import Moment
 from tests.worlds import assert_mean, one_leg, random_network, world_of
+from yieldsim.sim.rules.limits import Nests
+from yieldsim.sim.rules.protocol import Moment
 
 
 def test_first_come_first_served_earns_the_closed_form():

@@ -4,8 +4,8 @@ from multiprocessing.connection import Connection
 
 import pytest
 
-from sim.runner import START_METHOD
-from sim.workers import working
+from yieldsim.sim.runs.runner import START_METHOD
+from yieldsim.sim.runs.workers import working
 
 
 def die_while_answering(task):

@@ -7,14 +7,14 @@ from pathlib import Path
 import typer
 
 import yieldsim
-from policies import registry
-from policies.bounds.methods import METHODS
-from policies.options import declared
-from policies.overbooking import Overbooking
-from policies.schedule import Schedule
-from scenarios.generators.families import FAMILIES
-from scenarios.loader import bundled
 from yieldsim.cli import app
+from yieldsim.policies import registry
+from yieldsim.policies.bounds.methods import METHODS
+from yieldsim.policies.options import declared
+from yieldsim.policies.overbooking.ways import Overbooking
+from yieldsim.policies.schedule import Schedule
+from yieldsim.scenarios.generators.families import FAMILIES
+from yieldsim.scenarios.loader import bundled
 
 
 def public_names():

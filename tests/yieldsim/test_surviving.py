@@ -15,8 +15,8 @@ import pytest
 from scipy import stats
 
 import yieldsim
-from analysis import folder
 from tests.worlds import one_leg
+from yieldsim.analysis.storage import folder
 
 POLICIES = ["fcfs", "dlp,solves=3"]
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table, choice_notes
-from scenarios.errors import InputError, count, unknown
+from yieldsim.analysis.reporting.tables import Table, choice_notes
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
+from yieldsim.scenarios.errors import InputError, count, unknown
 
 
 def check(
@@ -19,12 +19,12 @@ def check(
     as_json: arg.Json = False,
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
-    from policies.cautions import cautions
-    from policies.forecasting.situation import Situations
-    from policies.policy import check_policy
-    from scenarios.consistency import oddities
-    from scenarios.world import World
     from yieldsim._api import choose_policies
+    from yieldsim.policies.cautions import cautions
+    from yieldsim.policies.forecasting.situation import Situations
+    from yieldsim.policies.policy import check_policy
+    from yieldsim.scenarios.schema.consistency import history_checks
+    from yieldsim.scenarios.world import World
 
     loaded = choose_policies(yieldsim.load(scenario, overrides or ()), policies)
     world = World(loaded)
@@ -44,7 +44,10 @@ def check(
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": unchecked,
         "choices": {of.name: of.recommendation.to_dict() for of in checked if of.recommendation},
-        "warnings": [*oddities(loaded), *(text for each in checked for text in cautions(each))],
+        "warnings": [
+            *history_checks(loaded),
+            *(text for each in checked for text in cautions(each)),
+        ],
     }
     lines = [
         f"{loaded.name} is valid.",
@@ -65,10 +68,10 @@ def catalogue(as_json: arg.Json = False) -> Output:
     """List the bundled scenarios, the models, the controls, the bounds and the families."""
     from inspect import signature
 
-    from policies.bounds.methods import METHODS
-    from policies.registry import catalogue
-    from scenarios.generators.families import FAMILIES
-    from scenarios.loader import bundled
+    from yieldsim.policies.bounds.methods import METHODS
+    from yieldsim.policies.registry import catalogue
+    from yieldsim.scenarios.generators.families import FAMILIES
+    from yieldsim.scenarios.loader import bundled
 
     scenarios = {name: yieldsim.load(path).description or "" for name, path in bundled().items()}
     bounds = {name: method.compute.__doc__ or "" for name, method in METHODS.items()}
@@ -111,9 +114,9 @@ def init(
     as_json: arg.Json = False,
 ) -> Output:
     """Write a scenario file to start from."""
-    from analysis.files import write_new
-    from scenarios.loader import TEMPLATE
-    from scenarios.writer import to_yaml
+    from yieldsim.analysis.storage.files import write_new
+    from yieldsim.scenarios.formats.yaml_writer import to_yaml
+    from yieldsim.scenarios.loader import TEMPLATE
 
     text = to_yaml(yieldsim.load(source)) if source else TEMPLATE.read_text(encoding="utf-8")
     path = file / "scenario.yaml" if file.is_dir() or not file.suffix else file
@@ -128,10 +131,10 @@ def _write_tables(scenario: "yieldsim.Scenario", path: Path, kind: str) -> str:
     """Write the tables beside `path`, and give the text of the scenario that names them."""
     import pandas as pd
 
-    from analysis.export import write_table, write_workbook
-    from analysis.files import require_new
-    from scenarios.tables.template import as_tables
-    from scenarios.writer import to_yaml
+    from yieldsim.analysis.storage.export import write_table, write_workbook
+    from yieldsim.analysis.storage.files import require_new
+    from yieldsim.scenarios.formats.yaml_writer import to_yaml
+    from yieldsim.scenarios.tables.template import as_tables
 
     if kind not in ("xlsx", "csv"):
         raise InputError(f"--tables: {unknown('kind', kind, ('xlsx', 'csv'))}")

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table
-from analysis.wording import money
-from scenarios.errors import InputError, count
+from yieldsim.analysis.reporting.tables import Table
+from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
+from yieldsim.scenarios.errors import InputError, count
 
 _POLICIES = ["dpd", "lagrangian", "dpd,rounds=8,pairs=true"]
 _BOUNDS = "dlp,alp,lagrangian"
@@ -40,9 +40,9 @@ def benchmark(
     """Compute bounds and simulate policies on every instance in a folder."""
     import pandas as pd
 
-    from analysis.export import TABLE_KINDS, write_table
-    from analysis.files import kind_of
     from yieldsim._progress import progress_bar
+    from yieldsim.analysis.storage.export import TABLE_KINDS, write_table
+    from yieldsim.analysis.storage.files import kind_of
 
     if out:
         kind_of(out, TABLE_KINDS)

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table
-from analysis.wording import money, percent
-from scenarios.errors import count
+from yieldsim.analysis.reporting.tables import Table
+from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
+from yieldsim.scenarios.errors import count
 
 
 def fit(
@@ -33,8 +33,8 @@ def fit(
     as_json: arg.Json = False,
 ) -> Output:
     """Fit demand, cancellations and no-shows to a booking history."""
-    from analysis.files import kind_of, require_new
-    from analysis.plots import FIGURE_KINDS
+    from yieldsim.analysis.plots import FIGURE_KINDS
+    from yieldsim.analysis.storage.files import kind_of, require_new
 
     kind_of(out, ("yaml", "yml"))
     require_new(out)
@@ -42,7 +42,7 @@ def fit(
         kind_of(plot, FIGURE_KINDS)
     found = yieldsim.fit(history, network, closures, decimal=decimal, dates=dates)
     if plot:
-        from analysis.plots.style import save
+        from yieldsim.analysis.plots.style import save
 
         save(found.figure(), plot)
     yieldsim.save(found.scenario, out)

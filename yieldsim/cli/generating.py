@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from scenarios.errors import count
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
+from yieldsim.scenarios.errors import count
 
 _FILE = "A new file: .yaml, or .txt for Topaloglu's format."
 

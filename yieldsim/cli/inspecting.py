@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import yieldsim
-from analysis.tables import Table, bounds_table
-from analysis.wording import money
+from yieldsim.analysis.reporting.tables import Table, bounds_table
+from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
 
 if TYPE_CHECKING:
-    from analysis.trace import Trace
+    from yieldsim.analysis.trace import Trace
 
 
 def solve(
@@ -58,7 +58,7 @@ def solve(
     elif seats := solution.allocation:
         text.append(Table(["product", "seats"], [[name, str(seats[name])] for name in seats]))
     if out:
-        from analysis.export import write_table
+        from yieldsim.analysis.storage.export import write_table
 
         write_table(solution.table(), out)
         text.append(f"Wrote {out}")
@@ -98,7 +98,7 @@ def trace(
     as_json: arg.Json = False,
 ) -> Output:
     """Follow one departure, event by event."""
-    from analysis.folder import MANIFEST, SCENARIO
+    from yieldsim.analysis.storage.folder import MANIFEST, SCENARIO
 
     saved = (Path(scenario) / MANIFEST).is_file()
     loaded = yieldsim.load(Path(scenario) / SCENARIO if saved else scenario, overrides or ())

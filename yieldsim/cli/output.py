@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import typer
 
-from analysis.tables import Table
-from scenarios.errors import InputError, InputWarning
+from yieldsim.analysis.reporting.tables import Table
+from yieldsim.scenarios.errors import InputError, InputWarning
 
 
 class Output(NamedTuple):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from analysis import tables
-from scenarios.errors import InputError, count, unknown
+from yieldsim.analysis.reporting import tables
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
+from yieldsim.scenarios.errors import InputError, count, unknown
 
 if TYPE_CHECKING:
-    from analysis.run import Run
+    from yieldsim.analysis.run import Run
 
 _RECORDS = ("history", "closures")
 
@@ -98,7 +98,7 @@ def export(
     as_json: arg.Json = False,
 ) -> Output:
     """Write a row for each policy and replication, or another table."""
-    from analysis.export import write_table
+    from yieldsim.analysis.storage.export import write_table
 
     run = open_folder(folder)
     others = {"summary": run.summary, "products": run.by_product, "legs": run.by_leg}
@@ -121,7 +121,7 @@ def export(
 
 
 def open_folder(folder: Path, targets: list[float] | None = None) -> "Run":
-    from scenarios.fields import Number, convert
+    from yieldsim.scenarios.schema.fields import Number, convert
 
     run = yieldsim.open_run(folder)
     if not run.complete:
@@ -140,11 +140,11 @@ def save_plots(
     replication: int = 0,
     risk: str | None = None,
 ) -> list[str]:
-    from analysis.plots import check_kind
-    from analysis.plots.style import save_all
-    from policies.registry import is_built_in
-    from scenarios.world import World
     from yieldsim._api import too_long_to_trace
+    from yieldsim.analysis.plots import check_kind
+    from yieldsim.analysis.plots.style import save_all
+    from yieldsim.policies.registry import is_built_in
+    from yieldsim.scenarios.world import World
 
     check_kind(kind)
     figures = run.figures(baseline, risk)

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from typer import Option
 
 import yieldsim
-from analysis.tables import Table, sweep_table
-from analysis.wording import money
-from scenarios.errors import count
+from yieldsim.analysis.reporting.tables import Table, sweep_table
+from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
 from yieldsim.cli.results import run_tables, save_plots, verdicts
+from yieldsim.scenarios.errors import count
 
 
 def run(
@@ -103,11 +103,11 @@ def sweep(
     as_json: arg.Json = False,
 ) -> Output:
     """Vary options or fields on common customers, and save a table and plots."""
-    from analysis.export import write_table
-    from analysis.frontier import choose_risk
-    from analysis.measures import number_key
-    from analysis.plots import check_kind
-    from analysis.plots.style import save_all
+    from yieldsim.analysis.plots import check_kind
+    from yieldsim.analysis.plots.style import save_all
+    from yieldsim.analysis.statistics.frontier import choose_risk
+    from yieldsim.analysis.statistics.measures import number_key
+    from yieldsim.analysis.storage.export import write_table
 
     loaded = _load(scenario, overrides, policies, level)
     choose_risk(risk, targets or loaded.simulation.targets, level)
@@ -143,7 +143,7 @@ def sweep(
 def _load(
     scenario: str, overrides: list[str] | None, policies: list[str] | None, level: float
 ) -> "yieldsim.Scenario":
-    from analysis.measures import check_level
+    from yieldsim.analysis.statistics.measures import check_level
 
     check_level(level)
     if policies and any(text.startswith("policies") for text in overrides or ()):
@@ -154,7 +154,7 @@ def _load(
 @contextmanager
 def _new_folder(out: Path | None, name: str) -> Iterator[Path]:
     """The folder to save in. After a failure, say what it holds, or take it back if it is empty."""
-    from analysis.folder import OUTCOMES, new_folder_name
+    from yieldsim.analysis.storage.folder import OUTCOMES, new_folder_name
 
     folder = out or new_folder_name(Path("runs"), name)
     try:

@@ -1,0 +1,1 @@
+"""Demand fitted to a booking history."""

@@ -1,0 +1,1 @@
+"""Measures of revenue and risk, and paired comparisons of them."""

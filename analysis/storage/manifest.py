@@ -1,0 +1,82 @@
+"""What a run was: all that is needed to read its outcomes without parsing its scenario."""
+
+from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from yieldsim.scenarios.schema.policy_spec import plugin_file
+from yieldsim.scenarios.schema.scenario import Scenario
+
+FORMAT = 1
+
+
+class Manifest(BaseModel):
+    """The contents of `run.json`."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    format: int
+    version: str  # of yieldsim
+    scenario: str
+    replications: int  # asked for; an interrupted run has fewer
+    seed: int
+    targets: list[float]
+    policies: list[str]
+    capacity: dict[str, int]  # by leg
+    products: list[str]
+    parties: dict[str, int] = Field(default_factory=dict)  # passengers a booking, where not 1
+    choices: dict[str, dict[str, str]] = Field(default_factory=dict)  # by policy: `chose`, `why`
+    fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
+
+    @classmethod
+    def of(cls, scenario: Scenario, version: str, more_targets: list[float]) -> Self:
+        return cls(
+            format=FORMAT,
+            version=version,
+            scenario=scenario.name,
+            replications=scenario.simulation.replications,
+            seed=scenario.simulation.seed,
+            targets=list(dict.fromkeys([*scenario.simulation.targets, *more_targets])),
+            policies=[policy.name for policy in scenario.policies],
+            capacity={leg.id: leg.capacity for leg in scenario.legs},
+            products=[product.id for product in scenario.products],
+            parties=_parties(scenario),
+            fingerprints=_fingerprints(scenario),
+        )
+
+
+def world_fingerprint(scenario: Scenario) -> str:
+    labels = {"name", "description", "format", "policies", "simulation"}
+    world = scenario.model_dump_json(exclude=labels, exclude_defaults=True)
+    return sha256(world.encode()).hexdigest()
+
+
+def _parties(scenario: Scenario) -> dict[str, int]:
+    """A product that takes several seats on each of its legs is so many passengers."""
+    sizes = {each.id: min(map(each.legs.count, each.legs)) for each in scenario.products}
+    return {product: size for product, size in sizes.items() if size > 1}
+
+
+def _fingerprints(scenario: Scenario) -> dict[str, str]:
+    policies = sha256()
+    for spec in scenario.policies:
+        fields = spec.fields()
+        for key in ("model", "control"):
+            # A user's file counts by its text, wherever it has moved to.
+            if (plugin := plugin_file(fields.get(key))) and Path(plugin[0]).is_file():
+                policies.update(Path(plugin[0]).read_bytes())
+                fields[key] = plugin[1]
+        policies.update(repr(_as_text(fields)).encode())
+    return {"scenario": world_fingerprint(scenario), "set of policies": policies.hexdigest()}
+
+
+def _as_text(value: Any) -> Any:
+    """An option as it reads back from a saved scenario."""
+    if isinstance(value, Mapping):
+        return sorted((str(key), _as_text(each)) for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return [*map(_as_text, value)]
+    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")

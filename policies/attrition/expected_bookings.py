@@ -1,0 +1,75 @@
+"""The mix of bookings that each leg expects to hold, given the sales that it expects to make.
+
+A leg's dynamic program counts **average bookings**, which cancel and show up as this mix does.
+"""
+
+import numpy as np
+
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.scenarios.arrays import Floats, Ints
+
+_KNOTS = 64
+_RAREST = 0.05  # an average booking is taken to fly at least this often, which keeps tables short
+
+
+class ExpectedBooks:
+    """A *use* is one product on one leg, in the order of `Routes.users`."""
+
+    def __init__(self, attrition: Attrition, edges: Floats, sales: Floats) -> None:
+        """`sales` is (cells, uses): the bookings made between each two `edges` of time."""
+        world, routes = attrition.world, attrition.network.routes
+        self.attrition, self.edges, self.sales = attrition, edges, sales
+        times = np.union1d(edges, np.linspace(0, world.horizon, _KNOTS + 1))
+        self._times = times = np.unique(times.round()) if world.periods else times
+        made = interpolate(times, edges, np.insert(sales.cumsum(axis=0), 0, 0, axis=0))
+        made += 1e-12 * times[:, None] / world.horizon * world.network.wanted[routes.users]
+        new = np.diff(made, axis=0)
+        # A period's customer books at its start. Each cancellation falls uniformly after that.
+        booked_at = (times[1:] + times[:-1] - bool(world.periods)) / 2
+        cancel, held = attrition.network.cancel[routes.users], world.held[routes.users]
+        doomed_now = held * np.minimum(world.held_cancel[routes.users], cancel)
+        rates = new * cancel / (world.horizon - booked_at)[:, None]
+        rates = np.vstack([doomed_now / world.horizon, rates]).cumsum(axis=0)
+        doomed = rates * (world.horizon - times)[:, None]
+        surviving = made * (1 - cancel) + held - doomed_now
+        self._held = surviving + doomed
+        staying = np.where(self._held > 0, surviving / np.maximum(self._held, 1e-300), 1 - cancel)
+        shows = attrition.shows[routes.users]
+        self._flying = staying * shows
+        self.passengers = surviving[-1] * shows  # (uses,)
+
+        # A leg that overbooks cares for the spread of its passengers, which this weighting keeps.
+        weights = (self._flying[:-1] + 1e-6) ** 2 if attrition.overbooks else 1.0
+        present = ((times[1:] - booked_at) / np.diff(times))[:, None]
+        gone = self._by_leg((new * cancel - np.diff(doomed, axis=0)) * weights)
+        pool = self._by_leg((self._held[:-1] + new * present) * weights)
+        hazard = -np.log1p(-(gone / np.maximum(pool, 1e-300)).clip(0, 1 - _RAREST))
+        # (legs,) of an average booking that has not cancelled
+        self.show_up = self._mean(shows, self.passengers).clip(_RAREST, 1)
+        to_come = np.insert(hazard[::-1].cumsum(axis=0), 0, 0, axis=0)[::-1]
+        self._hazard_to_come = np.minimum(to_come, np.log(self.show_up / _RAREST))
+
+    def hazard_to_come(self, times: Floats) -> Floats:
+        """(times, legs) an average booking's cumulative hazard of cancelling, until departure."""
+        return interpolate(times, self._times, self._hazard_to_come)
+
+    def flying(self, times: Floats, uses: Ints | slice = slice(None)) -> Floats:
+        """(times, *uses) the chance that a booking held then will come to the gate."""
+        return interpolate(times, self._times, self._flying[:, uses])
+
+    def mean_flying(self, times: Floats) -> Floats:
+        """(times, legs) as `flying`, over all the seats held."""
+        return interpolate(times, self._times, self._mean(self._flying, self._held))
+
+    def _mean(self, values: Floats, weights: Floats) -> Floats:
+        return (self._by_leg(values * weights) + 1e-200) / (self._by_leg(weights) + 1e-200)
+
+    def _by_leg(self, bookings: Floats) -> Floats:
+        return self.attrition.network.sum_uses(bookings * self.attrition.network.routes.user_seats)
+
+
+def interpolate(times: Floats, knots: Floats, table: Floats) -> Floats:
+    """(times, columns) a (knots, columns) table, between its rows."""
+    place = np.interp(times, knots, np.arange(len(knots)))
+    below = np.minimum(place.astype(int), len(knots) - 2)
+    return table[below] + ((place - below) * (table[below + 1] - table[below]).T).T

@@ -1,0 +1,1 @@
+"""Linear programs for customers who choose."""

@@ -1,0 +1,96 @@
+"""Bid prices from the choice-based deterministic LP (Liu and van Ryzin 2008)."""
+
+from typing import Any
+
+import numpy as np
+
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
+from yieldsim.policies.choice.spans import SpanCutter, Spans
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.models.lp.dlp import DeterministicLP
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.schema.fields import Width
+from yieldsim.sim.rules.offer_sets import Timetable
+
+
+class ChoiceBasedLP(BlockModel):
+    """The LP on mean demand that chooses how long to offer each set of products."""
+
+    spans: Width = 10
+
+    overbooks = any_capacity = knows_choice = fixed_prices = True
+    timetabled = False  # whether the control follows the primal plan
+
+    def controls(self) -> tuple[str, ...]:
+        return ("offer-set", "offer-plan", "bid-price")
+
+    def adapted(self, to: Circumstances) -> Model:
+        self.timetabled = to.control == "offer-plan"
+        self.fixed_prices = not self.timetabled
+        return DeterministicLP().adapted(to) if to.ignores_choice else self
+
+    def prepare(self, opening: Situation) -> None:
+        world = opening.forecast.world
+        self.lp = ChoiceLP(Attrition(world, overbooks=False))
+        self.cutter = SpanCutter(TimeGrid(world, COARSE_STEP), self.spans)
+
+    def solve_block(self, situations: Situations) -> Plan:
+        plans, slots = [], []
+        for situation in situations:
+            spans = self.cutter.cut(situation.forecast)
+            plans.append(self.lp.solve(situation.seats_left, spans.customers, not situation.time))
+            slots.append(self._slots(plans[-1], spans) if self.timetabled else [])
+        return Plan(
+            objective=np.array([plan.objective for plan in plans]),
+            bid_prices=np.array([plan.prices for plan in plans]),
+            allocation=np.array([plan.sales(self.lp.markets) for plan in plans])
+            * situations.network.lasts,
+            rule=self._timetable(slots) if self.timetabled else None,
+        )
+
+    def _slots(self, plan: ChoicePlan, spans: Spans) -> list[list[tuple[float, Any]]]:
+        """By market: when each set ends, and its products. In a span the largest goes first."""
+        markets, grid = self.lp.markets, self.cutter.grid
+        edges = grid.edges[grid.steps - len(spans.by_step) :]
+        used: dict[tuple[int, int], list[tuple[float, Any]]] = {}
+        for (span, market, offers), share in zip(plan.columns, plan.shares, strict=True):
+            if share > 1e-9:
+                products = markets.products_of(market)
+                sets = used.setdefault((market, span), [])
+                sets.append((share, products[offers.offered[span, products]]))
+        slots: list[list[tuple[float, Any]]] = [[] for _ in markets.first_product[1:]]
+        for market, own in enumerate(slots):
+            arrived = np.r_[0, spans.by_step[:, markets.streams_of(market)].sum(axis=1).cumsum()]
+            for span, steps in enumerate(np.split(np.arange(len(edges)), spans.first_step[1:])):
+                steps = np.arange(steps[0], min(steps[-1] + 2, len(edges)))
+                done = 0.0
+                for share, products in sorted(used.get((market, span), []), key=_by_size):
+                    done += share
+                    own.append((_when(done, arrived[steps], edges[steps]), products))
+                own.append((edges[steps[-1]], []))
+        return slots
+
+    def _timetable(self, slots: list[list[list[tuple[float, Any]]]]) -> Timetable:
+        markets, most = self.lp.markets, 1 + max(len(own) for each in slots for own in each)
+        ends = np.full((len(slots), len(slots[0]), most), np.inf)
+        offered = np.zeros((len(slots), most, len(markets.market)), np.bool_)
+        for row, each in enumerate(slots):
+            for market, own in enumerate(each):
+                for slot, (end, products) in enumerate(own):
+                    ends[row, market, slot], offered[row, slot, products] = end, True
+        return Timetable(markets.market, ends, offered)
+
+
+def _by_size(offer: tuple[float, Any]) -> int:
+    return -len(offer[1])
+
+
+def _when(share: float, arrived: Floats, times: Floats) -> float:
+    """The time by which this share of a span's customers have come."""
+    if share > 1 - 1e-9:
+        return float(times[-1])
+    return float(np.interp(arrived[0] + share * (arrived[-1] - arrived[0]), arrived, times))

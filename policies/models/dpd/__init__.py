@@ -1,0 +1,1 @@
+"""Dynamic programming decomposition. Start with `by_seat`."""

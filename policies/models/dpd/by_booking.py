@@ -1,0 +1,226 @@
+"""`dpd` over bookings (Erdelyi and Topaloglu 2009, section 4): when they can cancel, when it
+overbooks, or when its tables must serve a forecast that keeps changing.
+
+A request is accepted if its net fare covers the sales that it displaces on each of its legs, and
+what it adds to the expected cost of denials.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from yieldsim.policies.attrition.expected_bookings import ExpectedBooks, interpolate
+from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.dynamic.booking_dp import BookingPrograms, Extent, Problem, cell_edges
+from yieldsim.policies.dynamic.booking_kinds import BookingKinds
+from yieldsim.policies.dynamic.leg_demand import Charges, IndependentDemand, LegDemand, LikelyPrices
+from yieldsim.policies.dynamic.surprises import Surprises, headroom, surprises
+from yieldsim.policies.forecasting.forecast import forecast_at
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.forecasting.time_grid import TimeGrid, most_wanted, requests_per_step
+from yieldsim.policies.model import BlockModel
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.rules.revisions import Revisions
+
+_MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
+_FLUID = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
+_DAMPING = 0.7  # the weight of the newest round's sales
+_STRAY = 0.01  # of each product's requests are expected to sell, whatever the plan says
+
+
+class Settled(NamedTuple):
+    """The legs' programs after some rounds."""
+
+    programs: BookingPrograms
+    problem: Problem
+    weights: Floats  # (uses,) as in `Charges`
+    revenue: Floats  # (legs,) that the last round expected
+
+
+class BookingDecomposition(BlockModel):
+    step: float | None = None
+    overbooks: bool = False
+    samples: int = 0  # of demand, over which the duals are averaged
+    rounds: int | None = None  # by default none, unless a leg is too small for the LP's prices
+    keeps_tables: bool = False  # later solves read the opening's tables under the revised forecast
+    own_attrition: bool = True
+
+    by_booking = True
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def comparable_fares(self, network: Network) -> Floats:
+        return self.attrition.seat_fares
+
+    def booking_limits(self) -> Ints:
+        return self.programs.layout.limits
+
+    def leg_demand(self) -> LegDemand:
+        return IndependentDemand(self.attrition, self.grid, self.samples)
+
+    def extent(self, opening: Situation) -> Extent:
+        return Extent(most_wanted(opening.forecast.world), headroom(opening.forecast))
+
+    def prepare(self, opening: Situation) -> None:
+        world = opening.forecast.world
+        self._shared = not self.learns and (self.keeps_tables or opening.last)
+        self._revises = not (opening.last or self.learns)
+        self.attrition = Attrition(world, self.overbooks)
+        self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
+        self._demand, self._extent = self.leg_demand(), self.extent(opening)
+        self.programs, self._opening, self._weights, _ = self._settle_mix(opening)
+        if self._shared:
+            every = self.programs.slots(range(self.grid.steps))
+            self._tables = self.programs.solve(self._opening, every)[None]
+        else:
+            self.bytes_per_departure = self.programs.table_bytes
+
+    def solve_block(self, situations: Situations) -> Plan:
+        if self._shared:
+            revised = situations.time and situations.world.demand.uncertain
+            return self.revised_plan(situations, 1.0 if revised else None)
+        slots = self._slots(situations)
+        tables = [self.programs.solve(self._problem(each), slots) for each in situations]
+        return self._plan(situations, np.array(tables))
+
+    def revised_plan(
+        self, situations: Situations, factors: Floats | float | None, aversion: Floats | None = None
+    ) -> Plan:
+        """Read the opening's tables under each forecast times (departures, streams) factors, or
+        without those under the prior. An aversion to risk makes denials dearer."""
+        slots, grid, added = self._slots(situations), self.grid, None
+        if factors is not None:
+            nobody = np.zeros((1, len(grid.pattern)), np.int64)
+            prior = forecast_at(situations.world, situations.time, nobody, learn=False)
+            added = grid.scales(situations.forecast) * factors - grid.scales(prior)
+        return self._plan(situations, self._tables[:, slots.start : slots.stop], added, aversion)
+
+    def _slots(self, situations: Situations) -> range:
+        return self.programs.slots(self.grid.window(situations.time, situations.until))
+
+    def _plan(
+        self,
+        situations: Situations,
+        tables: Floats,
+        added: Floats | None = None,
+        aversion: Floats | None = None,
+    ) -> Plan:
+        grid, network = self.grid, situations.network
+        added = np.zeros((0, len(grid.pattern))) if added is None else added
+        exposures = self._opening.surprises.exposures
+        revisions = Revisions(exposures, grid.pattern, grid.shares_left, floats(added))
+        rule = self.programs.rule(self._slots(situations), tables, revisions)
+        if aversion is not None:
+            rule = rule._replace(aversion=floats(aversion))
+        seats_left = situations.seats_left + rule.layout.limits - network.capacity
+        books = Moment(0, situations.time, seats_left, situations.booked, network)
+        return Plan(bid_prices=rule.prices_at(books), rule=rule)
+
+    def _problem(self, situation: Situation) -> Problem:
+        if not situation.time and not self.learns:
+            return self._opening
+        prices, _ = self._relax(situation, self.programs.usable_seats)
+        return self._iterate(situation, prices, self._weights, self.programs, remixes=0).problem
+
+    def _relax(self, situation: Situation, capacity: Floats) -> tuple[Floats, Floats]:
+        coming = self.attrition.expected(situation.time, situation.booked)
+        if not self.own_attrition:  # a virtual capacity has counted the bookings held
+            capacity, coming = situation.seats_left.astype(float), 0 * coming
+        return self._demand.relax(situation, capacity, coming)
+
+    def _settle_mix(self, opening: Situation) -> Settled:
+        """Find the bookings that each leg will hold, which its program needs and also decides.
+
+        Loose bookings cost less in doubt, each, the more there are. So a leg can settle on many or
+        on few, and both are tried.
+        """
+        attrition, network = self.attrition, opening.network
+        prices, planned = self._relax(opening, network.capacity.astype(float))
+        requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
+        requests *= attrition.network.wanted
+        demand = requests.sum(axis=0)
+        self._kinds = kinds = BookingKinds(attrition, demand + planned)
+        users, shape = network.routes.users, requests / np.maximum(demand, 1e-300)
+        self._stray = _STRAY * (shape * np.minimum(demand, planned.max() + 1))[:, users]
+        remixes = _MIX_ROUNDS * bool(kinds.mixed.any() or attrition.world.cancels)
+        sales = (shape * planned)[:, users] + self._stray
+        programs = self._programs(sales)
+        if self.overbooks:
+            prices, _ = self._relax(opening, programs.usable_seats)
+        small = (programs.usable_seats < _FLUID * network.capacity).any()
+        self._rounds = _MIX_ROUNDS * bool(small) if self.rounds is None else self.rounds
+        even = np.ones(len(users))
+        settled = self._iterate(opening, prices, even, programs, remixes)
+        if kinds.wide.any():
+            sales = requests[:, users] * ((1 - kinds.looseness) ** 8 + 1e-6)
+            firm = self._iterate(opening, prices, even, self._programs(sales), remixes)
+            if (better := kinds.wide & (firm.revenue > settled.revenue * (1 + 1e-6))).any():
+                takes = better[network.leg_of_use]
+                sales = np.where(takes, firm.programs.books.sales, settled.programs.books.sales)
+                weights = np.where(takes, firm.weights, settled.weights)
+                settled = self._iterate(opening, prices, weights, self._programs(sales), 1)
+        return settled
+
+    @property
+    def _cells(self) -> Floats:
+        return self.grid.edges[cell_edges(self.grid)]
+
+    def _programs(self, sales: Floats) -> BookingPrograms:
+        books = ExpectedBooks(self.attrition, self._cells, sales)
+        return BookingPrograms(books, self._kinds, self.grid, self._extent)
+
+    def _iterate(
+        self,
+        situation: Situation,
+        prices: Floats,
+        weights: Floats,
+        programs: BookingPrograms,
+        remixes: int,
+    ) -> Settled:
+        """Solve and follow the legs' programs in turn. A round tells each leg what the others are
+        likely to charge, and with `remixes` what it is likely to sell itself."""
+        now = self.grid.window(situation.time, situation.time).start
+        users, revenue, kinds = situation.network.routes.users, 0 * prices, self._kinds
+        charges = Charges(prices, weights, [] if self._rounds or remixes else None)
+        problem = self._pose(situation, charges)
+        for done in range(max(self._rounds, remixes)):
+            tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
+            left = programs.places_left(now, situation.seats_left, situation.booked)
+            _, revenue, chances, charged = outlook = programs.follow(problem, tables, left)
+            likely = LikelyPrices(programs.layout.first_place, chances, charged, kinds.dearest)
+            if done < self._rounds:
+                charges = Charges(likely.mean(), charges.weights, [*(charges.rounds or ()), likely])
+            if remixes:
+                newest = self._weights_under(likely, problem)
+                charges = charges._replace(weights=_blend(charges.weights, newest, done))
+                sales = outlook.sales / kinds.flies[users] + self._stray
+                programs = self._programs(_blend(programs.books.sales, sales, done))
+            problem = self._pose(situation, charges)
+        return Settled(programs, problem, charges.weights, revenue)
+
+    def _weights_under(self, likely: LikelyPrices, problem: Problem) -> Floats:
+        """(uses,) what each product's passengers cost, as firm ones, at the times when they ask."""
+        attrition, kinds, network = self.attrition, self._kinds, self.attrition.network
+        edges = self.grid.edges[np.r_[problem.offers.first_step, self.grid.steps]]
+        users = network.routes.users
+        requests = np.diff(interpolate(edges, attrition.times, attrition.made), axis=0)[:, users]
+        loose, firm = (likely.moments()[1:3, :, network.leg_of_use] * requests).sum(axis=1)
+        extra = kinds.looseness * (loose - firm * self.overbooks)
+        least = 1e-3 * kinds.dearest[network.leg_of_use] * requests.sum(axis=0) + 1e-200
+        return (1 + extra / (firm + least)).clip(1, 1 / kinds.flies[users])
+
+    def _pose(self, situation: Situation, charges: Charges) -> Problem:
+        now = self.grid.window(situation.time, situation.time).start
+        offers = self._demand.offers(situation, self._kinds, charges)
+        if not (self.keeps_tables or situation.forecast.dispersion.any()):
+            return Problem(now, offers, Surprises.none(1, len(charges.prices)))
+        forecast, exposures = situation.as_block().forecast, self._demand.exposures(charges)
+        return Problem(now, offers, surprises(self.grid, forecast, exposures, self._revises))
+
+
+def _blend(old: Floats, new: Floats, rounds_done: int) -> Floats:
+    return old + _DAMPING * (new - old) if rounds_done else new

@@ -1,0 +1,119 @@
+"""Dynamic programming decomposition (Talluri and van Ryzin 2004, section 3.4.4).
+
+Each leg solves its own dynamic program, in which a product pays its fare less the prices of its
+other legs. A request is accepted if its fare covers what its seats are worth. Any one leg's
+program, with the other legs' seats valued at their prices, is an upper bound.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from yieldsim.policies.dynamic.leg_passes import LegPasses, Offers
+from yieldsim.policies.dynamic.leg_rounds import Neighbours, exchange_prices
+from yieldsim.policies.dynamic.pair_dp import PairPrograms
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.linear.affine import solve_reduced
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.model import Circumstances, Model
+from yieldsim.policies.models.dynamic.leg_model import LegModel
+from yieldsim.policies.models.lp.rlp import RandomisedLP
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import Index, Samples
+
+
+class Decomposition(LegModel):
+    """A dynamic program for each leg, with the other legs at their bid prices."""
+
+    duals: Literal["dlp", "rlp", "alp", "cdlp", "choice-rlp"] | None = None  # dlp, or cdlp
+    samples: Samples = 100  # for the randomised duals
+    rounds: Annotated[Index, Field(le=1000)] | None = None
+    pairs: bool = False
+    tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
+
+    def adapted(self, to: Circumstances) -> Model:
+        from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
+        from yieldsim.policies.models.dpd.with_choice import ChoiceDecomposition
+
+        samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
+        firm_only = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
+        if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):
+            raise InputError(
+                "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
+                "Or add ignore=choice."
+            )
+        if firm_only and (to.overbooks or self.tables == "once"):
+            option = "overbook=model" if to.overbooks else "tables=once"
+            raise InputError(f"with {option}, dpd takes no {firm_only}. Remove one of them.")
+        attrition = (to.overbooks or to.cancellations) and not (to.virtual or firm_only)
+        if not (to.choice or attrition or self.tables == "once"):
+            return self
+        form = ChoiceDecomposition if to.choice else BookingDecomposition
+        return form(
+            step=self.step,
+            overbooks=to.overbooks,
+            samples=samples,
+            rounds=self.rounds,
+            keeps_tables=self.tables == "once",
+            own_attrition=not to.virtual,
+        )
+
+    def prepare(self, opening: Situation) -> None:
+        super().prepare(opening)
+        self._pairs = PairPrograms(self.legs) if self.pairs else None
+        self.bytes_per_departure += self._pairs.table_bytes if self._pairs else 0
+
+    def solve_block(self, situations: Situations) -> Plan:
+        if self.duals == "alp" or self.rounds or self.pairs:
+            return self._solve_by_step(situations)
+        legs, prices = self.legs, self._flat_prices(situations)
+        neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)
+        fares = legs.net_fares(prices)
+        values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
+        demand = situations.forecast.mean[:, None]
+        bound = _bound(situations, values.worth, prices[:, None], demand)
+        return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)
+
+    def _flat_prices(self, situations: Situations) -> Floats:
+        """(departures, legs)"""
+        if self.duals in ("rlp", "choice-rlp"):
+            return RandomisedLP(samples=self.samples).solve_block(situations).bid_prices
+        dlp = network_lp(situations.network)
+        return dlp.solve_all(situations.seats_left, situations.forecast.mean).bid_prices
+
+    def _solve_by_step(self, situations: Situations) -> Plan:
+        """The slower way, for when the other legs' prices change from step to step."""
+        legs, kept = self.legs, self.legs.kept_steps(situations)
+        tables, pair_tables, bounds = [], [], []
+        for situation in situations:
+            alone, demand = situation.as_block(), legs.grid.product_chances(situation)
+            if self.duals == "alp":
+                prices = solve_reduced(situation.network, situation.seats_left, demand).prices[1:]
+            else:
+                prices = np.repeat(self._flat_prices(alone), len(demand), axis=0)
+            passes = LegPasses(legs, situation)
+            fares = np.ascontiguousarray(legs.net_fares(prices))
+            offers = Offers(passes.chances, fares, np.zeros_like(fares))
+            bounds.append(_bound(alone, passes.backward(offers)[None], prices[None], demand[None]))
+            neighbours = Neighbours.sure(prices[:, legs.legs] * legs.seats)
+            if self.rounds:
+                neighbours = exchange_prices(passes, offers, self.rounds)
+            if self._pairs:
+                pair_tables.append(self._pairs.solve(passes, neighbours, kept))
+            tables.append(self.allow_for_surprises(alone, passes)[kept])
+        values = legs.values(situations, np.array(tables))
+        rule = self._pairs.rule(values.rule, np.array(pair_tables)) if self._pairs else values.rule
+        return Plan(objective=np.concatenate(bounds), bid_prices=values.bid_prices, rule=rule)
+
+
+def _bound(situations: Situations, worth: Floats, prices: Floats, demand: Floats) -> Floats:
+    """(departures,) the least of the legs' bounds. `prices` must not rise over their second axis,
+    which is that of `demand` too: the steps, or one for them all."""
+    network = situations.network
+    margins = (demand * np.maximum(network.fares - network.cost(prices), 0)).sum(axis=1)
+    seats = prices[:, 0] * situations.seats_left
+    priced = margins.sum(axis=1) + seats.sum(axis=1)  # the bound with every leg at its price
+    return priced + (worth - seats - network.by_leg(margins)).min(axis=1)

@@ -1,0 +1,21 @@
+"""`dpd` when customers choose: (7) and (8) in Kunnumkal and Topaloglu (2010)."""
+
+from yieldsim.policies.choice.choice_demand import ChoiceDemand
+from yieldsim.policies.dynamic.leg_demand import LegDemand
+from yieldsim.policies.models.choice.choice_rlp import ChoiceRandomisedLP
+from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
+
+
+class ChoiceDecomposition(BookingDecomposition):
+    knows_choice = True
+
+    def controls(self) -> tuple[str, ...]:
+        return ("offer-set", "bid-price")
+
+    def leg_demand(self) -> LegDemand:
+        demand = ChoiceDemand(self.attrition, self.grid, self.samples)
+        if self.samples:
+            sampled = ChoiceRandomisedLP(samples=self.samples)
+            sampled.prepare_for(self.attrition)
+            demand.sampled_prices = lambda *case: sampled.solve_for(*case).bid_prices
+        return demand

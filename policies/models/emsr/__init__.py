@@ -1,0 +1,1 @@
+"""Control by leg, from expected marginal seat revenue: protection levels, DAVN and ProBP."""

@@ -1,0 +1,47 @@
+"""Finite differences of the DLP (Bertsimas and Popescu 2003).
+
+A product is open, until the next solve, if its fare covers what the DLP would lose without its
+seats. Unlike a sum of duals, that loss is unique.
+"""
+
+import numpy as np
+
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.models.lp.overbooking_dlp import OverbookingDifferences
+from yieldsim.policies.plan import Plan
+from yieldsim.sim.rules.thresholds import Thresholds
+
+_NOISE = 1e-9  # in a difference of two optima, as a share of them
+
+
+class FiniteDifferences(BlockModel):
+    """Accept when the fare covers what the DLP would lose without the seats."""
+
+    any_capacity = True
+
+    def adapted(self, to: Circumstances) -> Model:
+        return OverbookingDifferences() if to.overbooks else self
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def prepare(self, opening: Situation) -> None:
+        self._routes, self._route = np.unique(
+            opening.network.incidence.T, axis=0, return_inverse=True
+        )
+
+    def solve_block(self, situations: Situations) -> Plan:
+        network, seats, mean = situations.network, situations.seats_left, situations.forecast.mean
+        dlp = network_lp(network)
+        plan = dlp.solve_all(seats, mean)
+        losses = np.empty((len(seats), len(self._routes)))
+        for index, taken in enumerate(self._routes):
+            # A full route may get a seat back, and is priced at the duals until the next solve.
+            losses[:, index] = (plan.bid_prices * taken).sum(axis=1)
+            fits = (seats >= taken).all(axis=1)
+            without = dlp.solve_all(seats[fits] - taken, mean[fits]).objective
+            losses[fits, index] = plan.objective[fits] * (1 - _NOISE) - without
+        rule = Thresholds(network.fares, np.ascontiguousarray(losses[:, self._route]))
+        return Plan(objective=plan.objective, bid_prices=plan.bid_prices, rule=rule)

@@ -1,0 +1,27 @@
+"""The randomised LP: average the network LP's duals over samples (Talluri and van Ryzin 1999)."""
+
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.linear.network_lp import network_lp
+from yieldsim.policies.model import Model
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.schema.fields import Samples
+
+
+class RandomisedLP(Model):
+    """Bid prices averaged over LPs on sampled demand."""
+
+    samples: Samples = 1000
+
+    overbooks = any_capacity = fixed_prices = True
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def solve(self, situation: Situation) -> Plan:
+        plans = self.solve_samples(situation)
+        return Plan(bid_prices=plans.bid_prices.mean(axis=0), objective=plans.objective.mean())
+
+    def solve_samples(self, situation: Situation) -> Plan:
+        """The plans of perfect hindsight, a row for each sample."""
+        demand = situation.forecast.sample(self.samples, situation.rng)
+        return network_lp(situation.network).solve_all(situation.seats_left, demand)

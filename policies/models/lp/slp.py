@@ -1,0 +1,90 @@
+"""Allocate seats by their expected marginal revenue (de Boer et al. 2002):
+
+    maximise    the sum over groups of fare x P(demand reaches the group's top) x seats
+    subject to  the seats on each leg <= the seats left
+                0 <= each group's seats <= its width
+
+With groups of one seat this is the EMR model (Terciyanlı 2009, section 3.2).
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.linear.seat_groups import SeatGroups
+from yieldsim.policies.linear.solver import Formulation, Program
+from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.model import Model
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.schema.fields import Width
+
+
+class SeatValueModel(Model):
+    """The program above, for any way of valuing a seat."""
+
+    @abstractmethod
+    def group_width(self) -> int: ...
+
+    def seat_values(self, fares: Floats, chances: Floats) -> Floats:
+        """What a seat in each group is worth, given its fare and its chance of selling."""
+        return fares * chances
+
+    def controls(self) -> tuple[str, ...]:
+        return ("nested", "partitioned", "bid-price")
+
+    def prepare(self, opening: Situation) -> None:
+        self.groups = SeatGroups(opening, self.group_width())
+        formulation = Formulation("seat allocation")
+        self.groups.state(formulation, opening.seats_left.tolist())
+        self._program = Program(formulation)
+        self._nudges = Nudges(opening.network)
+
+    def solve(self, situation: Situation) -> Plan:
+        groups, values = self.groups, self._load(situation)
+        seats = situation.seats_left.astype(float)
+        solution = self._nudges.solve(self._program, values, groups.products, seats)
+        return Plan(
+            allocation=groups.allocation(solution.values),
+            bid_prices=solution.prices.clip(0),
+            objective=solution.objective,
+        )
+
+    def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
+        """Sell each product one seat at the others' expense, and re-solve (Williamson 1992)."""
+        network, program = situation.network, self._program
+        program.set_costs(self._load(situation))
+        gains, displaced = np.zeros(len(network.fares)), {}
+        for product in np.flatnonzero(network.room(situation.seats_left)).tolist():
+            route = tuple(sorted(network.route(product)))
+            if route not in displaced:
+                program.set_limits(situation.seats_left - network.incidence[:, product] * 1.0)
+                displaced[route] = plan.objective - program.solve().objective
+            gains[product] = max(network.fares[product] - displaced[route], 0)
+        return gains
+
+    def _load(self, situation: Situation) -> Floats:
+        """Fix the groups that cannot matter in this situation, and return each one's value."""
+        groups = self.groups
+        chances = groups.chance_of_filling(situation.forecast)
+        values = self.seat_values(situation.network.fares[groups.products], chances)
+        in_play = groups.in_play(chances, situation.seats_left) & (values >= 0)
+        self._program.set_bounds(groups.sizes * in_play)
+        return values
+
+
+class StochasticLP(SeatValueModel):
+    """Expected marginal revenue of groups of seats."""
+
+    width: Width = 4
+
+    def group_width(self) -> int:
+        return self.width
+
+
+class ExpectedMarginalRevenue(SeatValueModel):
+    """Expected marginal revenue of each seat."""
+
+    def group_width(self) -> int:
+        return 1

@@ -1,0 +1,81 @@
+"""Trade expected marginal revenue against its variance (Çetiner 2007; Terciyanlı 2009, 3.4).
+
+A seat that sells with chance p at fare f has mean f p and variance f² p (1 - p). EMVLP charges
+theta for each unit of variance. CVLP limits the total variance to `ratio` times the total mean.
+"""
+
+import numpy as np
+
+from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.linear.seat_groups import SeatGroups
+from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
+from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.model import Model
+from yieldsim.policies.models.lp.slp import SeatValueModel
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import Amount, Width
+
+
+def _variances(fares: Floats, chances: Floats) -> Floats:
+    return fares**2 * chances * (1 - chances)
+
+
+class MeanVarianceLP(SeatValueModel):
+    """Expected marginal revenue, less theta times its variance."""
+
+    theta: Amount = 0.001
+    width: Width = 1
+
+    def group_width(self) -> int:
+        return self.width
+
+    def seat_values(self, fares: Floats, chances: Floats) -> Floats:
+        return fares * chances - self.theta * _variances(fares, chances)
+
+
+class ConstrainedVarianceLP(Model):
+    """Expected marginal revenue, with its variance held to a ratio of it."""
+
+    ratio: Amount | None = None
+    theta: Amount | None = None  # take the ratio of the EMVLP solution with this theta
+    width: Width = 1
+
+    def __post_init__(self) -> None:
+        if (self.ratio is None) == (self.theta is None):
+            raise InputError(
+                "give one of ratio and theta, which takes the ratio of that emvlp solution."
+            )
+
+    def controls(self) -> tuple[str, ...]:
+        return ("nested", "partitioned", "bid-price")
+
+    def prepare(self, opening: Situation) -> None:
+        self._nudges = Nudges(opening.network)
+        if self.theta is not None:
+            self._emvlp = MeanVarianceLP(theta=self.theta, width=self.width)
+            self._emvlp.prepare(opening)
+
+    def solve(self, situation: Situation) -> Plan:
+        # The limit's coefficients move with the forecast, so each solve states a new program.
+        groups = SeatGroups(situation, self.width)
+        fares = situation.network.fares[groups.products]
+        chances = groups.chance_of_filling(situation.forecast)
+        means, variances = fares * chances, _variances(fares, chances)
+        ratio = self.ratio
+        if ratio is None:
+            seats = groups.filled(self._emvlp.solve(situation).allocation)
+            ratio = float((variances * seats).sum() / max((means * seats).sum(), 1e-300))
+        formulation = Formulation("cvlp")
+        columns = groups.state(formulation, situation.seats_left.tolist())
+        excess = variances - ratio * means
+        formulation.require(total(zip(columns, excess * cost_scale(excess) / 8, strict=True)) <= 0)
+        seats_left = situation.seats_left.astype(np.float64)
+        solution = self._nudges.solve(Program(formulation), means, groups.products, seats_left)
+        return Plan(
+            allocation=groups.allocation(solution.values),
+            bid_prices=solution.prices[: len(seats_left)].clip(0),
+            objective=solution.objective,
+            details={"ratio": ratio},
+        )

@@ -1,0 +1,45 @@
+"""The single-leg dynamic program with exponential utility (Barz and Waldmann 2007).
+
+It maximises the mean of -exp(-aversion x revenue), taking the forecast's rates as known. Its
+objective is the certain revenue that would be as good.
+"""
+
+import numpy as np
+
+from yieldsim.policies.dynamic.leg_dp import LegPrograms
+from yieldsim.policies.forecasting.situation import Situation, Situations
+from yieldsim.policies.model import BlockModel
+from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import Number
+from yieldsim.scenarios.world import World
+
+_REQUESTS_PER_STEP = 0.05
+
+
+class UtilityDP(BlockModel):
+    """The best policy on one leg, for an exponential utility of revenue."""
+
+    aversion: Number  # per unit of revenue: 0 is neutral, and below 0 seeks risk
+
+    def controls(self) -> tuple[str, ...]:
+        return ("bid-price",)
+
+    def check(self, world: World) -> None:
+        if (used := np.count_nonzero(world.network.by_leg(world.network.wanted * 1))) > 1:
+            raise InputError(
+                f"utility-dp plans one leg, and this network has {used}. Use target or cvar."
+            )
+
+    def prepare(self, opening: Situation) -> None:
+        self._legs = LegPrograms(opening.forecast.world, _REQUESTS_PER_STEP)
+        self.bytes_per_departure = self._legs.table_bytes
+
+    def solve_block(self, situations: Situations) -> Plan:
+        legs, count = self._legs, len(situations)
+        fares = np.tile(situations.network.paid_fares[legs.products], (count, 1))
+        scales = legs.grid.scales(situations.forecast)
+        values = legs.solve(situations, fares, np.full(count, self.aversion), scales)
+        return Plan(
+            bid_prices=values.bid_prices, objective=values.worth.sum(axis=1), rule=values.rule
+        )

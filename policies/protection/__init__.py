@@ -1,1 +1,0 @@
-"""Protection levels, as airlines set them leg by leg."""

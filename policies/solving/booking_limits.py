@@ -1,0 +1,102 @@
+"""What a policy has on sale at opening: the table that an analyst would load into a system."""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from yieldsim.policies.policy import Policy
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.sim.inventory import open_inventory
+from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_books
+from yieldsim.sim.rules.protocol import Moment
+
+_MOST_PROBED = 100_000
+
+
+def availability(policy: Policy) -> list[dict[str, Any]]:
+    """A row for each leg and product. A product's booking limit is how many more it would sell in a
+    row, and its protection level is the seats that its tightest leg would still have then."""
+    decision, network, probe = policy.open(), policy.world.network, _Probe(policy)
+    unbooked = probe.inventory.unbooked_seats()[0]
+    prices = (
+        [None] * len(unbooked) if decision.bid_prices is None else decision.bid_prices[0].round(6)
+    )
+    rows: list[dict[str, Any]] = [
+        {"kind": "leg", "id": leg, "seats_left": seats, "bid_price": price}
+        for leg, seats, price in zip(network.legs, unbooked, prices, strict=True)
+    ]
+    for product, name in enumerate(network.products):
+        limit = probe.booking_limit(product)
+        left = probe.seats_after(product, limit)
+        rows.append(
+            {
+                "kind": "product",
+                "id": name,
+                "fare": network.fares[product],
+                "protection_level": max(min(left[leg] for leg, _ in network.route(product)), 0),
+                "booking_limit": limit if limit < _MOST_PROBED else None,
+                "open": limit > 0,
+            }
+        )
+    return rows
+
+
+class _Probe:
+    """The books at opening, on which to try selling one product again and again."""
+
+    def __init__(self, policy: Policy) -> None:
+        decision, self.network = policy.open(), policy.world.network
+        self.rule, self.inventory = decision.rule, open_inventory(policy.world, 1)
+        self.ledger: Ledger | None = None
+        for allowance in decision.allowances[:1]:
+            self.inventory.allow(allowance.seats)
+            self.ledger = allowance.terms and opening_ledger(policy.world, allowance.terms)
+        room = self.network.room(rule_books(self.ledger, self.inventory)[0][0])
+        if self.ledger:  # a booking may take only a part of its seats
+            terms = self.ledger.terms
+            room = ((room + 1) / np.maximum((1 - terms.cancel) * terms.weights, 1e-9)).astype(int)
+        self._most = room.clip(0, _MOST_PROBED)
+
+    def booking_limit(self, product: int) -> int:
+        if self._closed(product, 0):
+            return 0
+        tries = range(self._most[product])
+        return bisect_left(tries, True, key=lambda sold: self._closed(product, sold))
+
+    def seats_after(self, product: int, sold: int) -> Ints:
+        """(legs,) the seats left: net of surviving bookings where the rule counts those."""
+        moment, ledger = self._after(product, sold)
+        if ledger and ledger.terms.net:
+            return moment.seats_left
+        return moment.seats_left - self.inventory.allowance[0]
+
+    def _closed(self, product: int, sold: int) -> bool:
+        moment, ledger = self._after(product, sold)
+        if any(moment.seats_left[leg] < seats for leg, seats in self.network.route(product)):
+            return True
+        if ledger and not admits(ledger, 0, product):
+            return True
+        try:
+            return not self.rule.is_open(product, moment)
+        except IndexError:  # past the end of an exact table, which it would never sell up to
+            return True
+
+    def _after(self, product: int, sold: int) -> tuple[Moment, Ledger | None]:
+        books = self.inventory
+        books = books._replace(seats_left=books.seats_left.copy(), booked=books.booked.copy())
+        books.booked[0, product] += sold
+        for leg, seats in self.network.route(product):
+            books.seats_left[0, leg] -= sold * seats
+        ledger = self.ledger and _copied(self.ledger)
+        if ledger:
+            post(ledger, 0, product, sold)
+        seats_left, booked = rule_books(ledger, books)
+        return Moment(0, 0.0, seats_left[0], booked[0], self.network, books.booked[0]), ledger
+
+
+def _copied(ledger: Ledger) -> Ledger:
+    first = Ledger._fields.index("unbooked")
+    return ledger._replace(
+        **{name: getattr(ledger, name).copy() for name in Ledger._fields[first:]}
+    )

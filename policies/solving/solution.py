@@ -1,0 +1,70 @@
+"""A policy's opening plan, labelled with the scenario's ids."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from yieldsim.policies.linear.rounding import whole_seats
+from yieldsim.policies.policy import Policy
+from yieldsim.policies.solving.booking_limits import availability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The results of `solve`. What the model does not have is None."""
+
+    policy: str
+    objective: float | None = None  # the optimum, before any rounding
+    allocation: dict[str, int] | None = None  # whole seats, by product
+    bid_prices: dict[str, float] | None = None  # by leg
+    fallback: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+    _policy: Policy | None = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, policy: Policy) -> Self:
+        policy.open()
+        block, network = policy.opening_plan, policy.stance.world.network
+        plan = block[0]
+        allocation = prices = None
+        if plan.allocation is not None:
+            seats = whole_seats(network, block.allocation, policy.opening.seats_left)[0]
+            if policy.overbooking.overbook == "model":  # these are bookings, and need not fit
+                seats = np.round(plan.allocation).astype(int)
+            allocation = dict(zip(network.products, seats.tolist(), strict=True))
+        if plan.bid_prices is not None:
+            prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
+        objective = None if plan.objective is None else _tidy(plan.objective)
+        details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
+        if policy.recommendation:
+            details = policy.recommendation.to_dict() | details
+        if policy.overbooking.virtual:
+            limits = policy.stance.capacity.tolist()
+            details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
+        return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
+
+    def table(self) -> "pd.DataFrame":
+        """Each leg's bid price, and each product's protection level, booking limit and state.
+        For a dynamic policy, also the bid prices by time and seats left."""
+        import pandas as pd
+
+        from yieldsim.policies.solving.price_curves import price_curves
+
+        assert self._policy
+        parts = [pd.DataFrame(availability(self._policy)), price_curves(self._policy)]
+        return pd.concat(parts, ignore_index=True).convert_dtypes()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `yieldsim solve --json` prints."""
+        parts = {key: value for key, value in vars(self).items() if value is not None}
+        parts.pop("_policy", None)
+        return parts.pop("details") | parts
+
+
+def _tidy(value: float) -> float:
+    """Drop the solver's noise in the last digits."""
+    return float(f"{value:.12g}") + 0.0

@@ -1,0 +1,1 @@
+"""Changes to a scenario: inheritance, overrides, settings and the grid of a sweep."""

@@ -1,0 +1,1 @@
+"""Scenario files: YAML, and Topaloglu's benchmark format."""

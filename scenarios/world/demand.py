@@ -1,0 +1,124 @@
+"""The customers, as read-only arrays: how many come in each stream, when, and what they want."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.world.curves import UNIFORM, BookingCurve, tabulate
+from yieldsim.scenarios.world.logit import weights_of
+
+EVERY_STREAM = "all"  # the shock of the streams that name none
+
+
+class Choices(NamedTuple):
+    """What each stream would buy. Independent demand is one choice and no walking away."""
+
+    first: Ints  # (streams + 1,) where each stream's choices start
+    streams: Ints  # (choices,)
+    products: Ints  # (choices,)
+    weights: Floats  # (choices,)
+    shares: Floats  # (choices,) the chance of each when everything is open
+    no_purchase: Floats  # (streams,)
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Streams of customers, in the order of the scenario file."""
+
+    streams: tuple[str, ...]
+    mean: Floats  # (streams,) customers a departure
+    dispersion: Floats  # (streams,) one over the gamma shape; 0 where the rate is known
+    shock: Ints  # (streams,) index into `shock_variance`, or -1
+    shock_variance: Floats  # (shocks,) of a gamma factor with mean 1 that streams share
+    curves: tuple[BookingCurve, ...]
+    curve: Ints  # (streams,) index into `curves`
+    probability: Floats | None  # (periods, or 1 if all are alike; streams). None on days.
+    choices: Choices
+    # (streams,) where a policy learns its means: how high they may go. It only sizes tables.
+    ceiling: Floats | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        streams, periods = scenario.demand, scenario.horizon.periods
+        names = list(dict.fromkeys(stream.curve for stream in streams))
+        number = {name: index for index, name in enumerate(names)}
+        days = scenario.horizon.length
+        probability, mean = None, floats([stream.expected for stream in streams])
+        if periods:
+            probability = _probability(scenario)
+            mean = floats(probability.sum(axis=0) * (periods // len(probability)))
+        named = [stream.shock or EVERY_STREAM for stream in streams]
+        shocks = [name for name in dict.fromkeys(named) if scenario.shocks.get(name, 0) > 1e-6]
+        order = {name: index for index, name in enumerate(shocks)}
+        return cls(
+            streams=tuple(stream.id for stream in streams),
+            mean=mean,
+            dispersion=floats([stream.dispersion for stream in streams]),
+            shock=ints([order.get(name, -1) for name in named]),
+            shock_variance=floats([scenario.shocks[name] ** 2 for name in shocks]),
+            curves=tuple(tabulate(scenario.curves[n], days) if n else UNIFORM for n in names),
+            curve=ints([number[stream.curve] for stream in streams]),
+            probability=probability,
+            choices=_choices(scenario),
+        )
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether the rates are drawn, so that a policy has something to learn."""
+        return bool(self.dispersion.any() or len(self.shock_variance))
+
+    @property
+    def highest_mean(self) -> Floats:
+        """(streams,) the means that a policy's tables must have room for."""
+        return self.mean if self.ceiling is None else self.ceiling
+
+    @property
+    def total_dispersion(self) -> Floats:
+        """(streams,) with that of the shocks."""
+        shared = np.r_[self.shock_variance, 0][self.shock]
+        return self.dispersion + shared * (1 + self.dispersion)
+
+    def arrived_by(self, times: Floats, horizon: float) -> Floats:
+        """(times, streams) the customers expected before each time."""
+        if self.probability is None:
+            columns = [curve.arrived_by(times / horizon) for curve in self.curves]
+            return np.array(columns).reshape(-1, len(times)).T[:, self.curve] * self.mean
+        periods = np.ceil(times - 1e-9).astype(int)  # a period's customer comes at its start
+        if len(self.probability) == 1:
+            return periods[:, None] * self.probability
+        return np.insert(self.probability, 0, 0, axis=0).cumsum(axis=0)[periods]
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether closing one product can send a customer to another."""
+        return bool((np.diff(self.choices.first) > 1).any())
+
+
+def _probability(scenario: Scenario) -> Floats:
+    columns = [stream.probability or (0.0,) for stream in scenario.demand]
+    table = np.zeros((max(map(len, columns), default=1), len(columns)))
+    for index, column in enumerate(columns):
+        table[:, index] = column
+    # Validation lets a total pass 1 by rounding.
+    return floats(table / np.maximum(table.sum(axis=1, keepdims=True), 1))
+
+
+def _choices(scenario: Scenario) -> Choices:
+    index = {product.id: number for number, product in enumerate(scenario.products)}
+    fares = {product.id: product.fare for product in scenario.products}
+    tastes = [weights_of(stream, fares) for stream in scenario.demand]
+    offers, no_purchase = [each[0] for each in tastes], [each[1] for each in tastes]
+    totals = [sum(offer.values()) + walk for offer, walk in zip(offers, no_purchase, strict=True)]
+    sizes = ints([len(offer) for offer in offers])
+    weights = floats([weight for offer in offers for weight in offer.values()])
+    return Choices(
+        first=starts(sizes),
+        streams=ints(np.repeat(np.arange(len(sizes)), sizes)),
+        products=ints([index[product] for offer in offers for product in offer]),
+        weights=weights,
+        shares=floats(weights / np.repeat(totals, sizes)),
+        no_purchase=floats(no_purchase),
+    )

@@ -1,0 +1,1 @@
+"""Who asks and when, what they choose, and whether they cancel or show up."""

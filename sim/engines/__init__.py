@@ -1,0 +1,1 @@
+"""The event engine and the batch engine, behind one stepper."""

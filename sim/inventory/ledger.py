@@ -1,0 +1,205 @@
+"""Books in which each booking counts by its own chance of surviving, for a virtual capacity.
+
+A booking that has not cancelled grows surer with age. So the engine weighs those held afresh at
+each allowance, and adds each sale to that. Until the next weighing a cancellation takes nothing
+off, just as those that stay gain nothing: the ledger is what was expected at the last one.
+
+Both engines call these functions in the order of booking, so their sums agree exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.network import Routes
+from yieldsim.sim.clock import Clock
+from yieldsim.sim.compiled import inline
+from yieldsim.sim.inventory import Inventory
+
+_SLACK = 1e-9
+
+
+class Risk(NamedTuple):
+    """Chernoff's bound on what a leg's passengers beyond its capacity will cost.
+
+    At each tilt it is exp(the sum of the bookings' cumulants - `ceilings`). It holds for any mix of
+    chances and parties. A sale must leave it within the tolerance at one tilt at least.
+    """
+
+    tilts: Floats  # (tilts,)
+    cumulants: Floats  # (seats, grades, tilts) of a booking, by its chance of coming to the gate
+    ceilings: Floats  # (legs, tilts)
+    tolerance: Floats  # (legs,)
+    tolerance_per_seat: Floats  # (legs,) more, for each seat that is expected to be claimed
+
+
+class Terms(NamedTuple):
+    """How a policy counts bookings, by what it believes, and how many it will hold."""
+
+    cancel: Floats  # (products,)
+    held_cancel: Floats  # (products,) of the bookings held at the start
+    show_up: Floats  # (products,)
+    weights: Floats  # (products,) what a surviving booking counts for against the limits
+    limits: Ints  # (departures or 1, legs)
+    seat_share: Floats  # (legs,) the seats at the gate that one of the limit stands for
+    risk: Risk
+    net: bool  # whether the rule reads the ledger. Otherwise it reads the inventory.
+
+
+class Ledger(NamedTuple):
+    """From `unbooked` on, every array has a row for each departure."""
+
+    terms: Terms
+    routes: Routes
+    capacity: Ints  # (legs,)
+    departure: int  # its tick
+    held: int  # the bookings held at the start, which come first on a path
+    unbooked: Ints  # (departures, legs) the capacity less all the bookings held
+    surviving: Floats  # (departures, products) by the terms' weights
+    load: Floats  # (departures, legs) the seats that those take
+    claimed: Floats  # (departures, legs) the seats expected to be claimed at the gate
+    cumulants: Floats  # (departures, legs, tilts) of the seats claimed
+    spare: Floats  # (departures, legs) what the risk leaves, in the terms of the limits
+    # What a rule reads.
+    seats_left: Ints  # (departures, legs)
+    booked: Ints  # (departures, products) `surviving`, rounded
+
+
+def open_ledger(world: World, terms: Terms, unbooked: Ints) -> Ledger:
+    """An empty ledger. `enter` each booking held, and then `balance` it."""
+    network, by_leg = world.network, unbooked.shape
+    by_product = (len(unbooked), len(network.products))
+    return Ledger(
+        terms=terms,
+        routes=network.routes,
+        capacity=network.capacity,
+        departure=Clock(world.horizon).departure,
+        held=int(world.held.sum()),
+        unbooked=np.array(unbooked, order="C"),
+        surviving=np.zeros(by_product),
+        load=np.zeros(by_leg),
+        claimed=np.zeros(by_leg),
+        cumulants=np.zeros((*by_leg, len(terms.risk.tilts))),
+        spare=np.zeros(by_leg),
+        seats_left=np.zeros(by_leg, np.int64),
+        booked=np.zeros(by_product, np.int64),
+    )
+
+
+def opening_ledger(world: World, terms: Terms) -> Ledger:
+    """The ledger with which every departure starts."""
+    network = world.network
+    ledger = open_ledger(world, terms, network.capacity - network.seats_taken(world.held[None]))
+    for position, product in enumerate(np.repeat(np.arange(len(world.held)), world.held).tolist()):
+        enter(ledger, 0, product, position, 0, 0)
+    balance(ledger, 0)
+    return ledger
+
+
+def rule_books(ledger: Ledger | None, inventory: Inventory) -> tuple[Ints, Ints]:
+    """The seats left and the bookings, as a rule reads them."""
+    books = ledger if ledger is not None and ledger.terms.net else inventory
+    return books.seats_left, books.booked
+
+
+@inline
+def enter(ledger: Ledger, row: int, product: int, position: int, made: int, now: int) -> None:
+    """Count the booking at this position on its path, which has not cancelled since tick `made`."""
+    cancel = (ledger.terms.held_cancel if position < ledger.held else ledger.terms.cancel)[product]
+    elapsed = max(now - made, 0) / (ledger.departure - made)  # of its time in which to cancel
+    _add(ledger, row, product, (1 - cancel) / (1 - cancel * elapsed), 1)
+
+
+@inline
+def balance(ledger: Ledger, row: int) -> None:
+    for leg in range(len(ledger.capacity)):
+        _balance_leg(ledger, row, leg)
+
+
+@inline
+def admits(ledger: Ledger, row: int, product: int) -> bool:
+    """Whether one more booking is within the terms. A seat that nobody holds always is."""
+    terms, risk, routes = ledger.terms, ledger.terms.risk, ledger.routes
+    survival = 1 - terms.cancel[product]
+    chance = survival * terms.show_up[product]
+    for stop in range(routes.legs.shape[1]):
+        leg, seats = routes.legs[product, stop], routes.seats[product, stop]
+        if seats == 0 or ledger.unbooked[row, leg] >= seats:
+            continue
+        load = ledger.load[row, leg] + seats * survival * terms.weights[product]
+        if load > _limit(terms, row, leg) + _SLACK:
+            return False
+        own, least = risk.cumulants[seats, _grade(risk, chance)], math.inf
+        for tilt in range(len(own)):
+            exponent = ledger.cumulants[row, leg, tilt] + own[tilt] - risk.ceilings[leg, tilt]
+            least = min(least, exponent)
+        if math.exp(least) > _tolerance(risk, leg, ledger.claimed[row, leg] + seats * chance):
+            return False
+    return True
+
+
+@inline
+def post(ledger: Ledger, row: int, product: int, change: int) -> None:
+    """Take in so many sales, or cancellations if the change is below 0."""
+    if change > 0:
+        _add(ledger, row, product, 1 - ledger.terms.cancel[product], change)
+    for stop in range(ledger.routes.legs.shape[1]):
+        leg, seats = ledger.routes.legs[product, stop], ledger.routes.seats[product, stop]
+        if seats:
+            ledger.unbooked[row, leg] -= change * seats
+            _balance_leg(ledger, row, leg)
+
+
+def seats_within(limits: Ints, load: Floats, spare: Floats, unbooked: Ints) -> Ints:
+    """(departures, legs) the seats left under other limits, as `_balance_leg` would have them."""
+    left = np.minimum(limits - load, spare).clip(0)
+    return np.maximum(np.floor(left + 0.5 + _SLACK).astype(np.int64), unbooked)
+
+
+@inline
+def _add(ledger: Ledger, row: int, product: int, survival: float, count: int) -> None:
+    terms, routes = ledger.terms, ledger.routes
+    weight, chance = survival * terms.weights[product], survival * terms.show_up[product]
+    ledger.surviving[row, product] += count * weight
+    ledger.booked[row, product] = np.rint(ledger.surviving[row, product])
+    for stop in range(routes.legs.shape[1]):
+        leg, seats = routes.legs[product, stop], routes.seats[product, stop]
+        if seats:
+            ledger.load[row, leg] += count * seats * weight
+            ledger.claimed[row, leg] += count * seats * chance
+            own = terms.risk.cumulants[seats, _grade(terms.risk, chance)]
+            sums = ledger.cumulants[row, leg]
+            for tilt in range(len(own)):
+                sums[tilt] += count * own[tilt]
+
+
+@inline
+def _balance_leg(ledger: Ledger, row: int, leg: int) -> None:
+    """What is spare is the sure passengers whom the risk would still allow on a full leg."""
+    terms, risk = ledger.terms, ledger.terms.risk
+    allowed, sure = math.log(_tolerance(risk, leg, ledger.capacity[leg])), -math.inf
+    for tilt in range(len(risk.tilts)):
+        room = risk.ceilings[leg, tilt] + allowed - ledger.cumulants[row, leg, tilt]
+        sure = max(sure, room / risk.tilts[tilt])
+    ledger.spare[row, leg] = spare = sure / terms.seat_share[leg]
+    left = max(min(_limit(terms, row, leg) - ledger.load[row, leg], spare), 0.0)
+    ledger.seats_left[row, leg] = max(math.floor(left + 0.5 + _SLACK), ledger.unbooked[row, leg])
+
+
+@inline
+def _limit(terms: Terms, row: int, leg: int) -> int:
+    return terms.limits[min(row, len(terms.limits) - 1), leg]
+
+
+@inline
+def _tolerance(risk: Risk, leg: int, claimed: float) -> float:
+    return risk.tolerance[leg] + risk.tolerance_per_seat[leg] * claimed
+
+
+@inline
+def _grade(risk: Risk, chance: float) -> int:
+    """Rounded up, so that the bound still holds."""
+    return math.ceil(min(chance, 1.0) * (risk.cumulants.shape[1] - 1))

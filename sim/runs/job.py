@@ -1,0 +1,77 @@
+"""A job: a world, its policies and a seed. Any range of its replications can be run anywhere."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.world import World
+from yieldsim.sim.engines.batch import run_batch
+from yieldsim.sim.engines.event import Record, run_events, trace
+from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.customers.requests import Paths, Sampler
+from yieldsim.sim.protocol import Learner, Policy
+from yieldsim.sim.runs.settlement import settle
+
+ENGINES = ("batch", "event")
+_RULE_BYTES = 256e6
+
+
+class Job:
+    def __init__(
+        self, world: World, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
+    ) -> None:
+        if engine not in ENGINES:
+            raise InputError(unknown("engine", engine, ENGINES))
+        self.world = world
+        self.policies = policies
+        self.seed = seed
+        self.engine = engine
+        self.sampler = Sampler(world, seed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.world, self.policies, self.seed, self.engine)
+
+    def blocks(self, replications: range) -> list[range]:
+        most = _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))
+        return self.sampler.blocks(replications, most)
+
+    def run(self, replications: range) -> Outcomes:
+        return Outcomes.join([self._block(block) for block in self.blocks(replications)])
+
+    def trace(self, policy: Policy, replication: int) -> list[Record]:
+        alone = range(replication, replication + 1)
+        return trace(self.world, self._taught(policy, alone), self.sampler.draw(alone), replication)
+
+    def learn(self, learner: Learner, replications: range, earlier: int) -> Inventory:
+        """Sell one of the earlier departures of each chain, and learn from it."""
+        (books,) = self._sell([learner], self.sampler.draw(replications, earlier), replications)
+        learner.learn(books)
+        return books
+
+    def _taught(self, policy: Policy, replications: range) -> Policy:
+        if not policy.burn_in:
+            return policy
+        learner = policy.chain(replications)
+        for earlier in range(policy.burn_in):
+            self.learn(learner, replications, earlier)
+        return learner
+
+    def _block(self, replications: range) -> Outcomes:
+        policies = [self._taught(policy, replications) for policy in self.policies]
+        books = self._sell(policies, self.sampler.draw(replications), replications)
+        return settle(self.world.network, replications, books)
+
+    def _sell(
+        self, policies: Sequence[Policy], paths: Paths, replications: range
+    ) -> list[Inventory]:
+        # A control written in Python runs on the event engine, whichever was asked for.
+        fast = [policy for policy in policies if policy.compiled and self.engine == "batch"]
+        slow = [policy for policy in policies if policy not in fast]
+        books: dict[Policy, Inventory] = {}
+        for engine, group in ((run_batch, fast), (run_events, slow)):
+            if group:
+                books.update(
+                    zip(group, engine(self.world, group, paths, replications), strict=True)
+                )
+        return [books[policy] for policy in policies]

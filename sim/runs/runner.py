@@ -1,0 +1,91 @@
+"""Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
+
+import math
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.workers import working
+
+# A forked worker inherits the loaded kernels. Elsewhere forking is unsafe, and a worker needs a
+# second or two to start.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+_WORTH_SHARING = {"fork": 0.25, "spawn": 6.0}  # seconds of work left
+_TASK_SECONDS = 0.1
+_LONGEST_TASK_SECONDS = 2.0
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_job(
+    job: Job, replications: range, workers: int | None = None
+) -> Generator[Outcomes, None, None]:
+    """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
+    pace = Pace(replications)
+    # Once it has freed an array this large, glibc reuses smaller ones. Until then it gives each
+    # block's arrays back to the system, and the next block faults them in again.
+    np.empty(30_000_000, np.uint8)
+    # The first task loads the kernels, which must happen once and before any fork.
+    yield job.run(pace.take())
+    while pace.left:
+        sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[START_METHOD] else 1)
+        if sharers > 1:
+            sharers = min(sharers, len(pace.left))
+            with working(partial(timed, job), sharers, START_METHOD) as submit:
+                yield from share(pace, sharers, submit)
+        else:
+            yield pace.note(*timed(job, pace.take()))
+
+
+class Pace:
+    """Cuts the replications into tasks that are short, yet long beside their fixed cost."""
+
+    def __init__(self, replications: range) -> None:
+        self.left = replications
+        self.size = 1
+        self.seconds_left = 0.0
+        self.quickest = math.inf  # of any task, which bounds the fixed cost
+
+    def take(self, sharers: int = 1) -> range:
+        size = min(self.size, -(-len(self.left) // sharers))
+        task, self.left = self.left[:size], self.left[size:]
+        return task
+
+    def note(self, outcomes: Outcomes, seconds: float) -> Outcomes:
+        done = len(outcomes.replications)
+        self.quickest = min(self.quickest, seconds)
+        wanted = max(
+            _TASK_SECONDS, min(30 * self.quickest, max(_LONGEST_TASK_SECONDS, 3 * self.quickest))
+        )
+        self.size = max(1, min(8 * done, int(done * wanted / max(seconds, 1e-6))))
+        if seconds > _TASK_SECONDS / 10 and (done > 1 or seconds > _TASK_SECONDS / 2):
+            # Anything shorter is mostly overhead, and says little about the rest.
+            self.seconds_left = len(self.left) * seconds / done
+        return outcomes
+
+
+def timed(job: Job, replications: range) -> tuple[Outcomes, float]:
+    start = time.perf_counter()
+    return job.run(replications), time.perf_counter() - start
+
+
+def share(pace: Pace, workers: int, submit: Callable[[range], Any]) -> Iterator[Outcomes]:
+    """Keep the workers busy. `submit` gives a future of what `timed` returns."""
+    running: deque[Any] = deque()
+    while pace.left or running:
+        while pace.left and len(running) < 3 * workers:
+            running.append(submit(pace.take(workers)))
+        yield pace.note(*running.popleft().result())
