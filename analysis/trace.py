@@ -13,7 +13,7 @@ import pandas as pd
 from yieldsim.analysis.plots import FIGURE_KINDS
 from yieldsim.analysis.storage.export import TABLE_KINDS, write_table
 from yieldsim.analysis.storage.files import kind_of
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 class Trace:
     """The results of `trace`. `events` has a row for each event, with the state after it."""
 
-    def __init__(self, world: World, replication: int, records: dict[str, list[Record]]) -> None:
+    def __init__(
+        self, world: TrueWorld, replication: int, records: dict[str, list[Record]]
+    ) -> None:
         self.world = world
         self.replication = replication
         self.policies = list(records)
@@ -48,7 +50,7 @@ class Trace:
             save(self.figure(), path)
 
 
-def _events(world: World, policy: str, records: list[Record]) -> pd.DataFrame:
+def _events(world: TrueWorld, policy: str, records: list[Record]) -> pd.DataFrame:
     network = world.network
     refunds = network.fares * network.refund
     earned = {"sale": network.fares, "cancellation": -refunds, "denial": -network.denied_cost}

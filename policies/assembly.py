@@ -1,24 +1,86 @@
-"""Check that a policy's parts go together, and say what would when they do not."""
+"""Make a policy's parts from its options, and say what would go together when they do not."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator
 
 from yieldsim.policies import registry
 from yieldsim.policies.controls import CONTROLS, RuleMaker
-from yieldsim.policies.model import Model
+from yieldsim.policies.forecasting.forecasters import FORECASTERS, Forecaster
+from yieldsim.policies.model import Features, Model
 from yieldsim.policies.options import Configurable, UnknownOptionError, configure, declared
-from yieldsim.policies.overbooking.ways import Overbooking
+from yieldsim.policies.overbooking.ways import WAYS, Overbooking, way_to_overbook
 from yieldsim.policies.plan import Plan
-from yieldsim.policies.schedule import Schedule
+from yieldsim.policies.recommendation import Recommendation
+from yieldsim.policies.schedule import Schedule, split_list
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import World
+
+_Ignored = Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(split_list)]
+
+
+class CommonOptions(Configurable):
+    forecast: Literal["bayes", "prior", "history"] = "bayes"
+    overbook: Literal["none", "model", "naive", "economic", "joint", "service"] = "none"
+    belief: Any = None
+    ignore: _Ignored = ()
+
+
+class Parts(NamedTuple):
+    model: Model
+    schedule: Schedule
+    forecaster: Forecaster
+    overbooking: Overbooking
+    belief: Any
+    ignore: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: str | type, options: Mapping[str, Any]) -> Self:
+        common: CommonOptions = configure(CommonOptions, options)
+        classes = [registry.find("model", model), Schedule, FORECASTERS[common.forecast]]
+        classes.append(way_to_overbook(common.overbook))
+        return cls._make(
+            [*(configure(of, options) for of in classes), common.belief, common.ignore]
+        )
+
+    def features(self, world: World, control: object = None) -> Features:
+        return Features(
+            cancellations=world.cancels,
+            overbooks=self.overbooking.by_model,
+            virtual=self.overbooking.virtual,
+            choice=world.demand.has_choice and "choice" not in self.ignore,
+            ignores_choice="choice" in self.ignore,
+            from_history=self.forecaster.from_history,
+            control=control,
+        )
+
+    def recommendation(self, world: World, options: Mapping[str, Any]) -> Recommendation | None:
+        found = self.model.recommend(world, self.features(world), options)
+        return found and found.under(options)
+
+
+def with_target(spec: PolicySpec, scenario: Scenario) -> PolicySpec:
+    """A model that needs a target, and is given none, takes the scenario's first."""
+    target = declared(registry.find("model", spec.model)).get("target")
+    if target and target.default is target.empty and (known := scenario.simulation.targets):
+        return replace(spec, options={"target": known[0]} | spec.options)
+    return spec
 
 
 def choose_control(
-    spec: PolicySpec, model: Model, world: World, opening_plan: Callable[[], Plan]
+    spec: PolicySpec, model: Model, features: Features, opening_plan: Callable[[], Plan]
 ) -> RuleMaker:
     """The control that the spec names, or else the first that suits the model."""
-    suitable = _suitable_controls(spec, model, opening_plan)
+    suitable = model.capabilities.controls
+    if suitable is None:  # a user's model shows what it suits by what its plan holds
+        given, plain = opening_plan().parts().keys(), ("nested", "partitioned", "bid-price")
+        suitable = tuple(name for name in plain if given >= set(CONTROLS[name]().needs()))
+    if "bid-price" in suitable and model.capabilities.priced and not features.ignores_choice:
+        suitable = tuple(dict.fromkeys([*suitable, "offer-set"]))
     wanted = spec.control or next(iter(suitable), None)
     if wanted is None:
         raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")
@@ -26,41 +88,34 @@ def choose_control(
     if wanted in CONTROLS and wanted not in suitable:
         *others, last = suitable or ["a control of your own"]
         choices = f"{', '.join(others)} or {last}" if others else last
-        when = " with overbook=model" * (configure(Overbooking, spec.options).overbook == "model")
+        when = " with overbook=model" * features.overbooks
         raise InputError(f"the {wanted} control does not suit this model{when}. Use {choices}.")
     if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:
         raise InputError(
             "rank=own needs bid prices, which this model does not give. "
             "Use rank=dlp, shadow, fare or class."
         )
-    if wanted == "nested" and "rank" in spec.options and model.ranks_by_leg:
+    if wanted == "nested" and "rank" in spec.options and model.capabilities.ranks_by_leg:
         raise InputError("this model ranks the products on each leg itself. Remove rank.")
-    control.check(world.network)
     return control
 
 
-def _suitable_controls(
-    spec: PolicySpec, model: Model, opening_plan: Callable[[], Plan]
-) -> tuple[str, ...]:
-    suitable = model.controls()
-    if suitable is None:  # a user's model shows what it suits by what its plan holds
-        given = opening_plan().parts().keys()
-        plain = {name: CONTROLS[name] for name in ("nested", "partitioned", "bid-price")}
-        suitable = tuple(name for name, cls in plain.items() if given >= set(cls().needs()))
-    blind = "choice" in configure(Schedule, spec.options).ignore
-    if "bid-price" in suitable and model.priced and not blind:
-        suitable = tuple(dict.fromkeys([*suitable, "offer-set"]))
-    return suitable
-
-
 def refuse_unknown_options(spec: PolicySpec, parts: Iterable[Configurable]) -> None:
-    known = [name for part in parts for name in declared(type(part))]
+    known = [name for part in (*map(type, parts), CommonOptions) for name in declared(part)]
     for option in spec.options:
         if option not in known:
-            cause = unknown("option", option, known)
-            for name, control in CONTROLS.items():
-                if option in declared(control):
-                    cause = (
-                        f"{option} belongs to the {name} control. Name that one, as MODEL:{name}."
-                    )
-            raise UnknownOptionError(option, cause)
+            raise UnknownOptionError(option, _owner(option) or unknown("option", option, known))
+
+
+def _owner(option: str) -> str | None:
+    """Say which part that the policy lacks would take the option."""
+    ways = {name: way_to_overbook(name) for name in WAYS}
+    for key, classes in (("overbook", ways), ("forecast", FORECASTERS), ("control", CONTROLS)):
+        names = [name for name, each in classes.items() if option in declared(each)]
+        if names and key == "control":
+            return (
+                f"{option} belongs to the {names[0]} control. Name that one, as MODEL:{names[0]}."
+            )
+        if names:
+            return f"{option} goes with {key}={' or '.join(names)}."
+    return None

@@ -19,11 +19,11 @@ from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
-from yieldsim.sim.rules.assortment import Shelf
+from yieldsim.sim.rules.assortment import Workspace
 from yieldsim.sim.rules.booking_values import BookingValues
 from yieldsim.sim.rules.limits import LegNests, Nests, Partitions
 from yieldsim.sim.rules.offer_sets import OfferSets, Rates
-from yieldsim.sim.rules.protocol import Moment, Rule, moving_prices
+from yieldsim.sim.rules.protocol import InventoryState, Rule, moving_prices
 from yieldsim.sim.rules.thresholds import Thresholds
 
 
@@ -65,11 +65,15 @@ class OfferSet(BidPrice):
         scales = np.ascontiguousarray(grid.scales(situations.forecast)) + 1e-12
         return OfferSets(
             super().rule(plan, situations, model, policy),
-            floats(np.ones_like(world.network.lasts) if model.by_booking else world.network.lasts),
+            floats(
+                np.ones_like(world.network.survival_rate)
+                if model.capabilities.by_booking
+                else world.network.survival_rate
+            ),
             world.markets,
             Rates(grid.edges[1:-1], floats(grid.patterns + 1e-12), grid.pattern, scales),
             1e-8 * world.network.top_fare * (1 if self.ties == "largest" else -1),
-            Shelf.of(world.markets),
+            Workspace.of(world.markets),
         )
 
 
@@ -93,9 +97,13 @@ class Partitioned(RuleMaker):
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
         limits, network = _limits(plan, situations), situations.network
-        if not network.lasts.all():  # what never lasts is allocated nothing, yet pays its fee
-            spare = situations.seats_left - network.seats_taken(limits - situations.lasting)
-            limits = np.where(network.lasts, limits, network.room(spare.astype(np.int64).clip(0)))
+        if (
+            not network.survival_rate.all()
+        ):  # what never lasts is allocated nothing, yet pays its fee
+            spare = situations.seats_left - network.seats_taken(limits - situations.net.surviving)
+            limits = np.where(
+                network.survival_rate, limits, network.room(spare.astype(np.int64).clip(0))
+            )
         return Partitions(limits)
 
 
@@ -117,19 +125,14 @@ class Nested(RuleMaker):
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
         if isinstance(plan.rule, LegNests):
-            return plan.rule._replace(booked=situations.lasting) if _net(situations) else plan.rule
+            return plan.rule
         return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
-
-
-def _net(situations: Situations) -> bool:
-    """Whether a rule will read surviving bookings, from a ledger."""
-    return bool(situations.observation.surviving.size)
 
 
 def _limits(plan: Plan, situations: Situations) -> Ints:
     """An allocation counts from the solve, so each limit adds it to the bookings then held."""
     seats = whole_seats(situations.network, plan.allocation, situations.seats_left)
-    return situations.lasting + seats
+    return situations.net.surviving + seats
 
 
 class Request(NamedTuple):
@@ -174,22 +177,22 @@ class _PythonRule(NamedTuple):
     at_solve: Situations
     policy: str
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        time_left = self.at_solve.world.horizon - moment.time
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        time_left = self.at_solve.world.horizon - inventory.time
         rule = self.model_rule
-        fare = rule.seat_fare(product, moment) if isinstance(rule, BookingValues) else None
+        fare = rule.seat_fare(product, inventory) if isinstance(rule, BookingValues) else None
         request = Request(
             product,
             float(self.fares[product]) if fare is None else fare,
-            moment.time,
+            inventory.time,
             time_left,
-            moment.seats_left.copy(),
-            (moment.booked if moment.held is None else moment.held).copy(),
-            moment.booked - self.at_solve.lasting[0],
-            moment.network,
+            inventory.seats_left.copy(),
+            (inventory.booked if inventory.held is None else inventory.held).copy(),
+            inventory.booked - self.at_solve.net.surviving[0],
+            inventory.network,
         )
         plan = self.plan
-        if (prices := moving_prices(rule, moment)) is not None:
+        if (prices := moving_prices(rule, inventory)) is not None:
             plan = replace(plan, bid_prices=np.nan_to_num(prices))
         try:
             answer: bool | None = self.control.accepts(request, plan)
@@ -197,8 +200,8 @@ class _PythonRule(NamedTuple):
                 raise TypeError("accepts() must return True or False, not None.")
             return bool(answer)
         except Exception as error:
-            error.add_note(f"replication {moment.replication}")
-            raise failure(self.policy, self.at_solve.world, moment.time, error) from error
+            error.add_note(f"replication {inventory.replication}")
+            raise failure(self.policy, self.at_solve.world, inventory.time, error) from error
 
 
 CONTROLS: dict[str, type[RuleMaker]] = {

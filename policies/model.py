@@ -16,7 +16,7 @@ from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
 
 
-class Circumstances(NamedTuple):
+class Features(NamedTuple):
     """What a policy plans for."""
 
     cancellations: bool
@@ -24,8 +24,26 @@ class Circumstances(NamedTuple):
     virtual: bool  # a virtual capacity decides it
     choice: bool
     ignores_choice: bool
-    learns: bool  # its prior differs from one departure to the next
+    from_history: bool  # each departure opens with a forecast of its own
     control: object  # as the policy names it, or None
+
+
+class Capabilities(NamedTuple):
+    """What a model can do."""
+
+    controls: tuple[str, ...] | None = None  # its default first. None: judge by its first plan.
+    knows_choice: bool = False
+    own_attrition: bool = False  # it sees gross fares and demand, and allows for attrition itself
+    overbooks: bool = False  # it can be left to decide how far to overbook
+    any_capacity: bool = False  # its legs may have more seats at a later solve than at opening
+    fixed_prices: bool = False  # its prices stand between solves, however many book
+    priced: bool = True  # its bid-price rule has a cost for each product, which offer sets can use
+    by_booking: bool = False  # that rule's fares are for a booking, whether or not it survives
+    ranks_by_leg: bool = False
+
+
+BID_PRICES = Capabilities(("bid-price",))
+OFFER_SETS = ("offer-set", "bid-price")
 
 
 class Model(Configurable, ABC):
@@ -36,15 +54,12 @@ class Model(Configurable, ABC):
     """
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
-    ranks_by_leg = False
-    priced = True  # its bid-price rule has a cost for each product, which offer sets can use
-    by_booking = False  # its rule's fares are for a booking, whether or not it lasts
-    knows_choice = False
-    learns = False  # set if its prior differs from one departure to the next
-    own_attrition = False  # it sees fares and demand as they are, and allows for attrition itself
-    overbooks = False  # it can be left to decide how far to overbook
-    fixed_prices = False  # its prices stand between solves, however many book
-    any_capacity = False  # its legs may have more seats at a later solve than they had at opening
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """A model may instead set any of them as an attribute, such as `own_attrition = True`."""
+        own = {name: getattr(self, name) for name in Capabilities._fields if hasattr(self, name)}
+        return Capabilities(**{key: of() if callable(of) else of for key, of in own.items()})
 
     @abstractmethod
     def solve(self, situation: Situation) -> Plan:
@@ -53,17 +68,14 @@ class Model(Configurable, ABC):
     def prepare(self, opening: Situation) -> None:
         """Called once before the first solve, to build what all solves share."""
 
-    def controls(self) -> tuple[str, ...] | None:
-        """The controls that suit this model, its default first. None: judge by its first plan."""
+    def recommend(
+        self, world: World, to: Features, asked: Mapping[str, Any]
+    ) -> Recommendation | None:
+        """A built-in policy to stand in for this one, given the options that the user `asked`."""
         return None
 
-    def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation | None:
-        """A built-in policy to stand in for this one, in the world as it is believed to be. `asked`
-        has the `forecast`, whether to plan for `choice`, and `overbook` if the user gave it."""
-        return None
-
-    def adapted(self, to: Circumstances) -> "Model":
-        """The model to use. One that has another form for some circumstances gives that."""
+    def adapted(self, to: Features) -> "Model":
+        """The model to use. One that has another form for some features gives that."""
         return self
 
     def comparable_fares(self, network: Network) -> Floats:

@@ -1,4 +1,4 @@
-"""The options that any policy takes: when it solves, and what it forecasts from."""
+"""When a policy solves."""
 
 import math
 from typing import Annotated, Any, Literal
@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field
 from yieldsim.policies.forecasting.time_grid import even_times
 from yieldsim.policies.options import Configurable, UnknownOptionError
 from yieldsim.scenarios.errors import InputError
-from yieldsim.scenarios.schema.fields import Count, Index, Number, Positive
+from yieldsim.scenarios.schema.fields import Count, Positive
 from yieldsim.scenarios.world import World
 
 
-def _split(value: Any) -> Any:
+def split_list(value: Any) -> Any:
     if isinstance(value, str):
         return value.split("/")
     return [value] if isinstance(value, int | float) else value
@@ -20,17 +20,10 @@ def _split(value: Any) -> Any:
 
 class Schedule(Configurable):
     solves: Annotated[Count, Field(le=100_000)] | None = None
-    solve_at: Annotated[tuple[Positive, ...], BeforeValidator(_split)] | None = None
+    solve_at: Annotated[tuple[Positive, ...], BeforeValidator(split_list)] | None = None
     spacing: Literal["time", "demand"] = "time"  # what the spans between solves have equally
-    forecast: Literal["bayes", "prior", "history"] = "bayes"
-    observes: Literal["requests", "sales"] = "requests"
-    belief: Any = None
-    burn_in: Annotated[Index, Field(le=100_000)] = 20  # these three go with forecast=history
-    memory: Annotated[Number, Field(ge=1)] = 10
-    unconstrain: bool = True
-    ignore: Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(_split)] = ()
 
-    def epochs(self, world: World) -> list[float] | None:
+    def epochs(self, world: World, booking_horizon: float) -> list[float] | None:
         """The times of the solves, if they were given. A period has at most one, at its start."""
         if self.spacing == "demand" and self.solves is None:
             raise UnknownOptionError("spacing", "spacing goes with solves. Add solves=20.")
@@ -44,10 +37,10 @@ class Schedule(Configurable):
         if self.solves is not None:
             raise InputError("give solves or solve_at, not both.")
         for before in self.solve_at:
-            if before > world.scenario.horizon.length:
+            if before > booking_horizon:
                 raise InputError(
                     f"solve_at: {before:g} {world.unit} before departure is before sales open, at "
-                    f"{world.scenario.horizon.length:g}. Remove it."
+                    f"{booking_horizon:g}. Remove it."
                 )
             if world.periods and not before.is_integer():
                 raise InputError(f"solve_at: {before:g} is not a whole number of periods.")

@@ -88,7 +88,7 @@ def _read_file(path: Path, children: tuple[Path, ...]) -> Map:
     return _inherit(document, (*children, path))
 
 
-def _inherit(document: Map, chain: tuple[Path, ...]) -> Map:
+def _inherit(document: Map, trial: tuple[Path, ...]) -> Map:
     name = document.get("extends")
     if name is None:
         document.pop("extends", None)
@@ -100,10 +100,10 @@ def _inherit(document: Map, chain: tuple[Path, ...]) -> Map:
         parent = find(str(name), document.place.folder)
     except InputError as error:
         raise error_at(document, ("extends",), str(error)) from None
-    if parent.resolve() in (path.resolve() for path in chain):
-        cycle = " -> ".join(path.name for path in (*chain, parent))
+    if parent.resolve() in (path.resolve() for path in trial):
+        cycle = " -> ".join(path.name for path in (*trial, parent))
         raise error_at(document, ("extends",), f"a cycle: {cycle}. Remove one of these links.")
     del document["extends"]
-    inherited = _read_file(parent, chain)
+    inherited = _read_file(parent, trial)
     expand_tables(document, inherited)
     return merge(inherited, document)

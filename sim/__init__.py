@@ -1,1 +1,1 @@
-"""What happens: sample paths, inventory, controls, the two SimPy engines and the runner."""
+"""What happens: requests, inventory, controls, the two SimPy engines and the runner."""

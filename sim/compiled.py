@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.extending import overload
 
 from yieldsim.scenarios.arrays import Floats
 
@@ -32,6 +33,26 @@ def vectorised(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the result on disk."""
     return _compile(function)
+
+
+class Twins:
+    """Compiled functions of three arguments, among which Numba picks by the type of the first."""
+
+    def __init__(self) -> None:
+        self._by_type: dict[type, Any] = {}
+
+        def call(subject: Any, second: Any, third: Any) -> Any:
+            raise TypeError("only a kernel can call a twin.")
+
+        @overload(call, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+        def _pick(subject: Any, second: Any, third: Any) -> Any:
+            return self._by_type[subject.instance_class]
+
+        self.call = call
+
+    def of(self, kind: type) -> Callable[[Function], Function]:
+        """Register a function for a class."""
+        return lambda function: self._by_type.setdefault(kind, function)
 
 
 def _compile(function: Function, **options: Any) -> Function:

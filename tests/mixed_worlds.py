@@ -122,8 +122,8 @@ def _attrition(rng, has, dear=False):
 def _product(rng, has, name, route, fare, attrition):
     """Its denial costs enough that selling a seat only to deny it never pays."""
     product = {"id": name, "legs": [f"L{leg}" for leg in route], "fare": fare, **attrition}
-    flies = (1 - attrition["cancel"]) * attrition["show_up"]
-    earns = fare * max((1 - attrition["cancel"] * attrition["refund"]) / flies, 1)
+    show_rate = (1 - attrition["cancel"]) * attrition["show_up"]
+    earns = fare * max((1 - attrition["cancel"] * attrition["refund"]) / show_rate, 1)
     cost = earns * rng.choice([1.1, 3, 20] if has["extreme"] else [1.5, 2.5, 4])
     return product | ({"denied_cost": round(cost) + 1} if has["deniable"] else {})
 

@@ -179,8 +179,8 @@ def _by_counts(airline, chances, sizes):
     if airline.overbooks:
         final = -airline.expected_denials(most).ravel()
         # Denial never pays in these worlds, so nobody would book far past the capacity.
-        flying = states * [each["show_up"] for each in products] @ airline.seats
-        kept = (flying <= airline.capacity + 4).all(axis=1)
+        held_show_rate = states * [each["show_up"] for each in products] @ airline.seats
+        kept = (held_show_rate <= airline.capacity + 4).all(axis=1)
     else:
         final, kept = np.zeros(len(states)), airline.fits(states)
     states, final = states[kept], final[kept]

@@ -6,7 +6,7 @@ import yieldsim
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.policy_spec import parse_policy
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 
 def one_leg(capacity, fares, demand, horizon=None, **product_fields):
@@ -72,7 +72,7 @@ def random_network(
 
 
 def world_of(scenario):
-    return World(yieldsim.load(scenario))
+    return TrueWorld(yieldsim.load(scenario))
 
 
 def policy_of(text, world, seed=0):

@@ -64,10 +64,12 @@ _EXPORTS = {
 __all__ = list(_EXPORTS)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _EXPORTS:
-        raise AttributeError(f"module 'yieldsim' has no attribute {name!r}")
-    return getattr(_import_module(_EXPORTS[name]), name)
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'yieldsim' has no attribute {name!r}")
+        return getattr(_import_module(_EXPORTS[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -26,7 +26,7 @@ from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.schema.fields import Index, convert
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.sim.runs.job import Job
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def solve(
 ) -> Solution:
     """The plan that a policy, by default the scenario's first, makes when sales open."""
     scenario = with_simulation(choose_policies(load(scenario), policy), seed=seed)
-    return Solution.of(Policy(scenario.policies[0], World(scenario), scenario.simulation.seed))
+    return Solution.of(Policy(scenario.policies[0], TrueWorld(scenario), scenario.simulation.seed))
 
 
 def bounds(
@@ -53,7 +53,7 @@ def bounds(
     if isinstance(only, str):
         only = [name.strip() for name in only.split(",")]
     settings = scenario.simulation
-    return upper_bounds(World(scenario), only, settings.replications, settings.seed)
+    return upper_bounds(TrueWorld(scenario), only, settings.replications, settings.seed)
 
 
 def trace(
@@ -99,7 +99,7 @@ def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
 
 def make_job(scenario: Scenario, engine: str = "batch") -> Job:
     """Refuse any bad policy before solving for one, and solve for all before simulating."""
-    world, seed = World(scenario), scenario.simulation.seed
+    world, seed = TrueWorld(scenario), scenario.simulation.seed
     policies = [Policy(spec, world, seed) for spec in scenario.policies]
     job = Job(world, policies, seed, engine)
     for policy in policies:

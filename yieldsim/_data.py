@@ -13,7 +13,7 @@ import pandas as pd
 
 from yieldsim._api import choose_policies, make_job
 from yieldsim.analysis.fitting.scenario_fit import Fit
-from yieldsim.policies.forecasting.forecasters import watch_for
+from yieldsim.policies.forecasting.forecasters import availability_log_for
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry, with_simulation
@@ -73,14 +73,15 @@ def history(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The bookings and the closures of simulated departures, one a day, as `fit` reads them."""
     job, own, rows = _one_policy(scenario, policy, replications, seed)
-    if not own.compiled or own.burn_in or own.watch or job.world.held.any():
+    if not own.compiled or own.burn_in or own.availability_log or job.world.held.any():
         raise InputError(
             "a history cannot be kept with a control of your own, observes=sales, "
             "forecast=history or as_of."
         )
-    watch = watch_for(job.world, own.epochs, looks=1500)
+    availability_log = availability_log_for(job.world, job.world, own.epochs, snapshots=1500)
     parts = [
-        record(job.world, own, job.sampler.draw(each), each, watch) for each in job.blocks(rows)
+        record(job.world, own, job.sampler.draw(each), availability_log)
+        for each in job.blocks(rows)
     ]
     sold = Bookings(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
     shut = Closures(*map(np.concatenate, zip(*(part[1] for part in parts), strict=True)))
@@ -106,20 +107,16 @@ def learning(
     replications: int | None = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """How a `forecast=history` policy changes along its chains: a row for each departure of the
-    burn-in, with the means over the chains of its revenue, forecast and opening allocation."""
+    """How a `forecast=history` policy changes along its trials: a row for each departure of the
+    burn-in, with the means over the trials of its revenue, forecast and opening allocation."""
     job, own, rows = _one_policy(scenario, policy, replications, seed)
-    if own.schedule.forecast != "history":
-        raise InputError(
-            f'policy "{own.name}" does not learn across departures. Add forecast=history.'
-        )
-    chain, table, network = own.chain(rows), [], job.world.network
+    trial, table, network = own.trial(rows), [], job.world.network
     for departure in range(own.burn_in):
-        situations = own.opening_situations(rows, chain.memory)
+        situations = own.situations(own.start(rows), trial.history)[0]
         parts = {"forecast": situations.forecast.mean}
         parts["allocation"] = own.model.solve_block(situations).allocation
-        books = job.learn(chain, rows, departure)
-        row = {"revenue": settle(network, rows, [books]).columns["revenue"].mean()}
+        inventory = job.learn(trial, rows, departure)
+        row = {"revenue": settle(network, rows, [inventory]).columns["revenue"].mean()}
         for key, values in parts.items():
             means = zip(
                 network.products, () if values is None else values.mean(axis=0), strict=False

@@ -16,7 +16,7 @@ from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, Pre
 from yieldsim.analysis.storage import resuming
 from yieldsim.analysis.storage.folder import FolderWriter, require_unused
 from yieldsim.analysis.storage.manifest import Manifest
-from yieldsim.policies.cautions import cautions_after_trial
+from yieldsim.policies.cautions import cautions_after_pilot
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.changes.settings import Policies, with_simulation
 from yieldsim.scenarios.errors import InputError, InputWarning
@@ -67,7 +67,7 @@ def run(
         built = [policy for policy in job.policies if isinstance(policy, Policy)]
         scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in built)})
         for each in built:
-            for caution in cautions_after_trial(each):
+            for caution in cautions_after_pilot(each):
                 warnings.warn(caution, InputWarning, stacklevel=2)
         simulate = partial(run_job, job, workers=workers)
         if scheduler:

@@ -17,7 +17,7 @@ from yieldsim.scenarios.changes.grid import Grid, Vary, is_field, points, read_g
 from yieldsim.scenarios.changes.settings import Policies, with_policies, with_simulation
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 
 def sweep(
@@ -47,7 +47,7 @@ def sweep(
     scenarios, found = [], []
     for index, fields in enumerate(field_points):
         changed = load(base, fields)
-        variants = _variants(changed.policies, options, World(changed))
+        variants = _variants(changed.policies, options, TrueWorld(changed))
         scenarios.append(with_policies(changed, [spec for _, _, spec in variants]))
         for policy, chosen, spec in variants:
             name = ", ".join([spec.name, *(f"{key}={value}" for key, value in fields.items())])
@@ -70,7 +70,7 @@ def sweep(
 
 
 def _variants(
-    specs: Iterable[PolicySpec], options: Grid, world: World
+    specs: Iterable[PolicySpec], options: Grid, world: TrueWorld
 ) -> list[tuple[str, dict[str, Any], PolicySpec]]:
     """Each policy's name, at each setting of the options that it has, with the spec for that."""
     variants, refusals = [], {}
@@ -88,7 +88,7 @@ def _variants(
 
 
 def _refused(
-    spec: PolicySpec, options: dict[str, Any], world: World
+    spec: PolicySpec, options: dict[str, Any], world: TrueWorld
 ) -> dict[str, UnknownOptionError]:
     """Those of the options that mean nothing to the policy, each with the reason."""
     try:

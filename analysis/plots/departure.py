@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from yieldsim.analysis.plots import style
 from yieldsim.analysis.reporting.wording import money
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 _MOST_LEGS = 3
 
 
 def departure(
-    world: World, events: pd.DataFrame, replication: int, policies: Sequence[str]
+    world: TrueWorld, events: pd.DataFrame, replication: int, policies: Sequence[str]
 ) -> Figure:
     capacity = dict(zip(world.network.legs, world.network.capacity.tolist(), strict=True))
     dearest = sorted(capacity, key=lambda leg: -events[f"bid_price[{leg}]"].fillna(0).mean())

@@ -17,7 +17,7 @@ from yieldsim.policies.registry import is_built_in
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 _MOST_SAMPLED = 20_000  # departures, for a sampled bound
 _MOST_SHOWN_CHARACTERS = 30_000  # of the scenario; a longer one is still there to download
@@ -36,7 +36,7 @@ def write_report(findings: Findings, path: Path) -> None:
     manifest, scenario, results, pairs, figures = findings
     rows, replications = results["policies"], results["replications"]
     sampled = min(replications, _MOST_SAMPLED)
-    bounds = upper_bounds(World(scenario), None, sampled, manifest.seed)
+    bounds = upper_bounds(TrueWorld(scenario), None, sampled, manifest.seed)
     source = to_yaml(scenario)
     targets = rows[0]["shortfall"]
     details = {"Quantiles": tables.spread_table(rows)}

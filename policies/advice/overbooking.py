@@ -9,7 +9,7 @@ def advise_overbooking(world: World, asked: str | None) -> tuple[str, list[str]]
     """The `overbook` option, and what to tell the user of it."""
     if asked is not None:
         return asked, [f"It keeps to overbook={asked}, as asked."]
-    network, wanted = world.network, world.network.wanted
+    network, wanted = world.network, world.network.has_demand
     attrition = has_attrition(world)
     lacking = np.flatnonzero(wanted & np.isinf(network.denied_cost))
     if len(lacking):
@@ -27,12 +27,12 @@ def advise_overbooking(world: World, asked: str | None) -> tuple[str, list[str]]
 
 def has_attrition(world: World) -> bool:
     """Whether some bookings may not come to the gate."""
-    return world.cancels or bool((world.network.show_up[world.network.wanted] < 1).any())
+    return world.cancels or bool((world.network.show_up[world.network.has_demand] < 1).any())
 
 
 def _bumping_pays(world: World) -> bool:
     """Whether a passenger could cost less to deny than their seats would earn from others."""
-    network, wanted = world.network, np.flatnonzero(world.network.wanted)
+    network, wanted = world.network, np.flatnonzero(world.network.has_demand)
     dearest = np.zeros(len(network.legs))
     np.maximum.at(dearest, network.routes.legs[wanted], network.fares[wanted, None])
     return bool((network.denied_cost < network.cost(dearest))[wanted].any())

@@ -8,7 +8,7 @@ from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.dynamic.leg_passes import MOST_NUMBERS
 from yieldsim.policies.dynamic.network_dp import NetworkProgram
 from yieldsim.policies.dynamic.pair_dp import MOST_CELLS
-from yieldsim.policies.forecasting.time_grid import FEWEST_STEPS, FINE_STEP, TimeGrid, most_wanted
+from yieldsim.policies.forecasting.time_grid import FEWEST_STEPS, FINE_STEP, TimeGrid, max_bookings
 from yieldsim.scenarios.world import World
 
 _PAIRS_WORK = 6e10
@@ -42,19 +42,19 @@ class Sizes:
             for each in (means * choices.shares, means > 0)
         )
         self._requests = float(network.by_leg(asked).max())  # of the busiest leg
-        self._offers = network.by_leg(world.network.wanted * 1 if choice else streams)
+        self._offers = network.by_leg(world.network.has_demand * 1 if choice else streams)
         passengers = asked * (1 - network.cancel) * network.show_up
         stretch = (network.by_leg(asked) + 1e-9) / (network.by_leg(passengers) + 1e-9)
-        flies = ((1 - network.cancel) * network.show_up)[world.network.wanted]
-        self._wide = overbooks and flies.min(initial=1) < 0.75 * flies.max(initial=0)
-        seats = np.minimum(network.capacity, most_wanted(world)) * (self._offers > 0)
+        show_rate = ((1 - network.cancel) * network.show_up)[world.network.has_demand]
+        self._wide = overbooks and show_rate.min(initial=1) < 0.75 * show_rate.max(initial=0)
+        seats = np.minimum(network.capacity, max_bookings(world)) * (self._offers > 0)
         self._places = seats * (stretch.clip(1, 20) + 0.2 if overbooks else 1) + 10
         self._places = self._places * (1.5 if demand.uncertain else 1)
 
     @cached_property
     def linked(self) -> bool:
         """Whether what one leg should charge depends on another."""
-        network, wanted = self.world.network, self.world.network.wanted
+        network, wanted = self.world.network, self.world.network.has_demand
         legs, market = network.routes.legs[wanted], self.world.markets.market[wanted]
         groups = market if self.choice else np.arange(len(legs))
         pairs = np.unique(np.c_[groups.repeat(legs.shape[1]), legs.ravel()], axis=0)
@@ -81,7 +81,7 @@ class Sizes:
         passes = 1 + 2 * max(rounds, 3 * (self.overbooks or self.world.cancels))
         passes *= 2 if self._wide else 1
         work = 3 * one * passes * (_CASES if self.choice and rounds else 1)
-        markets = len(np.unique(self.world.markets.market[self.world.network.wanted]))
+        markets = len(np.unique(self.world.markets.market[self.world.network.has_demand]))
         return work + self.choice * _LP_WORK * markets * int((self._offers > 0).sum()) ** 1.5
 
     def affordable(self) -> tuple[int, float] | None:
@@ -102,7 +102,7 @@ class Sizes:
     def exact_fits(self) -> bool:
         if (self._offers > 0).sum() > _MOST_EXACT_LEGS or self._requests > _MOST_EXACT_REQUESTS:
             return False
-        grid, gate = TimeGrid(self.world, FINE_STEP), self.world.scenario.denied_boarding
+        grid, gate = TimeGrid(self.world, FINE_STEP), self.world.denied_boarding
         program = NetworkProgram(Attrition(self.world, self.overbooks), grid, self.choice, gate)
         small = program.bytes(grid.steps + 1) <= _EXACT_BYTES
         return small and program.work <= _EXACT_WORK and not program.too_large(grid.steps + 1)

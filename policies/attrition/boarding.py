@@ -19,8 +19,8 @@ class LeastCostDenial:
     def __init__(self, network: Network) -> None:
         self.network = network
         # Nobody is denied who holds a product without a cost.
-        costs = np.nan_to_num(network.denied_cost, posinf=0) * network.wanted
-        order = (network.wanted.cumsum() - 1) / max(network.wanted.sum(), 1)
+        costs = np.nan_to_num(network.denied_cost, posinf=0) * network.has_demand
+        order = (network.has_demand.cumsum() - 1) / max(network.has_demand.sum(), 1)
         self._costs = costs + _NUDGE * (1.1 - order**2 / 10) / cost_scale(costs)
 
     def deny(self, shown: Ints) -> Ints:
@@ -74,7 +74,7 @@ class LeastCostDenial:
                 users = self.network.users(leg)
                 formulation.require(total((denied[each], -seats) for each, seats in users) <= 0)
             self._programs[integer] = Program(formulation, nodes=1_000_000)
-            self._programs[integer].heed_nudges()
+            self._programs[integer].heed_perturbation()
         return self._programs[integer]
 
 

@@ -12,7 +12,7 @@ _KNOTS = 64
 _RAREST = 0.05  # an average booking is taken to fly at least this often, which keeps tables short
 
 
-class ExpectedBooks:
+class ExpectedBookings:
     """A *use* is one product on one leg, in the order of `Routes.users`."""
 
     def __init__(self, attrition: Attrition, edges: Floats, sales: Floats) -> None:
@@ -22,26 +22,28 @@ class ExpectedBooks:
         times = np.union1d(edges, np.linspace(0, world.horizon, _KNOTS + 1))
         self._times = times = np.unique(times.round()) if world.periods else times
         made = interpolate(times, edges, np.insert(sales.cumsum(axis=0), 0, 0, axis=0))
-        made += 1e-12 * times[:, None] / world.horizon * world.network.wanted[routes.users]
+        made += 1e-12 * times[:, None] / world.horizon * world.network.has_demand[routes.users]
         new = np.diff(made, axis=0)
         # A period's customer books at its start. Each cancellation falls uniformly after that.
         booked_at = (times[1:] + times[:-1] - bool(world.periods)) / 2
         cancel, held = attrition.network.cancel[routes.users], world.held[routes.users]
-        doomed_now = held * np.minimum(world.held_cancel[routes.users], cancel)
+        held_to_cancel = held * np.minimum(world.held_cancel[routes.users], cancel)
         rates = new * cancel / (world.horizon - booked_at)[:, None]
-        rates = np.vstack([doomed_now / world.horizon, rates]).cumsum(axis=0)
-        doomed = rates * (world.horizon - times)[:, None]
-        surviving = made * (1 - cancel) + held - doomed_now
-        self._held = surviving + doomed
-        staying = np.where(self._held > 0, surviving / np.maximum(self._held, 1e-300), 1 - cancel)
+        rates = np.vstack([held_to_cancel / world.horizon, rates]).cumsum(axis=0)
+        will_cancel = rates * (world.horizon - times)[:, None]
+        surviving = made * (1 - cancel) + held - held_to_cancel
+        self._held = surviving + will_cancel
+        held_survival = np.where(
+            self._held > 0, surviving / np.maximum(self._held, 1e-300), 1 - cancel
+        )
         shows = attrition.shows[routes.users]
-        self._flying = staying * shows
+        self._held_show_rate = held_survival * shows
         self.passengers = surviving[-1] * shows  # (uses,)
 
         # A leg that overbooks cares for the spread of its passengers, which this weighting keeps.
-        weights = (self._flying[:-1] + 1e-6) ** 2 if attrition.overbooks else 1.0
+        weights = (self._held_show_rate[:-1] + 1e-6) ** 2 if attrition.overbooks else 1.0
         present = ((times[1:] - booked_at) / np.diff(times))[:, None]
-        gone = self._by_leg((new * cancel - np.diff(doomed, axis=0)) * weights)
+        gone = self._by_leg((new * cancel - np.diff(will_cancel, axis=0)) * weights)
         pool = self._by_leg((self._held[:-1] + new * present) * weights)
         hazard = -np.log1p(-(gone / np.maximum(pool, 1e-300)).clip(0, 1 - _RAREST))
         # (legs,) of an average booking that has not cancelled
@@ -53,13 +55,13 @@ class ExpectedBooks:
         """(times, legs) an average booking's cumulative hazard of cancelling, until departure."""
         return interpolate(times, self._times, self._hazard_to_come)
 
-    def flying(self, times: Floats, uses: Ints | slice = slice(None)) -> Floats:
+    def held_show_rate(self, times: Floats, uses: Ints | slice = slice(None)) -> Floats:
         """(times, *uses) the chance that a booking held then will come to the gate."""
-        return interpolate(times, self._times, self._flying[:, uses])
+        return interpolate(times, self._times, self._held_show_rate[:, uses])
 
-    def mean_flying(self, times: Floats) -> Floats:
-        """(times, legs) as `flying`, over all the seats held."""
-        return interpolate(times, self._times, self._mean(self._flying, self._held))
+    def mean_show_rate(self, times: Floats) -> Floats:
+        """(times, legs) as `held_show_rate`, over all the seats held."""
+        return interpolate(times, self._times, self._mean(self._held_show_rate, self._held))
 
     def _mean(self, values: Floats, weights: Floats) -> Floats:
         return (self._by_leg(values * weights) + 1e-200) / (self._by_leg(weights) + 1e-200)

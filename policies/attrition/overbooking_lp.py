@@ -32,15 +32,17 @@ class OverbookingLP:
         The objective is the net fares still to come, less all the costs of denial.
         """
         attrition, network = self.attrition, self.attrition.network
-        lasting, deniable = demand * attrition.lasts, coming[:, self._deniable]
+        surviving, deniable = demand * attrition.survival_rate, coming[:, self._deniable]
         sure = coming.copy()
         sure[:, self._deniable] = 0
         seats = network.capacity if capacity is None else capacity
         seats = (seats - network.seats_taken(sure)).clip(0)
-        plan = self._lp.solve_all(seats, np.hstack([lasting, deniable]))
-        spare = attrition.net_fares - attrition.lasts * self._values  # earned even if denied
+        plan = self._lp.solve_all(seats, np.hstack([surviving, deniable]))
+        spare = (
+            attrition.net_fares - attrition.survival_rate * self._values
+        )  # earned even if denied
         fixed = (demand * spare).sum(axis=1) - (deniable * self._costs).sum(axis=1)
-        boarded = plan.allocation[:, : len(spare)] / np.maximum(attrition.lasts, 1e-300)
+        boarded = plan.allocation[:, : len(spare)] / np.maximum(attrition.survival_rate, 1e-300)
         return Plan(
             objective=plan.objective + fixed,
             allocation=np.where(spare > 1e-9 * attrition.net_fares, demand, boarded),
@@ -51,4 +53,6 @@ class OverbookingLP:
         """(..., products) the least net fare that is worth accepting: rule (12)."""
         attrition, network = self.attrition, self.attrition.network
         most = network.denied_cost if attrition.overbooks else np.inf
-        return np.ascontiguousarray(attrition.lasts * np.minimum(network.cost(prices), most))
+        return np.ascontiguousarray(
+            attrition.survival_rate * np.minimum(network.cost(prices), most)
+        )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from yieldsim.policies.forecasting.time_grid import arrived_by
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 
@@ -18,38 +17,42 @@ class Attrition:
         network, choices = world.network, world.demand.choices
         self.world, self.network, self.overbooks = world, network, overbooks
         self.shows = network.show_up if overbooks else np.ones_like(network.show_up)
-        self.lasts = network.lasts * (1 - network.cancel) * self.shows
-        self.net_fares = network.lasts * network.fares * (1 - network.cancel * network.refund)
+        self.survival_rate = network.survival_rate * (1 - network.cancel) * self.shows
+        self.net_fares = (
+            network.survival_rate * network.fares * (1 - network.cancel * network.refund)
+        )
         self.times = np.linspace(0, world.horizon, _CELLS + 1)
 
         # Of the requests up to each time: how many were made, and how many of those that will
         # cancel are already gone. Each of them cancels at a uniform time before departure.
         self.made = np.zeros((_CELLS + 1, len(network.products)))
-        arrived = arrived_by(world, self.times)[:, choices.streams] * choices.shares
+        arrived = (
+            world.demand.arrived_by(self.times, world.horizon)[:, choices.streams] * choices.shares
+        )
         np.add.at(self.made.T, choices.products, arrived.T)
         self.made += 1e-9 * np.linspace(1e-3, 1, _CELLS + 1)[:, None]
         left = np.arange(_CELLS, -1, -1)[:, None]
         rates = np.diff(self.made, axis=0, prepend=0) / (left + 0.5)
         self.gone = network.cancel * (self.made - left * rates.cumsum(axis=0))
         # The bookings held at the start count too.
-        doomed = world.held * np.minimum(world.held_cancel, network.cancel)
-        self.gone += doomed * (1 - left / _CELLS)
+        will_cancel = world.held * np.minimum(world.held_cancel, network.cancel)
+        self.gone += will_cancel * (1 - left / _CELLS)
         self.held = self.made + world.held - self.gone
-        self._staying = (1 - network.cancel) * self.made + world.held - doomed
+        self._surviving = (1 - network.cancel) * self.made + world.held - will_cancel
 
     @property
     def seat_fares(self) -> Floats:
         """(products,) the net fare for each booking that lasts."""
-        return self.net_fares / np.maximum(self.lasts, _RAREST)
+        return self.net_fares / np.maximum(self.survival_rate, _RAREST)
 
-    def staying(self, time: float) -> Floats:
+    def held_survival(self, time: float) -> Floats:
         """(products,) the chance that a booking held at `time` will not cancel."""
         cell = round(time / self.world.horizon * _CELLS)
-        return np.minimum(self._staying[cell] / np.maximum(self.held[cell], 1e-300), 1)
+        return np.minimum(self._surviving[cell] / np.maximum(self.held[cell], 1e-300), 1)
 
     def expected(self, time: float, booked: Ints | int) -> Floats:
         """(..., products) how many of the bookings held will last."""
-        return booked * (self.staying(time) * self.shows)
+        return booked * (self.held_survival(time) * self.shows)
 
     def leaving(self, edges: Floats, mixes: Floats) -> Floats:
         """(steps, mixes) the chance that a booking cancels in each step, in (mixes, products)."""

@@ -13,7 +13,7 @@ from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.choice_lp import ChoiceLP
 from yieldsim.policies.choice.spans import SpanCutter, mix_changes
 from yieldsim.policies.forecasting.situation import Situations
-from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid, arrived_by
+from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
 from yieldsim.scenarios.arrays import Floats, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.rules.assortment import MOST_ENUMERATED
@@ -49,19 +49,22 @@ def _pieces(world: World) -> Floats:
         times = np.arange(world.horizon + 1)
     else:
         times = np.unique(np.concatenate([each.elapsed for each in world.demand.curves]))
-    return np.diff(arrived_by(world, times if world.periods else times * world.horizon), axis=0)
+    return np.diff(
+        world.demand.arrived_by(times if world.periods else times * world.horizon, world.horizon),
+        axis=0,
+    )
 
 
 def _segments_apart(world: World) -> World:
     """The world in which each stream has its own copy of each of its products."""
     network, choices = world.network, world.demand.choices
     own = choices.products
-    traits = ("show_up", "cancel", "refund", "denied_cost", "lasts")
+    traits = ("show_up", "cancel", "refund", "denied_cost", "survival_rate")
     copies = replace(
         network.with_products(own, network.fares[own]),
         **{trait: floats(getattr(network, trait)[own]) for trait in traits},  # type: ignore[arg-type]
     )
     apart = replace(world.demand, choices=choices._replace(products=ints(np.arange(len(own)))))
-    changed = world.variant(copies, apart)
-    changed.held, changed.held_cancel = ints(0 * own), floats(0 * own)
-    return changed
+    return world.variant(
+        network=copies, demand=apart, held=ints(0 * own), held_cancel=floats(0 * own)
+    )

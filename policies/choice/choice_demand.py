@@ -8,7 +8,7 @@ import numpy as np
 
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.choice_lp import ChoiceLP
-from yieldsim.policies.choice.frontiers import Frontiers
+from yieldsim.policies.choice.frontiers import EfficientSets
 from yieldsim.policies.choice.spans import SpanCutter, Spans
 from yieldsim.policies.dynamic.booking_kinds import BookingKinds
 from yieldsim.policies.dynamic.booking_passes import LegOffers
@@ -29,7 +29,7 @@ class ChoiceDemand(LegDemand):
 
     def __init__(self, attrition: Attrition, grid: TimeGrid, samples: int) -> None:
         super().__init__(attrition, grid, samples)
-        self._lp, self._frontiers = ChoiceLP(attrition), Frontiers(attrition)
+        self._lp, self._frontiers = ChoiceLP(attrition), EfficientSets(attrition)
         self._cutter = SpanCutter(grid, _SPANS)
         self._even_cutter = SpanCutter(grid, _SPANS_IN_ROUNDS)
 
@@ -55,7 +55,7 @@ class ChoiceDemand(LegDemand):
     def _cases(self, number: int, likely: LikelyPrices) -> Floats:
         """(spans, cases, legs) prices, at a Latin hypercube of the legs' states."""
         attrition, shuffle = self.attrition, np.random.RandomState(number).permutation
-        full = 100 * attrition.seat_fares[attrition.network.wanted].max(initial=0) + 1
+        full = 100 * attrition.seat_fares[attrition.network.has_demand].max(initial=0) + 1
         cases = np.empty((len(likely.chances), _CASES, len(likely.first_place) - 1))
         places = list(pairwise(likely.first_place))
         for leg in self._busiest_first:
@@ -73,8 +73,8 @@ class ChoiceDemand(LegDemand):
         return np.lexsort((network.capacity, -offered)).tolist()
 
     @cached_property
-    def _by_stream(self) -> Frontiers:
-        return Frontiers(self.attrition, apart(self.attrition.world.markets))
+    def _by_stream(self) -> EfficientSets:
+        return EfficientSets(self.attrition, apart(self.attrition.world.markets))
 
     def exposures(self, charges: Charges) -> Exposures:
         """Each stream is taken to be offered its own best set."""

@@ -18,14 +18,14 @@ import numpy as np
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.offer_mip import prove_offer
 from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
-from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.linear.ties import Perturbation
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import kernel
 from yieldsim.sim.rules.assortment import (
     MOST_ENUMERATED,
-    Shelf,
+    Workspace,
     add_sales,
     best_offer,
     search_harder,
@@ -78,8 +78,11 @@ class ChoiceLP:
     def __init__(self, attrition: Attrition) -> None:
         self.attrition, self.network = attrition, attrition.network
         self.markets = markets = attrition.world.markets
-        self._shelf, self._nudges = Shelf.of(markets), Nudges(self.network).seats
-        self._scale = cost_scale(attrition.net_fares * self.network.wanted)
+        self._workspace, self._perturbation = (
+            Workspace.of(markets),
+            Perturbation(self.network).seats,
+        )
+        self._scale = cost_scale(attrition.net_fares * self.network.has_demand)
         self._large = [
             market
             for market in attrition.world.markets.overlapping()
@@ -96,7 +99,7 @@ class ChoiceLP:
         """
         legs, columns = len(seats), list[Column]()
         master = self._master(len(customers))
-        master.set_limits(seats + self._nudges)
+        master.set_limits(seats + self._perturbation)
         prices, shares, known = np.zeros(legs), np.zeros(0), set()
         hurdles = np.zeros((len(customers), len(self.markets.first_product) - 1))
         effort, proofs, bound = Effort.QUICK, 0, np.inf
@@ -143,23 +146,25 @@ class ChoiceLP:
         starts: Sequence[Column] = (),
     ) -> tuple[Offers, Floats, float]:
         """The best sets, their (spans, markets) margins, and how much more the best might earn."""
-        attrition, markets, shelf = self.attrition, self.markets, self._shelf
-        shelf.margins[:] = attrition.net_fares - attrition.lasts * self.network.cost(prices)
+        attrition, markets, workspace = self.attrition, self.markets, self._workspace
+        workspace.margins[:] = attrition.net_fares - attrition.survival_rate * self.network.cost(
+            prices
+        )
         offered, doubt = np.zeros((len(customers), len(markets.market)), np.bool_), 0.0
         tolerance = _TOLERANCE / self._scale / 100
-        _choose(markets, shelf, floats(customers), tolerance, offered)
+        _choose(markets, workspace, floats(customers), tolerance, offered)
         for span, market in itertools.product(range(len(customers)), self._large if effort else ()):
-            shelf.rates[:] = customers[span]
-            best_offer(markets, market, shelf, tolerance)
+            workspace.rates[:] = customers[span]
+            best_offer(markets, market, workspace, tolerance)
             if effort == Effort.PROOF:
-                doubt += prove_offer(markets, market, shelf)
+                doubt += prove_offer(markets, market, workspace)
             else:
                 sets = [of.offered[span] for *where, of in starts if where == [span, market]]
                 search_harder(
-                    markets, market, shelf, np.array([*sets, ~offered[span]]), offered[span]
+                    markets, market, workspace, np.array([*sets, ~offered[span]]), offered[span]
                 )
             products = markets.products_of(market)
-            offered[span, products] = shelf.offered[products]
+            offered[span, products] = workspace.offered[products]
         offers = self.offers(offered, customers)
         return offers, offers.revenue - offers.seats @ prices, doubt
 
@@ -168,8 +173,8 @@ class ChoiceLP:
         revenue = np.zeros((len(offered), len(self.markets.first_product) - 1))
         seats = np.zeros((*revenue.shape, len(self.network.legs)))
         offers = Offers(offered, np.zeros(offered.shape), revenue, seats)
-        worth = (floats(self.attrition.net_fares), floats(self.attrition.lasts))
-        _sell(self.markets, self.network.routes, worth, self._shelf, floats(customers), offers)
+        values = (floats(self.attrition.net_fares), floats(self.attrition.survival_rate))
+        _sell(self.markets, self.network.routes, values, self._workspace, floats(customers), offers)
         return offers
 
     def _master(self, spans: int) -> Program:
@@ -186,37 +191,37 @@ class ChoiceLP:
 
 @kernel
 def _choose(
-    markets: Markets, shelf: Shelf, customers: Floats, tolerance: float, offered: Flags
+    markets: Markets, workspace: Workspace, customers: Floats, tolerance: float, offered: Flags
 ) -> None:
     for span in range(len(customers)):
         for stream in range(customers.shape[1]):
-            shelf.rates[stream] = customers[span, stream]
+            workspace.rates[stream] = customers[span, stream]
         for market in range(len(markets.first_product) - 1):
-            best_offer(markets, market, shelf, tolerance)
+            best_offer(markets, market, workspace, tolerance)
         for each in range(offered.shape[1]):
-            offered[span, each] = shelf.offered[each]
+            offered[span, each] = workspace.offered[each]
 
 
 @kernel
 def _sell(
     markets: Markets,
     routes: Routes,
-    worth: tuple[Floats, Floats],
-    shelf: Shelf,
+    values: tuple[Floats, Floats],
+    workspace: Workspace,
     customers: Floats,
     offers: Offers,
 ) -> None:
-    fares, lasts = worth
+    fares, survival_rate = values
     for span in range(len(customers)):
         for stream in range(customers.shape[1]):
-            shelf.rates[stream] = customers[span, stream]
+            workspace.rates[stream] = customers[span, stream]
         for product in range(len(fares)):
-            shelf.offered[product] = offers.offered[span, product]
+            workspace.offered[product] = offers.offered[span, product]
         for market in range(len(markets.first_product) - 1):
-            add_sales(markets, market, shelf, offers.sales[span])
+            add_sales(markets, market, workspace, offers.sales[span])
         for product in range(len(fares)):
             market, sold = markets.market[product], offers.sales[span, product]
             offers.revenue[span, market] += sold * fares[product]
             for stop in range(routes.legs.shape[1]):
-                taken = sold * lasts[product] * routes.seats[product, stop]
+                taken = sold * survival_rate[product] * routes.seats[product, stop]
                 offers.seats[span, market, routes.legs[product, stop]] += taken

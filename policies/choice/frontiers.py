@@ -15,15 +15,15 @@ from yieldsim.policies.dynamic.booking_passes import LegOffers
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.sim.compiled import inline, kernel
-from yieldsim.sim.rules.assortment import Shelf, add_sales, best_offer
+from yieldsim.sim.rules.assortment import Workspace, add_sales, best_offer
 
 _MOST_CORNERS = 64
 
 
-class Frontiers:
+class EfficientSets:
     def __init__(self, attrition: Attrition, markets: Markets | None = None) -> None:
         self.attrition, self.markets = attrition, markets or attrition.world.markets
-        network, self._shelf = attrition.network, Shelf.of(self.markets)
+        network, self._workspace = attrition.network, Workspace.of(self.markets)
         products, sizes = self.markets.products, np.diff(self.markets.first_product)
         market, legs = np.repeat(np.arange(len(sizes)), sizes), network.routes.legs[products]
         pairs = np.unique(np.c_[legs.ravel(), market.repeat(legs.shape[1])], axis=0)
@@ -42,7 +42,7 @@ class Frontiers:
             attrition.network.routes,
             floats(prices.reshape(-1, legs)),
         )
-        taken = routes.user_seats * attrition.lasts[routes.users] * weights
+        taken = routes.user_seats * attrition.survival_rate[routes.users] * weights
         usage, margins = (
             np.zeros((legs, len(network.fares))),
             np.tile(attrition.net_fares, (len(prices), 1)),
@@ -55,7 +55,7 @@ class Frontiers:
             spans.customers.repeat(cases, 0),
         )
         pairs, sales = (self._legs, self._markets), np.zeros(margins.shape[1])
-        _trace(self.markets, self._shelf, pairs, economy, customers, corners, sales)
+        _trace(self.markets, self._workspace, pairs, economy, customers, corners, sales)
         corners = corners.reshape(-1, cases, *corners.shape[1:]).swapaxes(1, 2)
         span, pair, case, corner = np.nonzero(np.diff(corners[..., 0]) > 0)
         fewer, more = corners[span, pair, case, corner], corners[span, pair, case, corner + 1]
@@ -80,7 +80,7 @@ class Frontiers:
 @kernel
 def _trace(
     markets: Markets,
-    shelf: Shelf,
+    workspace: Workspace,
     pairs: tuple[Ints, Ints],
     economy: tuple[Floats, Floats, Floats],
     customers: Floats,
@@ -94,10 +94,10 @@ def _trace(
     margins, usage, prices = economy
     for span in range(len(customers)):
         for stream in range(customers.shape[1]):
-            shelf.rates[stream] = customers[span, stream]
+            workspace.rates[stream] = customers[span, stream]
         for pair in range(len(pairs[0])):
             leg, market, found = pairs[0][pair], pairs[1][pair], corners[span, pair]
-            one = (markets, market, shelf, margins[span], usage[leg], prices[span, leg], sales)
+            one = (markets, market, workspace, margins[span], usage[leg], prices[span, leg], sales)
             found[0, 0], found[0, 1], found[0, 2] = _corner(one, 1e100)
             found[1, 0], found[1, 1], found[1, 2] = _corner(one, 0.0)
             done, count = 0, 2
@@ -121,25 +121,25 @@ def _trace(
 
 @inline
 def _corner(
-    one: tuple[Markets, int, Shelf, Floats, Floats, float, Floats], price: float
+    one: tuple[Markets, int, Workspace, Floats, Floats, float, Floats], price: float
 ) -> tuple[float, float, float]:
     """Of the best set at the leg's price: the seats that it sells there, its revenue net of the
     other legs, and the leg's product that was the last to be worth offering."""
-    markets, market, shelf, margins, usage, dual, sales = one
+    markets, market, workspace, margins, usage, dual, sales = one
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     largest = 0.0
     for product in products:
-        shelf.margins[product], sales[product] = (
+        workspace.margins[product], sales[product] = (
             margins[product] + usage[product] * (dual - price),
             0,
         )
-        largest = max(largest, shelf.margins[product])
-    best_offer(markets, market, shelf, 1e-10 * largest)
-    add_sales(markets, market, shelf, sales)
+        largest = max(largest, workspace.margins[product])
+    best_offer(markets, market, workspace, 1e-10 * largest)
+    add_sales(markets, market, workspace, sales)
     seats, revenue, last, least = 0.0, 0.0, 0, math.inf
     for product in products:
         seats += sales[product] * usage[product]
         revenue += sales[product] * (margins[product] + usage[product] * dual)
-        if sales[product] * usage[product] > 0 and shelf.margins[product] < least:
-            last, least = product, shelf.margins[product]
+        if sales[product] * usage[product] > 0 and workspace.margins[product] < least:
+            last, least = product, workspace.margins[product]
     return seats, revenue, float(last)

@@ -12,7 +12,7 @@ from yieldsim.policies.linear.solver import Formulation, Program, Variable, tota
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.demand import Choices
 from yieldsim.scenarios.world.markets import Markets, link
-from yieldsim.sim.rules.assortment import MOST_ENUMERATED, Shelf
+from yieldsim.sim.rules.assortment import MOST_ENUMERATED, Workspace
 
 _NODES = 20_000
 
@@ -20,15 +20,15 @@ _NODES = 20_000
 class _Segment:
     """One stream, with the products that are settled folded into its outside option."""
 
-    def __init__(self, choices: Choices, stream: int, shelf: Shelf, free: Flags) -> None:
+    def __init__(self, choices: Choices, stream: int, workspace: Workspace, free: Flags) -> None:
         span = slice(*choices.first[stream : stream + 2])
         products, weights = choices.products[span], choices.weights[span]
-        sure = shelf.offered[products] & ~free[products]
-        self.rate = shelf.rates[stream]
-        self.earned = weights[sure] @ shelf.margins[products[sure]]
+        sure = workspace.offered[products] & ~free[products]
+        self.rate = workspace.rates[stream]
+        self.earned = weights[sure] @ workspace.margins[products[sure]]
         self.weight = weights[sure].sum() + choices.no_purchase[stream]
         self.products, self.weights = products[free[products]], weights[free[products]]
-        self.margins = shelf.margins[self.products]
+        self.margins = workspace.margins[self.products]
 
     def values(self, sets: Flags) -> Floats:
         """What each of (sets, its free products) earns."""
@@ -46,12 +46,12 @@ class _Segment:
         return np.array([each.min() for each in gains]), np.array([each.max() for each in gains])
 
 
-def prove_offer(markets: Markets, market: int, shelf: Shelf) -> float:
+def prove_offer(markets: Markets, market: int, workspace: Workspace) -> float:
     """Finish what `best_offer` began. Return how much more than the set the best might earn."""
     choices, streams = markets.choices, markets.streams_of(market)
-    free = shelf.doubtful & (markets.market == market)
+    free = workspace.doubtful & (markets.market == market)
     while True:
-        segments = [_Segment(choices, stream, shelf, free) for stream in streams]
+        segments = [_Segment(choices, stream, workspace, free) for stream in streams]
         least, most = np.zeros((2, len(free)))
         for segment in segments:
             low, high = segment.gains()
@@ -59,10 +59,10 @@ def prove_offer(markets: Markets, market: int, shelf: Shelf) -> float:
             most[segment.products] += high
         if not (settled := free & ((least >= 0) | (most <= 0))).any():
             break
-        shelf.offered[settled] = least[settled] >= 0
+        workspace.offered[settled] = least[settled] >= 0
         free &= ~settled
     segments = [segment for segment in segments if len(segment.products)]
-    return sum(_settle(cluster, shelf) for cluster in _clusters(segments, len(free)))
+    return sum(_settle(cluster, workspace) for cluster in _clusters(segments, len(free)))
 
 
 def _clusters(segments: list[_Segment], products: int) -> list[list[_Segment]]:
@@ -78,18 +78,20 @@ def _clusters(segments: list[_Segment], products: int) -> list[list[_Segment]]:
     return [[segments[index] for index in linked.streams_of(each)] for each in clusters]
 
 
-def _settle(segments: list[_Segment], shelf: Shelf) -> float:
+def _settle(segments: list[_Segment], workspace: Workspace) -> float:
     products = np.unique(np.concatenate([segment.products for segment in segments]))
     places = [products.searchsorted(segment.products) for segment in segments]
     if len(products) > MOST_ENUMERATED + 2:
-        return _solve(segments, places, products, shelf)
+        return _solve(segments, places, products, workspace)
     sets = _subsets(len(products))
     values = sum(each.values(sets[:, own]) for each, own in zip(segments, places, strict=True))
-    shelf.offered[products] = sets[np.argmax(values)]
+    workspace.offered[products] = sets[np.argmax(values)]
     return 0.0
 
 
-def _solve(segments: list[_Segment], places: list[Ints], products: Ints, shelf: Shelf) -> float:
+def _solve(
+    segments: list[_Segment], places: list[Ints], products: Ints, workspace: Workspace
+) -> float:
     """The shares of those offered are in the ratio of their weights (Méndez-Díaz et al. 2014)."""
     formulation = Formulation("offer set")
     offered = formulation.variables(len(products), upper=1, integer=True)
@@ -118,7 +120,7 @@ def _solve(segments: list[_Segment], places: list[Ints], products: Ints, shelf: 
             )
     formulation.maximise(total(objective))
     solution = Program(formulation, gap=1e-7, nodes=_NODES).solve()
-    shelf.offered[products] = solution.values[: len(products)] > 0.5
+    workspace.offered[products] = solution.values[: len(products)] > 0.5
     return solution.gap * abs(solution.objective)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
-from yieldsim.policies.attrition.expected_bookings import ExpectedBooks
+from yieldsim.policies.attrition.expected_bookings import ExpectedBookings
 from yieldsim.policies.dynamic.booking_kinds import BookingKinds
 from yieldsim.policies.dynamic.booking_passes import (
     LegOffers,
@@ -50,13 +50,13 @@ class Problem(NamedTuple):
 
 class BookingPrograms:
     def __init__(
-        self, books: ExpectedBooks, kinds: BookingKinds, grid: TimeGrid, extent: Extent
+        self, expected: ExpectedBookings, kinds: BookingKinds, grid: TimeGrid, extent: Extent
     ) -> None:
-        self.books, self.kinds, self.grid = books, kinds, grid
-        attrition, network = books.attrition, books.attrition.network
+        self.expected, self.kinds, self.grid = expected, kinds, grid
+        attrition, network = expected.attrition, expected.attrition.network
         self._attrition, self._network = attrition, network
-        to_come = books.hazard_to_come(grid.edges)
-        per_passenger = floats(np.exp(to_come[:-1]) / books.show_up)
+        to_come = expected.hazard_to_come(grid.edges)
+        per_passenger = floats(np.exp(to_come[:-1]) / expected.show_up)
         most, capacity = per_passenger[0], network.capacity
         empty, limits = capacity, capacity
         reach = np.minimum(capacity, extent.wanted)
@@ -101,13 +101,13 @@ class BookingPrograms:
     def _tagged(self) -> Floats:
         if not self._attrition.overbooks:
             return np.ones((self.grid.steps, len(self._network.legs), 2))
-        return self.books.flying(self.grid.edges[:-1], self.kinds.extremes).clip(1e-3)
+        return self.expected.held_show_rate(self.grid.edges[:-1], self.kinds.extremes).clip(1e-3)
 
     def _cost_of_denials(self) -> tuple[Floats, Floats]:
         """(all the legs' places,) what a sure passenger adds to it at departure, and its total."""
         layout, kinds, routes = self.layout, self.kinds, self._network.routes
         added, total = np.zeros((2, layout.first_place[-1]))
-        seats = self.books.passengers * routes.user_seats + 1e-200
+        seats = self.expected.passengers * routes.user_seats + 1e-200
         for leg, (first, end) in enumerate(pairwise(routes.first_user) if layout.overbooks else ()):
             places = slice(*layout.first_place[leg : leg + 2])
             held = np.arange(layout.empty[leg] + 1)
@@ -117,7 +117,7 @@ class BookingPrograms:
             costs, shares = kinds.denial_costs[order], seats[order].cumsum() / seats[order].sum()
             if kinds.last_booked:
                 costs, shares = np.average(costs, weights=seats[order], keepdims=True), shares[-1:]
-            party, show_up = kinds.gate.party[leg], self.books.show_up[leg]
+            party, show_up = kinds.gate.party[leg], self.expected.show_up[leg]
             full = _chance_of_filling(kinds.gate.capacity[leg] // party, held // party, show_up)
             # The cheapest are denied first. Each rise in cost is paid if the dearer fill the leg.
             rises = -np.diff(costs, append=0)[:, None]
@@ -138,7 +138,9 @@ class BookingPrograms:
         pays = self._final < np.repeat(self.kinds.mean_fare, np.diff(first))
         beyond = np.diff(first) - 1 - self.layout.empty  # places for demand that does not come
         bookings = sum_runs(pays * 1, first) - beyond
-        return np.where(beyond < 0, capacity, np.minimum(bookings * self.books.show_up, capacity))
+        return np.where(
+            beyond < 0, capacity, np.minimum(bookings * self.expected.show_up, capacity)
+        )
 
     def slots(self, window: range) -> range:
         """The tables that serve these steps."""
@@ -188,8 +190,13 @@ class BookingPrograms:
         """(legs,) for one departure's books."""
         if not self.layout.overbooks:
             return seats_left
-        routes, flying = self._network.routes, self.books.flying(self.grid.edges[now : now + 1])[0]
-        passengers = self._network.sum_uses(booked[routes.users] * routes.user_seats * flying)
+        routes, held_show_rate = (
+            self._network.routes,
+            self.expected.held_show_rate(self.grid.edges[now : now + 1])[0],
+        )
+        passengers = self._network.sum_uses(
+            booked[routes.users] * routes.user_seats * held_show_rate
+        )
         left = self.layout.empty - passengers * self._legs.per_passenger[now]
         return left.round().astype(np.int64)
 
@@ -199,16 +206,16 @@ class BookingPrograms:
         times, per_passenger = self.grid.edges[steps], self._legs.per_passenger[steps]
         per_seat = np.zeros_like(per_passenger)
         if not attrition.overbooks:  # the expected mix must count as the seats that it holds
-            per_seat = 1 - self.books.mean_flying(times) * per_passenger
-        flying = self.books.flying(times if self._counts else times[:0])
+            per_seat = 1 - self.expected.mean_show_rate(times) * per_passenger
+        held_show_rate = self.expected.held_show_rate(times if self._counts else times[:0])
         return BookingValues(
             floats(attrition.net_fares),
-            self.kinds.flies,
+            self.kinds.show_rate,
             self._network.denied_cost,
             floats(self.grid.edges[np.array(slots)[1:] * self._stride]),
             tables,
             self.layout,
-            Mix(floats(flying), floats(per_passenger), floats(per_seat)),
+            Mix(floats(held_show_rate), floats(per_passenger), floats(per_seat)),
             self.kinds.gate,
             revisions._replace(left=floats(revisions.left[steps])),
             floats([]),

@@ -23,12 +23,15 @@ class BookingKinds:
     def __init__(self, attrition: Attrition, demand: Floats) -> None:
         """`demand` is (products,): any measure of the bookings that each could get."""
         network, routes = attrition.network, attrition.network.routes
-        wanted, legs = attrition.network.wanted[routes.users], network.leg_of_use
-        self.flies = floats(np.maximum(attrition.lasts, _RAREST))  # (products,)
-        flies = self.flies[routes.users]
+        wanted, legs = attrition.network.has_demand[routes.users], network.leg_of_use
+        self.show_rate = floats(np.maximum(attrition.survival_rate, _RAREST))  # (products,)
+        show_rate = self.show_rate[routes.users]
         self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the loose, and the firm
         # (legs,) for a passenger's seat: the most that anyone pays, and the mean of a share of each
-        fares, wishes = attrition.seat_fares[routes.users], demand[routes.users] * flies * wanted
+        fares, wishes = (
+            attrition.seat_fares[routes.users],
+            demand[routes.users] * show_rate * wanted,
+        )
         self.dearest = np.zeros(len(network.legs))
         np.maximum.at(self.dearest, legs, wanted * fares / routes.user_seats)
         shares = fares / routes.seats.sum(axis=1)[routes.users]
@@ -39,15 +42,17 @@ class BookingKinds:
                 party[leg] = np.gcd.reduce(routes.user_seats[own])
                 weights = demand[routes.users[own]]
                 own = own[weights >= _NEGLIGIBLE * weights.max()]
-                self.extremes[leg] = own[flies[own].argmin()], own[flies[own].argmax()]
+                self.extremes[leg] = own[show_rate[own].argmin()], own[show_rate[own].argmax()]
         if attrition.overbooks:
-            least, most = flies[self.extremes.T]
+            least, most = show_rate[self.extremes.T]
             self.mixed = most - least > _ALIKE
-            looseness = ((most[legs] - flies) / np.maximum(most - least, _ALIKE)[legs]).clip(0, 1)
+            looseness = ((most[legs] - show_rate) / np.maximum(most - least, _ALIKE)[legs]).clip(
+                0, 1
+            )
             # Those with a wide spread may do better to sell only their surest products.
             self.wide = least < 0.75 * most
         else:
-            looseness = np.maximum(network.lasts[routes.users], _RAREST) / flies - 1
+            looseness = np.maximum(network.survival_rate[routes.users], _RAREST) / show_rate - 1
             self.mixed = network.sum_uses(looseness * wanted) > 0
             self.wide = np.zeros_like(self.mixed)
         self.looseness = floats(looseness * self.mixed[legs])
@@ -55,7 +60,7 @@ class BookingKinds:
         # Whoever is denied frees at least one party's seats, and may free no more that are needed.
         costs = np.where(wanted, network.denied_cost[routes.users] / party[legs], 0)
         self.denial_costs = floats(np.nan_to_num(costs, posinf=1e30))  # (uses,) for a seat
-        self.last_booked = attrition.world.scenario.denied_boarding == "last-booked"
+        self.last_booked = attrition.world.denied_boarding == "last-booked"
         if self.last_booked:  # nobody else is denied in a newcomer's place
             costs = network.sum_uses(self.denial_costs)[legs]
         order = np.lexsort((-costs, legs))

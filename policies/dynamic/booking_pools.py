@@ -37,11 +37,11 @@ def _survival(attrition: Attrition, grid: TimeGrid, counts: Ints) -> Floats:
     """(steps + 1, axes) the chance that a booking held at the start of a step will not cancel."""
     world, cancel = attrition.world, attrition.network.cancel
     new = np.diff(interpolate(grid.edges, attrition.times, attrition.made), axis=0)
-    doomed_at_opening = world.held * np.minimum(world.held_cancel, cancel)
+    held_to_cancel = world.held * np.minimum(world.held_cancel, cancel)
     left = (world.horizon - grid.edges)[:, None]
-    rates = np.vstack([doomed_at_opening / world.horizon, new * cancel / left[:-1]])
-    doomed = rates.cumsum(axis=0) * left + 1e-12 * cancel * (left > 0)
-    surviving = np.vstack([world.held - doomed_at_opening, new * (1 - cancel)]).cumsum(axis=0)
+    rates = np.vstack([held_to_cancel / world.horizon, new * cancel / left[:-1]])
+    will_cancel = rates.cumsum(axis=0) * left + 1e-12 * cancel * (left > 0)
+    surviving = np.vstack([world.held - held_to_cancel, new * (1 - cancel)]).cumsum(axis=0)
     surviving += 1e-12 * (1 - cancel)
-    survival = (surviving @ counts.T) / ((surviving + doomed) @ counts.T)
+    survival = (surviving @ counts.T) / ((surviving + will_cancel) @ counts.T)
     return np.maximum.accumulate(survival.clip(1e-6), axis=0)

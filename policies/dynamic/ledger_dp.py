@@ -27,16 +27,16 @@ def best_with_ledgers(states: NetworkStates, chances: Floats) -> float:
     for _ in range(periods):
         numbers.append(np.add.outer(numbers[-1], entries))
     # A ledger that runs past a table's end can never be reached.
-    worth = states.final_worth.take(numbers[periods], mode="clip")
+    values = states.terminal_values.take(numbers[periods], mode="clip")
     for period in range(periods - 1, -1, -1):
         for made in range(period + 1):
             each = cancel / (periods - made)  # a booking's chance of cancelling in any one period
             leaving = each / (1 - each * (period - made))
-            held = np.moveaxis(worth, made, -1)
+            held = np.moveaxis(values, made, -1)
             held[..., 1:] += leaving * (held[..., :1] - held[..., 1:])
-        after, worth = worth, np.array(worth[..., 0])
+        after, values = values, np.array(values[..., 0])
         for product in states.wanted:
             sold = attrition.net_fares[product] + after[..., 1 + states.counts[:, product].argmax()]
             fits = states.fits[product].take(numbers[period], mode="clip")
-            worth += chances[period, product] * fits * np.maximum(sold - after[..., 0], 0)
-    return float(worth)
+            values += chances[period, product] * fits * np.maximum(sold - after[..., 0], 0)
+    return float(values)

@@ -82,7 +82,7 @@ class IndependentDemand(LegDemand):
         super().__init__(attrition, grid, samples)
         network, choices = attrition.network, attrition.world.demand.choices
         self._lp = OverbookingLP(attrition)
-        routes, wanted = network.routes, attrition.network.wanted[choices.products]
+        routes, wanted = network.routes, attrition.network.has_demand[choices.products]
         choice, stop = np.nonzero(routes.seats[choices.products] * wanted[:, None])
         legs = routes.legs[choices.products[choice], stop]
         order = np.argsort(legs, kind="stable")
@@ -90,10 +90,12 @@ class IndependentDemand(LegDemand):
         self._products, self._streams = choices.products[choice], choices.streams[choice]
         self._uses = network.use_of(self._products, self._legs)
         self._seats = routes.user_seats[self._uses]
-        self._flies = np.maximum(attrition.lasts, 1e-9)[self._products]
-        self._fares = attrition.net_fares[self._products] / self._flies
+        self._show_rate = np.maximum(attrition.survival_rate, 1e-9)[self._products]
+        self._fares = attrition.net_fares[self._products] / self._show_rate
         # A virtual capacity has thinned the shares already.
-        self._shares = choices.shares[choice] / np.maximum(network.lasts, 1e-9)[self._products]
+        self._shares = (
+            choices.shares[choice] / np.maximum(network.survival_rate, 1e-9)[self._products]
+        )
         self._first = starts(np.bincount(self._legs, minlength=len(network.legs)))
 
     def relax(
@@ -104,7 +106,9 @@ class IndependentDemand(LegDemand):
             forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
         )
         coming = np.tile(coming, (len(demand), 1))
-        plan = self._lp.solve_all(coming, demand / np.maximum(network.lasts, 1e-9), capacity)
+        plan = self._lp.solve_all(
+            coming, demand / np.maximum(network.survival_rate, 1e-9), capacity
+        )
         return plan.bid_prices.mean(axis=0), plan.allocation.mean(axis=0)
 
     def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
@@ -113,7 +117,9 @@ class IndependentDemand(LegDemand):
         rounds = charges.rounds
         spans = 1 if rounds is None else _SPANS
         first_step = np.unique(np.arange(spans) * (grid.steps - now) // spans)
-        shares = np.tile(scales[self._streams] * self._shares * self._flies, (len(first_step), 1))
+        shares = np.tile(
+            scales[self._streams] * self._shares * self._show_rate, (len(first_step), 1)
+        )
         fares, blur = shares * 0 + self._net_fares(charges), shares * 0
         if rounds:
             room, cost, variance = self._other_legs(kinds, rounds)
@@ -133,7 +139,7 @@ class IndependentDemand(LegDemand):
 
     def exposures(self, charges: Charges) -> Exposures:
         weights = charges.weights[self._uses]
-        fares, shares = self._net_fares(charges) / weights, self._shares * self._flies * weights
+        fares, shares = self._net_fares(charges) / weights, self._shares * self._show_rate * weights
         return Exposures.ranked(self._first, self._streams, self._seats, fares[None], shares)
 
     def _net_fares(self, charges: Charges) -> Floats:

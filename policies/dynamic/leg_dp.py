@@ -18,7 +18,7 @@ from yieldsim.policies.dynamic.leg_recursion import (
 )
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import TimeGrid, most_wanted
+from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World
@@ -31,7 +31,7 @@ _MOST_BYTES, _FEWEST_TABLES = 2e8, 20
 
 class LegValues(NamedTuple):
     rule: SeatValues
-    worth: Floats  # (departures, legs) of the seats left, now
+    value: Floats  # (departures, legs) of the seats left, now
     bid_prices: Floats  # (departures, legs) of the next seat sold
 
 
@@ -61,7 +61,7 @@ class LegPrograms:
             floats(choices.shares[choice]),
             self.seats,
         )
-        reach = np.minimum(network.capacity, most_wanted(world))
+        reach = np.minimum(network.capacity, max_bookings(world))
         self._headroom = np.ceil(np.minimum(headroom, 2 * reach)).astype(np.int64)
         self.first_seat = starts(reach + self._headroom + 1)
         # A large network keeps one table for several steps.

@@ -112,8 +112,8 @@ def _step(
         if_kept, result = utility[size:], updated[size:]
         for index in range(len(if_kept) if one[0] else 0):
             sold, kept = utility[index], if_kept[index]
-            first_pair = _worth(one, sold, kept) + _worth(two, sold, kept)
-            result[index] += first_pair + _worth(three, sold, kept) + _worth(four, sold, kept)
+            first_pair = _gain(one, sold, kept) + _gain(two, sold, kept)
+            result[index] += first_pair + _gain(three, sold, kept) + _gain(four, sold, kept)
 
 
 @inline
@@ -133,7 +133,7 @@ def _take(
 
 
 @vectorised
-def _worth(offer: _Offer, if_sold: float, if_kept: float) -> float:
+def _gain(offer: _Offer, if_sold: float, if_kept: float) -> float:
     chance, gain, discount = offer
     return chance * max(gain + discount * if_sold - if_kept, 0.0)
 
@@ -145,9 +145,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inline
-def _keep(utility: Floats, aversion: float, worth: Floats) -> None:
+def _keep(utility: Floats, aversion: float, value: Floats) -> None:
     if aversion == 0:
-        _copy(utility, worth)
+        _copy(utility, value)
     else:
         for index in range(len(utility)):
-            worth[index] = -math.log(abs(utility[index])) / aversion
+            value[index] = -math.log(abs(utility[index])) / aversion

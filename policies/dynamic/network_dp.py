@@ -17,7 +17,7 @@ import numpy as np
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.dynamic.booking_pools import Pools
 from yieldsim.policies.dynamic.network_states import NetworkStates
-from yieldsim.policies.dynamic.set_chooser import Sales, SetChooser, margin_of
+from yieldsim.policies.dynamic.set_chooser import SaleTerms, SetChooser, margin_of
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.forecasting.time_grid import TimeGrid
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
@@ -55,7 +55,7 @@ class NetworkProgram:
 
     def bytes(self, tables: int) -> int:
         products, moving = (
-            len(self.attrition.lasts),
+            len(self.attrition.survival_rate),
             self._in_order and self.attrition.world.cancels,
         )
         return self.states.size * (
@@ -67,7 +67,7 @@ class NetworkProgram:
         """(steps, or 1 if all are alike; products; states, or 1 if all are alike) what a booking
         pays for its own denial."""
         if not self._in_order:
-            return floats(np.zeros((1, len(self.attrition.lasts), 1)))
+            return floats(np.zeros((1, len(self.attrition.survival_rate), 1)))
         charges, states = self.states.final_charges.copy(), self.states
         if not self.pools.leaving.size:
             return floats(charges[None])
@@ -91,27 +91,27 @@ class NetworkProgram:
         axes = (ints(states.shape), states.strides)
         leaving, joining = (each[-len(requests) :] for each in self.pools)
         steps = _Steps(requests, floats(1 + excess / 2), leaving, joining, *axes)
-        tables, worth = np.zeros((kept, states.size)), np.zeros((3, states.size))
-        worth[0] = 0 if self._in_order else states.final_worth
+        tables, values = np.zeros((kept, states.size)), np.zeros((3, states.size))
+        values[0] = 0 if self._in_order else states.terminal_values
         charges = self.charges[-len(requests) :]
-        sales = Sales(
+        sales = SaleTerms(
             floats(attrition.net_fares), states.offsets, states.fits, charges[0], joining[0]
         )
         if not self.choice:
-            _solve(steps, sales, charges, worth, tables)
+            _solve(steps, sales, charges, values, tables)
             return tables
         chooser, customers = SetChooser(attrition.world.markets), self.grid.customers(forecast)
         for step in range(len(requests) - 1, -1, -1):
-            _keep(steps, step, worth[0], tables)
+            _keep(steps, step, values[0], tables)
             sales = sales._replace(
                 charges=charges[min(step, len(charges) - 1)],
                 joining=joining[min(step, len(joining) - 1)],
             )
             parts = max(math.ceil(customers[step].sum() - 1e-9), 1)
             for _ in range(parts):
-                chooser.sell(customers[step] / parts, sales, worth[0], worth[1])
-                _bunch(steps, (step, parts), sales, worth)
-        tables[0] = worth[0]
+                chooser.sell(customers[step] / parts, sales, values[0], values[1])
+                _bunch(steps, (step, parts), sales, values)
+        tables[0] = values[0]
         return tables
 
     @cached_property
@@ -129,8 +129,10 @@ class _Steps(NamedTuple):
 
 
 @kernel
-def _solve(steps: _Steps, terms: Sales, charges: Floats, worth: Floats, tables: Floats) -> None:
-    after, before = worth[0], worth[1]
+def _solve(
+    steps: _Steps, terms: SaleTerms, charges: Floats, values: Floats, tables: Floats
+) -> None:
+    after, before = values[0], values[1]
     for step in range(len(steps.requests) - 1, -1, -1):
         _keep(steps, step, after, tables)
         sales = _in_step(terms, steps, charges, step)
@@ -140,30 +142,30 @@ def _solve(steps: _Steps, terms: Sales, charges: Floats, worth: Floats, tables: 
             for product in range(len(sales.fares)):
                 if steps.requests[step, product] > 0:
                     _add_gain(sales, product, steps.requests[step, product] / parts, after, before)
-            _bunch(steps, (step, parts), sales, worth)
+            _bunch(steps, (step, parts), sales, values)
     _copy(after, tables[0])
 
 
 @inline
-def _in_step(sales: Sales, steps: _Steps, charges: Floats, step: int) -> Sales:
+def _in_step(sales: SaleTerms, steps: _Steps, charges: Floats, step: int) -> SaleTerms:
     joining = steps.joining[min(step, len(steps.joining) - 1)]
     charge = charges[min(step, len(charges) - 1)]
-    return Sales(sales.fares, sales.offsets, sales.fits, charge, joining)
+    return SaleTerms(sales.fares, sales.offsets, sales.fits, charge, joining)
 
 
 @kernel
-def _keep(steps: _Steps, step: int, worth: Floats, tables: Floats) -> None:
+def _keep(steps: _Steps, step: int, values: Floats, tables: Floats) -> None:
     """Go back over a step's cancellations, and keep what its request meets."""
-    _cancel_all(steps.leaving[step], steps.shape, steps.strides, worth)
+    _cancel_all(steps.leaving[step], steps.shape, steps.strides, values)
     if step + 1 < len(tables):
-        _copy(worth, tables[step + 1])
+        _copy(values, tables[step + 1])
 
 
 @kernel
-def _bunch(steps: _Steps, when: tuple[int, int], sales: Sales, worth: Floats) -> None:
+def _bunch(steps: _Steps, when: tuple[int, int], sales: SaleTerms, values: Floats) -> None:
     """Given the worth after a step and before it, put geometric bunches of requests in place of its
     single ones. Then move the result into the first row."""
-    (step, parts), after, before, bunched = when, worth[0], worth[1], worth[2]
+    (step, parts), after, before, bunched = when, values[0], values[1], values[2]
     for product in range(len(sales.fares)):
         chance, offset = steps.requests[step, product] / parts, sales.offsets[product]
         ends = 1 / steps.bunch[product]
@@ -185,7 +187,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @vectorised
-def _add_gain(sales: Sales, product: int, chance: float, if_kept: Floats, result: Floats) -> None:
+def _add_gain(
+    sales: SaleTerms, product: int, chance: float, if_kept: Floats, result: Floats
+) -> None:
     if_sold, fits, fare = (
         if_kept[sales.offsets[product] :],
         sales.fits[product],
@@ -202,18 +206,18 @@ def _add_gain(sales: Sales, product: int, chance: float, if_kept: Floats, result
 
 
 @kernel
-def _cancel_all(hazards: Floats, shape: Ints, strides: Ints, worth: Floats) -> None:
+def _cancel_all(hazards: Floats, shape: Ints, strides: Ints, values: Floats) -> None:
     for axis in range(len(hazards)):
-        _cancel(hazards[axis], shape[axis], strides[axis], worth)
+        _cancel(hazards[axis], shape[axis], strides[axis], values)
 
 
 @inline
-def _cancel(hazard: float, size: int, stride: int, worth: Floats) -> None:
+def _cancel(hazard: float, size: int, stride: int, values: Floats) -> None:
     """Let each booking of one kind go, in pieces that each hold few cancellations."""
     parts = math.ceil(4 * hazard * size)
     chance = -math.expm1(-hazard / max(parts, 1))
     for _ in range(parts):
-        for start in range(0, len(worth), size * stride):
+        for start in range(0, len(values), size * stride):
             for held in range(size - 1, 0, -1):
                 for state in range(start + held * stride, start + (held + 1) * stride):
-                    worth[state] += chance * held * (worth[state - stride] - worth[state])
+                    values[state] += chance * held * (values[state - stride] - values[state])

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.forecasting.time_grid import most_requests
+from yieldsim.policies.forecasting.time_grid import max_requests
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.sim.compiled import kernel
 
@@ -24,9 +24,9 @@ class NetworkStates:
     def __init__(self, attrition: Attrition) -> None:
         self.attrition = attrition
         world, network = attrition.world, attrition.network
-        self.wanted = np.flatnonzero(world.network.wanted)
+        self.wanted = np.flatnonzero(world.network.has_demand)
         self.by_kind = attrition.overbooks or world.cancels
-        most = (most_requests(world) + world.held) * world.network.wanted
+        most = (max_requests(world) + world.held) * world.network.has_demand
         if self.by_kind:
             traits = [network.cancel, *(attrition.shows, network.denied_cost) * attrition.overbooks]
             table = np.vstack([network.incidence, *traits]).T[self.wanted]
@@ -52,8 +52,8 @@ class NetworkStates:
             return room
         from scipy.stats import nbinom
 
-        flies = attrition.lasts.clip(1e-6, 1)
-        enough = room + nbinom.ppf(1 - _UNLIKELY, np.maximum(room, 1), flies) + 1
+        show_rate = attrition.survival_rate.clip(1e-6, 1)
+        enough = room + nbinom.ppf(1 - _UNLIKELY, np.maximum(room, 1), show_rate) + 1
         pays = self.counts.T @ (self.counts @ network.pays_to_deny) > 0
         return np.where(pays, 2**40, enough).astype(np.int64)
 
@@ -78,7 +78,7 @@ class NetworkStates:
         axes = np.full(len(network.legs), -1)
         if self.by_kind:
             local = self.wanted[network.routes.seats[self.wanted].sum(axis=1) == 1]
-            for product in local[np.argsort(self.attrition.lasts[local], kind="stable")]:
+            for product in local[np.argsort(self.attrition.survival_rate[local], kind="stable")]:
                 axes[network.routes.legs[product, 0]] = self.counts[:, product].argmax()
         else:
             axes[self.legs] = np.arange(len(self.legs))
@@ -105,7 +105,7 @@ class NetworkStates:
         return fits.reshape(len(fits), self.size)
 
     @cached_property
-    def final_worth(self) -> Floats:
+    def terminal_values(self) -> Floats:
         """(states,) less the expected cost of denials."""
         attrition, network = self.attrition, self.attrition.network
         if not attrition.overbooks:
@@ -127,7 +127,7 @@ class NetworkStates:
             full = np.zeros(self.shape, np.bool_)
             for leg, seats in network.route(int(product)):
                 full |= self._load(leg) + seats > network.capacity[leg]
-            cost = self.attrition.lasts[product] * self._denied_costs[product]
+            cost = self.attrition.survival_rate[product] * self._denied_costs[product]
             charges[product] = cost * self._after_no_shows(floats(full))
         return charges
 

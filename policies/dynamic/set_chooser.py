@@ -8,13 +8,13 @@ import numpy as np
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.sim.compiled import inline, kernel, vectorised
-from yieldsim.sim.rules.assortment import Shelf, add_sales, best_offer
+from yieldsim.sim.rules.assortment import Workspace, add_sales, best_offer
 
 _MOST_LISTED = 8  # products. A smaller market weighs all its sets, over a run of states at once.
 _RUN = 256
 
 
-class Sales(NamedTuple):
+class SaleTerms(NamedTuple):
     fares: Floats  # (products,)
     offsets: Ints  # (products,)
     fits: Flags  # (products, states)
@@ -24,7 +24,7 @@ class Sales(NamedTuple):
 
 class SetChooser:
     def __init__(self, markets: Markets) -> None:
-        self._markets, self._shelf = markets, Shelf.of(markets)
+        self._markets, self._workspace = markets, Workspace.of(markets)
         self._sold = np.zeros((2**_MOST_LISTED, len(markets.market)))
         self._runs = np.zeros((_MOST_LISTED + 2, _RUN))
 
@@ -34,10 +34,10 @@ class SetChooser:
         largest = int(np.diff(markets.first_product).max())
         return float(2**largest / 4 if largest <= _MOST_LISTED else 200)
 
-    def sell(self, customers: Floats, sales: Sales, after: Floats, before: Floats) -> None:
-        before[:], self._shelf.rates[:] = after, customers
+    def sell(self, customers: Floats, sales: SaleTerms, after: Floats, before: Floats) -> None:
+        before[:], self._workspace.rates[:] = after, customers
         for market, size in enumerate(np.diff(self._markets.first_product)):
-            one = (self._markets, market, self._shelf)
+            one = (self._markets, market, self._workspace)
             if size <= _MOST_LISTED:
                 _weigh_all(one, sales, after, before, self._sold, self._runs)
             else:
@@ -46,18 +46,18 @@ class SetChooser:
 
 @kernel
 def _choose_each(
-    one: tuple[Markets, int, Shelf], sales: Sales, after: Floats, before: Floats
+    one: tuple[Markets, int, Workspace], sales: SaleTerms, after: Floats, before: Floats
 ) -> None:
-    markets, market, shelf = one
+    markets, market, workspace = one
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     for state in range(len(after)):
         for product in products:
-            shelf.margins[product] = margin_of(sales, product, after, state, -math.inf)
-        before[state] += best_offer(markets, market, shelf, 0.0)
+            workspace.margins[product] = margin_of(sales, product, after, state, -math.inf)
+        before[state] += best_offer(markets, market, workspace, 0.0)
 
 
 @inline
-def margin_of(sales: Sales, product: int, after: Floats, state: int, closed: float) -> float:
+def margin_of(sales: SaleTerms, product: int, after: Floats, state: int, closed: float) -> float:
     if not sales.fits[product, state]:
         return closed
     charge = sales.charges[product, min(state, sales.charges.shape[1] - 1)]
@@ -67,19 +67,19 @@ def margin_of(sales: Sales, product: int, after: Floats, state: int, closed: flo
 
 @kernel
 def _weigh_all(
-    one: tuple[Markets, int, Shelf],
-    sales: Sales,
+    one: tuple[Markets, int, Workspace],
+    sales: SaleTerms,
     after: Floats,
     before: Floats,
     sold: Floats,
     runs: Floats,
 ) -> None:
-    markets, market, shelf = one
+    markets, market, workspace = one
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     for mask in range(1, 1 << len(products)):
         for place, product in enumerate(products):
-            shelf.offered[product], sold[mask, product] = mask >> place & 1, 0.0
-        add_sales(markets, market, shelf, sold[mask])
+            workspace.offered[product], sold[mask, product] = mask >> place & 1, 0.0
+        add_sales(markets, market, workspace, sold[mask])
     for start in range(0, len(after), _RUN):
         size = min(_RUN, len(after) - start)
         best, earned = runs[-1, :size], runs[-2, :size]

@@ -14,7 +14,7 @@ from yieldsim.scenarios.changes.overrides import Overrides
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.loader import load
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.demand import Choices, Demand
 
 _TABLES = ("legs", "products", "demand")
@@ -24,25 +24,29 @@ _MOST_UNEXPECTED = 1000  # customers of one stream, that tables have room for wh
 TRACE = 1e-6  # customers who stand for none, where a stream needs some to have a booking curve
 
 
-def believed(world: World, belief: Any, ignore: tuple[str, ...], learns: bool = False) -> World:
-    """`belief` is a scale on demand, overrides of the scenario, or another scenario."""
-    network, demand, scenario = world.network, world.demand, world.scenario
-    if learns and demand.probability is not None and (scale := _scale_of(belief)):
+def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_history: bool) -> World:
+    """`belief` is a scale on demand, overrides of the scenario, or another scenario.
+
+    Whatever it believes, an airline knows its seats, its bookings, and which products ever sell.
+    """
+    world, chances = truth.variant(), truth.demand.probability
+    if from_history and chances is not None and (scale := _scale_of(belief)):
         # Overfull periods would be cut back, and sales then detruncated along a bent curve.
-        belief = f"{min(scale, 1 / max(demand.probability.sum(axis=1).max(), 1e-9)):.15f}"
+        belief = f"{min(scale, 1 / max(chances.sum(axis=1).max(), 1e-9)):.15f}"
     if belief is not None:
         try:
-            other = World(_scenario(scenario.model_copy(update={"policies": ()}), belief))
-            _require_same_airline(world, other)
+            other = TrueWorld(_scenario(truth.scenario.model_copy(update={"policies": ()}), belief))
+            _require_same_airline(truth, other)
         except InputError as error:
             raise InputError(f"belief: {error}") from None
-        network = replace(
-            other.network, capacity=network.capacity, seats_return=network.seats_return
-        ).wanting(network.wanted | other.network.wanted)  # a belief in no demand may be corrected
-        demand = other.demand
+        real = truth.network
+        network = replace(other.network, capacity=real.capacity, seats_return=real.seats_return)
+        network = network.with_demand_for(real.has_demand | network.has_demand)
+        world = world.variant(network=network, demand=other.demand, held_cancel=other.held_cancel)
     if "cancellations" in ignore:
-        network = replace(network, cancel=floats(np.zeros_like(network.cancel)))
-    return world if network is world.network else world.variant(network, demand)
+        never = floats(np.zeros_like(world.network.cancel))
+        world = world.variant(network=replace(world.network, cancel=never), held_cancel=never)
+    return world
 
 
 def with_beliefs_read(scenario: Scenario) -> Scenario:
@@ -121,7 +125,7 @@ def _scaled(real: Scenario, scale: float) -> Scenario:
     return real.model_copy(update={"demand": tuple(streams)})
 
 
-def _require_same_airline(world: World, other: World) -> None:
+def _require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
     real, network = world.network, other.network
     if (network.legs, network.products) != (real.legs, real.products) or not all(
         map(np.array_equal, network.routes, real.routes)
@@ -136,9 +140,9 @@ def _require_same_airline(world: World, other: World) -> None:
         )
 
 
-def learnable(world: World) -> World:
+def learnable(world: World, truth: World) -> World:
     """The world of a policy whose forecast may move far from its belief, even a belief of none."""
-    demand, real = world.demand, world.real.demand
+    demand, real = world.demand, truth.demand
     if demand is real:
         return world
     network, choices = world.network, demand.choices
@@ -148,7 +152,7 @@ def learnable(world: World) -> World:
     streams = np.arange(len(demand.streams))
     if demand.streams != real.streams or demand.has_choice != real.has_choice:
         # Each believed stream is then one product's, and that product may have no real customers.
-        real = by_product(world.real).demand if real.streams else real
+        real = by_product(truth).demand if real.streams else real
         places = {name: place for place, name in enumerate(real.streams)}
         streams = np.array([places.get(name, -1) for name in demand.streams], dtype=np.int64)
     real_mean = np.r_[real.mean, 0][streams]
@@ -160,7 +164,7 @@ def learnable(world: World) -> World:
         probability = np.where(unexpected, TRACE * curves, demand.probability)
         mean = np.where(unexpected, TRACE, demand.mean)
         demand = replace(demand, probability=floats(probability), mean=floats(mean))
-    return world.variant(world.network, demand)
+    return world.variant(demand=demand)
 
 
 def by_product(world: World) -> World:
@@ -184,4 +188,4 @@ def by_product(world: World) -> World:
             ints(np.r_[each, len(each)]), ints(each), ints(products), ones, ones, floats(0 * ones)
         ),
     )
-    return world.variant(world.network, own)
+    return world.variant(demand=own)

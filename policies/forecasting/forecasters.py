@@ -1,77 +1,134 @@
-"""What a policy learns its forecast from: this departure's requests or sales, or earlier ones'."""
+"""Forecasters: from a departure's observation, and a history of earlier ones, to a forecast.
+
+Each is a class whose annotated attributes are its options.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
+from yieldsim.policies.forecasting.belief import by_product, learnable
 from yieldsim.policies.forecasting.forecast import Forecast, forecast_at
+from yieldsim.policies.forecasting.history import SNAPSHOTS, BookingHistory
+from yieldsim.policies.options import Configurable
 from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.schema.fields import Index, Number
 from yieldsim.scenarios.world import World
-from yieldsim.scenarios.world.curves import BookingCurve
-from yieldsim.scenarios.world.demand import Demand
-from yieldsim.sim.inventory.availability import Watch
+from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.protocol import Observation
 
-LOOKS = 400
+
+class Forecaster(Configurable):
+    """`prior`: the belief stands, whatever is seen. The other forecasters extend this."""
+
+    observes: Literal["requests", "sales"] = "requests"
+
+    from_history = False
+    burn_in = 0  # the earlier departures that it learns from
+
+    def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
+        """The belief, in the form in which this forecaster can learn it."""
+        return belief
+
+    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
+        """Forecast for this world from now on. Give the log that the engine must keep, if any."""
+        self.world = world
+        ours, real = world.demand, truth.demand
+        # Otherwise each stream that it believes in is one product's.
+        self._same_streams = ours.streams == real.streams and np.array_equal(
+            ours.choices.first, real.choices.first
+        )
+        return None
+
+    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
+        return forecast_at(self.world, seen.time, self._requests(seen), learn=False)
+
+    def _requests(self, seen: Observation) -> Ints:
+        """(departures, streams) of those that it believes in."""
+        products = self.world.demand.choices.products
+        return seen.arrivals if self._same_streams else seen.requests[:, products]
+
+    def _sales(self, seen: Observation) -> Ints:
+        if self._same_streams:
+            return seen.purchases
+        return (seen.booked + seen.cancelled - self.world.held)[
+            :, self.world.demand.choices.products
+        ]
 
 
-def watch_for(world: World, epochs: list[float], looks: int = LOOKS) -> Watch:
-    """Looks at the middle of cells that each bring few of any stream's customers."""
-    demand, real = world.demand, world.real.demand
+class Bayes(Forecaster):
+    """`bayes`: update each gamma rate as this departure's requests, or its sales, come in."""
+
+    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
+        super().prepare(world, truth, epochs)
+        detruncates = self.observes == "sales" and world.demand.uncertain and len(epochs) > 1
+        return availability_log_for(world, truth, epochs) if detruncates else None
+
+    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
+        if self.observes == "sales" and seen.time and seen.exposure.size:
+            return forecast_at(self.world, seen.time, self._sales(seen), True, seen.exposure)
+        return forecast_at(self.world, seen.time, self._requests(seen), self.observes == "requests")
+
+
+class FromHistory(Forecaster):
+    """`history`: each stream's mean and spread, from its sales on the earlier departures."""
+
+    burn_in: Annotated[Index, Field(le=100_000)] = 20
+    memory: Annotated[Number, Field(ge=1)] = 10
+    unconstrain: bool = True
+
+    from_history = True
+
+    def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
+        takes_as_independent = belief.demand.has_choice and not knows_choice
+        return learnable(by_product(belief) if takes_as_independent else belief, truth)
+
+    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
+        super().prepare(world, truth, epochs)
+        return availability_log_for(world, truth, epochs)
+
+    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
+        prior = history.prior(seen.replications) if history else None
+        return forecast_at(self.world, seen.time, self._requests(seen), False, prior=prior)
+
+    def new_history(self, trials: range) -> BookingHistory:
+        return BookingHistory(self.world, trials, self.memory, self.burn_in)
+
+    def learn(self, history: BookingHistory, departed: Observation) -> None:
+        """Without detruncation, sales are taken for demand however long a product was closed."""
+        exposure: Floats = departed.exposure
+        if not self.unconstrain:
+            choices = self.world.demand.choices
+            appeal = np.bincount(choices.streams, choices.weights, len(choices.no_purchase))
+            buying = appeal / np.maximum(appeal + choices.no_purchase, 1e-300)
+            exposure = np.tile(buying, (len(exposure), 1))
+        history.add(self._sales(departed), exposure)
+
+
+FORECASTERS: dict[str, type] = {"bayes": Bayes, "prior": Forecaster, "history": FromHistory}
+
+
+def availability_log_for(
+    world: World, truth: World, epochs: list[float], snapshots: int = SNAPSHOTS
+) -> AvailabilityLog:
+    """Snapshots at the middle of cells that each bring few of any stream's customers."""
+    demand = world.demand
     if world.periods:
-        edges = np.unique(np.linspace(0, world.periods, looks + 1).round())
+        edges = np.unique(np.linspace(0, world.periods, snapshots + 1).round())
     else:
-        curves = _curves_in_use(demand) + (_curves_in_use(real) if real is not demand else [])
+        both = (demand, truth.demand)
+        curves = [of.curves[each] for of in both for each in np.unique(of.curve[of.mean > 0])]
         fine = np.unique(np.concatenate([[0, 1], *(each.elapsed for each in curves[:50])]))
         fastest = np.max([np.diff(each.arrived_by(fine)) for each in curves] or [np.diff(fine)], 0)
         clock = np.r_[0, fastest.cumsum()] + 0.1 * fine
-        edges = world.horizon * np.interp(np.linspace(0, clock[-1], looks + 1), clock, fine)
+        edges = world.horizon * np.interp(np.linspace(0, clock[-1], snapshots + 1), clock, fine)
         # A stream has its curve even if it is believed to have no customers.
         demand = replace(demand, mean=floats(np.ones_like(demand.mean)))
     edges = np.unique([*edges, *epochs])
-    arrived = demand.arrived_by(edges, world.horizon)
-    shares = np.diff(arrived, axis=0) / np.maximum(demand.mean, 1e-300)
+    shares = np.diff(demand.arrived_by(edges, world.horizon), axis=0)
+    shares /= np.maximum(demand.mean, 1e-300)
     middles = (edges[1:] + edges[:-1]) / 2
-    return Watch(
-        floats(np.floor(middles) if world.periods else middles), floats(shares), demand.choices
-    )
-
-
-def _curves_in_use(demand: Demand) -> list[BookingCurve]:
-    return [demand.curves[each] for each in np.unique(demand.curve[demand.mean > 0])]
-
-
-class Memory(NamedTuple):
-    """What earlier departures have taught about each stream's rate, as (departures, streams)."""
-
-    mean: Floats
-    dispersion: Floats
-
-
-class Evidence:
-    """Reads the books as the streams that the policy believes in."""
-
-    def __init__(self, world: World) -> None:
-        self.world = world
-        self._same = world.demand.streams == world.real.demand.streams and np.array_equal(
-            world.demand.choices.first, world.real.demand.choices.first
-        )
-
-    def requests(self, seen: Observation) -> Ints:
-        return seen.arrivals if self._same else seen.requests[:, self.world.demand.choices.products]
-
-    def sales(self, seen: Observation) -> Ints:
-        if self._same:
-            return seen.purchases
-        sold = seen.booked + seen.cancelled - self.world.held
-        return sold[:, self.world.demand.choices.products]
-
-    def forecast(self, seen: Observation, source: str, memory: Memory | None) -> Forecast:
-        """`source` is requests, sales or prior."""
-        world = self.world
-        if memory is not None:
-            return forecast_at(world, seen.time, self.requests(seen), False, prior=memory)
-        if source == "sales" and seen.time and seen.exposure.size:
-            return forecast_at(world, seen.time, self.sales(seen), True, seen.exposure)
-        return forecast_at(world, seen.time, self.requests(seen), source == "requests")
+    times = np.floor(middles) if world.periods else middles
+    return AvailabilityLog(floats(times), floats(shares), demand.choices)

@@ -13,51 +13,47 @@ import math
 import numpy as np
 
 from yieldsim.policies.forecasting.belief import TRACE
-from yieldsim.policies.forecasting.forecasters import LOOKS, Memory
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.compiled import inline, kernel
 
+SNAPSHOTS = 400  # of what is on sale, in one departure
 _SPAN = 7  # memories, after which a departure weighs under a thousandth and is dropped
 # The dispersions searched are rungs of a ladder from 4 down. The last stands for Poisson demand.
 _WIDEST, _RATIO, _RUNGS = 4.0, 2.0, 16
 
 
-def history_bytes(world: World, memory: float, burn_in: int) -> int:
-    """What one chain's history takes to hold."""
-    return 16 * len(world.demand.mean) * _departures_kept(memory, burn_in)
-
-
-def _departures_kept(memory: float, burn_in: int) -> int:
-    return max(min(math.ceil(_SPAN * memory), burn_in), 1)
-
-
 class BookingHistory:
-    """The latest departures on which each stream could buy, for a block of chains."""
+    """The latest departures on which each stream could buy, for a block of trials."""
 
-    def __init__(self, world: World, chains: int, memory: float, burn_in: int) -> None:
-        demand = world.demand
+    def __init__(self, world: World, trials: range, memory: float, burn_in: int) -> None:
+        demand, self.trials = world.demand, trials
         self._fade = 1 - 1 / memory
         self._varies = not world.periods  # a period's probability is the same on every departure
         self._belief = np.array([demand.mean * (demand.mean > TRACE), demand.total_dispersion])
-        shape = (chains, len(demand.mean))
-        # (chains, streams, 2, departures) sales and exposure, the latest first
-        self._records = np.zeros((*shape, 2, _departures_kept(memory, burn_in)))
+        shape = (len(trials), len(demand.mean))
+        # (trials, streams, 2, departures) sales and exposure, the latest first
+        self._records = np.zeros((*shape, 2, max(min(math.ceil(_SPAN * memory), burn_in), 1)))
         self._counts = np.zeros(shape, np.int64)
         self._rungs = np.full(shape, _RUNGS // 3)
-        self.estimate = Memory(*(np.tile(each, (chains, 1)) for each in self._belief))
+        self._mean, self._dispersion = (np.tile(each, (len(trials), 1)) for each in self._belief)
+        self.bytes = self._records.nbytes
+
+    def prior(self, trials: range) -> tuple[Floats, Floats]:
+        """(trials, streams) the mean and the dispersion of the rates, as learned so far."""
+        rows = slice(trials.start - self.trials.start, trials.stop - self.trials.start)
+        return self._mean[rows].copy(), self._dispersion[rows].copy()
 
     def add(self, sales: Ints, exposure: Floats) -> None:
-        """Learn from (chains, streams) of one more departure. A stream that was never open learns
+        """Learn from (trials, streams) of one more departure. A stream that was never open learns
         nothing, and forgets nothing."""
-        # A sale can come and close its product between two looks.
-        exposure = np.where((sales > 0) & (exposure == 0), 0.5 / LOOKS, exposure)
+        # A sale can come and close its product between two snapshots.
+        exposure = np.where((sales > 0) & (exposure == 0), 0.5 / SNAPSHOTS, exposure)
         opened = exposure > 1e-9
         self._records[opened, :, 1:] = self._records[opened, :, :-1]
         self._records[opened, :, 0] = np.transpose([sales[opened], exposure[opened]])
         self._counts += opened
-        self.estimate = Memory(*(part.copy() for part in self.estimate))
-        state = (self._counts, self._rungs, *self.estimate)
+        state = (self._counts, self._rungs, self._mean, self._dispersion)
         _refit(self._records, self._belief, self._fade, self._varies, *state)
 
 
@@ -72,25 +68,25 @@ def _refit(
     means: Floats,
     dispersions: Floats,
 ) -> None:
-    for chain in range(counts.shape[0]):
+    for trial in range(counts.shape[0]):
         for stream in range(counts.shape[1]):
-            count = counts[chain, stream]
+            count = counts[trial, stream]
             if count == 0:
                 continue
-            own = records[chain, stream, :, :count]
+            own = records[trial, stream, :, :count]
             trust = fade**count  # the belief counts as one departure before the first
             dispersion = 0.0
             if varies:
                 # A short memory holds too few departures to show a spread, so the belief stays.
                 prior = (belief[1, stream], max(trust, (1 - fade) ** 2))
-                rungs[chain, stream], dispersion = _dispersion(
-                    own, fade, prior, rungs[chain, stream]
+                rungs[trial, stream], dispersion = _dispersion(
+                    own, fade, prior, rungs[trial, stream]
                 )
             # A belief far too high would outweigh the sales long after it had faded.
             plausible = 2 * _mean(own, fade, dispersion, 0.0, 0.0) + 2 / own[1].sum()
             believed = min(belief[0, stream], plausible)
-            means[chain, stream] = _mean(own, fade, dispersion, believed, trust)
-            dispersions[chain, stream] = dispersion
+            means[trial, stream] = _mean(own, fade, dispersion, believed, trust)
+            dispersions[trial, stream] = dispersion
 
 
 @inline

@@ -1,7 +1,9 @@
-"""What a model knows when it solves: the past, and a forecast."""
+"""What a model knows when it solves: the past, and a forecast. Nothing here holds the truth."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,40 +11,56 @@ from yieldsim.policies.forecasting.forecast import Forecast, forecast_at
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
-from yieldsim.sim.inventory import open_inventory, revenue
+from yieldsim.sim.inventory import Tariff, open_inventory
 from yieldsim.sim.protocol import Observation, observe
 
 
+class NetInventory(NamedTuple):
+    """The inventory, net of the bookings that the model expects to lose."""
+
+    seats_left: Ints  # (departures, legs)
+    surviving: Ints  # (departures, products) of the bookings held
+    refunds_due: Floats  # (departures,) to be expected on the others
+    by_ledger: bool = False  # whether a rule will count bookings in the same way
+
+    @classmethod
+    def gross(cls, seen: Observation, seats_left: Ints | None = None) -> Self:
+        seats_left = seen.seats_left if seats_left is None else seats_left
+        return cls(seats_left, seen.booked, np.zeros(len(seen.booked)))
+
+
+@dataclass(eq=False)
 class Situations:
     """A block of departures at one epoch. Arrays have a row for each."""
 
-    def __init__(
-        self, world: World, observation: Observation, seed: int, forecast: Forecast, until: float
-    ) -> None:
-        self.world = world
-        self.network = world.network
-        self.observation = observation
-        self.seed = seed
-        self.time = observation.time
-        self.until = until  # the time of the next solve, or of departure
-        self.seats_left = observation.seats_left  # (departures, legs)
-        self.booked = observation.booked  # (departures, products)
-        self.lasting = observation.booked  # those of them that should last
-        self.refunds_due = np.zeros(len(self.booked))  # (departures,) expected, on those bookings
-        self.forecast = forecast
+    observation: Observation
+    forecast: Forecast
+    net: NetInventory
+    until: float  # the time of the next solve, or of departure
+    tariff: Tariff
+    seed: int = 0
+    from_history: bool = False  # whether each departure opens with a forecast of its own
+
+    def __post_init__(self) -> None:
+        self.world, self.network = self.forecast.world, self.forecast.world.network  # as believed
+        self.time, self.booked = self.observation.time, self.observation.booked
+        self.seats_left = self.net.seats_left
 
     @classmethod
-    def at_opening(cls, world: World, seed: int = 0, until: float | None = None) -> "Situations":
+    def gross(cls, world: World, seen: Observation, until: float) -> Self:
+        """For an airline that believes in this world, and expects every booking to fly."""
+        forecast = forecast_at(world, seen.time, seen.arrivals, learn=seen.time > 0)
+        return cls(seen, forecast, NetInventory.gross(seen), until, Tariff.of(world.network))
+
+    @classmethod
+    def at_opening(cls, world: World) -> Self:
         """The one situation in which every departure starts."""
-        nothing_yet = observe(0.0, range(1), open_inventory(world, 1))
-        forecast = forecast_at(world, 0.0, nothing_yet.arrivals, learn=False)
-        return cls(world, nothing_yet, seed, forecast, until or world.horizon)
+        return cls.gross(world, observe(0.0, range(1), open_inventory(world, 1)), world.horizon)
 
     @cached_property
     def revenue(self) -> Floats:
         """(departures,) fares so far, less the refunds that are paid or to be expected on them."""
-        cancelled = self.observation.cancelled
-        return revenue(self.world.real.network, self.booked, cancelled) - self.refunds_due
+        return self.tariff.revenue(self.booked, self.observation.cancelled) - self.net.refunds_due
 
     def __len__(self) -> int:
         return len(self.seats_left)
@@ -66,11 +84,8 @@ class Situation:
         self.seats_left: Ints = block.seats_left[row].copy()  # (legs,)
         self.booked: Ints = block.booked[row].copy()  # (products,)
         self.forecast: Forecast = block.forecast[row]
-
-    @property
-    def last(self) -> bool:
-        """Whether no solve follows this one."""
-        return self._block.until == self._block.world.horizon
+        self.from_history: bool = block.from_history
+        self.last: bool = block.until == block.world.horizon  # no solve follows this one
 
     @property
     def revenue(self) -> float:
@@ -87,9 +102,6 @@ class Situation:
     def as_block(self) -> Situations:
         """This departure, as a block of one."""
         block, rows = self._block, slice(self._row, self._row + 1)
-        seen = block.observation
-        alone = Observation._make([seen.time, *(part[rows] for part in seen[1:])])
-        single = Situations(block.world, alone, block.seed, block.forecast[rows], block.until)
-        single.seats_left, single.lasting = block.seats_left[rows], block.lasting[rows]
-        single.refunds_due = block.refunds_due[rows]
-        return single
+        seen = Observation._make([block.time, *(part[rows] for part in block.observation[1:])])
+        net = NetInventory._make([*(part[rows] for part in block.net[:-1]), block.net.by_ledger])
+        return replace(block, observation=seen, forecast=block.forecast[rows], net=net)

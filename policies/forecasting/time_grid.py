@@ -98,34 +98,30 @@ def even_times(world: World, count: int) -> list[float]:
     """The starts of `count` spans in which equal shares of the fares are expected to be offered."""
     demand, choices = world.demand, world.demand.choices
     fares = world.network.fares[choices.products] * choices.shares
-    worth = np.bincount(choices.streams, fares, len(demand.streams))
+    mean_fares = np.bincount(choices.streams, fares, len(demand.streams))
     if demand.probability is not None:
         times = np.arange(world.horizon + 1)
-        each = np.broadcast_to((demand.probability * worth).sum(axis=1), len(times) - 1)
+        each = np.broadcast_to((demand.probability * mean_fares).sum(axis=1), len(times) - 1)
         brought = np.r_[0, each.cumsum()]
     else:
         times = np.linspace(0, world.horizon, _FINE + 1)
-        by_curve = np.bincount(demand.curve, worth * demand.mean, len(demand.curves))
+        by_curve = np.bincount(demand.curve, mean_fares * demand.mean, len(demand.curves))
         brought = (_arrived(world, times / world.horizon) * by_curve).sum(axis=1)
+    brought = brought if brought[-1] else times  # a belief in no demand may be corrected
     starts = times[brought.searchsorted(brought[-1] * np.arange(count) / count)]
     return sorted({0.0, *starts[starts < world.horizon].tolist()})
 
 
-def arrived_by(world: World, times: Floats) -> Floats:
-    """(times, streams) the customers expected before each time."""
-    return world.demand.arrived_by(times, world.horizon)
-
-
-def most_requests(world: World) -> Ints:
+def max_requests(world: World) -> Ints:
     """(products,) more bookings than each would ever get, whatever else is closed."""
     return _most(world, lambda values: values)
 
 
-def most_wanted(world: World) -> Ints:
+def max_bookings(world: World) -> Ints:
     """(legs,) more seats than would ever be booked at once. Tables need go no further."""
     network = world.network
     if network.routes.seats.max() > 1:
-        return network.seats_taken(most_requests(world) + world.held)
+        return network.seats_taken(max_requests(world) + world.held)
     return _most(world, network.by_leg) + network.seats_taken(world.held)
 
 

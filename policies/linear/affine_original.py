@@ -25,8 +25,8 @@ def solve_original(network: Network, seats_left: Ints, chances: Floats) -> Affin
     master = Formulation("affine master")
     constants = master.variables(steps)  # what each step adds to the worth, whatever the seats
     slopes = [*(master.variables(legs) for _ in range(steps)), master.variables(legs, upper=0)]
-    worth = [*((each, 1) for each in constants), *zip(slopes[0], seats_left, strict=True)]
-    master.maximise(-total(worth))
+    values = [*((each, 1) for each in constants), *zip(slopes[0], seats_left, strict=True)]
+    master.maximise(-total(values))
     for earlier, later in pairwise(slopes):  # true at the optimum, and it speeds the search
         for before, after in zip(earlier, later, strict=True):
             master.require(before >= after)

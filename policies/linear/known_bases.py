@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from yieldsim.policies.linear.solver import TOLERANCE, cost_scale
-from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.linear.ties import Perturbation
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.compiled import dot, inline, kernel
@@ -45,16 +45,16 @@ class KnownBases:
         legs = len(network.legs)
         return legs * (legs + len(network.products)) <= _LARGEST_BASIS
 
-    def __init__(self, network: Network, nudges: Nudges) -> None:
+    def __init__(self, network: Network, perturbation: Perturbation) -> None:
         legs, products = len(network.legs), len(network.products)
         width = products + legs
         slots = max(1, min(_SEARCH_BUDGET // (3 * width), _MOST_NUMBERS // (legs * width)))
         self.count = 0
         self._matrix = np.hstack([network.incidence, np.eye(legs)])
         self._costs = np.r_[network.paid_fares, np.zeros(legs)]
-        self._nudged = np.r_[network.paid_fares + nudges.fares, np.zeros(legs)]
-        self._nudged *= cost_scale(network.paid_fares)
-        self._extra_seats = nudges.seats
+        self._perturbed = np.r_[network.paid_fares + perturbation.fares, np.zeros(legs)]
+        self._perturbed *= cost_scale(network.paid_fares)
+        self._extra_seats = perturbation.seats
         self._store = _Store(
             np.arange(slots),
             np.zeros((slots, legs), np.int64),
@@ -73,7 +73,7 @@ class KnownBases:
         store, products = self._store, self._store.full.shape[1]
         inverse = np.linalg.inv(self._matrix[:, basic])
         tableau = inverse @ self._matrix
-        gains = self._nudged - self._nudged[basic] @ tableau
+        gains = self._perturbed - self._perturbed[basic] @ tableau
         gains[basic] = -np.inf
         if (np.abs(gains) < _MARGIN).any() or (gains[products:] > 0).any():
             return

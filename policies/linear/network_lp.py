@@ -13,7 +13,7 @@ import numpy as np
 
 from yieldsim.policies.linear.known_bases import Answers, KnownBases
 from yieldsim.policies.linear.solver import Formulation, Program, Solution, total
-from yieldsim.policies.linear.ties import Nudges
+from yieldsim.policies.linear.ties import Perturbation
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.network import Network
@@ -28,17 +28,17 @@ class NetworkLP:
             taken = total((sales[product], seats) for product, seats in network.users(leg))
             formulation.require(taken <= capacity)
         self._program = Program(formulation)
-        self._program.heed_nudges()
+        self._program.heed_perturbation()
         self._network = network
-        self._nudges = Nudges(network)
-        reusable = KnownBases.suit(network) and self._nudges.negligible and not integer
-        self._bases = KnownBases(network, self._nudges) if reusable else None
+        self._perturbation = Perturbation(network)
+        reusable = KnownBases.suit(network) and self._perturbation.negligible and not integer
+        self._bases = KnownBases(network, self._perturbation) if reusable else None
 
     def solve(self, seats: Ints | Floats, demand: Ints | Floats) -> Solution:
         """One case, solved from scratch."""
         self._program.set_bounds(demand.astype(float))
         products = np.arange(len(demand))
-        return self._nudges.solve(
+        return self._perturbation.solve(
             self._program, self._network.paid_fares, products, seats.astype(float)
         )
 
@@ -65,9 +65,9 @@ class NetworkLP:
         )
 
     def _optimal_basis(self, seats: Floats, demand: Floats) -> Ints:
-        self._program.set_costs(self._network.paid_fares + self._nudges.fares)
+        self._program.set_costs(self._network.paid_fares + self._perturbation.fares)
         self._program.set_bounds(demand)
-        self._program.set_limits(seats + self._nudges.seats)
+        self._program.set_limits(seats + self._perturbation.seats)
         return self._program.optimal_basis()
 
 

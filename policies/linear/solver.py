@@ -170,7 +170,7 @@ class Program:
         self._highs.setOptionValue("kkt_tolerance", tolerance)
         self._close_enough = 10 * tolerance
 
-    def heed_nudges(self) -> None:
+    def heed_perturbation(self) -> None:
         """Tighten HiGHS's tolerances and stop its own perturbations, for a rule of ours on ties."""
         self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)

@@ -15,13 +15,13 @@ _BOOKING = 1e-4  # on the solver's scale, where the largest fare is near 1,000
 _SEAT = 1e-5
 
 
-class Nudges:
+class Perturbation:
     def __init__(self, network: Network) -> None:
         spread = np.random.RandomState(0).random_sample  # NumPy never changes this stream
         # Products and legs that nobody books take no draws, and so move no tie among the others.
-        fares, used = network.paid_fares, network.seats_taken(network.wanted * 1) > 0
+        fares, used = network.paid_fares, network.seats_taken(network.has_demand * 1) > 0
         by_product, by_leg = np.zeros(len(fares)), np.zeros(len(used))
-        by_product[network.wanted] = spread(network.wanted.sum())
+        by_product[network.has_demand] = spread(network.has_demand.sum())
         by_leg[used] = spread(used.sum())
         self.fares = _BOOKING * (1 + by_product / 10) / cost_scale(fares)
         # Beside a fare 10,000 times smaller than the largest, a nudge could do more than choose.
@@ -30,7 +30,7 @@ class Nudges:
 
     def solve(self, program: Program, costs: Floats, products: Ints, seats: Floats) -> Solution:
         """Solve a program whose first rows are the legs, and whose columns book `products`."""
-        program.heed_nudges()
+        program.heed_perturbation()
         too_coarse = program.integer and not self.negligible
         program.set_costs(costs if too_coarse else costs + self.fares[products])
         program.set_limits(seats + (0 if program.integer else self.seats))

@@ -10,7 +10,7 @@ from yieldsim.policies.advice.overbooking import advise_overbooking
 from yieldsim.policies.advice.sizes import Sizes
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP
-from yieldsim.policies.model import Model
+from yieldsim.policies.model import Features, Model
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.recommendation import Recommendation
 from yieldsim.scenarios.world import World
@@ -27,13 +27,13 @@ _CANCELLATIONS = "It prices each booking by its chance of cancelling."
 class Automatic(Model):
     """The best policy that we know for the scenario. Its choice may improve between releases."""
 
-    def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation:
+    def recommend(self, world: World, to: Features, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))
-        sizes = Sizes(world, overbooks=overbook == "model", choice=asked["choice"])
-        if asked["forecast"] == "history":
+        sizes = Sizes(world, overbooks=overbook == "model", choice=to.choice)
+        if to.from_history:
             found = _for_each_departure(sizes)
         else:
-            learns = world.demand.uncertain and asked["forecast"] == "bayes"
+            learns = world.demand.uncertain and asked.get("forecast") != "prior"
             found = _whole(sizes) if overbook in ("none", "model") else None
             found = found or (_solved_again(sizes) if learns else None) or _shared(sizes, learns)
         if found:

@@ -3,15 +3,14 @@
 import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.model import Model
+from yieldsim.policies.model import BID_PRICES, Model
 from yieldsim.policies.plan import Plan
 
 
 class FirstComeFirstServed(Model):
     """Sell to everyone while seats last."""
 
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES
 
     def solve(self, situation: Situation) -> Plan:
         return Plan(bid_prices=np.zeros(len(situation.network.legs)))

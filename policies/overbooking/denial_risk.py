@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from yieldsim.policies.overbooking.leg_mix import LegMix
 from yieldsim.scenarios.arrays import Floats, floats
-from yieldsim.sim.inventory.ledger import Risk
+from yieldsim.sim.inventory.ledger import DenialRisk
 
 _TILTS = 0.02 * 1.5 ** np.arange(16)  # the best is near z / sd, for legs large and tiny
 _GRADES = 1024  # of a booking's chance
@@ -18,12 +18,12 @@ _UNBOUNDED = 1e300
 _AIM = 0.7  # of a service level. On a tiny leg the bound is tight, and a run has its own noise.
 
 
-def any_risk(mix: LegMix) -> Risk:
+def any_risk(mix: LegMix) -> DenialRisk:
     """Only the expected load is limited."""
     return oversale_risk(mix, np.ones(len(mix.network.legs)))
 
 
-def oversale_risk(mix: LegMix, chance: Floats) -> Risk:
+def oversale_risk(mix: LegMix, chance: Floats) -> DenialRisk:
     """Each leg may already be full at the gate with about this (legs,) chance, at its last sale.
 
     For a normal S the least bound is exp(-z² / 2). Above an even chance it has nothing to say.
@@ -34,7 +34,7 @@ def oversale_risk(mix: LegMix, chance: Floats) -> Risk:
     return _risk(mix, ceilings, tolerance, np.zeros_like(tolerance))
 
 
-def service_risk(mix: LegMix, level: float) -> Risk:
+def service_risk(mix: LegMix, level: float) -> DenialRisk:
     """Expected denials are at most `level` for each passenger who flies."""
     capacity = mix.network.capacity[:, None]
     # Seats are claimed in multiples of a step, and a party is denied whole.
@@ -48,7 +48,7 @@ def service_risk(mix: LegMix, level: float) -> Risk:
     return _risk(mix, ceilings, np.full(len(per_seat), 1 / _UNBOUNDED), per_seat)
 
 
-def effective_shares(mix: LegMix, risk: Risk) -> Floats:
+def effective_shares(mix: LegMix, risk: DenialRisk) -> Floats:
     """(products,) the part of its seats that a surviving booking uses up, on its tightest leg.
 
     It is the capacity over what the risk would let that product book alone: near its show-up rate
@@ -88,9 +88,9 @@ def _resale_factor(mix: LegMix, level: float) -> Floats:
     return 1 + np.log1p(1 / level) / 4 * mix.summary(np.max, fall)
 
 
-def _risk(mix: LegMix, ceilings: Floats, tolerance: Floats, per_seat: Floats) -> Risk:
+def _risk(mix: LegMix, ceilings: Floats, tolerance: Floats, per_seat: Floats) -> DenialRisk:
     seats = np.arange(mix.network.routes.seats.max() + 1)[:, None, None]
     chances = np.linspace(0, 1, _GRADES + 1)[:, None]
     with np.errstate(divide="ignore"):
         cumulants = np.logaddexp(np.log1p(-chances), np.log(chances) + seats * _TILTS)
-    return Risk(*map(floats, (_TILTS, cumulants, ceilings, tolerance, per_seat)))
+    return DenialRisk(*map(floats, (_TILTS, cumulants, ceilings, tolerance, per_seat)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.forecasting.time_grid import most_wanted
+from yieldsim.policies.forecasting.time_grid import max_bookings
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 
@@ -28,7 +28,7 @@ class LegMix:
         # (products,) the bookings that should survive, of those to come and of those held
         self.demand = _requests(world) * (1 - network.cancel)
         self.held = world.held * (1 - self.held_cancel)
-        self.bookable = world.network.wanted
+        self.bookable = world.network.has_demand
         self.survives = self.bookable & ((network.cancel < 1) | (self.held > 0))
 
         listed = self.survives[routes.users]
@@ -68,5 +68,5 @@ class LegMix:
         """(legs,) the capacity, or more seats than would ever be booked at once."""
         network, routes = self.network, self.network.routes
         routes = routes._replace(seats=routes.seats * self.bookable[:, None])
-        world = self.world.variant(replace(network, routes=routes), self.world.demand)
-        return np.maximum(most_wanted(world), network.capacity)
+        world = self.world.variant(network=replace(network, routes=routes))
+        return np.maximum(max_bookings(world), network.capacity)

@@ -6,23 +6,30 @@ the mix that is held.
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc
 
+from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.linear.network_lp import NetworkLP
+from yieldsim.policies.model import Model
 from yieldsim.policies.overbooking import denial_risk
 from yieldsim.policies.overbooking.leg_mix import LegMix
+from yieldsim.policies.overbooking.net_demand import NetDemandView
+from yieldsim.policies.overbooking.virtual_views import LedgerView, VirtualView
+from yieldsim.policies.overbooking.ways import Overbooking, check_denied_costs
 from yieldsim.policies.plan import Plan
-from yieldsim.scenarios.arrays import Floats, Ints
-from yieldsim.sim.inventory.ledger import Risk
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.fields import Positive
+from yieldsim.scenarios.world import World
+from yieldsim.sim.inventory.ledger import DenialRisk, LedgerTerms
 
 Summary = Literal["mean", "max", "min"]
 
 
-class Measure(NamedTuple):
+class Units(NamedTuple):
     """The units in which a ledger counts, and a model plans."""
 
     weights: Floats  # (products,) of a surviving booking
@@ -30,39 +37,62 @@ class Measure(NamedTuple):
     seat_share: Floats  # (legs,) the seats at the gate that one unit stands for
 
 
-class VirtualCapacity(ABC):
-    def __init__(self, mix: LegMix) -> None:
-        self.mix, self.network = mix, mix.network
-        self.most = mix.most_booked()
+class VirtualCapacity(Overbooking, ABC):
+    virtual = True
 
     @abstractmethod
     def limits(self) -> Ints:
-        """(legs,) at opening."""
+        """(legs,) the virtual capacities at opening."""
 
     @abstractmethod
-    def risk(self) -> Risk: ...
+    def risk(self) -> DenialRisk:
+        """What a ledger may risk on the mix that it holds."""
 
-    @property
+    def revised_limits(self, held: Floats, demand: Floats) -> Ints | None:
+        """(departures, legs) new limits, if any, for the survivors held and still to come."""
+        return None
+
+    def view(self, world: World, model: Model) -> NetDemandView:
+        check_denied_costs(world)
+        self.mix, self.network = LegMix(world), world.network
+        self.most = self.mix.most_booked()
+        self.prepare(Attrition(world, overbooks=False).seat_fares)
+        self.opening_limits = self.limits()
+        self.terms = self._terms() if self.needs_ledger() else None
+        if self.terms and not model.capabilities.own_attrition:
+            return LedgerView(world, model, self, self.terms)
+        return VirtualView(world, model, self)
+
+    def prepare(self, fares: Floats) -> None:
+        """`fares` are net of refunds, and for each booking that survives."""
+
     def needs_ledger(self) -> bool:
         """Whether a count of the seats booked is too little to go by."""
         return self.mix.cancels or self.mix.show_up_differs
 
-    def measure(self) -> Measure:
+    def units(self) -> Units:
         """Surviving bookings or, where one is not as good as another, passengers at the gate."""
-        network, show_up, limits = self.network, self.mix.show_up, self.opening_limits
+        network, show_up = self.network, self.mix.show_up
         if not self.mix.show_up_differs:
-            return Measure(np.ones_like(network.show_up), limits, np.maximum(show_up, 1e-9))
+            return Units(np.ones_like(network.show_up), self.opening_limits, show_up.clip(1e-9))
         # A margin below the capacity depends on the mix, so it is left to the risk.
-        limits = np.maximum((limits * show_up).round().astype(np.int64), network.capacity)
-        return Measure(network.show_up, limits, np.ones_like(show_up))
+        passengers = (self.opening_limits * show_up).round().astype(np.int64)
+        return Units(
+            network.show_up, np.maximum(passengers, network.capacity), np.ones_like(show_up)
+        )
 
-    def revised(self, held: Floats, demand: Floats) -> Ints | None:
-        """(departures, legs) new limits, if any, for the survivors held and still to come."""
-        return None
-
-    @cached_property
-    def opening_limits(self) -> Ints:
-        return self.limits()
+    def _terms(self) -> LedgerTerms:
+        units = self.units()
+        return LedgerTerms(
+            cancel=self.network.cancel,
+            held_cancel=floats(self.mix.held_cancel),
+            show_up=self.network.show_up,
+            weights=floats(units.weights),
+            limits=ints(units.limits[None]),
+            seat_share=floats(units.seat_share),
+            risk=self.risk(),
+            net=False,
+        )
 
     def _denials(self, leg: int, seats: int = 1) -> Floats:
         """The expected denials that the 1st, 2nd ... booking of this size past a full leg adds."""
@@ -76,7 +106,7 @@ class VirtualCapacity(ABC):
         mix = self.mix
         return mix.summary(getattr(np, summary), values[mix.products] / mix.all_seats)
 
-    def _worth_risking(self, fares: Floats, costs: Floats) -> Risk:
+    def _worth_risking(self, fares: Floats, costs: Floats) -> DenialRisk:
         """The risk at which one more booking would cost in denials just what it earns."""
         costs = costs * self.mix.show_up
         chance = np.divide(fares, costs, out=np.ones_like(costs), where=costs > 0)
@@ -90,25 +120,26 @@ class Naive(VirtualCapacity):
         exact = self.network.capacity / np.maximum(self.mix.show_up, 1e-9)
         return np.minimum(np.floor(exact + 1e-9), self.most).astype(np.int64)
 
-    def risk(self) -> Risk:
+    def risk(self) -> DenialRisk:
         return denial_risk.any_risk(self.mix)
 
 
 class Economic(VirtualCapacity):
     """VCE: until one more booking would cost more in denials than it earns."""
 
-    def __init__(self, mix: LegMix, fares: Floats, seat_fare: Summary, seat_cost: Summary) -> None:
-        """`fares` are net, and for each booking that survives."""
-        super().__init__(mix)
-        self._fares = self._per_seat(fares, seat_fare)
-        self._costs = self._per_seat(self.network.denied_cost, seat_cost)
+    seat_fare: Summary = "mean"
+    seat_cost: Summary = "mean"
+
+    def prepare(self, fares: Floats) -> None:
+        self._fares = self._per_seat(fares, self.seat_fare)
+        self._costs = self._per_seat(self.network.denied_cost, self.seat_cost)
 
     def limits(self) -> Ints:
         legs = enumerate(zip(self._fares, self._costs, strict=True))
         extra = [np.count_nonzero(cost * self._denials(leg) < fare) for leg, (fare, cost) in legs]
         return self.network.capacity + extra
 
-    def risk(self) -> Risk:
+    def risk(self) -> DenialRisk:
         return self._worth_risking(self._fares, self._costs)
 
 
@@ -118,12 +149,12 @@ class Joint(VirtualCapacity):
     Leaving an extra seat unsold is a product of its own, whose fare is the denials that this saves.
     """
 
-    def __init__(self, mix: LegMix, fares: Floats, seat_cost: Summary) -> None:
-        """`fares` are net, and for each booking that survives."""
-        super().__init__(mix)
-        network, fares = self.network, fares * mix.survives
+    seat_cost: Summary = "mean"
+
+    def prepare(self, fares: Floats) -> None:
+        network, fares = self.network, fares * self.mix.survives
         self._cheapest = self._per_seat(fares, "min")
-        self._costs = self._per_seat(network.denied_cost, seat_cost)
+        self._costs = self._per_seat(network.denied_cost, self.seat_cost)
         steps = [cost * self._denials(leg) for leg, cost in enumerate(self._costs)]
         steps = [each[each < fares.max()] for each in steps]
         counts = [len(each) for each in steps]
@@ -136,7 +167,7 @@ class Joint(VirtualCapacity):
     def limits(self) -> Ints:
         return self._bought(self.mix.held[None], self.mix.demand[None])[0]
 
-    def revised(self, held: Floats, demand: Floats) -> Ints | None:
+    def revised_limits(self, held: Floats, demand: Floats) -> Ints | None:
         """The program counts bookings, so limits in passengers stand."""
         return None if self.mix.show_up_differs else self._bought(held, demand)
 
@@ -146,7 +177,7 @@ class Joint(VirtualCapacity):
         np.add.at(unsold.T, self._legs, extra_seats.T)
         return (self._widest - unsold).round().astype(np.int64)
 
-    def risk(self) -> Risk:
+    def risk(self) -> DenialRisk:
         """A seat earns its bid price, and at least the cheapest fare of its leg."""
         prices = self._solve(self.mix.held[None], self.mix.demand[None]).bid_prices[0]
         return self._worth_risking(np.maximum(prices, self._cheapest), self._costs)
@@ -160,13 +191,15 @@ class Joint(VirtualCapacity):
 class Service(VirtualCapacity):
     """The most that keep a full leg's expected denials under so many in 10,000 passengers."""
 
-    def __init__(self, mix: LegMix, max_denied: float) -> None:
-        super().__init__(mix)
-        self._level = max_denied / 10_000
+    max_denied: Positive | None = None
 
-    @property
+    def __post_init__(self) -> None:
+        if self.max_denied is None:
+            raise InputError("overbook=service needs max_denied, in 10,000 passengers. Add it.")
+        self._level = self.max_denied / 10_000
+
     def needs_ledger(self) -> bool:
-        return super().needs_ledger or self.mix.differs(self.mix.seats)
+        return super().needs_ledger() or self.mix.differs(self.mix.seats)
 
     def limits(self) -> Ints:
         """Exact where a leg's bookings are all alike. Otherwise the risk keeps the promise."""
@@ -181,10 +214,10 @@ class Service(VirtualCapacity):
             limits[leg] = max(limits[leg], (full + extra) * seats)
         return limits
 
-    def risk(self) -> Risk:
+    def risk(self) -> DenialRisk:
         return denial_risk.service_risk(self.mix, self._level)
 
-    def measure(self) -> Measure:
+    def units(self) -> Units:
         """A doubtful booking takes more than its mean, by the margin that the promise needs."""
         shares = denial_risk.effective_shares(self.mix, self.risk())
-        return Measure(shares, self.network.capacity, np.ones_like(self.mix.show_up))
+        return Units(shares, self.network.capacity, np.ones_like(self.mix.show_up))

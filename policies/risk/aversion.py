@@ -65,7 +65,7 @@ class AversePlanner:
         def exponent(trial: Floats) -> Floats:
             aversion = np.sinh(trial) / self.sd
             values, surprise = self.plan(aversion, self._neutral.prices)
-            return aversion * (values.worth.sum(axis=1) - needed) + surprise
+            return aversion * (values.value.sum(axis=1) - needed) + surprise
 
         # The bracket runs from `near` to `far`, in either direction, with `best` inside it.
         near, far = (np.full(len(needed), end) for end in _SEARCH_RANGE)

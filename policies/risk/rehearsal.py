@@ -4,22 +4,19 @@ Bid prices give a rough figure for the revenue to come. A rehearsal shows its bi
 about it, with all the cancellations, no-shows and denials that the policy will meet.
 """
 
-from collections.abc import Callable, Sequence
-from copy import copy
+from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
 from yieldsim.policies.attrition.boarding import least_cost_denial
-from yieldsim.policies.forecasting.forecast import forecast_at
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import even_times
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.customers.requests import Sampler
 from yieldsim.sim.engines.batch import run_batch
-from yieldsim.sim.inventory.availability import Watch
 from yieldsim.sim.protocol import Decision, Observation
 from yieldsim.sim.runs.settlement import settle
 
@@ -31,7 +28,7 @@ _REQUESTS, _FEWEST, _MOST = 2e6, 30, 2000  # in all the departures, and how many
 Seller = Callable[[Situations], tuple[Decision, Floats, Floats]]
 
 
-class Prospects(NamedTuple):
+class RevenueOutlook(NamedTuple):
     """All (epochs,). The revenue still to come is about `base` + `slope` x the rough figure."""
 
     times: Floats
@@ -45,21 +42,20 @@ class Prospects(NamedTuple):
         return base + slope * rough, spread
 
 
-def rehearse(opening: Situation, seller: Seller) -> Prospects:
+def rehearse(opening: Situation, seller: Seller) -> RevenueOutlook:
     """The departures are drawn from the policy's own beliefs, with its own random numbers."""
-    world = copy(opening.forecast.world)
-    world.real = world
+    world = opening.forecast.world
     sampler = Sampler(world, int(opening.rng.integers(2**62)))
     count = int(np.clip(_REQUESTS / (world.demand.mean.sum() + 1), _FEWEST, _MOST))
     policy, revenues, notes = _Imagined(world, seller), [], []
     for block in sampler.blocks(range(count)):
-        books = run_batch(world, [policy], sampler.draw(block), block)
-        revenues.append(settle(world.network, block, books).columns["revenue"][0])
+        inventory = run_batch(world, [policy], sampler.draw(block))
+        revenues.append(settle(world.network, block, inventory).columns["revenue"][0])
         notes.append(np.array(policy.notes))
         policy.notes.clear()
     revenue, by_epoch = np.concatenate(revenues), np.concatenate(notes, axis=2)
     fits = [_fit(revenue - held, rough) for held, rough in by_epoch]
-    return Prospects(np.array(policy.epochs), *np.array(fits).T)
+    return RevenueOutlook(np.array(policy.epochs), *np.array(fits).T)
 
 
 def _fit(to_come: Floats, rough: Floats) -> tuple[float, float, float]:
@@ -74,10 +70,7 @@ def _fit(to_come: Floats, rough: Floats) -> tuple[float, float, float]:
 class _Imagined:
     """The seller, as the engine's idea of a policy."""
 
-    name, compiled, burn_in, bytes_per_departure = "rehearsal", True, 0, 0
-    target: float | None = None
-    watch: Watch | None = None
-    epochs: Sequence[float]
+    compiled, availability_log = True, None
 
     def __init__(self, world: World, seller: Seller) -> None:
         self.world, self.seller, self.epochs = world, seller, even_times(world, _EPOCHS)
@@ -85,16 +78,10 @@ class _Imagined:
         self.notes: list[tuple[Floats, Floats]] = []
 
     def decide(self, observation: Observation) -> Decision:
-        world, time = self.world, observation.time
-        forecast = forecast_at(world, time, observation.arrivals, learn=True)
-        decision, held, rough = self.seller(
-            Situations(world, observation, 0, forecast, self._until[time])
-        )
+        situations = Situations.gross(self.world, observation, self._until[observation.time])
+        decision, held, rough = self.seller(situations)
         self.notes.append((held, rough))
         return decision
 
     def deny(self, shown: Ints) -> Ints:
         return least_cost_denial(self.world.network).deny(shown)
-
-    def chain(self, replications: range) -> NoReturn:
-        raise TypeError("a rehearsal learns nothing from earlier departures.")

@@ -32,7 +32,7 @@ def wary_demand(
     demand = attrition.world.demand
     margins = floats(attrition.seat_fares - attrition.network.cost(prices))
     found = np.zeros((3, *forecast.stream_mean.shape))
-    _weigh(demand.choices, floats(attrition.lasts), margins, floats(aversion), found)
+    _weigh(demand.choices, floats(attrition.survival_rate), margins, floats(aversion), found)
     margin, sold, sold_warily = found
     lost = forecast.stream_mean * (sold - sold_warily)
     own, shared, sensitivity = forecast.uncertainty()
@@ -48,20 +48,20 @@ def wary_demand(
 
 @kernel
 def _weigh(
-    choices: Choices, flies: Floats, margins: Floats, aversion: Floats, found: Floats
+    choices: Choices, show_rate: Floats, margins: Floats, aversion: Floats, found: Floats
 ) -> None:
     for row in range(len(margins)):
         for stream in range(len(choices.no_purchase)):
             for cut in range(choices.first[stream], choices.first[stream + 1]):
                 least = margins[row, choices.products[cut]]
-                offer = _offer(choices, stream, flies, margins[row], (least, aversion[row]))
+                offer = _offer(choices, stream, show_rate, margins[row], (least, aversion[row]))
                 if least > 0 and offer[0] > found[0, row, stream]:
                     found[0, row, stream], found[1, row, stream], found[2, row, stream] = offer
 
 
 @inline
 def _offer(
-    choices: Choices, stream: int, flies: Floats, margins: Floats, terms: tuple[float, float]
+    choices: Choices, stream: int, show_rate: Floats, margins: Floats, terms: tuple[float, float]
 ) -> tuple[float, float, float]:
     """If the products of at least some margin are open: a customer's mean margin, their chance of
     booking and flying, and that chance as weighted by the aversion."""
@@ -71,8 +71,8 @@ def _offer(
         margin = margins[choices.products[choice]]
         if margin >= least:
             appeal += choices.weights[choice]
-            flying = choices.weights[choice] * flies[choices.products[choice]]
-            earned += flying * margin
-            sold += flying
-            sold_warily += flying * math.exp(min(-aversion * margin, 2.0))
+            held_show_rate = choices.weights[choice] * show_rate[choices.products[choice]]
+            earned += held_show_rate * margin
+            sold += held_show_rate
+            sold_warily += held_show_rate * math.exp(min(-aversion * margin, 2.0))
     return earned / appeal, sold / appeal, sold_warily / appeal

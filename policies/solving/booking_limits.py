@@ -8,13 +8,13 @@ import numpy as np
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.sim.inventory import open_inventory
-from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_books
-from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_inventory
+from yieldsim.sim.rules.protocol import InventoryState
 
 _MOST_PROBED = 100_000
 
 
-def availability(policy: Policy) -> list[dict[str, Any]]:
+def booking_limits(policy: Policy) -> list[dict[str, Any]]:
     """A row for each leg and product. A product's booking limit is how many more it would sell in a
     row, and its protection level is the seats that its tightest leg would still have then."""
     decision, network, probe = policy.open(), policy.world.network, _Probe(policy)
@@ -49,10 +49,10 @@ class _Probe:
         decision, self.network = policy.open(), policy.world.network
         self.rule, self.inventory = decision.rule, open_inventory(policy.world, 1)
         self.ledger: Ledger | None = None
-        for allowance in decision.allowances[:1]:
-            self.inventory.allow(allowance.seats)
-            self.ledger = allowance.terms and opening_ledger(policy.world, allowance.terms)
-        room = self.network.room(rule_books(self.ledger, self.inventory)[0][0])
+        for pad in decision.pads[:1]:
+            self.inventory.set_pad(pad.seats)
+            self.ledger = pad.terms and opening_ledger(policy.world, pad.terms)
+        room = self.network.room(rule_inventory(self.ledger, self.inventory)[0][0])
         if self.ledger:  # a booking may take only a part of its seats
             terms = self.ledger.terms
             room = ((room + 1) / np.maximum((1 - terms.cancel) * terms.weights, 1e-9)).astype(int)
@@ -66,33 +66,37 @@ class _Probe:
 
     def seats_after(self, product: int, sold: int) -> Ints:
         """(legs,) the seats left: net of surviving bookings where the rule counts those."""
-        moment, ledger = self._after(product, sold)
+        state, ledger = self._after(product, sold)
         if ledger and ledger.terms.net:
-            return moment.seats_left
-        return moment.seats_left - self.inventory.allowance[0]
+            return state.seats_left
+        return state.seats_left - self.inventory.pad[0]
 
     def _closed(self, product: int, sold: int) -> bool:
-        moment, ledger = self._after(product, sold)
-        if any(moment.seats_left[leg] < seats for leg, seats in self.network.route(product)):
+        state, ledger = self._after(product, sold)
+        if any(state.seats_left[leg] < seats for leg, seats in self.network.route(product)):
             return True
         if ledger and not admits(ledger, 0, product):
             return True
         try:
-            return not self.rule.is_open(product, moment)
+            return not self.rule.is_open(product, state)
         except IndexError:  # past the end of an exact table, which it would never sell up to
             return True
 
-    def _after(self, product: int, sold: int) -> tuple[Moment, Ledger | None]:
-        books = self.inventory
-        books = books._replace(seats_left=books.seats_left.copy(), booked=books.booked.copy())
-        books.booked[0, product] += sold
+    def _after(self, product: int, sold: int) -> tuple[InventoryState, Ledger | None]:
+        inventory = self.inventory
+        inventory = inventory._replace(
+            seats_left=inventory.seats_left.copy(), booked=inventory.booked.copy()
+        )
+        inventory.booked[0, product] += sold
         for leg, seats in self.network.route(product):
-            books.seats_left[0, leg] -= sold * seats
+            inventory.seats_left[0, leg] -= sold * seats
         ledger = self.ledger and _copied(self.ledger)
         if ledger:
             post(ledger, 0, product, sold)
-        seats_left, booked = rule_books(ledger, books)
-        return Moment(0, 0.0, seats_left[0], booked[0], self.network, books.booked[0]), ledger
+        seats_left, booked = rule_inventory(ledger, inventory)
+        return InventoryState(
+            0, 0.0, seats_left[0], booked[0], self.network, inventory.booked[0]
+        ), ledger
 
 
 def _copied(ledger: Ledger) -> Ledger:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from yieldsim.policies.policy import Policy
 from yieldsim.sim.inventory import open_inventory
-from yieldsim.sim.inventory.ledger import opening_ledger, rule_books
-from yieldsim.sim.rules.protocol import Dynamic, Moment
+from yieldsim.sim.inventory.ledger import opening_ledger, rule_inventory
+from yieldsim.sim.rules.protocol import Dynamic, InventoryState
 
 _MOST_ROWS = 900_000  # which a spreadsheet can hold, beside the legs and products
 _FEWEST_TIMES = 50
@@ -21,18 +21,18 @@ def price_curves(policy: Policy) -> pd.DataFrame | None:
     """
     if not isinstance(policy.opening_plan.rule, Dynamic):
         return None
-    world, books, ledger = policy.world, open_inventory(policy.world, 1), None
-    for allowance in policy.open().allowances[:1]:
-        books.allow(allowance.seats)
-        ledger = allowance.terms and opening_ledger(world, allowance.terms)
-    seats_left, booked = (each[0] for each in rule_books(ledger, books))
+    world, inventory, ledger = policy.world, open_inventory(policy.world, 1), None
+    for pad in policy.open().pads[:1]:
+        inventory.set_pad(pad.seats)
+        ledger = pad.terms and opening_ledger(world, pad.terms)
+    seats_left, booked = (each[0] for each in rule_inventory(ledger, inventory))
     rule, opening = (
         policy.plan_to_departure().rule,
-        Moment(0, 0.0, seats_left.clip(0), booked, world.network),
+        InventoryState(0, 0.0, seats_left.clip(0), booked, world.network),
     )
     legs = range(len(seats_left))
     # Under a virtual capacity, seats are counted as the rule counts them.
-    shown = seats_left if policy.overbooking.virtual else books.unbooked_seats()[0]
+    shown = seats_left if policy.features.virtual else inventory.unbooked_seats()[0]
     sizes = [len(rule.price_curve(leg, opening)) for leg in legs]
     unit = 1 if world.periods or world.horizon >= _FEWEST_TIMES else world.horizon / _FEWEST_TIMES
     most_times = max(_MOST_ROWS // max(sum(sizes), 1), 1)

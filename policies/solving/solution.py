@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from yieldsim.policies.linear.rounding import whole_seats
 from yieldsim.policies.policy import Policy
-from yieldsim.policies.solving.booking_limits import availability
+from yieldsim.policies.solving.booking_limits import booking_limits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,13 +27,11 @@ class Solution:
     @classmethod
     def of(cls, policy: Policy) -> Self:
         policy.open()
-        block, network = policy.opening_plan, policy.stance.world.network
+        block, network = policy.opening_plan, policy.world.network
         plan = block[0]
         allocation = prices = None
         if plan.allocation is not None:
-            seats = whole_seats(network, block.allocation, policy.opening.seats_left)[0]
-            if policy.overbooking.overbook == "model":  # these are bookings, and need not fit
-                seats = np.round(plan.allocation).astype(int)
+            seats = policy.view.whole_allocation(block.allocation, policy.opening.seats_left)[0]
             allocation = dict(zip(network.products, seats.tolist(), strict=True))
         if plan.bid_prices is not None:
             prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
@@ -42,9 +39,7 @@ class Solution:
         details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
         if policy.recommendation:
             details = policy.recommendation.to_dict() | details
-        if policy.overbooking.virtual:
-            limits = policy.stance.capacity.tolist()
-            details["virtual_capacity"] = dict(zip(network.legs, limits, strict=True))
+        details |= policy.view.details()
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
 
     def table(self) -> "pd.DataFrame":
@@ -55,7 +50,7 @@ class Solution:
         from yieldsim.policies.solving.price_curves import price_curves
 
         assert self._policy
-        parts = [pd.DataFrame(availability(self._policy)), price_curves(self._policy)]
+        parts = [pd.DataFrame(booking_limits(self._policy)), price_curves(self._policy)]
         return pd.concat(parts, ignore_index=True).convert_dtypes()
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         yield from _continuous_demand(scenario)
 
 
-def history_checks(scenario: Scenario) -> Iterator[str]:
+def oddities(scenario: Scenario) -> Iterator[str]:
     """What is valid, but is often a slip of the pen."""
     flown = {leg for product in scenario.products for leg in product.legs}
     for leg in scenario.legs:

@@ -4,11 +4,11 @@ Time runs forward from here on: 0 is the opening of sales, or the scenario's `as
 is departure.
 """
 
-from copy import copy
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
-from yieldsim.scenarios.arrays import ints
+from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.as_of import from_today
 from yieldsim.scenarios.world.demand import Demand
@@ -16,29 +16,21 @@ from yieldsim.scenarios.world.markets import Markets, link
 from yieldsim.scenarios.world.network import Network
 
 
+@dataclass(eq=False)
 class World:
-    """The network, its customers and the length of the booking horizon."""
+    """A network and its customers, real or believed. Nothing here leads back to a scenario."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.network = Network.of(scenario)
-        self.demand = Demand.of(scenario)
-        self.horizon = scenario.horizon.length
-        self.periods = scenario.horizon.periods
-        self.unit = "periods" if self.periods else "days"
-        today = scenario.as_of
-        bookings = today.bookings if today else {}
-        self.held = ints([bookings.get(each.id, 0) for each in scenario.products])  # (products,)
-        wanted, choices = self.held > 0, self.demand.choices
-        wanted[choices.products[self.demand.mean[choices.streams] > 0]] = True
-        self.network = self.network.wanting(wanted)
-        self.held_cancel = self.network.cancel  # (products,) the chance that those still cancel
-        left = float(today.days or today.periods or 0) if today else self.horizon
-        if left < self.horizon:
-            rest = from_today(self.network, self.demand, self.held, self.horizon, left)
-            self.demand, self.held_cancel = rest
-            self.horizon, self.periods = left, self.periods and int(left)
-        self.real = self
+    network: Network
+    demand: Demand
+    horizon: float
+    periods: int | None
+    held: Ints  # (products,) the bookings at the start
+    held_cancel: Floats  # (products,) the chance that those still cancel
+    denied_boarding: str
+
+    @property
+    def unit(self) -> str:
+        return "periods" if self.periods else "days"
 
     @cached_property
     def markets(self) -> Markets:
@@ -47,20 +39,32 @@ class World:
     @property
     def cancels(self) -> bool:
         """Whether any booking could cancel."""
-        return bool(self.network.cancel[self.network.wanted].any())
+        return bool(self.network.cancel[self.network.has_demand].any())
 
-    def variant(self, network: Network, demand: Demand) -> Self:
-        """A changed world for a policy to plan on. Its `real` is the one that is simulated."""
-        changed = copy(self)
-        changed.network, changed.demand = network, demand
-        vars(changed).pop("markets", None)
-        return changed
+    def variant(self, **changes: Any) -> "World":
+        """A plain `World`, with some fields changed."""
+        return World(**{each.name: getattr(self, each.name) for each in fields(World)} | changes)
 
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+
+class TrueWorld(World):
+    """The world that is simulated. No model is ever given one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        demand, today = Demand.of(scenario), scenario.as_of
+        held = ints([today.bookings.get(each.id, 0) if today else 0 for each in scenario.products])
+        has_demand = held > 0
+        has_demand[demand.choices.products[demand.mean[demand.choices.streams] > 0]] = True
+        network = Network.of(scenario).with_demand_for(has_demand)
+        length, periods = scenario.horizon.length, scenario.horizon.periods
+        left = float(today.days or today.periods or 0) if today else length
+        held_cancel = network.cancel
+        if left < length:
+            demand, held_cancel = from_today(network, demand, held, length, left)
+            length, periods = left, periods and int(left)
+        gate = scenario.denied_boarding
+        super().__init__(network, demand, length, periods, held, held_cancel, gate)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.
-        return World, (self.scenario.model_copy(update={"policies": ()}),)
+        return TrueWorld, (self.scenario.model_copy(update={"policies": ()}),)

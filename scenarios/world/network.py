@@ -36,9 +36,9 @@ class Network:
     refund: Floats  # (products,) share of the fare
     denied_cost: Floats  # (products,) infinite where none is given
     routes: Routes
-    wanted: Flags  # (products,) whether anyone could ever hold a booking of it
+    has_demand: Flags  # (products,) whether anyone could ever hold a booking of it
     # A policy may plan on a changed network, in which these two keep what the change hides.
-    lasts: Floats  # (products,) the share of the bookings that the fares and demand count
+    survival_rate: Floats  # (products,) the share of the bookings that the fares and demand count
     seats_return: bool
 
     @classmethod
@@ -58,15 +58,17 @@ class Network:
             refund=floats([product.refund for product in products]),
             denied_cost=floats([np.inf if cost is None else cost for cost in costs]),
             routes=_routes(routes, len(index)),
-            wanted=np.ones(len(products), np.bool_),
-            lasts=floats(np.ones(len(products))),
+            has_demand=np.ones(len(products), np.bool_),
+            survival_rate=floats(np.ones(len(products))),
             seats_return=False,
         )
 
-    def wanting(self, wanted: Flags) -> Self:
+    def with_demand_for(self, has_demand: Flags) -> Self:
         """The network in which only these (products,) are ever booked."""
         return replace(
-            self, wanted=wanted, seats_return=self.seats_return or bool(self.cancel[wanted].any())
+            self,
+            has_demand=has_demand,
+            seats_return=self.seats_return or bool(self.cancel[has_demand].any()),
         )
 
     def with_products(self, products: Ints, fares: Floats, locals_on: Iterable[int] = ()) -> Self:
@@ -77,13 +79,15 @@ class Network:
             products=tuple(map(str, range(len(routes)))),
             fares=floats(fares),
             routes=_routes(routes, len(self.legs)),
-            wanted=np.r_[self.wanted[products], np.ones(len(routes) - len(products), np.bool_)],
+            has_demand=np.r_[
+                self.has_demand[products], np.ones(len(routes) - len(products), np.bool_)
+            ],
         )
 
     @cached_property
     def paid_fares(self) -> Floats:
         """(products,) the fares, and 0 for those that nobody would ever pay."""
-        return floats(self.fares * self.wanted)
+        return floats(self.fares * self.has_demand)
 
     @property
     def top_fare(self) -> float:

@@ -1,45 +1,43 @@
-"""Sample paths: the customers of a block of departures, drawn once for all policies.
+"""The requests: the customers of a block of departures, drawn once for all policies.
 
 Replication r is a function of the seed, r and the world alone.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
-from yieldsim.scenarios.world.demand import Choices
 from yieldsim.sim.clock import SUBJECT_BITS, Clock, event_at, sort_events, subject_of
 from yieldsim.sim.compiled import kernel
 from yieldsim.sim.customers.arrivals import ContinuousArrivals, PeriodArrivals
-from yieldsim.sim.customers.behaviour import (
-    NOTHING,
-    cancel_tick,
-    cancels,
-    customer_key,
-    first_choice,
-)
+from yieldsim.sim.customers.behaviour import NOTHING, cancel_tick, cancels, customer_key
+from yieldsim.sim.customers.choice_models import choice_model, first_choice
 from yieldsim.sim.customers.draws import derive, key_of
 
-_BLOCK_REQUESTS = 400_000  # a block's paths stay in the processor's cache
+_BLOCK_REQUESTS = 400_000  # a block's requests stay in the processor's cache
 _BLOCK_COUNTERS = 1_000_000
 _BLOCK_DEPARTURES = 4096
 
 
-class Paths(NamedTuple):
+class Requests(NamedTuple):
     """Each departure's events in time order, end to end. `sim.clock` unpacks an event."""
 
+    start: int  # the first one's replication
     keys: Ints  # (departures,)
     first_request: Ints  # (departures + 1,)
-    requests: Ints  # the subject is the stream. Bookings held at the start come first.
+    events: Ints  # the subject is the stream. Bookings held at the start come first.
     first_cancel: Ints  # (departures + 1,)
     cancels: Ints  # those who may cancel if they book; the subject is the request's position
 
+    def replications(self) -> range:
+        return range(self.start, self.start + len(self.keys))
+
 
 class Sampler:
-    """Draws the paths of one world under one seed."""
+    """Draws the requests of one world under one seed."""
 
     def __init__(self, world: World, seed: int | str) -> None:
         self.world = world
@@ -68,30 +66,32 @@ class Sampler:
         step = max(int(size), 1)
         return [replications[start : start + step] for start in range(0, len(replications), step)]
 
-    def draw(self, replications: range, earlier: int | None = None) -> Paths:
+    def draw(self, replications: range, earlier: int | None = None) -> Requests:
         """With `earlier`, draw that one of the departures that come before each replication's."""
         keys = np.empty(len(replications), np.int64)
         seed_key = self._key if earlier is None else key_of(f"{self._key}/{earlier}")
         _departure_keys(seed_key, replications.start, keys)
-        first, requests = self._arrivals.requests(keys)
+        first, events = self._arrivals.requests(keys)
         if len(self._held):
             before = np.repeat(first[:-1], len(self._held))
-            requests = np.insert(requests, before, np.tile(self._held, len(keys)))
+            events = np.insert(events, before, np.tile(self._held, len(keys)))
             first = ints(first + len(self._held) * np.arange(len(first)))
         most = int(np.diff(first).max())
         if most >> SUBJECT_BITS:
             raise OverflowError(f"a departure has {most:,} requests, more than can be simulated.")
-        room = len(requests) if self._cancel.any() else 0
-        paths = Paths(keys, first, requests, np.zeros_like(first), np.empty(room, np.int64))
+        room = len(events) if self._cancel.any() else 0
+        cancels = np.empty(room, np.int64)
+        requests = Requests(replications.start, keys, first, events, np.zeros_like(first), cancels)
         if room:
             drawn, buckets = np.empty(most, np.int64), np.empty(2 * most + 1, np.int64)
-            _draw_cancels(paths, self._cancel, self.clock.departure, drawn, buckets)
-        return paths
+            _draw_cancels(requests, self._cancel, self.clock.departure, drawn, buckets)
+        return requests
 
     def first_choices(self, replications: range) -> Ints:
         """(departures, products) the requests that each product would get if all were open."""
         counts = np.zeros((len(replications), len(self.world.network.products)), np.int64)
-        _count_first_choices(self.draw(replications), self.world.demand.choices, counts)
+        model = choice_model(self.world.demand.choices)
+        _count_first_choices(self.draw(replications), model, len(self.world.demand.mean), counts)
         return counts
 
 
@@ -102,25 +102,29 @@ def _departure_keys(seed_key: int, first: int, keys: Ints) -> None:
 
 
 @kernel
-def _draw_cancels(paths: Paths, cancel: Floats, departure: int, drawn: Ints, buckets: Ints) -> None:
-    for row in range(len(paths.keys)):
+def _draw_cancels(
+    requests: Requests, cancel: Floats, departure: int, drawn: Ints, buckets: Ints
+) -> None:
+    for row in range(len(requests.keys)):
         count = 0
-        requests = paths.requests[paths.first_request[row] : paths.first_request[row + 1]]
-        for position, request in enumerate(requests):
-            customer = customer_key(paths.keys[row], request)
+        events = requests.events[requests.first_request[row] : requests.first_request[row + 1]]
+        for position, request in enumerate(events):
+            customer = customer_key(requests.keys[row], request)
             if cancels(customer, cancel[subject_of(request)]):
                 drawn[count] = event_at(cancel_tick(customer, request, departure), position)
                 count += 1
-        done = paths.first_cancel[row]
-        sort_events(drawn[:count], paths.cancels[done : done + count], buckets)
-        paths.first_cancel[row + 1] = done + count
+        done = requests.first_cancel[row]
+        sort_events(drawn[:count], requests.cancels[done : done + count], buckets)
+        requests.first_cancel[row + 1] = done + count
 
 
 @kernel
-def _count_first_choices(paths: Paths, choices: Choices, counts: Ints) -> None:
-    for row in range(len(paths.keys)):
-        for request in paths.requests[paths.first_request[row] : paths.first_request[row + 1]]:
-            if subject_of(request) < len(choices.no_purchase):
-                product = first_choice(choices, paths.keys[row], request)
+def _count_first_choices(requests: Requests, model: Any, streams: int, counts: Ints) -> None:
+    for row in range(len(requests.keys)):
+        for request in requests.events[
+            requests.first_request[row] : requests.first_request[row + 1]
+        ]:
+            if subject_of(request) < streams:
+                product = first_choice(model, requests.keys[row], request)
                 if product != NOTHING:
                     counts[row, product] += 1

@@ -1,125 +1,70 @@
-"""The batch engine: each policy carries a whole block of departures from epoch to epoch."""
+"""The batch engine: compiled kernels carry a whole block of departures from epoch to epoch."""
 
-from collections.abc import Callable, Generator, Sequence
-from functools import partial
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
-import simpy
 
 from yieldsim.scenarios.arrays import Flags
 from yieldsim.scenarios.world import World
-from yieldsim.sim.clock import Clock
-from yieldsim.sim.customers.requests import Paths
-from yieldsim.sim.engines.batch_kernels import (
-    Market,
-    Progress,
-    board,
-    deny_last_booked,
-    sell,
-    weigh,
-)
-from yieldsim.sim.inventory import Inventory, open_inventory
-from yieldsim.sim.inventory.availability import Watch, look
-from yieldsim.sim.inventory.ledger import Ledger, Terms, open_ledger, rule_books
-from yieldsim.sim.protocol import Allowance, Decision, Policy, observe
+from yieldsim.sim.customers.requests import Requests
+from yieldsim.sim.engines import batch_kernels as kernels
+from yieldsim.sim.engines.sales import Sales, operate
+from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.inventory.availability import AvailabilityLog, take_snapshot
+from yieldsim.sim.inventory.ledger import Ledger, rule_inventory
+from yieldsim.sim.protocol import Gate, Seller
 
 
-class Block:
-    """One policy selling a block of departures."""
-
+class BatchSales(Sales):
     def __init__(
-        self, world: World, policy: Policy, paths: Paths, replications: range, watch: Watch | None
+        self, world: World, requests: Requests, deny: Gate, log: AvailabilityLog | None
     ) -> None:
-        self.world, self.policy, self.paths, self.replications = world, policy, paths, replications
-        self.watch, self.clock, network = watch, Clock(world.horizon), world.network
-        self.market = Market(
-            network.routes,
-            world.demand.choices,
-            network.fares,
-            network.itinerary,
-            network.cancel,
-            network.show_up,
-            self.clock.ticks_per_unit,
-        )
-        watched = len(watch.choices.no_purchase) if watch else None
-        self.inventory = open_inventory(world, len(replications), watched)
-        self.ledger: Ledger | None = None
+        super().__init__(world, requests.replications(), deny, log)
+        network, firsts = world.network, requests.first_request[:-1]
         held = np.repeat(np.arange(len(world.held)), world.held)
-        firsts = paths.first_request[:-1]
-        self.progress = Progress(
-            firsts + len(held), paths.first_cancel[:-1].copy(), np.empty_like(paths.requests)
+        self.block = kernels.Block(
+            routes=network.routes,
+            fares=network.fares,
+            itinerary=network.itinerary,
+            cancel=network.cancel,
+            show_up=network.show_up,
+            ticks_per_unit=self.clock.ticks_per_unit,
+            requests=requests,
+            inventory=self.inventory,
+            next_request=firsts + len(held),
+            next_cancel=requests.first_cancel[:-1].copy(),
+            holding=np.empty_like(requests.events),
         )
-        self.progress.holding[firsts[:, None] + np.arange(len(held))] = held
+        self.block.holding[firsts[:, None] + np.arange(len(held))] = held
 
-    def operate(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
-        ticks = [*map(self.clock.tick, self.policy.epochs), self.clock.departure]
-        for epoch, (start, end) in zip(self.policy.epochs, pairwise(ticks), strict=True):
-            if self.ledger:
-                self._weigh(self.ledger.terms, start)
-            seen = observe(epoch, self.replications, self.inventory, self.ledger)
-            self._sell(self.policy.decide(seen), start, end)
-            yield env.timeout(end - start)
-        self._depart()
+    def advance(self, tick: int) -> None:
+        rule, shared = self.decision.rule, self.decision.shared
+        kernels.sell(self.block, self.choice_model, self.ledger, rule, shared, tick)
 
-    def _sell(self, decision: Decision, start: int, end: int) -> None:
-        """Sell until the next epoch, with a pause for each change of allowance and each look."""
-        state, clock = (self.market, self.paths, self.progress, self.inventory), self.clock
-        self.inventory.fallbacks[:] += decision.fallback
-        pauses: list[tuple[int, Callable[[], None]]] = [
-            (clock.tick(each.time), partial(self._allow, each)) for each in decision.allowances
-        ]
-        for index, tick in enumerate(
-            map(clock.tick, self.watch.times.tolist() if self.watch else ())
-        ):
-            if start <= tick < end:
-                pauses.append((tick, partial(self._look, decision, index, clock.time(tick))))
-        for tick, act in sorted(pauses, key=lambda pause: pause[0]):
-            if tick > start:
-                sell(*state, self.ledger, decision.rule, decision.shared, tick)
-            act()
-        sell(*state, self.ledger, decision.rule, decision.shared, end)
+    def enter_bookings(self, ledger: Ledger) -> None:
+        kernels.enter_bookings(self.block, ledger, self.now)
 
-    def _allow(self, allowance: Allowance) -> None:
-        self.inventory.allow(allowance.seats)
-        if allowance.terms:
-            self._weigh(allowance.terms, self.clock.tick(allowance.time))
-
-    def _weigh(self, terms: Terms, now: int) -> None:
-        self.ledger = open_ledger(self.world, terms, self.inventory.unbooked_seats())
-        weigh(self.paths, self.progress, self.ledger, now)
-
-    def _look(self, decision: Decision, index: int, time: float) -> None:
+    def snapshot(self) -> Flags:
+        rule, shared = self.decision.rule, self.decision.shared
         on_sale = np.empty(self.inventory.booked.shape, np.bool_)
-        books = rule_books(self.ledger, self.inventory)
-        look(self.market.routes, decision.rule, decision.shared, time, books, self.ledger, on_sale)
-        self.saw(index, on_sale)
+        time, seen = self.clock.time(self.now), rule_inventory(self.ledger, self.inventory)
+        take_snapshot(self.block.routes, rule, shared, time, seen, self.ledger, on_sale)
+        return on_sale
 
-    def saw(self, index: int, on_sale: Flags) -> None:
-        assert self.watch
-        self.watch.add_exposure(index, on_sale, self.inventory.exposure)
-
-    def _depart(self) -> None:
+    def board(self) -> None:
         network, inventory = self.world.network, self.inventory
-        state = (self.market, self.paths, self.progress, inventory)
         if (network.show_up < 1).any():
-            board(*state)
+            kernels.count_no_shows(self.block)
         if (inventory.unbooked_seats() < 0).any():
             shown = inventory.booked - inventory.no_shows
-            if self.world.scenario.denied_boarding == "least-cost":
-                inventory.denied[:] = self.policy.deny(shown)
+            if self.world.denied_boarding == "least-cost":
+                inventory.denied[:] = self.deny(shown)
             else:
                 spare = network.capacity - network.seats_taken(shown)
-                deny_last_booked(*state, np.ascontiguousarray(spare))
+                kernels.deny_last_booked(self.block, np.ascontiguousarray(spare))
 
 
-def run_batch(
-    world: World, policies: Sequence[Policy], paths: Paths, replications: range
-) -> list[Inventory]:
-    """Each policy's books after departure."""
-    env = simpy.Environment()
-    blocks = [Block(world, policy, paths, replications, policy.watch) for policy in policies]
-    for block in blocks:
-        env.process(block.operate(env))
-    env.run()
-    return [block.inventory for block in blocks]
+def run_batch(world: World, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:
+    """Each policy's inventory after departure."""
+    sales = [BatchSales(world, requests, each.deny, each.availability_log) for each in policies]
+    return operate(policies, sales)

@@ -1,43 +1,31 @@
 """The event engine: the readable definition of a departure's booking process.
 
-Every solve, request, cancellation and departure is a SimPy event. This engine runs any control
-written in Python, and it writes traces.
+Every request and cancellation is a SimPy event. This engine runs any control written in Python, and
+it writes traces.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import simpy
 
-from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world import World
-from yieldsim.sim.clock import Clock, subject_of, tick_of
+from yieldsim.sim.clock import subject_of, tick_of
 from yieldsim.sim.customers import behaviour
-from yieldsim.sim.customers.requests import Paths
-from yieldsim.sim.inventory import Inventory, open_inventory
-from yieldsim.sim.inventory.availability import Watch
-from yieldsim.sim.inventory.ledger import (
-    Ledger,
-    Terms,
-    admits,
-    balance,
-    enter,
-    open_ledger,
-    post,
-    rule_books,
-)
-from yieldsim.sim.protocol import Allowance, Decision, Policy, observe
-from yieldsim.sim.rules.protocol import Moment, moving_prices
+from yieldsim.sim.customers.requests import Requests
+from yieldsim.sim.engines.sales import Process, Sales, operate
+from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.inventory.ledger import Ledger, admits, balance, enter, post, rule_inventory
+from yieldsim.sim.protocol import Seller
+from yieldsim.sim.rules.protocol import InventoryState, moving_prices
 
-Process = Generator[simpy.Event, None, None]
-
-# Within one tick a solve goes first, then a look, then requests, then cancellations.
-_SOLVE, _LOOK, _REQUEST, _CANCEL = 0.0, 0.125, 0.25, 0.5
+_REQUEST, _CANCEL = 0.25, 0.5  # within one tick, requests go before cancellations
 
 
 class Record(NamedTuple):
-    """One line of a trace, with the books as they stand after it."""
+    """One line of a trace, with the inventory as it stands after it."""
 
     time: float
     event: str  # solve, sale, refusal, walk-away, cancellation, no-show, denial or departure
@@ -54,97 +42,63 @@ class _Booking(NamedTuple):
     made: int  # its tick
 
 
-class Departure:
-    """One policy selling one departure."""
+class EventSales(Sales):
+    """A block of one departure."""
 
-    decision: Decision
+    trace: list[Record] | None = None
 
-    def __init__(
-        self, world: World, policy: Policy, replication: int, books: Inventory, tracing: bool
-    ) -> None:
-        self.world = world
-        self.policy = policy
-        self.replication = replication
-        self.books = books  # of this departure alone
-        self.clock = Clock(world.horizon)
+    def __init__(self, world: World, requests: Requests, row: int, policy: Seller) -> None:
+        alone = requests.replications()[row : row + 1]
+        super().__init__(world, alone, policy.deny, policy.availability_log)
         self.env = simpy.Environment()
-        self.holding: dict[int, _Booking] = {}  # by position on the path
-        self.ledger: Ledger | None = None
-        self.trace: list[Record] | None = [] if tracing else None
-
-    def run(self, paths: Paths, row: int) -> None:
-        requests = paths.requests[paths.first_request[row] : paths.first_request[row + 1]]
-        self.env.process(self.plan())
-        self.env.process(self.serve(int(paths.keys[row]), requests.tolist()))
-        self.env.process(self.depart())
-        if self.policy.watch:
-            self.env.process(self.look(self.policy.watch))
-        self.env.run()
-
-    def plan(self) -> Process:
-        """The policy wakes at each of its epochs and decides how to sell until the next."""
-        alone = range(self.replication, self.replication + 1)
-        for epoch in self.policy.epochs:
-            yield self.wait(self.clock.tick(epoch) + _SOLVE)
-            if self.ledger:
-                self.weigh(self.ledger.terms)
-            self.decision = self.policy.decide(observe(epoch, alone, self.books, self.ledger))
-            self.books.fallbacks[:] += self.decision.fallback
-            now, later = self.decision.allowances[:1], self.decision.allowances[1:]
-            for allowance in now:
-                self.allow(allowance)
-            self.record("solve")
-            for allowance in later:
-                yield self.wait(self.clock.tick(allowance.time) + _SOLVE)
-                self.allow(allowance)
-
-    def allow(self, allowance: Allowance) -> None:
-        self.books.allow(allowance.seats)
-        if allowance.terms:
-            self.weigh(allowance.terms)
-
-    def weigh(self, terms: Terms) -> None:
-        """Count each booking held by its chance of surviving from now."""
-        self.ledger = open_ledger(self.world, terms, self.books.unbooked_seats())
-        for position, booking in self.holding.items():
-            enter(self.ledger, 0, booking.product, position, booking.made, int(self.env.now))
-        balance(self.ledger, 0)
-
-    def look(self, watch: Watch) -> Process:
-        for index, time in enumerate(watch.times.tolist()):
-            yield self.wait(self.clock.tick(time) + _LOOK)
-            on_sale = [self.on_sale(product) for product in range(len(self.world.held))]
-            watch.add_exposure(index, np.array([on_sale]), self.books.exposure)
-
-    def serve(self, key: int, requests: list[int]) -> Process:
-        """Customers arrive, and each buys the product on sale that they like best."""
-        network = self.world.network
-        held = np.repeat(np.arange(len(self.world.held)), self.world.held).tolist()
+        self.holding: dict[int, _Booking] = {}  # by position among the requests
+        self.key = int(requests.keys[row])
+        own = requests.events[slice(*requests.first_request[row : row + 2])].tolist()
+        held = np.repeat(np.arange(len(world.held)), world.held).tolist()
         for position, product in enumerate(held):
-            self.hold(position, key, requests[position], product, self.world.held_cancel[product])
-        for position, request in enumerate(requests[len(held) :], len(held)):
+            self.hold(position, own[position], product, world.held_cancel[product])
+        self.env.process(self.serve(own, len(held)))
+
+    def advance(self, tick: int) -> None:
+        self.env.run(until=tick)
+
+    def decided(self) -> None:
+        self.record("solve")
+
+    def enter_bookings(self, ledger: Ledger) -> None:
+        for position, booking in self.holding.items():
+            enter(ledger, 0, booking.product, position, booking.made, self.now)
+        balance(ledger, 0)
+
+    def snapshot(self) -> Flags:
+        return np.array([[self.on_sale(product) for product in range(len(self.world.held))]])
+
+    def serve(self, requests: list[int], first: int) -> Process:
+        """Customers arrive, and each buys the product on sale that they like best."""
+        network, inventory = self.world.network, self.inventory
+        for position, request in enumerate(requests[first:], first):
             yield self.wait(tick_of(request) + _REQUEST)
-            stream, customer = subject_of(request), behaviour.customer_key(key, request)
-            self.books.arrivals[0, stream] += 1
-            preferences = self.preferences(stream, customer)
+            stream, customer = subject_of(request), behaviour.customer_key(self.key, request)
+            inventory.arrivals[0, stream] += 1
+            preferences = self.choice_model.preferences(stream, customer)
             if not preferences:
                 self.record("walk-away", stream)
                 continue
             wanted = preferences[0]
             bought = next(filter(self.on_sale, preferences), None)
-            self.books.requests[0, wanted] += 1
-            self.books.refusals[0, wanted] += bought != wanted
+            inventory.requests[0, wanted] += 1
+            inventory.refusals[0, wanted] += bought != wanted
             if bought is not None:
                 if bought != wanted:
                     kind = behaviour.switch(network.fares, network.itinerary, wanted, bought)
-                    self.books.switches[0, kind] += 1
+                    inventory.switches[0, kind] += 1
                 self.book(bought, 1)
-                self.books.purchases[0, stream : stream + 1] += 1
-                self.hold(position, key, request, bought, network.cancel[bought])
+                inventory.purchases[0, stream : stream + 1] += 1
+                self.hold(position, request, bought, network.cancel[bought])
             self.record("refusal" if bought is None else "sale", stream, wanted, bought)
 
-    def hold(self, position: int, key: int, request: int, product: int, cancel: float) -> None:
-        customer = behaviour.customer_key(key, request)
+    def hold(self, position: int, request: int, product: int, cancel: float) -> None:
+        customer = behaviour.customer_key(self.key, request)
         self.holding[position] = _Booking(customer, product, tick_of(request))
         if behaviour.cancels(customer, cancel):
             tick = behaviour.cancel_tick(customer, request, self.clock.departure)
@@ -154,65 +108,54 @@ class Departure:
         yield self.wait(tick + _CANCEL)
         product = self.holding.pop(position).product
         self.book(product, -1)
-        self.books.cancelled[0, product] += 1
+        self.inventory.cancelled[0, product] += 1
         self.record("cancellation", product=product)
 
-    def depart(self) -> Process:
-        yield self.wait(self.clock.departure)
+    def board(self) -> None:
         at_gate = []
         for customer, product, _ in self.holding.values():
             if behaviour.shows_up(customer, self.world.network.show_up[product]):
                 at_gate.append(product)
             else:
-                self.books.no_shows[0, product] += 1
+                self.inventory.no_shows[0, product] += 1
                 self.record("no-show", product=product)
         for product in self.to_deny(at_gate):
-            self.books.denied[0, product] += 1
+            self.inventory.denied[0, product] += 1
             self.record("denial", product=product)
         self.record("departure")
 
     def to_deny(self, at_gate: list[int]) -> Iterator[int]:
         """The products of those who cannot fly, given the passengers' in the order of booking."""
-        network, shown = self.world.network, self.books.booked - self.books.no_shows
+        network, shown = self.world.network, self.inventory.booked - self.inventory.no_shows
         spare = network.capacity - network.seats_taken(shown[0])
-        if self.world.scenario.denied_boarding == "last-booked":
+        if self.world.denied_boarding == "last-booked":
             for product in reversed(at_gate):
                 if any(spare[leg] < 0 for leg, _ in network.route(product)):
                     for leg, seats in network.route(product):
                         spare[leg] += seats
                     yield product
         elif spare.min() < 0:
-            for product, denied in enumerate(self.policy.deny(shown)[0].tolist()):
+            for product, denied in enumerate(self.deny(shown)[0].tolist()):
                 yield from [product] * denied
 
-    def preferences(self, stream: int, customer: int) -> list[int]:
-        """The products that the customer likes better than leaving, best first."""
-        choices = self.world.demand.choices
-        span = slice(choices.first[stream], choices.first[stream + 1])
-        offers = zip(choices.products[span].tolist(), choices.weights[span].tolist(), strict=True)
-        appeal = {product: behaviour.appeal(customer, product, pull) for product, pull in offers}
-        leaving = behaviour.appeal_of_leaving(customer, choices.no_purchase[stream])
-        liked = [product for product in appeal if appeal[product] > leaving]
-        return sorted(liked, key=lambda product: -appeal[product])
-
     def on_sale(self, product: int) -> bool:
-        moment = self.moment()
-        fits = all(moment.seats_left[leg] >= seats for leg, seats in moment.network.route(product))
+        state = self.state()
+        fits = all(state.seats_left[leg] >= seats for leg, seats in state.network.route(product))
         if fits and self.ledger:
             fits = admits(self.ledger, 0, product)
-        return fits and self.decision.rule.is_open(product, moment)
+        return fits and self.decision.rule.is_open(product, state)
 
     def book(self, product: int, change: int) -> None:
-        self.books.booked[0, product] += change
+        self.inventory.booked[0, product] += change
         for leg, seats in self.world.network.route(product):
-            self.books.seats_left[0, leg] -= change * seats
+            self.inventory.seats_left[0, leg] -= change * seats
         if self.ledger:
             post(self.ledger, 0, product, change)
 
-    def moment(self) -> Moment:
-        seats_left, booked = rule_books(self.ledger, self.books)
-        state = (seats_left[0], booked[0], self.world.network, self.books.booked[0])
-        return Moment(self.replication, self.clock.time(int(self.env.now)), *state)
+    def state(self) -> InventoryState:
+        seats_left, booked = rule_inventory(self.ledger, self.inventory)
+        counts = (seats_left[0], booked[0], self.world.network, self.inventory.booked[0])
+        return InventoryState(self.replications[0], self.clock.time(int(self.env.now)), *counts)
 
     def wait(self, until: float) -> simpy.Event:
         return self.env.timeout(until - self.env.now)
@@ -225,32 +168,25 @@ class Departure:
         product: int | None = None,
     ) -> None:
         if self.trace is not None:
-            moment, prices = self.moment(), self.decision.bid_prices
-            if (moving := moving_prices(self.decision.rule, moment)) is not None:
+            state, prices = self.state(), self.decision.bid_prices
+            if (moving := moving_prices(self.decision.rule, state)) is not None:
                 prices = moving[None]
-            state = (self.books.unbooked_seats()[0], None if prices is None else prices[0])
-            self.trace.append(Record(moment.time, event, stream, wanted, product, *state))
+            after = (self.inventory.unbooked_seats()[0], None if prices is None else prices[0])
+            self.trace.append(Record(state.time, event, stream, wanted, product, *after))
 
 
-def _open(world: World, policy: Policy, departures: int) -> Inventory:
-    watched = len(policy.watch.choices.no_purchase) if policy.watch else None
-    return open_inventory(world, departures, watched)
+def run_events(world: World, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:
+    """Each policy's inventory after departure."""
+    rows = [
+        operate(policies, [EventSales(world, requests, row, policy) for policy in policies])
+        for row in range(len(requests.keys))
+    ]
+    return [Inventory.join(own) for own in zip(*rows, strict=True)]
 
 
-def run_events(
-    world: World, policies: Sequence[Policy], paths: Paths, replications: range
-) -> list[Inventory]:
-    """Each policy's books after departure."""
-    inventories = [_open(world, policy, len(replications)) for policy in policies]
-    for policy, inventory in zip(policies, inventories, strict=True):
-        for row, replication in enumerate(replications):
-            books = Inventory._make(array[row : row + 1] for array in inventory)
-            Departure(world, policy, replication, books, tracing=False).run(paths, row)
-    return inventories
-
-
-def trace(world: World, policy: Policy, paths: Paths, replication: int) -> list[Record]:
-    """Everything that happens on the first departure of `paths`."""
-    departure = Departure(world, policy, replication, _open(world, policy, 1), tracing=True)
-    departure.run(paths, 0)
-    return departure.trace or []
+def trace(world: World, policy: Seller, requests: Requests) -> list[Record]:
+    """Everything that happens on the first departure."""
+    sales = EventSales(world, requests, 0, policy)
+    sales.trace = []
+    operate([policy], [sales])
+    return sales.trace

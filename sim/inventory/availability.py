@@ -1,4 +1,4 @@
-"""Look at what is on sale at fixed times, to know how long each product was open."""
+"""What is on sale, and a log of how long it was, for detruncation."""
 
 from typing import Any, NamedTuple
 
@@ -7,40 +7,50 @@ import numpy as np
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.demand import Choices
 from yieldsim.scenarios.world.network import Routes
-from yieldsim.sim.compiled import kernel
-from yieldsim.sim.engines.batch_kernels import is_on_sale
-from yieldsim.sim.inventory.ledger import Ledger
-from yieldsim.sim.rules.protocol import Books
+from yieldsim.sim.compiled import inline, kernel
+from yieldsim.sim.inventory.ledger import Ledger, admits
+from yieldsim.sim.rules.protocol import InventoryRow, has_room, is_open
 
 
-class Watch(NamedTuple):
-    """Each look stands for a short cell of time, in which the streams are those that the policy
-    believes in."""
+class AvailabilityLog(NamedTuple):
+    """Snapshots of what is on sale. Each stands for a short cell of time, in which the streams are
+    those that the policy believes in."""
 
-    times: Floats  # (looks,)
-    shares: Floats  # (looks, streams) of each stream's customers, who come in the cell
+    times: Floats  # (snapshots,)
+    shares: Floats  # (snapshots, streams) of each stream's customers, who come in the cell
     choices: Choices
 
-    def add_exposure(self, look: int, on_sale: Flags, exposure: Floats) -> None:
+    def add_exposure(self, snapshot: int, on_sale: Flags, exposure: Floats) -> None:
         """Add the share of each stream's customers who would have bought in this cell."""
-        _add_exposure(self.choices, np.ascontiguousarray(self.shares[look]), on_sale, exposure)
+        _add_exposure(self.choices, np.ascontiguousarray(self.shares[snapshot]), on_sale, exposure)
+
+
+@inline
+def is_on_sale(
+    product: int, rule: Any, state: InventoryRow, ledger: Ledger | None, row: int
+) -> bool:
+    if ledger is None:
+        return has_room(product, state) and is_open(rule, product, state)
+    fits = has_room(product, state) and admits(ledger, row, product)
+    return fits and is_open(rule, product, state)
 
 
 @kernel
-def look(
+def take_snapshot(
     routes: Routes,
     rule: Any,
     shared: bool,
     time: float,
-    books: tuple[Ints, Ints],
+    inventory: tuple[Ints, Ints],
     ledger: Ledger | None,
     on_sale: Flags,
 ) -> None:
     """Fill in (departures, products) `on_sale`, given the seats left and the bookings held."""
+    seats_left, booked = inventory
     for row in range(len(on_sale)):
-        one = Books(0 if shared else row, time, books[0][row], books[1][row], routes)
+        state = InventoryRow(0 if shared else row, time, seats_left[row], booked[row], routes)
         for product in range(on_sale.shape[1]):
-            on_sale[row, product] = is_on_sale(rule, product, one, ledger, row)
+            on_sale[row, product] = is_on_sale(product, rule, state, ledger, row)
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""Books in which each booking counts by its own chance of surviving, for a virtual capacity.
+"""A ledger, in which each booking counts by its own chance of surviving, for a virtual capacity.
 
 A booking that has not cancelled grows surer with age. So the engine weighs those held afresh at
-each allowance, and adds each sale to that. Until the next weighing a cancellation takes nothing
+each new pad, and adds each sale to that. Until the next weighing a cancellation takes nothing
 off, just as those that stay gain nothing: the ledger is what was expected at the last one.
 
 Both engines call these functions in the order of booking, so their sums agree exactly.
@@ -22,7 +22,7 @@ from yieldsim.sim.inventory import Inventory
 _SLACK = 1e-9
 
 
-class Risk(NamedTuple):
+class DenialRisk(NamedTuple):
     """Chernoff's bound on what a leg's passengers beyond its capacity will cost.
 
     At each tilt it is exp(the sum of the bookings' cumulants - `ceilings`). It holds for any mix of
@@ -36,7 +36,7 @@ class Risk(NamedTuple):
     tolerance_per_seat: Floats  # (legs,) more, for each seat that is expected to be claimed
 
 
-class Terms(NamedTuple):
+class LedgerTerms(NamedTuple):
     """How a policy counts bookings, by what it believes, and how many it will hold."""
 
     cancel: Floats  # (products,)
@@ -45,18 +45,18 @@ class Terms(NamedTuple):
     weights: Floats  # (products,) what a surviving booking counts for against the limits
     limits: Ints  # (departures or 1, legs)
     seat_share: Floats  # (legs,) the seats at the gate that one of the limit stands for
-    risk: Risk
+    risk: DenialRisk
     net: bool  # whether the rule reads the ledger. Otherwise it reads the inventory.
 
 
 class Ledger(NamedTuple):
     """From `unbooked` on, every array has a row for each departure."""
 
-    terms: Terms
+    terms: LedgerTerms
     routes: Routes
     capacity: Ints  # (legs,)
     departure: int  # its tick
-    held: int  # the bookings held at the start, which come first on a path
+    held: int  # the bookings held at the start, which come first among the requests
     unbooked: Ints  # (departures, legs) the capacity less all the bookings held
     surviving: Floats  # (departures, products) by the terms' weights
     load: Floats  # (departures, legs) the seats that those take
@@ -68,7 +68,7 @@ class Ledger(NamedTuple):
     booked: Ints  # (departures, products) `surviving`, rounded
 
 
-def open_ledger(world: World, terms: Terms, unbooked: Ints) -> Ledger:
+def open_ledger(world: World, terms: LedgerTerms, unbooked: Ints) -> Ledger:
     """An empty ledger. `enter` each booking held, and then `balance` it."""
     network, by_leg = world.network, unbooked.shape
     by_product = (len(unbooked), len(network.products))
@@ -89,7 +89,7 @@ def open_ledger(world: World, terms: Terms, unbooked: Ints) -> Ledger:
     )
 
 
-def opening_ledger(world: World, terms: Terms) -> Ledger:
+def opening_ledger(world: World, terms: LedgerTerms) -> Ledger:
     """The ledger with which every departure starts."""
     network = world.network
     ledger = open_ledger(world, terms, network.capacity - network.seats_taken(world.held[None]))
@@ -99,15 +99,15 @@ def opening_ledger(world: World, terms: Terms) -> Ledger:
     return ledger
 
 
-def rule_books(ledger: Ledger | None, inventory: Inventory) -> tuple[Ints, Ints]:
+def rule_inventory(ledger: Ledger | None, inventory: Inventory) -> tuple[Ints, Ints]:
     """The seats left and the bookings, as a rule reads them."""
-    books = ledger if ledger is not None and ledger.terms.net else inventory
-    return books.seats_left, books.booked
+    read = ledger if ledger is not None and ledger.terms.net else inventory
+    return read.seats_left, read.booked
 
 
 @inline
 def enter(ledger: Ledger, row: int, product: int, position: int, made: int, now: int) -> None:
-    """Count the booking at this position on its path, which has not cancelled since tick `made`."""
+    """Count the booking of the request at this position, which has been held since tick `made`."""
     cancel = (ledger.terms.held_cancel if position < ledger.held else ledger.terms.cancel)[product]
     elapsed = max(now - made, 0) / (ledger.departure - made)  # of its time in which to cancel
     _add(ledger, row, product, (1 - cancel) / (1 - cancel * elapsed), 1)
@@ -190,16 +190,16 @@ def _balance_leg(ledger: Ledger, row: int, leg: int) -> None:
 
 
 @inline
-def _limit(terms: Terms, row: int, leg: int) -> int:
+def _limit(terms: LedgerTerms, row: int, leg: int) -> int:
     return terms.limits[min(row, len(terms.limits) - 1), leg]
 
 
 @inline
-def _tolerance(risk: Risk, leg: int, claimed: float) -> float:
+def _tolerance(risk: DenialRisk, leg: int, claimed: float) -> float:
     return risk.tolerance[leg] + risk.tolerance_per_seat[leg] * claimed
 
 
 @inline
-def _grade(risk: Risk, chance: float) -> int:
+def _grade(risk: DenialRisk, chance: float) -> int:
     """Rounded up, so that the bound still holds."""
     return math.ceil(min(chance, 1.0) * (risk.cumulants.shape[1] - 1))

@@ -19,7 +19,7 @@ from yieldsim.sim.compiled import inline, kernel
 MOST_ENUMERATED = 12
 
 
-class Shelf(NamedTuple):
+class Workspace(NamedTuple):
     """The inputs and the answer of `best_offer`, and its working space."""
 
     margins: Floats  # (products,) -inf for one that cannot be sold
@@ -36,7 +36,7 @@ class Shelf(NamedTuple):
 
 
 @kernel
-def best_offer(markets: Markets, market: int, shelf: Shelf, tolerance: float) -> float:
+def best_offer(markets: Markets, market: int, workspace: Workspace, tolerance: float) -> float:
     """Fill in the market's part of `shelf.offered`, and return what the set earns at the rates.
 
     Among sets within `tolerance` a customer of the best, take the largest, and then the one with
@@ -45,117 +45,125 @@ def best_offer(markets: Markets, market: int, shelf: Shelf, tolerance: float) ->
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     streams = markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]
     for product in products:
-        shelf.offered[product] = shelf.margins[product] >= -tolerance
-        shelf.doubtful[product] = False
+        workspace.offered[product] = workspace.margins[product] >= -tolerance
+        workspace.doubtful[product] = False
     customers = 0.0
     for stream in streams:
-        customers += shelf.rates[stream]
-        _doubt(markets.choices, stream, shelf, tolerance)
+        customers += workspace.rates[stream]
+        _doubt(markets.choices, stream, workspace, tolerance)
     count = 0
     for product in products:
-        if shelf.doubtful[product]:
-            shelf.offered[product], shelf.free[count] = False, product
+        if workspace.doubtful[product]:
+            workspace.offered[product], workspace.free[count] = False, product
             count += 1
     if count and len(streams) > 1:
         if count <= MOST_ENUMERATED:
-            _enumerate(markets.choices, streams, shelf, shelf.free[:count], tolerance * customers)
+            _enumerate(
+                markets.choices, streams, workspace, workspace.free[:count], tolerance * customers
+            )
         else:
-            _offer_top_few(markets, shelf, shelf.free[:count])
-            _search(markets, shelf, shelf.free[:count], tolerance * customers / len(streams))
-    return _earned(markets.choices, streams, shelf)
+            _offer_top_few(markets, workspace, workspace.free[:count])
+            _search(
+                markets, workspace, workspace.free[:count], tolerance * customers / len(streams)
+            )
+    return _earned(markets.choices, streams, workspace)
 
 
 @inline
-def _doubt(choices: Choices, stream: int, shelf: Shelf, tolerance: float) -> None:
+def _doubt(choices: Choices, stream: int, workspace: Workspace, tolerance: float) -> None:
     """Mark the products that this stream's own best set leaves out."""
     first, end = choices.first[stream], choices.first[stream + 1]
     best, top = 0.0, -math.inf
     for cut in range(first, end):
-        if shelf.offered[choices.products[cut]]:
-            least = shelf.margins[choices.products[cut]]
+        if workspace.offered[choices.products[cut]]:
+            least = workspace.margins[choices.products[cut]]
             earned, weight = 0.0, choices.no_purchase[stream]
             for choice in range(first, end):
-                margin = shelf.margins[choices.products[choice]]
+                margin = workspace.margins[choices.products[choice]]
                 if margin >= least:
                     earned += choices.weights[choice] * margin
                     weight += choices.weights[choice]
             best, top = max(best, earned / weight), max(top, least)
     for product in choices.products[first:end]:
-        if shelf.offered[product] and shelf.margins[product] < min(best - tolerance, top):
-            shelf.doubtful[product] = True
+        if workspace.offered[product] and workspace.margins[product] < min(best - tolerance, top):
+            workspace.doubtful[product] = True
 
 
 @inline
-def _earned(choices: Choices, streams: Ints, shelf: Shelf) -> float:
+def _earned(choices: Choices, streams: Ints, workspace: Workspace) -> float:
     total = 0.0
     for stream in streams:
         earned, weight = 0.0, choices.no_purchase[stream]
         for choice in range(choices.first[stream], choices.first[stream + 1]):
-            if shelf.offered[choices.products[choice]]:
-                earned += choices.weights[choice] * shelf.margins[choices.products[choice]]
+            if workspace.offered[choices.products[choice]]:
+                earned += choices.weights[choice] * workspace.margins[choices.products[choice]]
                 weight += choices.weights[choice]
         if weight > 0:
-            total += shelf.rates[stream] * earned / weight
+            total += workspace.rates[stream] * earned / weight
     return total
 
 
 @inline
-def _enumerate(choices: Choices, streams: Ints, shelf: Shelf, free: Ints, slack: float) -> None:
+def _enumerate(
+    choices: Choices, streams: Ints, workspace: Workspace, free: Ints, slack: float
+) -> None:
     best, chosen, count = -math.inf, 0, len(free)
     for mask in range((1 << count) - 1, -1, -1):  # the first product is the highest bit
         size = 0
         for place in range(count):
-            shelf.offered[free[place]] = mask >> count - 1 - place & 1
-            size += shelf.offered[free[place]]
-        score = _earned(choices, streams, shelf) + size * slack
+            workspace.offered[free[place]] = mask >> count - 1 - place & 1
+            size += workspace.offered[free[place]]
+        score = _earned(choices, streams, workspace) + size * slack
         if score > best + abs(slack) / 4:
             best, chosen = score, mask
     for place in range(count):
-        shelf.offered[free[place]] = chosen >> count - 1 - place & 1
+        workspace.offered[free[place]] = chosen >> count - 1 - place & 1
 
 
 @kernel
-def _offer_top_few(markets: Markets, shelf: Shelf, free: Ints) -> None:
+def _offer_top_few(markets: Markets, workspace: Workspace, free: Ints) -> None:
     """Sort the free products by margin, and offer as many of the first as earns most."""
     for place in range(1, len(free)):
-        while place and shelf.margins[free[place]] > shelf.margins[free[place - 1]]:
+        while place and workspace.margins[free[place]] > workspace.margins[free[place - 1]]:
             free[place - 1], free[place] = free[place], free[place - 1]
             place -= 1
     gain, best, count = 0.0, 0.0, 0
     for place, product in enumerate(free):
-        gain += _flip(markets, shelf, product)
+        gain += _flip(markets, workspace, product)
         if gain > best:
             best, count = gain, place + 1
     for product in free[count:]:
-        shelf.offered[product] = False
+        workspace.offered[product] = False
 
 
 @inline
-def _flip(markets: Markets, shelf: Shelf, product: int) -> float:
+def _flip(markets: Markets, workspace: Workspace, product: int) -> float:
     """Add the product or drop it, and return what that gains."""
     fans = markets.fans[markets.first_fan[product] : markets.first_fan[product + 1]]
-    before = _earned(markets.choices, fans, shelf)
-    shelf.offered[product] = not shelf.offered[product]
-    return _earned(markets.choices, fans, shelf) - before
+    before = _earned(markets.choices, fans, workspace)
+    workspace.offered[product] = not workspace.offered[product]
+    return _earned(markets.choices, fans, workspace) - before
 
 
 @kernel
-def _search(markets: Markets, shelf: Shelf, free: Ints, slack: float) -> None:
+def _search(markets: Markets, workspace: Workspace, free: Ints, slack: float) -> None:
     """Add or drop one product at a time, for as long as that earns more."""
     improving = True
     while improving:
         improving = False
         for product in free:
-            added = not shelf.offered[product]
-            gain = _flip(markets, shelf, product) + (slack if added else -slack)
+            added = not workspace.offered[product]
+            gain = _flip(markets, workspace, product) + (slack if added else -slack)
             if gain > abs(slack) / 4:
                 improving = True
             else:
-                shelf.offered[product] = not added
+                workspace.offered[product] = not added
 
 
 @kernel
-def search_harder(markets: Markets, market: int, shelf: Shelf, starts: Flags, best: Flags) -> None:
+def search_harder(
+    markets: Markets, market: int, workspace: Workspace, starts: Flags, best: Flags
+) -> None:
     """Go on from `best_offer`: search from each of (starts, products) sets, and then from the best
     so far with each product in turn forced the other way. `best` is working space."""
     streams = markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]
@@ -163,38 +171,38 @@ def search_harder(markets: Markets, market: int, shelf: Shelf, starts: Flags, be
     for product in markets.products[
         markets.first_product[market] : markets.first_product[market + 1]
     ]:
-        shelf.free[count], best[product] = product, shelf.offered[product]
-        count += shelf.doubtful[product]
-    free, most = shelf.free[:count], _earned(markets.choices, streams, shelf)
+        workspace.free[count], best[product] = product, workspace.offered[product]
+        count += workspace.doubtful[product]
+    free, most = workspace.free[:count], _earned(markets.choices, streams, workspace)
     for attempt in range(len(starts) + count):
         for product in free:
-            shelf.offered[product] = (
+            workspace.offered[product] = (
                 starts[attempt, product] if attempt < len(starts) else best[product]
             )
         if attempt >= len(starts):
             place = attempt - len(starts)
-            shelf.offered[free[place]] = not best[free[place]]
-            _search(markets, shelf, free[place + 1 :], 1e-12 * most)
-            _search(markets, shelf, free[:place], 1e-12 * most)
-        _search(markets, shelf, free, 1e-12 * most)
-        earned = _earned(markets.choices, streams, shelf)
+            workspace.offered[free[place]] = not best[free[place]]
+            _search(markets, workspace, free[place + 1 :], 1e-12 * most)
+            _search(markets, workspace, free[:place], 1e-12 * most)
+        _search(markets, workspace, free, 1e-12 * most)
+        earned = _earned(markets.choices, streams, workspace)
         if earned > most:
             most = earned
             for product in free:
-                best[product] = shelf.offered[product]
+                best[product] = workspace.offered[product]
     for product in free:
-        shelf.offered[product] = best[product]
+        workspace.offered[product] = best[product]
 
 
 @inline
-def add_sales(markets: Markets, market: int, shelf: Shelf, sales: Floats) -> None:
+def add_sales(markets: Markets, market: int, workspace: Workspace, sales: Floats) -> None:
     """Add to (products,) `sales` what the market's offered set sells at the rates."""
     choices = markets.choices
     for stream in markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]:
         weight = choices.no_purchase[stream]
         for choice in range(choices.first[stream], choices.first[stream + 1]):
-            weight += choices.weights[choice] * shelf.offered[choices.products[choice]]
+            weight += choices.weights[choice] * workspace.offered[choices.products[choice]]
         for choice in range(choices.first[stream], choices.first[stream + 1]):
-            if shelf.offered[choices.products[choice]]:
-                sold = shelf.rates[stream] * (choices.weights[choice] / weight)
+            if workspace.offered[choices.products[choice]]:
+                sold = workspace.rates[stream] * (choices.weights[choice] / weight)
                 sales[choices.products[choice]] += sold

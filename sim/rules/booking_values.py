@@ -13,7 +13,7 @@ from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import inline, kernel, rank_of
 from yieldsim.sim.rules.denial_risk import Gate, denial_cost
-from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost_twin_of, covers
 from yieldsim.sim.rules.revisions import Revisions, between, revised
 
 LOOSE, FIRM, DENIAL = range(3)  # the rows of a table
@@ -33,14 +33,16 @@ class Layout(NamedTuple):
 class Mix(NamedTuple):
     """How the bookings held count as average ones, in each step."""
 
-    flying: Floats  # (steps, uses) the chance of coming to the gate; no rows if all are sure to
+    held_show_rate: (
+        Floats  # (steps, uses) the chance of coming to the gate; no rows if all are sure to
+    )
     per_passenger: Floats  # (steps, legs) average bookings
     per_seat: Floats  # (steps, legs) and so many more for each seat held
 
 
 class BookingValues(NamedTuple):
     fares: Floats  # (products,) net of refunds
-    flies: Floats  # (products,) the chance that a new booking comes to the gate
+    show_rate: Floats  # (products,) the chance that a new booking comes to the gate
     denied_cost: Floats  # (products,)
     edges: Floats  # (steps - 1,) the times between the steps
     tables: Floats  # (departures, or one that all share; steps; rows; all the legs' places)
@@ -50,82 +52,89 @@ class BookingValues(NamedTuple):
     revisions: Revisions
     aversion: Floats  # (departures,) to risk; empty for none
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        return covers(self, product, moment)
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        return covers(self, product, inventory)
 
-    def cost(self, product: int, moment: Moment) -> float:
-        books = Books(0, moment.time, moment.seats_left, moment.booked, moment.network.routes)
-        return _cost(self, product, books)
+    def cost(self, product: int, inventory: InventoryState) -> float:
+        row = InventoryRow(
+            0, inventory.time, inventory.seats_left, inventory.booked, inventory.network.routes
+        )
+        return _cost(self, product, row)
 
-    def bid_prices(self, moment: Moment) -> Floats:
+    def bid_prices(self, inventory: InventoryState) -> Floats:
         """(legs,) what a sure passenger costs. A full leg has no price."""
         prices = self.prices_at(
-            moment._replace(seats_left=moment.seats_left[None], booked=moment.booked[None])
+            inventory._replace(seats_left=inventory.seats_left[None], booked=inventory.booked[None])
         )
-        return np.where(moment.seats_left > 0, prices[0], np.nan)
+        return np.where(inventory.seats_left > 0, prices[0], np.nan)
 
-    def seat_fare(self, product: int, moment: Moment) -> float:
+    def seat_fare(self, product: int, inventory: InventoryState) -> float:
         """The fare to set against `bid_prices`. It exceeds them by the sale's gain, a passenger."""
-        gain = self.fares[product] - self.cost(product, moment)
-        prices = moment.network.cost(np.nan_to_num(self.bid_prices(moment)))
-        return float(prices[product] + gain / max(self.flies[product], 1e-9))
+        gain = self.fares[product] - self.cost(product, inventory)
+        prices = inventory.network.cost(np.nan_to_num(self.bid_prices(inventory)))
+        return float(prices[product] + gain / max(self.show_rate[product], 1e-9))
 
-    def price_curve(self, leg: int, moment: Moment) -> Floats:
+    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
         """If the bookings held are the mix that the leg expects."""
-        held = self.layout.limits[leg] - moment.seats_left[leg]
+        held = self.layout.limits[leg] - inventory.seats_left[leg]
         prices = np.empty(max(self.layout.empty[leg] - held, 0))
-        _fill_curve(self, rank_of(moment.time, self.edges), leg, prices)
+        _fill_curve(self, rank_of(inventory.time, self.edges), leg, prices)
         return prices
 
-    def prices_at(self, moment: Moment) -> Floats:
+    def prices_at(self, inventory: InventoryState) -> Floats:
         """(departures, legs) for a moment whose arrays have a leading axis of departures."""
-        prices = np.empty(moment.seats_left.shape)
+        prices = np.empty(inventory.seats_left.shape)
         _fill_prices(
-            self, moment.time, moment.seats_left, moment.booked, moment.network.routes, prices
+            self,
+            inventory.time,
+            inventory.seats_left,
+            inventory.booked,
+            inventory.network.routes,
+            prices,
         )
         return prices
 
 
 @cost_twin_of(BookingValues)
-def _booking_cost(rule: BookingValues, product: int, books: Books) -> float:
-    return _cost(rule, product, books)
+def _booking_cost(rule: BookingValues, product: int, inventory: InventoryRow) -> float:
+    return _cost(rule, product, inventory)
 
 
 @kernel
-def _cost(rule: BookingValues, product: int, books: Books) -> float:
-    step, denied_cost = rank_of(books.time, rule.edges), rule.denied_cost[product]
+def _cost(rule: BookingValues, product: int, inventory: InventoryRow) -> float:
+    step, denied_cost = rank_of(inventory.time, rule.edges), rule.denied_cost[product]
     displaced, boards = 0.0, 1.0
-    for stop in range(books.routes.legs.shape[1]):
-        leg, seats = books.routes.legs[product, stop], books.routes.seats[product, stop]
+    for stop in range(inventory.routes.legs.shape[1]):
+        leg, seats = inventory.routes.legs[product, stop], inventory.routes.seats[product, stop]
         if seats == 0:
             break
         looseness = rule.layout.looseness[rule.layout.uses[product, stop]]
-        displaced += _opportunity_cost(rule, books, (step, leg, seats), looseness)
+        displaced += _opportunity_cost(rule, inventory, (step, leg, seats), looseness)
         if rule.layout.overbooks and denied_cost > 0:
-            held = (books.booked, rule.mix.flying[step])
-            risk = denial_cost(rule.gate, books.routes, held, leg, (seats, denied_cost))
+            held = (inventory.booked, rule.mix.held_show_rate[step])
+            risk = denial_cost(rule.gate, inventory.routes, held, leg, (seats, denied_cost))
             boards *= 1 - risk / denied_cost  # one denial clears all their legs
     denials = denied_cost * (1 - boards) if boards < 1 else 0.0
     if denials and len(rule.aversion):
         # The sure loss that is as bad as this chance of one.
-        steepness = min(max(rule.aversion[books.row] * denied_cost, -5.0), 5.0)
+        steepness = min(max(rule.aversion[inventory.row] * denied_cost, -5.0), 5.0)
         if abs(steepness) > 1e-9:
             denials = denied_cost * math.log1p((1 - boards) * math.expm1(steepness)) / steepness
-    return rule.flies[product] * (displaced + denials)
+    return rule.show_rate[product] * (displaced + denials)
 
 
 @kernel
 def _opportunity_cost(
-    rule: BookingValues, books: Books, where: tuple[int, int, int], looseness: float
+    rule: BookingValues, inventory: InventoryRow, where: tuple[int, int, int], looseness: float
 ) -> float:
     """The later sales that one passenger displaces on a leg."""
     (step, leg, seats), layout = where, rule.layout
-    table = rule.tables[min(books.row, len(rule.tables) - 1), step]
+    table = rule.tables[min(inventory.row, len(rule.tables) - 1), step]
     first, end = layout.first_place[leg], layout.first_place[leg + 1]
     loose, firm = table[LOOSE, first:end], table[FIRM, first:end]
-    left, each = _places_left(rule, books, step, leg), rule.mix.per_passenger[step, leg]
+    left, each = _places_left(rule, inventory, step, leg), rule.mix.per_passenger[step, leg]
     per_firm = each if layout.overbooks else places_per_firm(loose, firm, left, each)
-    moved, scale = revised(rule.revisions, (books.row, step, leg), firm, left, per_firm)
+    moved, scale = revised(rule.revisions, (inventory.row, step, leg), firm, left, per_firm)
     total = 0.0
     for seat in range(seats):
         if layout.overbooks:
@@ -138,7 +147,7 @@ def _opportunity_cost(
             # Every booking blocks a real seat for a while, whatever is to come later. Only one that
             # survives keeps it.
             place = left - seat + moved
-            blocking = between(loose, float(books.seats_left[leg] - seat))
+            blocking = between(loose, float(inventory.seats_left[leg] - seat))
             keeping = max(between(firm, place) - between(loose, place), 0.0)
             total += (1 + looseness) * blocking + scale * keeping
     return total
@@ -153,14 +162,20 @@ def places_per_firm(loose: Floats, firm: Floats, left: float, each: float) -> fl
 
 
 @inline
-def _places_left(rule: BookingValues, books: Books, step: int, leg: int) -> float:
-    held, routes, mix = rule.layout.limits[leg] - books.seats_left[leg], books.routes, rule.mix
-    if not len(mix.flying):
+def _places_left(rule: BookingValues, inventory: InventoryRow, step: int, leg: int) -> float:
+    held, routes, mix = (
+        rule.layout.limits[leg] - inventory.seats_left[leg],
+        inventory.routes,
+        rule.mix,
+    )
+    if not len(mix.held_show_rate):
         return float(rule.layout.empty[leg] - held)
     passengers = 0.0
     for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
         passengers += (
-            books.booked[routes.users[use]] * routes.user_seats[use] * mix.flying[step, use]
+            inventory.booked[routes.users[use]]
+            * routes.user_seats[use]
+            * mix.held_show_rate[step, use]
         )
     average = passengers * mix.per_passenger[step, leg] + held * mix.per_seat[step, leg]
     return rule.layout.empty[leg] - average
@@ -172,11 +187,14 @@ def _fill_prices(
 ) -> None:
     step = rank_of(time, rule.edges)
     for row in range(len(prices)):
-        books = Books(row, time, seats_left[row], booked[row], routes)
+        inventory = InventoryRow(row, time, seats_left[row], booked[row], routes)
         for leg in range(prices.shape[1]):
-            prices[row, leg] = _opportunity_cost(rule, books, (step, leg, 1), 0.0)
+            prices[row, leg] = _opportunity_cost(rule, inventory, (step, leg, 1), 0.0)
             if rule.layout.overbooks and routes.first_user[leg] < routes.first_user[leg + 1]:
-                held, party = (books.booked, rule.mix.flying[step]), rule.gate.party[leg]
+                held, party = (
+                    (inventory.booked, rule.mix.held_show_rate[step]),
+                    rule.gate.party[leg],
+                )
                 dearest = rule.gate.costs[routes.first_user[leg]] * party
                 prices[row, leg] += (
                     denial_cost(rule.gate, routes, held, leg, (party, dearest)) / party

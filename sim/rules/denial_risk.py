@@ -26,11 +26,15 @@ class Gate(NamedTuple):
 
 @kernel
 def denial_cost(
-    gate: Gate, routes: Routes, books: tuple[Ints, Floats], leg: int, newcomer: tuple[int, float]
+    gate: Gate,
+    routes: Routes,
+    inventory: tuple[Ints, Floats],
+    leg: int,
+    newcomer: tuple[int, float],
 ) -> float:
-    """`books` is the (products,) bookings and the (uses,) chance that each comes to the gate.
+    """`inventory` is the (products,) bookings and the (uses,) chance that each comes to the gate.
     `newcomer` is the seats that they take, and the cost of denying them."""
-    (booked, flying), (size, own_cost), party = books, newcomer, gate.party[leg]
+    (booked, held_show_rate), (size, own_cost), party = inventory, newcomer, gate.party[leg]
     first, end, room = (
         routes.first_user[leg],
         routes.first_user[leg + 1],
@@ -42,8 +46,8 @@ def denial_cost(
         seats = routes.user_seats[use] // party
         held = booked[routes.users[use]] * seats
         oversold += held
-        coming += held * flying[use]
-        spread += held * seats * flying[use] * (1 - flying[use])
+        coming += held * held_show_rate[use]
+        spread += held * seats * held_show_rate[use] * (1 - held_show_rate[use])
     if oversold <= 0 or coming + 5 * math.sqrt(spread) + 4 * size + 4 < room:
         return 0.0
 
@@ -56,8 +60,8 @@ def denial_cost(
         held, seats = booked[routes.users[use]], routes.user_seats[use] // party
         if held:
             oversold += held * seats
-            cumulants = _with(cumulants, held, seats, 1 - flying[use])
-            _convolve(absent, held, seats, 1 - flying[use], gate.scratch[1])
+            cumulants = _with(cumulants, held, seats, 1 - held_show_rate[use])
+            _convolve(absent, held, seats, 1 - held_show_rate[use], gate.scratch[1])
         cheaper = gate.costs[place + 1] if place + 1 < end else 0.0
         rise = min(gate.costs[place] * party, own_cost) - min(cheaper * party, own_cost)
         if rise > 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.sim.compiled import rank_of
-from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost_twin_of, covers
 
 
 class NetworkValues(NamedTuple):
@@ -22,38 +22,38 @@ class NetworkValues(NamedTuple):
     joining: Floats  # (steps, or 1 if all are alike; products) the share of a state's step paid
     tables: Floats  # (departures, or one that all share; steps + 1; states)
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        return covers(self, product, moment)
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        return covers(self, product, inventory)
 
-    def cost(self, product: int, moment: Moment) -> float:
-        step = int(self.edges.searchsorted(moment.time, side="right"))
-        table, state = self.tables[0, step + 1], moment.booked @ self.offsets
+    def cost(self, product: int, inventory: InventoryState) -> float:
+        step = int(self.edges.searchsorted(inventory.time, side="right"))
+        table, state = self.tables[0, step + 1], inventory.booked @ self.offsets
         if not self.fits[product, state]:
             return np.inf
         charge = self.charges[min(step, len(self.charges) - 1), product].take(state, mode="clip")
         joins = self.joining[min(step, len(self.joining) - 1), product]
         return joins * (table[state] - table[state + self.offsets[product]]) + charge
 
-    def bid_prices(self, moment: Moment, rows: Ints | int = 0) -> Floats:
+    def bid_prices(self, inventory: InventoryState, rows: Ints | int = 0) -> Floats:
         """(..., legs) the worth of each leg's next seat. A full leg has no price."""
-        tables = self.tables[:, self.edges.searchsorted(moment.time, side="right") + 1]
-        state, room = (moment.booked @ self.offsets)[..., None], moment.seats_left > 0
+        tables = self.tables[:, self.edges.searchsorted(inventory.time, side="right") + 1]
+        state, room = (inventory.booked @ self.offsets)[..., None], inventory.seats_left > 0
         later = np.minimum(state + self.strides * room, tables.shape[1] - 1)
         prices = tables[rows, state] - tables[rows, later]
         return np.where(room, prices, np.nan)
 
-    def price_curve(self, leg: int, moment: Moment) -> Floats:
-        table = self.tables[0, self.edges.searchsorted(moment.time, side="right") + 1]
+    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
+        table = self.tables[0, self.edges.searchsorted(inventory.time, side="right") + 1]
         sold = np.arange(self.reach[leg] + 1)
-        return -np.diff(table[moment.booked @ self.offsets + self.strides[leg] * sold])
+        return -np.diff(table[inventory.booked @ self.offsets + self.strides[leg] * sold])
 
 
 @cost_twin_of(NetworkValues)
-def _network_cost(rule: NetworkValues, product: int, books: Books) -> float:
-    step, state = rank_of(books.time, rule.edges), 0
-    table = rule.tables[min(books.row, len(rule.tables) - 1), step + 1]
+def _network_cost(rule: NetworkValues, product: int, inventory: InventoryRow) -> float:
+    step, state = rank_of(inventory.time, rule.edges), 0
+    table = rule.tables[min(inventory.row, len(rule.tables) - 1), step + 1]
     for other in range(len(rule.offsets)):
-        state += books.booked[other] * rule.offsets[other]
+        state += inventory.booked[other] * rule.offsets[other]
     if not rule.fits[product, state]:
         return np.inf
     charges = rule.charges[min(step, len(rule.charges) - 1), product]

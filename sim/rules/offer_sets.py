@@ -7,8 +7,15 @@ import numpy as np
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.sim.compiled import rank_of
-from yieldsim.sim.rules.assortment import Shelf, best_offer
-from yieldsim.sim.rules.protocol import Books, Moment, cost, has_room, moving_prices, twin_of
+from yieldsim.sim.rules.assortment import Workspace, best_offer
+from yieldsim.sim.rules.protocol import (
+    InventoryRow,
+    InventoryState,
+    cost,
+    has_room,
+    moving_prices,
+    twin_of,
+)
 
 
 class Rates(NamedTuple):
@@ -27,44 +34,46 @@ class OfferSets(NamedTuple):
     """
 
     prices: Any  # a priced rule
-    lasts: Floats  # (products,) turns the rule's margin into that of one booking
+    survival_rate: Floats  # (products,) turns the rule's margin into that of one booking
     markets: Markets
     rates: Rates
     tolerance: float
-    shelf: Shelf
+    workspace: Workspace
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        market, shelf, rates = self.markets.market[product], self.shelf, self.rates
-        room = moment.network.room(moment.seats_left)
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        market, workspace, rates = self.markets.market[product], self.workspace, self.rates
+        room = inventory.network.room(inventory.seats_left)
         for each in self.markets.products_of(market):
-            shelf.margins[each] = -np.inf
+            workspace.margins[each] = -np.inf
             if room[each] > 0:
-                margin = self.prices.fares[each] - self.prices.cost(each, moment)
-                shelf.margins[each] = self.lasts[each] * margin
-        step = min(int(rates.edges.searchsorted(moment.time, "right")), len(rates.patterns) - 1)
-        shelf.rates[:] = rates.scales[0] * rates.patterns[step, rates.pattern]
-        best_offer(self.markets, market, shelf, self.tolerance)
-        return bool(shelf.offered[product])
+                margin = self.prices.fares[each] - self.prices.cost(each, inventory)
+                workspace.margins[each] = self.survival_rate[each] * margin
+        step = min(int(rates.edges.searchsorted(inventory.time, "right")), len(rates.patterns) - 1)
+        workspace.rates[:] = rates.scales[0] * rates.patterns[step, rates.pattern]
+        best_offer(self.markets, market, workspace, self.tolerance)
+        return bool(workspace.offered[product])
 
-    def bid_prices(self, moment: Moment) -> Floats | None:
+    def bid_prices(self, inventory: InventoryState) -> Floats | None:
         """(legs,) for traces, if they move between solves."""
-        return moving_prices(self.prices, moment)
+        return moving_prices(self.prices, inventory)
 
 
 @twin_of(OfferSets)
-def _in_best_offer(rule: OfferSets, product: int, books: Books) -> bool:
-    markets, shelf, rates = rule.markets, rule.shelf, rule.rates
+def _in_best_offer(rule: OfferSets, product: int, inventory: InventoryRow) -> bool:
+    markets, workspace, rates = rule.markets, rule.workspace, rule.rates
     market = markets.market[product]
     for each in markets.products[markets.first_product[market] : markets.first_product[market + 1]]:
-        shelf.margins[each] = -np.inf
-        if has_room(each, books):
-            margin = rule.prices.fares[each] - cost(rule.prices, each, books)
-            shelf.margins[each] = rule.lasts[each] * margin
-    pattern = rates.patterns[min(rank_of(books.time, rates.edges), len(rates.patterns) - 1)]
+        workspace.margins[each] = -np.inf
+        if has_room(each, inventory):
+            margin = rule.prices.fares[each] - cost(rule.prices, each, inventory)
+            workspace.margins[each] = rule.survival_rate[each] * margin
+    pattern = rates.patterns[min(rank_of(inventory.time, rates.edges), len(rates.patterns) - 1)]
     for stream in markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]:
-        shelf.rates[stream] = rates.scales[books.row, stream] * pattern[rates.pattern[stream]]
-    best_offer(markets, market, shelf, rule.tolerance)
-    return shelf.offered[product]
+        workspace.rates[stream] = (
+            rates.scales[inventory.row, stream] * pattern[rates.pattern[stream]]
+        )
+    best_offer(markets, market, workspace, rule.tolerance)
+    return workspace.offered[product]
 
 
 class Timetable(NamedTuple):
@@ -74,12 +83,12 @@ class Timetable(NamedTuple):
     ends: Floats  # (departures, markets, slots) when each set gives way; the last never does
     offered: Flags  # (departures, slots, products)
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        slot = self.ends[0, self.market[product]].searchsorted(moment.time, side="right")
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        slot = self.ends[0, self.market[product]].searchsorted(inventory.time, side="right")
         return bool(self.offered[0, slot, product])
 
 
 @twin_of(Timetable)
-def _on_timetable(rule: Timetable, product: int, books: Books) -> bool:
-    slot = rank_of(books.time, rule.ends[books.row, rule.market[product]])
-    return rule.offered[books.row, slot, product]
+def _on_timetable(rule: Timetable, product: int, inventory: InventoryRow) -> bool:
+    slot = rank_of(inventory.time, rule.ends[inventory.row, rule.market[product]])
+    return rule.offered[inventory.row, slot, product]

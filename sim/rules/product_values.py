@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.sim.compiled import rank_of
-from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost_twin_of, covers
 
 
 class ProductValues(NamedTuple):
@@ -15,16 +15,18 @@ class ProductValues(NamedTuple):
     first_count: Ints  # (products + 1,) where each product's table starts
     tables: Floats  # (departures, steps, all the products' counts)
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        return covers(self, product, moment)
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        return covers(self, product, inventory)
 
-    def cost(self, product: int, moment: Moment) -> float:
-        step = self.edges.searchsorted(moment.time, side="right")
+    def cost(self, product: int, inventory: InventoryState) -> float:
+        step = self.edges.searchsorted(inventory.time, side="right")
         table = self.tables[0, step, self.first_count[product] : self.first_count[product + 1]]
-        return table[min(moment.booked[product], len(table) - 1)]
+        return table[min(inventory.booked[product], len(table) - 1)]
 
 
 @cost_twin_of(ProductValues)
-def _product_cost(rule: ProductValues, product: int, books: Books) -> float:
-    cell = min(rule.first_count[product] + books.booked[product], rule.first_count[product + 1] - 1)
-    return rule.tables[books.row, rank_of(books.time, rule.edges), cell]
+def _product_cost(rule: ProductValues, product: int, inventory: InventoryRow) -> float:
+    cell = min(
+        rule.first_count[product] + inventory.booked[product], rule.first_count[product + 1] - 1
+    )
+    return rule.tables[inventory.row, rank_of(inventory.time, rule.edges), cell]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.sim.rules.protocol import Books, Moment, cost_twin_of, covers
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost_twin_of, covers
 
 
 class Thresholds(NamedTuple):
@@ -12,13 +12,13 @@ class Thresholds(NamedTuple):
     fares: Floats  # (products,)
     thresholds: Floats  # (departures, products)
 
-    def is_open(self, product: int, moment: Moment) -> bool:
-        return covers(self, product, moment)
+    def is_open(self, product: int, inventory: InventoryState) -> bool:
+        return covers(self, product, inventory)
 
-    def cost(self, product: int, moment: Moment) -> float:
+    def cost(self, product: int, inventory: InventoryState) -> float:
         return self.thresholds[0, product]
 
 
 @cost_twin_of(Thresholds)
-def _threshold(rule: Thresholds, product: int, books: Books) -> float:
-    return rule.thresholds[books.row, product]
+def _threshold(rule: Thresholds, product: int, inventory: InventoryRow) -> float:
+    return rule.thresholds[inventory.row, product]

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from yieldsim.scenarios.errors import InputError, unknown
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 from yieldsim.sim.engines.batch import run_batch
 from yieldsim.sim.engines.event import Record, run_events, trace
 from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.runs.outcomes import Outcomes
-from yieldsim.sim.customers.requests import Paths, Sampler
-from yieldsim.sim.protocol import Learner, Policy
+from yieldsim.sim.customers.requests import Requests, Sampler
+from yieldsim.sim.protocol import Seller, Trial, Policy
 from yieldsim.sim.runs.settlement import settle
 
 ENGINES = ("batch", "event")
@@ -19,7 +19,7 @@ _RULE_BYTES = 256e6
 
 class Job:
     def __init__(
-        self, world: World, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
+        self, world: TrueWorld, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
     ) -> None:
         if engine not in ENGINES:
             raise InputError(unknown("engine", engine, ENGINES))
@@ -41,37 +41,33 @@ class Job:
 
     def trace(self, policy: Policy, replication: int) -> list[Record]:
         alone = range(replication, replication + 1)
-        return trace(self.world, self._taught(policy, alone), self.sampler.draw(alone), replication)
+        return trace(self.world, self._burnt_in(policy, alone), self.sampler.draw(alone))
 
-    def learn(self, learner: Learner, replications: range, earlier: int) -> Inventory:
-        """Sell one of the earlier departures of each chain, and learn from it."""
-        (books,) = self._sell([learner], self.sampler.draw(replications, earlier), replications)
-        learner.learn(books)
-        return books
+    def learn(self, trial: Trial, replications: range, earlier: int) -> Inventory:
+        """Sell one of the earlier departures of each trial, and learn from it."""
+        (inventory,) = self._sell([trial], self.sampler.draw(replications, earlier))
+        trial.learn(inventory)
+        return inventory
 
-    def _taught(self, policy: Policy, replications: range) -> Policy:
+    def _burnt_in(self, policy: Policy, replications: range) -> Seller:
         if not policy.burn_in:
             return policy
-        learner = policy.chain(replications)
+        trial = policy.trial(replications)
         for earlier in range(policy.burn_in):
-            self.learn(learner, replications, earlier)
-        return learner
+            self.learn(trial, replications, earlier)
+        return trial
 
     def _block(self, replications: range) -> Outcomes:
-        policies = [self._taught(policy, replications) for policy in self.policies]
-        books = self._sell(policies, self.sampler.draw(replications), replications)
-        return settle(self.world.network, replications, books)
+        policies = [self._burnt_in(policy, replications) for policy in self.policies]
+        inventories = self._sell(policies, self.sampler.draw(replications))
+        return settle(self.world.network, replications, inventories)
 
-    def _sell(
-        self, policies: Sequence[Policy], paths: Paths, replications: range
-    ) -> list[Inventory]:
+    def _sell(self, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:
         # A control written in Python runs on the event engine, whichever was asked for.
         fast = [policy for policy in policies if policy.compiled and self.engine == "batch"]
         slow = [policy for policy in policies if policy not in fast]
-        books: dict[Policy, Inventory] = {}
+        sold: dict[Seller, Inventory] = {}
         for engine, group in ((run_batch, fast), (run_events, slow)):
             if group:
-                books.update(
-                    zip(group, engine(self.world, group, paths, replications), strict=True)
-                )
-        return [books[policy] for policy in policies]
+                sold.update(zip(group, engine(self.world, group, requests), strict=True))
+        return [sold[policy] for policy in policies]

@@ -1,4 +1,4 @@
-"""Turn the books of departed flights into outcomes."""
+"""Turn the inventories of departed flights into outcomes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,42 +8,43 @@ from numpy.typing import NDArray
 
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.customers.behaviour import SWITCHES
-from yieldsim.sim.inventory import Inventory, refunds, revenue, worth
+from yieldsim.sim.inventory import Inventory, Tariff, revenue_of
 from yieldsim.sim.runs.outcomes import Outcomes
 
 
-def settle(network: Network, replications: range, books: Sequence[Inventory]) -> Outcomes:
-    """The outcomes of a block, given each policy's books."""
-    columns, by_product, by_leg = zip(*(_settle(network, each) for each in books), strict=True)
+def settle(network: Network, replications: range, inventory: Sequence[Inventory]) -> Outcomes:
+    """The outcomes of a block, given each policy's inventory."""
+    columns, by_product, by_leg = zip(*(_settle(network, each) for each in inventory), strict=True)
     return Outcomes(replications, _stack(columns), _stack(by_product), _stack(by_leg))
 
 
-def _settle(network: Network, books: Inventory) -> tuple[dict[str, NDArray[Any]], ...]:
+def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[Any]], ...]:
     counts = {
-        "requests": books.requests,
-        "sales": books.booked + books.cancelled,
-        "refusals": books.refusals,
-        "cancellations": books.cancelled,
-        "no_shows": books.no_shows,
-        "denied": books.denied,
+        "requests": inventory.requests,
+        "sales": inventory.booked + inventory.cancelled,
+        "refusals": inventory.refusals,
+        "cancellations": inventory.cancelled,
+        "no_shows": inventory.no_shows,
+        "denied": inventory.denied,
     }
-    flown = books.booked - books.no_shows - books.denied
+    flown = inventory.booked - inventory.no_shows - inventory.denied
     seats_flown, capacity = flown @ network.routes.seats.sum(axis=1), network.capacity.sum()
-    denied_cost = worth(books.denied, np.nan_to_num(network.denied_cost, posinf=0))
-    first = (books.requests - books.refusals).sum(axis=1, dtype=np.int32)
+    denied_cost = revenue_of(inventory.denied, np.nan_to_num(network.denied_cost, posinf=0))
+    first = (inventory.requests - inventory.refusals).sum(axis=1, dtype=np.int32)
+    tariff = Tariff.of(network)
     columns = {
-        "revenue": revenue(network, books.booked, books.cancelled) - denied_cost,
+        "revenue": tariff.revenue(inventory.booked, inventory.cancelled) - denied_cost,
         "load_factor": seats_flown / max(capacity, 1),
-        "denied": books.denied.sum(axis=1, dtype=np.int32),
-        "refunds": refunds(network, books.cancelled),
+        "denied": inventory.denied.sum(axis=1, dtype=np.int32),
+        "refunds": revenue_of(inventory.cancelled, tariff.refunds),
         **{key: count.sum(axis=1, dtype=np.int32) for key, count in counts.items()},
-        "fallbacks": books.fallbacks.astype(np.int32),
+        "fallbacks": inventory.fallbacks.astype(np.int32),
         "denied_cost": denied_cost,
         "passengers": flown.sum(axis=1, dtype=np.int32),
         "empty_seats": capacity - seats_flown,
         "bought_first": first,
-        **dict(zip(SWITCHES, books.switches.T.astype(np.int32), strict=True)),
-        "walked_away": (books.arrivals.sum(axis=1) - first - books.switches.sum(axis=1)).astype(
+        **dict(zip(SWITCHES, inventory.switches.T.astype(np.int32), strict=True)),
+        "walked_away": (inventory.arrivals.sum(axis=1) - first - inventory.switches.sum(axis=1)).astype(
             np.int32
         ),
     }

@@ -58,7 +58,7 @@ def test_a_flight_may_be_oversold_today(model, way):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_cost_of_one_more_passenger_is_that_of_denying_the_cheapest(seed):
     rng = np.random.default_rng(seed)
-    booked, flying = rng.integers(1, 5, 3), rng.uniform(0.4, 1, 3)
+    booked, held_show_rate = rng.integers(1, 5, 3), rng.uniform(0.4, 1, 3)
     costs, capacity = (
         np.sort(rng.uniform(100, 900, 3))[::-1].copy(),
         int(booked.sum() - 1 - seed % 2),
@@ -69,14 +69,14 @@ def test_the_cost_of_one_more_passenger_is_that_of_denying_the_cheapest(seed):
         for shown in itertools.product(*(range(count + 1) for count in booked)):
             at_gate = np.sort(np.r_[np.repeat(costs, shown), newcomers])
             denied = at_gate[: max(len(at_gate) - capacity, 0)].sum()
-            total += stats.binom.pmf(shown, booked, flying).prod() * denied
+            total += stats.binom.pmf(shown, booked, held_show_rate).prod() * denied
         return total
 
     routes = world_of(one_leg(capacity, [1, 1, 1], [1, 1, 1])).network.routes
     one = np.ones(1, np.int64)
     gate = Gate(capacity * one, one, np.arange(3), costs, np.zeros((2, MOST_EXACT)))
     for own in costs:
-        found = denial_cost(gate, routes, (booked, flying), 0, (1, own))
+        found = denial_cost(gate, routes, (booked, held_show_rate), 0, (1, own))
         assert found == pytest.approx(expected([own]) - expected([]))
 
 

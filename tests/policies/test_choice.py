@@ -13,7 +13,7 @@ from benchmarks.choice import parallel_flights
 from benchmarks.networks import overlapping_market
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
 from yieldsim.policies.choice.offer_mip import prove_offer
-from yieldsim.sim.rules.assortment import Shelf, best_offer
+from yieldsim.sim.rules.assortment import Workspace, best_offer
 
 
 def every_set(world):
@@ -48,30 +48,32 @@ def small_market(seed, overlap, periods=12):
 def test_the_best_offer_is_the_largest_of_the_best_sets(overlap):
     for seed in range(30):
         world, rng = world_of(small_market(seed, overlap)), np.random.default_rng(seed)
-        (sets, sales), shelf = every_set(world), Shelf.of(world.markets)
-        shelf.margins[:] = 10 * rng.integers(-1, 5, 6)  # so that ties are common
-        shelf.rates[:] = rng.uniform(0.1, 1, len(shelf.rates))
+        (sets, sales), workspace = every_set(world), Workspace.of(world.markets)
+        workspace.margins[:] = 10 * rng.integers(-1, 5, 6)  # so that ties are common
+        workspace.rates[:] = rng.uniform(0.1, 1, len(workspace.rates))
         markets = range(len(world.markets.first_product) - 1)
-        earned = sum(best_offer(world.markets, market, shelf, 1e-9) for market in markets)
-        values = shelf.rates @ (sales @ shelf.margins)
-        best = sets[(values > values.max() - 1e-9) & (sets <= (shelf.margins >= 0)).all(axis=1)]
+        earned = sum(best_offer(world.markets, market, workspace, 1e-9) for market in markets)
+        values = workspace.rates @ (sales @ workspace.margins)
+        best = sets[(values > values.max() - 1e-9) & (sets <= (workspace.margins >= 0)).all(axis=1)]
         assert earned == pytest.approx(values.max())
-        assert shelf.offered.tolist() == max(best.tolist(), key=lambda each: (sum(each), each))
+        assert workspace.offered.tolist() == max(best.tolist(), key=lambda each: (sum(each), each))
 
 
 @pytest.mark.parametrize(("segments", "choices"), [(8, 5), (3, 16)])
 def test_a_large_markets_proof_finds_the_best_set(segments, choices, monkeypatch):
-    monkeypatch.setattr("policies.choice.offer_mip.MOST_ENUMERATED", 3)  # so that the MIP is used
+    monkeypatch.setattr(
+        "yieldsim.policies.choice.offer_mip.MOST_ENUMERATED", 3
+    )  # so that the MIP is used
     for seed in range(3):
         world = world_of(overlapping_market(seed, 16, segments, choices, 3))
-        markets, shelf = world.markets, Shelf.of(world.markets)
-        shelf.margins[:] = world.network.fares**2 / 100
+        markets, workspace = world.markets, Workspace.of(world.markets)
+        workspace.margins[:] = world.network.fares**2 / 100
         for market in range(len(markets.first_product) - 1):
-            best_offer(markets, market, shelf, 1e-9)
-            assert prove_offer(markets, market, shelf) < 1e-2
+            best_offer(markets, market, workspace, 1e-9)
+            assert prove_offer(markets, market, workspace) < 1e-2
         sets, sales = every_set(world)
-        values = (sales @ shelf.margins).sum(axis=0)
-        assert values[(sets == shelf.offered).all(axis=1)][0] == pytest.approx(values.max())
+        values = (sales @ workspace.margins).sum(axis=0)
+        assert values[(sets == workspace.offered).all(axis=1)][0] == pytest.approx(values.max())
 
 
 def cdlp_by_enumeration(world):

@@ -187,7 +187,7 @@ def test_a_bound_is_left_out_where_it_is_not_one(scenario, left_out, reason):
 
 
 def test_a_slow_bound_waits_until_it_is_named(monkeypatch):
-    monkeypatch.setattr("policies.bounds.methods._QUICK_WORK", 0)
+    monkeypatch.setattr("yieldsim.policies.bounds.methods._QUICK_WORK", 0)
     assert "--only" in yieldsim.bounds(tiny_network(0), replications=10).omitted["alp"]
     assert not yieldsim.bounds(tiny_network(0), "alp").omitted
 
@@ -215,7 +215,7 @@ def test_nothing_to_sell_earns_nothing(scenario):
 def test_tables_kept_for_several_steps_earn_nearly_as_much(monkeypatch):
     scenario, policies = tiny_network(0, periods=200), ["dpd,solves=2", "dpd,rounds=2,pairs=true"]
     every_step = yieldsim.run(scenario, policies).summary()["mean"]
-    monkeypatch.setattr("policies.dynamic.leg_dp._MOST_BYTES", 40_000)
+    monkeypatch.setattr("yieldsim.policies.dynamic.leg_dp._MOST_BYTES", 40_000)
     coarse = yieldsim.run(scenario, policies).summary()["mean"]
     assert (coarse != every_step).all()
     assert coarse.tolist() == pytest.approx(every_step.tolist(), rel=0.003)

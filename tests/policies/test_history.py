@@ -1,5 +1,6 @@
 """`forecast=history` finds the true demand from sales that closures have cut short."""
 
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
@@ -21,28 +22,31 @@ PERIODS = one_leg(
 )
 
 
-def learnt(scenario, policy, chains=100):
-    """The (chains, streams) means and dispersions at the end of the burn-in."""
+Prior = namedtuple("Prior", "mean dispersion")
+
+
+def learnt(scenario, policy, trials=100):
+    """The (trials, streams) means and dispersions at the end of the burn-in."""
     world = world_of(scenario)
     own = policy_of(f"{policy},forecast=history", world)
-    job, chain = Job(world, [own], seed=1), own.chain(range(chains))
+    job, trial = Job(world, [own], seed=1), own.trial(range(trials))
     for departure in range(own.burn_in):
-        job.learn(chain, range(chains), departure)
-    return chain.memory
+        job.learn(trial, range(trials), departure)
+    return Prior(*trial.history.prior(range(trials)))
 
 
 @pytest.mark.parametrize(("belief", "within"), [("", 0.03), (",belief=0", 0.05)])
 def test_a_product_that_is_often_closed_is_forecast_without_bias(belief, within):
     policy = f"emsr-b,forecast=history{belief},burn_in=60"
-    chain = yieldsim.learning(OFTEN_CLOSED, policy, replications=400, seed=1)
-    assert chain["forecast[Y]"].iloc[-1] == pytest.approx(60, rel=within)
+    trial = yieldsim.learning(OFTEN_CLOSED, policy, replications=400, seed=1)
+    assert trial["forecast[Y]"].iloc[-1] == pytest.approx(60, rel=within)
 
 
 def test_a_long_history_gives_the_maximum_likelihood():
     rng = np.random.default_rng(0)
     exposure = rng.uniform(0.05, 1, 600)
     sales = rng.poisson(rng.gamma(3, 10, 600) * exposure)
-    history = BookingHistory(world_of(one_leg(9, [1], [30])), 1, memory=1e9, burn_in=600)
+    history = BookingHistory(world_of(one_leg(9, [1], [30])), range(1), memory=1e9, burn_in=600)
     for sold, share in zip(sales, exposure, strict=True):
         history.add(np.array([[sold]]), np.array([[share]]))
 
@@ -52,8 +56,8 @@ def test_a_long_history_gives_the_maximum_likelihood():
         return -stats.nbinom.logpmf(sales, 1 / dispersion, chance).sum()
 
     mean, dispersion = np.exp(optimize.minimize(surprise, [3, -1], method="Nelder-Mead").x)
-    assert history.estimate.mean.item() == pytest.approx(mean, rel=1e-3)
-    assert history.estimate.dispersion.item() == pytest.approx(dispersion, rel=0.05)
+    assert Prior(*history.prior(range(1))).mean.item() == pytest.approx(mean, rel=1e-3)
+    assert Prior(*history.prior(range(1))).dispersion.item() == pytest.approx(dispersion, rel=0.05)
 
 
 @pytest.mark.parametrize(

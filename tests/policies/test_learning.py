@@ -36,9 +36,9 @@ def test_a_forecasts_intervals_cover_the_demand_still_to_come(scenario, observes
 
     policy = {"model": Noting, "control": "partitioned", "solves": 2, "observes": observes}
     yieldsim.run(scenario, policy, replications=1500, seed=0, workers=1)
-    paths, rng, places = Sampler(world, 0).draw(range(1500)), np.random.default_rng(0), []
+    drawn, rng, places = Sampler(world, 0).draw(range(1500)), np.random.default_rng(0), []
     half = Sampler(world, 0).clock.departure // 2
-    for row, requests in enumerate(np.split(paths.requests, paths.first_request[1:-1])):
+    for row, requests in enumerate(np.split(drawn.events, drawn.first_request[1:-1])):
         later = np.bincount(requests[requests >> 23 >= half] & 2**23 - 1, minlength=len(seen[row]))
         at = (np.arange(len(later)), later.clip(0, 199))
         places.append(seen[row].cumsum(axis=1)[at] - rng.random(len(later)) * seen[row][at])
@@ -88,10 +88,10 @@ def test_a_history_corrects_a_wrong_belief_only_with_unconstraining(horizon):
 
 
 def test_with_buy_down_protection_spirals_down(here):
-    chain = yieldsim.learning("spiral-down", "after 30 departures", replications=100)
-    assert (np.diff(chain["allocation[dear]"][:15]) < 0).all()
-    assert chain["allocation[dear]"].iloc[-1] < chain["allocation[dear]"][0] / 3
-    assert chain["revenue"].iloc[-1] < 0.8 * chain["revenue"][0]
+    trial = yieldsim.learning("spiral-down", "after 30 departures", replications=100)
+    assert (np.diff(trial["allocation[dear]"][:15]) < 0).all()
+    assert trial["allocation[dear]"].iloc[-1] < trial["allocation[dear]"][0] / 3
+    assert trial["revenue"].iloc[-1] < 0.8 * trial["revenue"][0]
     runpy.run_path(Path(__file__).parents[2] / "examples" / "spiral_down.py")["draw"]("spiral.png")
     assert Path("spiral.png").exists()
 

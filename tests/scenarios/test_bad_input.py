@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import yieldsim
 from tests.worlds import one_leg
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world import TrueWorld
 
 GOOD = """\
 horizon: {days: 10}
@@ -143,7 +143,7 @@ def test_a_bad_override_is_quoted_back(cli, override, complaint):
 def test_probabilities_may_pass_one_by_rounding_and_no_more():
     def total(chance):
         scenario = one_leg(1, [1] * 3, [{"probability": chance}] * 3, {"periods": 2})
-        return World(yieldsim.load(scenario)).demand.probability.sum()
+        return TrueWorld(yieldsim.load(scenario)).demand.probability.sum()
 
     assert total(0.3334) == pytest.approx(1, abs=1e-12)
     with pytest.raises(yieldsim.InputError, match=r"sum to 1\.02 in period 0"):
@@ -211,7 +211,7 @@ def test_any_damage_gives_a_scenario_or_an_input_error(tmp_path, text, start, le
     file = tmp_path / "damaged"
     file.write_text(text[:start] + scrap + text[start + length :], encoding="utf-8")
     with contextlib.suppress(yieldsim.InputError):
-        assert World(yieldsim.load(file)).horizon > 0
+        assert TrueWorld(yieldsim.load(file)).horizon > 0
 
 
 def test_utf8_with_a_stray_byte_is_not_misread_as_windows_text(here):

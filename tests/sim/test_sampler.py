@@ -87,11 +87,11 @@ def test_a_tabulated_curve_is_followed_and_its_pause_is_empty():
 def test_each_period_has_at_most_one_arrival_at_its_own_rates():
     streams = [{"probability": [0.5, 0.0, 0.1]}, {"probability": 0.3}]
     sampler = Sampler(world_of(one_leg(1, [1, 1], streams, {"periods": 3})), 4)
-    paths = sampler.draw(range(50_000))
-    period, stream = times_of(sampler, paths.requests).astype(int), paths.requests & 1
+    drawn = sampler.draw(range(50_000))
+    period, stream = times_of(sampler, drawn.events).astype(int), drawn.events & 1
     rates = np.bincount(2 * period + stream) / 50_000
     assert rates == pytest.approx([0.5, 0.3, 0, 0.3, 0.1, 0.3], abs=0.008)
-    departure = np.repeat(np.arange(50_000), np.diff(paths.first_request))
+    departure = np.repeat(np.arange(50_000), np.diff(drawn.first_request))
     assert (np.diff(3 * departure + period) > 0).all()
 
 
@@ -125,9 +125,9 @@ def test_bookings_cancel_and_show_up_at_their_rates():
 
 def test_a_cancellation_comes_at_a_uniform_time_after_its_booking():
     sampler = Sampler(world_of(one_leg(1, [1], [100_000], cancel=0.5)), 5)
-    paths = sampler.draw(range(1))
-    cancels = paths.cancels[: paths.first_cancel[1]]
-    booked = times_of(sampler, paths.requests[cancels & (1 << SUBJECT_BITS) - 1])
+    drawn = sampler.draw(range(1))
+    cancels = drawn.cancels[: drawn.first_cancel[1]]
+    booked = times_of(sampler, drawn.events[cancels & (1 << SUBJECT_BITS) - 1])
     share = (times_of(sampler, cancels) - booked) / (100 - booked)
     assert stats.kstest(share, "uniform").pvalue > LEVEL
 

@@ -6,7 +6,7 @@ import yieldsim
 from benchmarks import plain_simpy
 from tests.worlds import assert_mean, one_leg, random_network, world_of
 from yieldsim.sim.rules.limits import Nests
-from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.rules.protocol import InventoryState
 
 
 def test_first_come_first_served_earns_the_closed_form():
@@ -67,7 +67,7 @@ def test_a_nest_protects_only_what_higher_ranks_have_not_sold():
     rule = Nests(limits=np.array([[3, 4, 3]]), ranks=np.array([[0, 1, 2]]))
 
     def open_products(*booked):
-        moment = Moment(0, 0.0, np.array([10 - sum(booked)]), np.array(booked), network)
+        moment = InventoryState(0, 0.0, np.array([10 - sum(booked)]), np.array(booked), network)
         return [product for product in range(3) if rule.is_open(product, moment)]
 
     assert open_products(0, 0, 2) == [0, 1, 2]

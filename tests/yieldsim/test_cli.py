@@ -130,23 +130,6 @@ def test_help_imports_no_heavy_library():
     assert not any(name in imported for name in ("numpy", "pydantic", "numba", "pandas"))
 
 
-@pytest.mark.parametrize("file", ["analysis.py", "sim/__init__.py"])
-def test_a_users_file_that_hides_a_package_is_named(here, file):
-    Path(file).parent.mkdir(exist_ok=True)
-    Path(file).write_text("")
-    complaint = python("-c", "import yieldsim").stderr
-    assert str(here / Path(file).parts[0]) in complaint
-    assert "Rename it" in complaint
-
-
-def test_a_folder_of_scenario_files_hides_nothing(here):
-    Path("scenarios").mkdir()
-    assert (
-        python("-c", "import yieldsim; print(yieldsim.load('three-leg').name)").stdout
-        == "three-leg\n"
-    )
-
-
 # A shell starts its background jobs with Ctrl-C ignored, and their children inherit that.
 AS_IN_A_TERMINAL = """
 import signal, yieldsim.cli

@@ -9,9 +9,11 @@ import typer
 import yieldsim
 from yieldsim.cli import app
 from yieldsim.policies import registry
+from yieldsim.policies.assembly import CommonOptions
 from yieldsim.policies.bounds.methods import METHODS
+from yieldsim.policies.forecasting.forecasters import FORECASTERS
 from yieldsim.policies.options import declared
-from yieldsim.policies.overbooking.ways import Overbooking
+from yieldsim.policies.overbooking.ways import WAYS, way_to_overbook
 from yieldsim.policies.schedule import Schedule
 from yieldsim.scenarios.generators.families import FAMILIES
 from yieldsim.scenarios.loader import bundled
@@ -19,7 +21,8 @@ from yieldsim.scenarios.loader import bundled
 
 def public_names():
     names = {"bounds": METHODS, "scenarios": bundled(), "exports": yieldsim.__all__}
-    names["any policy"] = declared(Schedule) | declared(Overbooking)
+    parts = (CommonOptions, Schedule, *FORECASTERS.values(), *map(way_to_overbook, WAYS))
+    names["any policy"] = {option for part in parts for option in declared(part)}
     for name in yieldsim.__all__:
         if inspect.isfunction(function := getattr(yieldsim, name)):
             names[f"{name}()"] = inspect.signature(function).parameters

@@ -205,7 +205,11 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-SAVING_OFTEN = "import analysis.folder as f, yieldsim.cli as c; f._SAVE_SECONDS = 0.02; c.main()"
+SAVING_OFTEN = """
+import yieldsim.analysis.storage.folder as folder, yieldsim.cli as cli
+folder._SAVE_SECONDS = 0.02
+cli.main()
+"""
 
 
 @pytest.mark.long

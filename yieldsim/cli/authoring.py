@@ -23,15 +23,15 @@ def check(
     from yieldsim.policies.cautions import cautions
     from yieldsim.policies.forecasting.situation import Situations
     from yieldsim.policies.policy import check_policy
-    from yieldsim.scenarios.schema.consistency import history_checks
-    from yieldsim.scenarios.world import World
+    from yieldsim.scenarios.schema.consistency import oddities
+    from yieldsim.scenarios.world import TrueWorld
 
     loaded = choose_policies(yieldsim.load(scenario, overrides or ()), policies)
-    world = World(loaded)
+    world = TrueWorld(loaded)
     built = {spec.name: check_policy(spec, world) for spec in loaded.policies}
     unchecked = [name for name, policy in built.items() if not policy]
     checked = list(filter(None, built.values()))
-    network, requests = world.network, Situations.at_opening(world, 0).forecast.mean[0]
+    network, requests = world.network, Situations.at_opening(world).forecast.mean[0]
     seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
     seats_left = network.capacity - network.seats_taken(world.held)
     data: dict[str, Any] = {
@@ -45,7 +45,7 @@ def check(
         "unchecked": unchecked,
         "choices": {of.name: of.recommendation.to_dict() for of in checked if of.recommendation},
         "warnings": [
-            *history_checks(loaded),
+            *oddities(loaded),
             *(text for each in checked for text in cautions(each)),
         ],
     }

@@ -144,7 +144,7 @@ def save_plots(
     from yieldsim.analysis.plots import check_kind
     from yieldsim.analysis.plots.style import save_all
     from yieldsim.policies.registry import is_built_in
-    from yieldsim.scenarios.world import World
+    from yieldsim.scenarios.world import TrueWorld
 
     check_kind(kind)
     figures = run.figures(baseline, risk)
@@ -152,7 +152,7 @@ def save_plots(
     traceable = [spec for spec in run.scenario.policies if is_built_in(spec)]
     if len(traceable) < len(run.policies):
         warn("the departure plot leaves out users' own policies. `yieldsim trace DIR` has them.")
-    if traceable and not too_long_to_trace(World(run.scenario)):
+    if traceable and not too_long_to_trace(TrueWorld(run.scenario)):
         traced = yieldsim.trace(run.scenario, traceable, replication=replication)
         figures["departure"] = traced.figure(run.policies)
     return save_all(figures, folder, kind)

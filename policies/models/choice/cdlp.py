@@ -9,7 +9,12 @@ from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
 from yieldsim.policies.choice.spans import SpanCutter, Spans
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
-from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.model import (
+    BlockModel,
+    Capabilities,
+    Features,
+    Model,
+)
 from yieldsim.policies.models.lp.dlp import DeterministicLP
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats
@@ -22,15 +27,16 @@ class ChoiceBasedLP(BlockModel):
 
     spans: Width = 10
 
-    overbooks = any_capacity = knows_choice = fixed_prices = True
     timetabled = False  # whether the control follows the primal plan
 
-    def controls(self) -> tuple[str, ...]:
-        return ("offer-set", "offer-plan", "bid-price")
+    @property
+    def capabilities(self) -> Capabilities:
+        controls = ("offer-set", "offer-plan", "bid-price")
+        can = Capabilities(controls, knows_choice=True, overbooks=True, any_capacity=True)
+        return can._replace(fixed_prices=not self.timetabled)
 
-    def adapted(self, to: Circumstances) -> Model:
+    def adapted(self, to: Features) -> Model:
         self.timetabled = to.control == "offer-plan"
-        self.fixed_prices = not self.timetabled
         return DeterministicLP().adapted(to) if to.ignores_choice else self
 
     def prepare(self, opening: Situation) -> None:
@@ -48,7 +54,7 @@ class ChoiceBasedLP(BlockModel):
             objective=np.array([plan.objective for plan in plans]),
             bid_prices=np.array([plan.prices for plan in plans]),
             allocation=np.array([plan.sales(self.lp.markets) for plan in plans])
-            * situations.network.lasts,
+            * situations.network.survival_rate,
             rule=self._timetable(slots) if self.timetabled else None,
         )
 

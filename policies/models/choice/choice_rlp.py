@@ -14,7 +14,7 @@ from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
 from yieldsim.policies.linear.network_lp import network_lp
 from yieldsim.policies.linear.solver import Formulation, Program, total
-from yieldsim.policies.model import Circumstances, Model
+from yieldsim.policies.model import OFFER_SETS, Capabilities, Features, Model
 from yieldsim.policies.models.lp.rlp import RandomisedLP
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Flags, Floats
@@ -31,12 +31,11 @@ class ChoiceRandomisedLP(Model):
     gap: Share = 0.002
     nodes: Nodes = 100
 
-    overbooks = any_capacity = knows_choice = fixed_prices = True
+    capabilities = Capabilities(
+        OFFER_SETS, knows_choice=True, overbooks=True, any_capacity=True, fixed_prices=True
+    )
 
-    def controls(self) -> tuple[str, ...]:
-        return ("offer-set", "bid-price")
-
-    def adapted(self, to: Circumstances) -> Model:
+    def adapted(self, to: Features) -> Model:
         return RandomisedLP(samples=self.samples) if to.ignores_choice else self
 
     def prepare(self, opening: Situation) -> None:
@@ -45,7 +44,7 @@ class ChoiceRandomisedLP(Model):
     def prepare_for(self, attrition: Attrition) -> None:
         self._attrition, self._lp = attrition, ChoiceLP(attrition)
         self._cutter = SpanCutter(TimeGrid(attrition.world, COARSE_STEP), self.spans)
-        products = np.arange(len(attrition.lasts))
+        products = np.arange(len(attrition.survival_rate))
         self._network = attrition.network.with_products(products, attrition.seat_fares)
 
     def solve(self, situation: Situation) -> Plan:
@@ -79,7 +78,7 @@ class ChoiceRandomisedLP(Model):
                 weights = choices.weights[own] * offered[products]
                 appeal = np.bincount(streams, weights)[streams] + choices.no_purchase[streams]
                 bought = customers * weights / np.maximum(appeal, 1e-300)
-                buyers.append((own, bought := bought * self._attrition.lasts[products]))
+                buyers.append((own, bought := bought * self._attrition.survival_rate[products]))
                 for product in np.unique(products[bought > 0]):
                     supply[product].append((count, -bought[products == product].sum()))
         for terms in supply:

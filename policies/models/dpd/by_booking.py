@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.attrition.expected_bookings import ExpectedBooks, interpolate
+from yieldsim.policies.attrition.expected_bookings import ExpectedBookings, interpolate
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.dynamic.booking_dp import BookingPrograms, Extent, Problem, cell_edges
 from yieldsim.policies.dynamic.booking_kinds import BookingKinds
@@ -17,12 +17,12 @@ from yieldsim.policies.dynamic.leg_demand import Charges, IndependentDemand, Leg
 from yieldsim.policies.dynamic.surprises import Surprises, headroom, surprises
 from yieldsim.policies.forecasting.forecast import forecast_at
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import TimeGrid, most_wanted, requests_per_step
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings, requests_per_step
+from yieldsim.policies.model import BID_PRICES, BlockModel, Capabilities
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.world.network import Network
-from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.rules.protocol import InventoryState
 from yieldsim.sim.rules.revisions import Revisions
 
 _MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
@@ -48,10 +48,11 @@ class BookingDecomposition(BlockModel):
     keeps_tables: bool = False  # later solves read the opening's tables under the revised forecast
     own_attrition: bool = True
 
-    by_booking = True
-
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    @property
+    def capabilities(self) -> Capabilities:
+        return BID_PRICES._replace(
+            own_attrition=self.own_attrition, overbooks=True, by_booking=True
+        )
 
     def comparable_fares(self, network: Network) -> Floats:
         return self.attrition.seat_fares
@@ -63,12 +64,12 @@ class BookingDecomposition(BlockModel):
         return IndependentDemand(self.attrition, self.grid, self.samples)
 
     def extent(self, opening: Situation) -> Extent:
-        return Extent(most_wanted(opening.forecast.world), headroom(opening.forecast))
+        return Extent(max_bookings(opening.forecast.world), headroom(opening.forecast))
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
-        self._shared = not self.learns and (self.keeps_tables or opening.last)
-        self._revises = not (opening.last or self.learns)
+        self._shared = not opening.from_history and (self.keeps_tables or opening.last)
+        self._revises = not (opening.last or opening.from_history)
         self.attrition = Attrition(world, self.overbooks)
         self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
         self._demand, self._extent = self.leg_demand(), self.extent(opening)
@@ -117,11 +118,11 @@ class BookingDecomposition(BlockModel):
         if aversion is not None:
             rule = rule._replace(aversion=floats(aversion))
         seats_left = situations.seats_left + rule.layout.limits - network.capacity
-        books = Moment(0, situations.time, seats_left, situations.booked, network)
-        return Plan(bid_prices=rule.prices_at(books), rule=rule)
+        expected = InventoryState(0, situations.time, seats_left, situations.booked, network)
+        return Plan(bid_prices=rule.prices_at(expected), rule=rule)
 
     def _problem(self, situation: Situation) -> Problem:
-        if not situation.time and not self.learns:
+        if not (situation.time or situation.from_history):
             return self._opening
         prices, _ = self._relax(situation, self.programs.usable_seats)
         return self._iterate(situation, prices, self._weights, self.programs, remixes=0).problem
@@ -141,7 +142,7 @@ class BookingDecomposition(BlockModel):
         attrition, network = self.attrition, opening.network
         prices, planned = self._relax(opening, network.capacity.astype(float))
         requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
-        requests *= attrition.network.wanted
+        requests *= attrition.network.has_demand
         demand = requests.sum(axis=0)
         self._kinds = kinds = BookingKinds(attrition, demand + planned)
         users, shape = network.routes.users, requests / np.maximum(demand, 1e-300)
@@ -160,7 +161,9 @@ class BookingDecomposition(BlockModel):
             firm = self._iterate(opening, prices, even, self._programs(sales), remixes)
             if (better := kinds.wide & (firm.revenue > settled.revenue * (1 + 1e-6))).any():
                 takes = better[network.leg_of_use]
-                sales = np.where(takes, firm.programs.books.sales, settled.programs.books.sales)
+                sales = np.where(
+                    takes, firm.programs.expected.sales, settled.programs.expected.sales
+                )
                 weights = np.where(takes, firm.weights, settled.weights)
                 settled = self._iterate(opening, prices, weights, self._programs(sales), 1)
         return settled
@@ -170,8 +173,8 @@ class BookingDecomposition(BlockModel):
         return self.grid.edges[cell_edges(self.grid)]
 
     def _programs(self, sales: Floats) -> BookingPrograms:
-        books = ExpectedBooks(self.attrition, self._cells, sales)
-        return BookingPrograms(books, self._kinds, self.grid, self._extent)
+        expected = ExpectedBookings(self.attrition, self._cells, sales)
+        return BookingPrograms(expected, self._kinds, self.grid, self._extent)
 
     def _iterate(
         self,
@@ -197,8 +200,8 @@ class BookingDecomposition(BlockModel):
             if remixes:
                 newest = self._weights_under(likely, problem)
                 charges = charges._replace(weights=_blend(charges.weights, newest, done))
-                sales = outlook.sales / kinds.flies[users] + self._stray
-                programs = self._programs(_blend(programs.books.sales, sales, done))
+                sales = outlook.sales / kinds.show_rate[users] + self._stray
+                programs = self._programs(_blend(programs.expected.sales, sales, done))
             problem = self._pose(situation, charges)
         return Settled(programs, problem, charges.weights, revenue)
 
@@ -211,7 +214,7 @@ class BookingDecomposition(BlockModel):
         loose, firm = (likely.moments()[1:3, :, network.leg_of_use] * requests).sum(axis=1)
         extra = kinds.looseness * (loose - firm * self.overbooks)
         least = 1e-3 * kinds.dearest[network.leg_of_use] * requests.sum(axis=0) + 1e-200
-        return (1 + extra / (firm + least)).clip(1, 1 / kinds.flies[users])
+        return (1 + extra / (firm + least)).clip(1, 1 / kinds.show_rate[users])
 
     def _pose(self, situation: Situation, charges: Charges) -> Problem:
         now = self.grid.window(situation.time, situation.time).start

@@ -16,7 +16,7 @@ from yieldsim.policies.dynamic.pair_dp import PairPrograms
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.affine import solve_reduced
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import Circumstances, Model
+from yieldsim.policies.model import Features, Model
 from yieldsim.policies.models.dynamic.leg_model import LegModel
 from yieldsim.policies.models.lp.rlp import RandomisedLP
 from yieldsim.policies.plan import Plan
@@ -34,7 +34,7 @@ class Decomposition(LegModel):
     pairs: bool = False
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
 
-    def adapted(self, to: Circumstances) -> Model:
+    def adapted(self, to: Features) -> Model:
         from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
         from yieldsim.policies.models.dpd.with_choice import ChoiceDecomposition
 
@@ -74,7 +74,7 @@ class Decomposition(LegModel):
         fares = legs.net_fares(prices)
         values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
         demand = situations.forecast.mean[:, None]
-        bound = _bound(situations, values.worth, prices[:, None], demand)
+        bound = _bound(situations, values.value, prices[:, None], demand)
         return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)
 
     def _flat_prices(self, situations: Situations) -> Floats:
@@ -109,11 +109,11 @@ class Decomposition(LegModel):
         return Plan(objective=np.concatenate(bounds), bid_prices=values.bid_prices, rule=rule)
 
 
-def _bound(situations: Situations, worth: Floats, prices: Floats, demand: Floats) -> Floats:
+def _bound(situations: Situations, value: Floats, prices: Floats, demand: Floats) -> Floats:
     """(departures,) the least of the legs' bounds. `prices` must not rise over their second axis,
     which is that of `demand` too: the steps, or one for them all."""
     network = situations.network
     margins = (demand * np.maximum(network.fares - network.cost(prices), 0)).sum(axis=1)
     seats = prices[:, 0] * situations.seats_left
     priced = margins.sum(axis=1) + seats.sum(axis=1)  # the bound with every leg at its price
-    return priced + (worth - seats - network.by_leg(margins)).min(axis=1)
+    return priced + (value - seats - network.by_leg(margins)).min(axis=1)

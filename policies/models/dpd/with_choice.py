@@ -2,15 +2,15 @@
 
 from yieldsim.policies.choice.choice_demand import ChoiceDemand
 from yieldsim.policies.dynamic.leg_demand import LegDemand
+from yieldsim.policies.model import OFFER_SETS, Capabilities
 from yieldsim.policies.models.choice.choice_rlp import ChoiceRandomisedLP
 from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
 
 
 class ChoiceDecomposition(BookingDecomposition):
-    knows_choice = True
-
-    def controls(self) -> tuple[str, ...]:
-        return ("offer-set", "bid-price")
+    @property
+    def capabilities(self) -> Capabilities:
+        return super().capabilities._replace(controls=OFFER_SETS, knows_choice=True)
 
     def leg_demand(self) -> LegDemand:
         demand = ChoiceDemand(self.attrition, self.grid, self.samples)

@@ -8,13 +8,13 @@ from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.dynamic.network_dp import NetworkProgram
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
-from yieldsim.policies.model import BlockModel, Circumstances
+from yieldsim.policies.model import OFFER_SETS, BlockModel, Capabilities, Features
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, floats
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.network_values import NetworkValues
-from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.rules.protocol import InventoryState
 
 
 class ExactDP(BlockModel):
@@ -22,12 +22,14 @@ class ExactDP(BlockModel):
 
     step: Step | None = None
 
-    own_attrition = True
+    overbooks = knows_choice = False
 
-    def controls(self) -> tuple[str, ...]:
-        return ("offer-set", "bid-price") if self.knows_choice else ("bid-price",)
+    @property
+    def capabilities(self) -> Capabilities:
+        controls = OFFER_SETS if self.knows_choice else ("bid-price",)
+        return Capabilities(controls, self.knows_choice, own_attrition=True, overbooks=True)
 
-    def adapted(self, to: Circumstances) -> Self:
+    def adapted(self, to: Features) -> Self:
         self.overbooks, self.knows_choice = to.overbooks, to.choice
         return self
 
@@ -36,7 +38,7 @@ class ExactDP(BlockModel):
         program.require_room(program.grid.steps + 1)
 
     def _program_for(self, world: World, step: float) -> NetworkProgram:
-        attrition, gate = Attrition(world, self.overbooks), world.scenario.denied_boarding
+        attrition, gate = Attrition(world, self.overbooks), world.denied_boarding
         return NetworkProgram(attrition, TimeGrid(world, step), self.knows_choice, gate)
 
     def prepare(self, opening: Situation) -> None:
@@ -45,7 +47,7 @@ class ExactDP(BlockModel):
             world, requests_per_step(self.step, opening.last)
         )
         # With nothing to learn, the opening's tables serve every departure at every solve.
-        self._learns = world.demand.uncertain or self.learns
+        self._learns = world.demand.uncertain or opening.from_history
         if self._learns:
             self.bytes_per_departure = 8 * program.states.size * program.grid.steps
         else:
@@ -79,10 +81,10 @@ class ExactDP(BlockModel):
         )
         rows = np.arange(len(situations)) % len(tables)
         seats_left = situations.seats_left.clip(1 if self.overbooks else 0)
-        books = Moment(0, situations.time, seats_left, situations.booked, network)
+        inventory = InventoryState(0, situations.time, seats_left, situations.booked, network)
         return Plan(
             objective=tables[rows, 0, situations.booked @ states.offsets],
-            bid_prices=np.nan_to_num(rule.bid_prices(books, rows[:, None])),
+            bid_prices=np.nan_to_num(rule.bid_prices(inventory, rows[:, None])),
             rule=rule,
             details={"states": [states.size] * len(rows)},
         )

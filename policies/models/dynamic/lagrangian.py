@@ -28,8 +28,8 @@ class Lagrangian(LegModel):
         for situation in situations:
             passes = LegPasses(self.legs, situation)
             shares = self._split_fares(passes)
-            worth = passes.backward(Offers(passes.chances, shares, np.zeros_like(shares)))
-            bounds.append(worth.sum())
+            offers = Offers(passes.chances, shares, np.zeros_like(shares))
+            bounds.append(passes.backward(offers).sum())
             tables.append(self.allow_for_surprises(situation.as_block(), passes)[kept])
         values = self.legs.values(situations, np.array(tables))
         return Plan(objective=np.array(bounds), bid_prices=values.bid_prices, rule=values.rule)

@@ -7,21 +7,20 @@ from yieldsim.policies.dynamic.leg_passes import LegPasses
 from yieldsim.policies.dynamic.surprises import Surprises, headroom, surprises
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import Step, requests_per_step
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.model import BID_PRICES, BlockModel
 from yieldsim.scenarios.arrays import Floats
 
 
 class LegModel(BlockModel):
     step: Step | None = None
 
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES
 
     def prepare(self, opening: Situation) -> None:
         forecast, step = opening.forecast, requests_per_step(self.step, opening.last)
         self.legs = LegPrograms(forecast.world, step, headroom(forecast))
         self.bytes_per_departure = self.legs.table_bytes
-        self._revises = not (opening.last or self.learns)
+        self._revises = not (opening.last or opening.from_history)
 
     def surprises(self, situations: Situations, fares: Floats) -> Surprises | None:
         """What uncertain rates have in store for legs that are paid (departures, uses) fares."""

@@ -14,8 +14,8 @@ from scipy.special import bdtr
 from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import Step, TimeGrid, most_requests, requests_per_step
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.forecasting.time_grid import Step, TimeGrid, max_requests, requests_per_step
+from yieldsim.policies.model import BID_PRICES, BlockModel
 from yieldsim.policies.overbooking.ways import require_denied_costs
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
@@ -38,10 +38,7 @@ class SeparablePenalties(BlockModel):
     samples: Samples = 20  # futures in a round
     step: Step | None = None
 
-    own_attrition = overbooks = True
-
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES._replace(own_attrition=True, overbooks=True)
 
     def check(self, world: World) -> None:
         require_denied_costs(world)
@@ -51,15 +48,16 @@ class SeparablePenalties(BlockModel):
         self._attrition = attrition = Attrition(world, overbooks=True)
         self._lp = OverbookingLP(attrition)
         self._grid = TimeGrid(world, requests_per_step(self.step, opening.last))
-        self._first = starts(most_requests(world) + opening.booked + 1)
+        self._first = starts(max_requests(world) + opening.booked + 1)
         self._sizes = np.diff(self._first)
         self._product = np.repeat(np.arange(len(self._sizes)), self._sizes)
         self._count = np.arange(self._first[-1]) - self._first[self._product]
         self.bytes_per_departure = 8 * self._grid.steps * int(self._first[-1])
         # By product: the chance that one more booking is its (k + 1)-th passenger, with n held.
         self._comes = [
-            lasts * np.diff(bdtr(np.minimum(*_square(size)), _square(size)[1], lasts), prepend=0)
-            for size, lasts in zip(self._sizes, attrition.lasts, strict=True)
+            survival_rate
+            * np.diff(bdtr(np.minimum(*_square(size)), _square(size)[1], survival_rate), prepend=0)
+            for size, survival_rate in zip(self._sizes, attrition.survival_rate, strict=True)
         ]
         self._costs = floats(np.nan_to_num(network.denied_cost, posinf=0))
 
@@ -78,8 +76,8 @@ class SeparablePenalties(BlockModel):
         return Plan(bid_prices=prices, rule=rule)
 
     def _as_made(self, time: float, held: Ints, products: Ints) -> Ints:
-        staying = 1 - self._attrition.network.cancel
-        scale = (self._attrition.staying(time) + 1e-9) / (staying + 1e-9)
+        held_survival = 1 - self._attrition.network.cancel
+        scale = (self._attrition.held_survival(time) + 1e-9) / (held_survival + 1e-9)
         return np.minimum(held * scale[products], self._sizes[products] - 1).round().astype(int)
 
     def _solve(self, situation: Situation, prices: Floats) -> Floats:
@@ -99,7 +97,7 @@ class SeparablePenalties(BlockModel):
         for done in range(self.rounds):
             booked = np.tile(held, (self.samples, 1))
             _book(self._futures(mass, len(fares), rng), fares, self._first, costs, booked)
-            shown, newest = rng.binomial(booked, attrition.lasts), np.zeros_like(slopes)
+            shown, newest = rng.binomial(booked, attrition.survival_rate), np.zeros_like(slopes)
             excess = network.seats_taken(shown) - network.capacity
             denials = (self._costs, floats(by_use), order)
             _add_slopes(routes, denials, shown, ints(excess), self._first, newest)

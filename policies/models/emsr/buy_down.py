@@ -32,8 +32,10 @@ class BuyDown:
                     )
             # (streams, classes) what a customer brings with the classes down to each one open
             appeal = np.maximum(weights.cumsum(axis=1) + elsewhere[:, None], 1e-300)
-            seats = (weights * network.lasts[ranked]).cumsum(axis=1) / appeal
-            revenue = (weights * (network.lasts * network.fares)[ranked]).cumsum(axis=1) / appeal
+            seats = (weights * network.survival_rate[ranked]).cumsum(axis=1) / appeal
+            revenue = (weights * (network.survival_rate * network.fares)[ranked]).cumsum(
+                axis=1
+            ) / appeal
             self._families.append((ranked, streams, seats, revenue))
         self._fares = network.fares
 

@@ -51,13 +51,13 @@ def optimal_levels(fares: Floats, mass: Floats) -> Floats:
     `mass` is (classes, seats): the chance that a class wants exactly 0, 1, 2 ... seats.
     """
     seats = mass.shape[1]
-    worth = np.zeros(seats)  # of the 1st, 2nd ... seat, to the classes so far
+    seat_values = np.zeros(seats)  # of the 1st, 2nd ... seat, to the classes so far
     levels = []
     for fare, chances in zip(fares, mass, strict=True):
-        levels.append(kept := int((worth > fare * (1 + 1e-9)).sum()))
+        levels.append(kept := int((seat_values > fare * (1 + 1e-9)).sum()))
         if free := seats - kept:
-            unsold = np.convolve(chances[:free], worth[kept:])[:free]
-            worth[kept:] = fare * (1 - chances[:free].cumsum()) + unsold
+            unsold = np.convolve(chances[:free], seat_values[kept:])[:free]
+            seat_values[kept:] = fare * (1 - chances[:free].cumsum()) + unsold
     return np.array(levels[1:], dtype=float)
 
 

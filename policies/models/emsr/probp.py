@@ -5,7 +5,7 @@ expected marginal revenue of its last seat at those shares. The two steps repeat
 """
 
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.model import BID_PRICES, BlockModel
 from yieldsim.policies.models.emsr.leg_classes import LegClasses
 from yieldsim.policies.models.emsr.levels import last_seat_value
 from yieldsim.policies.plan import Plan
@@ -16,8 +16,7 @@ _ROUNDS = 20
 class ProbabilisticBidPrices(BlockModel):
     """Bid prices from each leg's EMSR curve, with fares prorated by those same prices."""
 
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES
 
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)

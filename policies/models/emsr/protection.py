@@ -12,7 +12,12 @@ import numpy as np
 from yieldsim.policies.forecasting.demand_weights import mean_fare, top_fare
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.model import (
+    BlockModel,
+    Capabilities,
+    Features,
+    Model,
+)
 from yieldsim.policies.models.emsr.buy_down import BuyDown
 from yieldsim.policies.models.emsr.leg_classes import Classes, LegClasses
 from yieldsim.policies.models.emsr.levels import emsr_a, emsr_b, optimal_levels
@@ -22,17 +27,14 @@ from yieldsim.scenarios.schema.fields import Width
 from yieldsim.sim.rules.limits import LegNests
 
 
-class Protecting(BlockModel):
+class ProtectionModel(BlockModel):
     fares: Literal["prorated", "displacement"] = "prorated"
 
-    ranks_by_leg = True
+    capabilities = Capabilities(("nested",), ranks_by_leg=True)
 
     @abstractmethod
     def levels(self, classes: Classes, situations: Situations) -> Floats:
         """(departures, legs, places - 1) the seats that each class and those above it keep."""
-
-    def controls(self) -> tuple[str, ...]:
-        return ("nested",)
 
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)
@@ -54,7 +56,8 @@ class Protecting(BlockModel):
         most = network.seats_in_reach(seats_left)[:, :, None]
         # A class that does not pay for what it displaces stays closed.
         kept = np.where(classes.fares < -1e-9, most, np.minimum(levels, most).round()).astype(int)
-        rule = LegNests(ints(classes.products), ints(classes.seats), ints(kept), situations.booked)
+        booked = situations.net.surviving if situations.net.by_ledger else situations.booked
+        rule = LegNests(ints(classes.products), ints(classes.seats), ints(kept), booked)
         return Plan(
             allocation=_allocation(classes, kept, situations),
             rule=rule,
@@ -62,20 +65,21 @@ class Protecting(BlockModel):
         )
 
 
-class EmsrA(Protecting):
+class EmsrA(ProtectionModel):
     """Protect, on each leg, the sum of what each dearer class would keep alone."""
 
     def levels(self, classes: Classes, situations: Situations) -> Floats:
         return emsr_a(classes.fares, classes.mean, classes.variance)
 
 
-class EmsrB(Protecting):
+class EmsrB(ProtectionModel):
     """Protect, on each leg, for the dearer classes pooled."""
 
     buy_down: bool = False
 
-    def adapted(self, to: Circumstances) -> Model:
-        self.buy_down = self.knows_choice = self.buy_down and to.choice
+    def adapted(self, to: Features) -> Model:
+        self.buy_down = self.buy_down and to.choice
+        self.capabilities = self.capabilities._replace(knows_choice=self.buy_down)
         return self
 
     def prepare(self, opening: Situation) -> None:
@@ -94,7 +98,7 @@ class EmsrB(Protecting):
         return np.maximum.accumulate(levels, axis=-1)
 
 
-class OptimalProtection(Protecting):
+class OptimalProtection(ProtectionModel):
     """The best protection levels on each leg, if cheaper classes book first."""
 
     def levels(self, classes: Classes, situations: Situations) -> Floats:
@@ -115,7 +119,7 @@ class OptimalProtection(Protecting):
         return levels
 
 
-class VirtualNesting(Protecting):
+class VirtualNesting(ProtectionModel):
     """Displacement-adjusted virtual nesting: EMSR-b over buckets of net fares."""
 
     fares: Literal["prorated", "displacement"] = "displacement"

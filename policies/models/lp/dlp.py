@@ -7,7 +7,7 @@ import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import NetworkLP, network_lp
-from yieldsim.policies.model import Circumstances, Model
+from yieldsim.policies.model import Capabilities, Features, Model
 from yieldsim.policies.plan import Plan
 
 
@@ -16,17 +16,17 @@ class DeterministicLP(Model):
 
     exact: bool = False
 
-    any_capacity = True
+    @property
+    def capabilities(self) -> Capabilities:
+        controls = (*["bid-price"] * (not self.exact), "nested", "partitioned")
+        return Capabilities(controls, any_capacity=True)
 
-    def adapted(self, to: Circumstances) -> Model:
+    def adapted(self, to: Features) -> Model:
         if not to.overbooks or self.exact:
             return self
         from yieldsim.policies.models.lp.overbooking_dlp import OverbookingDLP
 
         return OverbookingDLP()
-
-    def controls(self) -> tuple[str, ...]:
-        return ("nested", "partitioned") if self.exact else ("bid-price", "nested", "partitioned")
 
     def prepare(self, opening: Situation) -> None:
         network = opening.network

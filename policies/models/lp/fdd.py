@@ -8,7 +8,12 @@ import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.model import (
+    BID_PRICES,
+    BlockModel,
+    Features,
+    Model,
+)
 from yieldsim.policies.models.lp.overbooking_dlp import OverbookingDifferences
 from yieldsim.policies.plan import Plan
 from yieldsim.sim.rules.thresholds import Thresholds
@@ -19,13 +24,10 @@ _NOISE = 1e-9  # in a difference of two optima, as a share of them
 class FiniteDifferences(BlockModel):
     """Accept when the fare covers what the DLP would lose without the seats."""
 
-    any_capacity = True
+    capabilities = BID_PRICES._replace(any_capacity=True)
 
-    def adapted(self, to: Circumstances) -> Model:
+    def adapted(self, to: Features) -> Model:
         return OverbookingDifferences() if to.overbooks else self
-
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
 
     def prepare(self, opening: Situation) -> None:
         self._routes, self._route = np.unique(

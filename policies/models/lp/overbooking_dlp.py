@@ -5,7 +5,7 @@ import numpy as np
 from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.model import BID_PRICES, BlockModel
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.world.network import Network
@@ -17,10 +17,7 @@ _NOISE = 1e-7  # in a difference of two optima, as a share of a fare
 class OverbookingDLP(BlockModel):
     """Accept when the net fare covers the seats, or the denial, that a booking should bring."""
 
-    own_attrition = overbooks = fixed_prices = True
-
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES._replace(own_attrition=True, overbooks=True, fixed_prices=True)
 
     def prepare(self, opening: Situation) -> None:
         self.attrition = Attrition(opening.forecast.world, overbooks=True)
@@ -51,7 +48,7 @@ class OverbookingDifferences(OverbookingDLP):
         )
         for row, products in enumerate(map(np.flatnonzero, doubtful)):
             more = np.tile(coming[row], (len(products), 1))
-            more[np.arange(len(products)), products] += attrition.lasts[products]
+            more[np.arange(len(products)), products] += attrition.survival_rate[products]
             after = self.lp.solve_all(more, np.tile(wanted[row], (len(products), 1))).objective
             losses[row, products] = (plan.objective[row] - after) * (1 - _NOISE)
         return losses

@@ -2,7 +2,7 @@
 
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import Model
+from yieldsim.policies.model import BID_PRICES, Model
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.schema.fields import Samples
 
@@ -12,10 +12,7 @@ class RandomisedLP(Model):
 
     samples: Samples = 1000
 
-    overbooks = any_capacity = fixed_prices = True
-
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES._replace(overbooks=True, any_capacity=True, fixed_prices=True)
 
     def solve(self, situation: Situation) -> Plan:
         plans = self.solve_samples(situation)

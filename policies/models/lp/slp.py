@@ -14,8 +14,8 @@ import numpy as np
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.linear.seat_groups import SeatGroups
 from yieldsim.policies.linear.solver import Formulation, Program
-from yieldsim.policies.linear.ties import Nudges
-from yieldsim.policies.model import Model
+from yieldsim.policies.linear.ties import Perturbation
+from yieldsim.policies.model import Capabilities, Model
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Width
@@ -24,6 +24,8 @@ from yieldsim.scenarios.schema.fields import Width
 class SeatValueModel(Model):
     """The program above, for any way of valuing a seat."""
 
+    capabilities = Capabilities(("nested", "partitioned", "bid-price"))
+
     @abstractmethod
     def group_width(self) -> int: ...
 
@@ -31,20 +33,17 @@ class SeatValueModel(Model):
         """What a seat in each group is worth, given its fare and its chance of selling."""
         return fares * chances
 
-    def controls(self) -> tuple[str, ...]:
-        return ("nested", "partitioned", "bid-price")
-
     def prepare(self, opening: Situation) -> None:
         self.groups = SeatGroups(opening, self.group_width())
         formulation = Formulation("seat allocation")
         self.groups.state(formulation, opening.seats_left.tolist())
         self._program = Program(formulation)
-        self._nudges = Nudges(opening.network)
+        self._perturbation = Perturbation(opening.network)
 
     def solve(self, situation: Situation) -> Plan:
         groups, values = self.groups, self._load(situation)
         seats = situation.seats_left.astype(float)
-        solution = self._nudges.solve(self._program, values, groups.products, seats)
+        solution = self._perturbation.solve(self._program, values, groups.products, seats)
         return Plan(
             allocation=groups.allocation(solution.values),
             bid_prices=solution.prices.clip(0),

@@ -21,8 +21,8 @@ from yieldsim.policies.risk.wary_demand import wary_demand
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World
-from yieldsim.sim.inventory import worth
-from yieldsim.sim.protocol import Allowance, Decision
+from yieldsim.sim.inventory import revenue_of
+from yieldsim.sim.protocol import Decision, OverbookingPad
 
 PENALTY_IN_SDS = 200.0
 _SOLVES = 60
@@ -38,7 +38,7 @@ class BookingTarget(BookingDecomposition):
     keeps_tables: bool = True
 
     def check(self, world: World) -> None:
-        setting = Sizes(world, self.overbooks, self.knows_choice).affordable()
+        setting = Sizes(world, self.overbooks, self.capabilities.knows_choice).affordable()
         if setting is None:
             raise InputError("the network is too large for its dynamic programs. Use auto or cvar.")
         self.rounds, self.step = setting
@@ -55,22 +55,26 @@ class BookingTarget(BookingDecomposition):
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
-        self._prospects = rehearse(opening, self._sell_for_the_mean)
-        spread = max(self._prospects.spread[0], opening.network.top_fare)
+        self._outlook = rehearse(opening, self._sell_for_the_mean)
+        spread = max(self._outlook.spread[0], opening.network.top_fare)
         self._penalty = PENALTY_IN_SDS * spread if self.penalty is None else self.penalty
 
     def _sell_for_the_mean(self, situations: Situations) -> tuple[Decision, Floats, Floats]:
         plan = super().solve_block(situations)
-        rule = (OfferSet() if self.knows_choice else BidPrice()).rule(plan, situations, self, "")
-        beyond = Allowance(situations.time, self.booking_limits() - situations.network.capacity)
-        return Decision(rule, allowances=[beyond]), *self._likely_revenue(situations, plan)
+        rule = (OfferSet() if self.capabilities.knows_choice else BidPrice()).rule(
+            plan, situations, self, ""
+        )
+        beyond = OverbookingPad(
+            situations.time, self.booking_limits() - situations.network.capacity
+        )
+        return Decision(rule, pads=[beyond]), *self._likely_revenue(situations, plan)
 
     def _likely_revenue(self, situations: Situations, plan: Plan) -> tuple[Floats, Floats]:
         """(departures,) what the bookings held should bring, and the LP's bound on the rest at the
         plan's prices. On an oversold leg that counts the denials."""
         attrition, network, time = self.attrition, situations.network, situations.time
-        refunds = network.fares * network.refund * (1 - attrition.staying(time))
-        held = situations.revenue - worth(situations.booked, refunds)
+        refunds = network.fares * network.refund * (1 - attrition.held_survival(time))
+        held = situations.revenue - revenue_of(situations.booked, refunds)
         seats = network.capacity - network.seats_taken(attrition.expected(time, situations.booked))
         prices, forecast = plan.bid_prices, situations.forecast
         margins = wary_demand(attrition, forecast, prices, np.zeros(len(held))).margin
@@ -79,7 +83,7 @@ class BookingTarget(BookingDecomposition):
     def solve_block(self, situations: Situations) -> Plan:
         plan, forecast = super().solve_block(situations), situations.forecast
         held, rough = self._likely_revenue(situations, plan)
-        to_come, spread = self._prospects.at(situations.time, rough)
+        to_come, spread = self._outlook.at(situations.time, rough)
         # Revenue moves a fare at a time, so its density is never sharper than that.
         spread = math.hypot(spread, situations.network.top_fare / 2.5)
         lead = (held + to_come - self.target) / spread

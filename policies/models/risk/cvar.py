@@ -12,7 +12,7 @@ from pydantic import Field
 
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.linear.solver import Program, total
-from yieldsim.policies.model import Model
+from yieldsim.policies.model import Capabilities, Model
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.risk.sampled_revenue import AllocationProgram, DemandSample
 from yieldsim.scenarios.schema.fields import Nodes, Positive, Samples, Share, Width
@@ -29,8 +29,9 @@ class MeanCVaR(Model):
     gap: Share = 1e-4
     nodes: Nodes | None = None
 
-    def controls(self) -> tuple[str, ...]:
-        return ("nested", "partitioned") if self.exact else ("nested", "partitioned", "bid-price")
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(("nested", "partitioned", *["bid-price"] * (not self.exact)))
 
     def solve(self, situation: Situation) -> Plan:
         sample = DemandSample(situation, self.samples, self.width)

@@ -9,8 +9,8 @@ import numpy as np
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.linear.seat_groups import SeatGroups
 from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
-from yieldsim.policies.linear.ties import Nudges
-from yieldsim.policies.model import Model
+from yieldsim.policies.linear.ties import Perturbation
+from yieldsim.policies.model import Capabilities, Model
 from yieldsim.policies.models.lp.slp import SeatValueModel
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats
@@ -42,17 +42,16 @@ class ConstrainedVarianceLP(Model):
     theta: Amount | None = None  # take the ratio of the EMVLP solution with this theta
     width: Width = 1
 
+    capabilities = Capabilities(("nested", "partitioned", "bid-price"))
+
     def __post_init__(self) -> None:
         if (self.ratio is None) == (self.theta is None):
             raise InputError(
                 "give one of ratio and theta, which takes the ratio of that emvlp solution."
             )
 
-    def controls(self) -> tuple[str, ...]:
-        return ("nested", "partitioned", "bid-price")
-
     def prepare(self, opening: Situation) -> None:
-        self._nudges = Nudges(opening.network)
+        self._perturbation = Perturbation(opening.network)
         if self.theta is not None:
             self._emvlp = MeanVarianceLP(theta=self.theta, width=self.width)
             self._emvlp.prepare(opening)
@@ -72,7 +71,9 @@ class ConstrainedVarianceLP(Model):
         excess = variances - ratio * means
         formulation.require(total(zip(columns, excess * cost_scale(excess) / 8, strict=True)) <= 0)
         seats_left = situation.seats_left.astype(np.float64)
-        solution = self._nudges.solve(Program(formulation), means, groups.products, seats_left)
+        solution = self._perturbation.solve(
+            Program(formulation), means, groups.products, seats_left
+        )
         return Plan(
             allocation=groups.allocation(solution.values),
             bid_prices=solution.prices[: len(seats_left)].clip(0),

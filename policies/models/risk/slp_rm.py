@@ -10,7 +10,7 @@ from abc import abstractmethod
 from dataclasses import replace
 
 from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.model import Model
+from yieldsim.policies.model import Capabilities, Model
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.risk.sampled_revenue import DemandSample
 from yieldsim.policies.risk.shortfall import Allocation, Shortfall
@@ -23,6 +23,8 @@ class ShortfallModel(Model):
     gap: Share = 1e-4
     nodes: Nodes | None = None
 
+    capabilities = Capabilities(("nested", "partitioned"))  # its duals are too unstable (5.3.1)
+
     @abstractmethod
     def sample(self, situation: Situation) -> DemandSample: ...
 
@@ -30,14 +32,11 @@ class ShortfallModel(Model):
     def allocate(self, shortfall: Shortfall, opening: bool) -> tuple[Allocation, bool]:
         """The allocation, and whether it is a fallback."""
 
-    def controls(self) -> tuple[str, ...]:
-        return ("nested", "partitioned")  # the duals are too unstable to be bid prices (5.3.1)
-
     def solve(self, situation: Situation) -> Plan:
         sample = self.sample(situation)
         shortfall = Shortfall(sample, self.target - situation.revenue, self.gap, self.nodes)
         # Only the solve that all departures share can refuse the run.
-        opening = situation.time == 0 and not self.learns
+        opening = situation.time == 0 and not situation.from_history
         allocation, fallback = self.allocate(shortfall, opening)
         return Plan(
             allocation=allocation.seats,

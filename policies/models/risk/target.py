@@ -23,7 +23,12 @@ from yieldsim.policies.dynamic.leg_dp import LegPrograms
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import even_times
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BlockModel, Circumstances, Model
+from yieldsim.policies.model import (
+    BID_PRICES,
+    BlockModel,
+    Features,
+    Model,
+)
 from yieldsim.policies.models.risk.booking_target import PENALTY_IN_SDS, BookingTarget, ChoiceTarget
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.recommendation import Recommendation
@@ -32,7 +37,7 @@ from yieldsim.policies.risk.target_dp import solve_target_dp
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Amount, Number
 from yieldsim.scenarios.world import World
-from yieldsim.sim.rules.protocol import Moment
+from yieldsim.sim.rules.protocol import InventoryState
 
 _SOLVES = 20
 _REQUESTS_PER_STEP = 0.5  # coarse, since the tables are solved again and again
@@ -46,20 +51,19 @@ class RevenueTarget(BlockModel):
     penalty: Amount | None = None
     exact: bool = True  # where the network is small enough
 
-    priced = False
+    capabilities = BID_PRICES._replace(priced=False)
 
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
-
-    def recommend(self, world: World, asked: Mapping[str, Any]) -> Recommendation | None:
+    def recommend(
+        self, world: World, to: Features, asked: Mapping[str, Any]
+    ) -> Recommendation | None:
         """Left to itself, it overbooks where `auto` would."""
-        if "overbook" in asked or asked["forecast"] == "history" or not has_attrition(world):
+        if "overbook" in asked or to.from_history or not has_attrition(world):
             return None
         overbook, reasons = advise_overbooking(world, None)
         return Recommendation("target", {"overbook": overbook}, reasons)
 
-    def adapted(self, to: Circumstances) -> Model:
-        if to.virtual or to.learns or not (to.cancellations or to.overbooks or to.choice):
+    def adapted(self, to: Features) -> Model:
+        if to.virtual or to.from_history or not (to.cancellations or to.overbooks or to.choice):
             return self
         form = ChoiceTarget if to.choice else BookingTarget
         return form(target=self.target, penalty=self.penalty, overbooks=to.overbooks)
@@ -73,7 +77,7 @@ class RevenueTarget(BlockModel):
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
         self._penalty = PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
-        exact = self.exact and not self.learns
+        exact = self.exact and not opening.from_history
         self._table = solve_target_dp(block, self.target, self._penalty) if exact else None
 
     def solve_block(self, situations: Situations) -> Plan:
@@ -81,8 +85,10 @@ class RevenueTarget(BlockModel):
         settled = (needed <= 0) | (needed > most)
         details = {"penalty": [self._penalty] * len(most), "exact": [bool(self._table)] * len(most)}
         if self._table:
-            books = (situations.seats_left, situations.booked, situations.network)
-            prices = np.nan_to_num(self._table.bid_prices(Moment(0, situations.time, *books)))
+            inventory = (situations.seats_left, situations.booked, situations.network)
+            prices = np.nan_to_num(
+                self._table.bid_prices(InventoryState(0, situations.time, *inventory))
+            )
             return Plan(bid_prices=prices, rule=self._table, fallback=settled, details=details)
 
         planner = AversePlanner(self._legs, situations, most)

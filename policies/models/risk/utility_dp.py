@@ -8,7 +8,7 @@ import numpy as np
 
 from yieldsim.policies.dynamic.leg_dp import LegPrograms
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel
+from yieldsim.policies.model import BID_PRICES, BlockModel
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Number
@@ -22,11 +22,10 @@ class UtilityDP(BlockModel):
 
     aversion: Number  # per unit of revenue: 0 is neutral, and below 0 seeks risk
 
-    def controls(self) -> tuple[str, ...]:
-        return ("bid-price",)
+    capabilities = BID_PRICES
 
     def check(self, world: World) -> None:
-        if (used := np.count_nonzero(world.network.by_leg(world.network.wanted * 1))) > 1:
+        if (used := np.count_nonzero(world.network.by_leg(world.network.has_demand * 1))) > 1:
             raise InputError(
                 f"utility-dp plans one leg, and this network has {used}. Use target or cvar."
             )
@@ -41,5 +40,5 @@ class UtilityDP(BlockModel):
         scales = legs.grid.scales(situations.forecast)
         values = legs.solve(situations, fares, np.full(count, self.aversion), scales)
         return Plan(
-            bid_prices=values.bid_prices, objective=values.worth.sum(axis=1), rule=values.rule
+            bid_prices=values.bid_prices, objective=values.value.sum(axis=1), rule=values.rule
         )
