@@ -11,7 +11,7 @@ import yieldsim
 
 
 def draw(file: str) -> None:
-    chain = yieldsim.learning("spiral-down", "after 30 departures")
+    trial = yieldsim.learning("spiral-down", "after 30 departures")
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     title = "Each forecast from sales protects less than the last, and revenue falls with it"
     figure.suptitle(title, x=0.012, ha="left", weight="bold")
@@ -20,9 +20,9 @@ def draw(file: str) -> None:
         "revenue": "Mean revenue (fare currency)",
     }
     for axes, (column, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
-        axes.plot(chain[column], color="#0072B2")
+        axes.plot(trial[column], color="#0072B2")
         axes.set(
-            xlabel="Departures learned from", ylabel=label, ylim=(0, 1.1 * chain[column].max())
+            xlabel="Departures learned from", ylabel=label, ylim=(0, 1.1 * trial[column].max())
         )
         axes.yaxis.set_major_formatter("{x:,.0f}")
         axes.spines[["top", "right"]].set_visible(False)

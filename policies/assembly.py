@@ -43,9 +43,8 @@ class Parts(NamedTuple):
         common: CommonOptions = configure(CommonOptions, options)
         classes = [registry.find("model", model), Schedule, FORECASTERS[common.forecast]]
         classes.append(way_to_overbook(common.overbook))
-        return cls._make(
-            [*(configure(of, options) for of in classes), common.belief, common.ignore]
-        )
+        parts = [configure(each, options) for each in classes]
+        return cls._make([*parts, common.belief, common.ignore])
 
     def features(self, world: World, control: object = None) -> Features:
         return Features(

@@ -78,9 +78,8 @@ def _breaks_its_risk_limit(policy: Policy) -> str | None:
 
 def _with(policy: Policy, **changes: Any) -> Policy:
     """Its twin under other options. None removes one."""
-    options = {
-        key: each for key, each in (policy.spec.options | changes).items() if each is not None
-    }
+    changed = policy.spec.options | changes
+    options = {key: each for key, each in changed.items() if each is not None}
     return Policy(replace(policy.spec, options=options), policy.world, policy.seed)
 
 

@@ -97,13 +97,10 @@ class Partitioned(RuleMaker):
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
         limits, network = _limits(plan, situations), situations.network
-        if (
-            not network.survival_rate.all()
-        ):  # what never lasts is allocated nothing, yet pays its fee
+        if not network.survival_rate.all():  # what never survives has no allocation, yet pays a fee
             spare = situations.seats_left - network.seats_taken(limits - situations.net.surviving)
-            limits = np.where(
-                network.survival_rate, limits, network.room(spare.astype(np.int64).clip(0))
-            )
+            room = network.room(spare.astype(np.int64).clip(0))
+            limits = np.where(network.survival_rate, limits, room)
         return Partitions(limits)
 
 
@@ -139,7 +136,7 @@ class Request(NamedTuple):
     """A product that a customer would buy, and the state of the departure at that moment."""
 
     product: int  # its position in `network.products`
-    fare: float  # to set against bid prices: where bookings cancel, net and for each that lasts
+    fare: float  # to set against bid prices: where bookings cancel, net and for each survivor
     time: float  # days or periods since sales opened
     time_left: float
     seats_left: Ints  # (legs,) under a virtual capacity, net of the bookings that should survive
@@ -164,9 +161,8 @@ class Control(RuleMaker):
         for array in (own.allocation, own.bid_prices):
             if array is not None:
                 array.flags.writeable = False  # the opening plan serves every departure
-        return _PythonRule(
-            self, own, plan.rule, model.comparable_fares(situations.network), situations, policy
-        )
+        fares = model.comparable_fares(situations.network)
+        return _PythonRule(self, own, plan.rule, fares, situations, policy)
 
 
 class _PythonRule(NamedTuple):
@@ -177,22 +173,22 @@ class _PythonRule(NamedTuple):
     at_solve: Situations
     policy: str
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        time_left = self.at_solve.world.horizon - inventory.time
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        time_left = self.at_solve.world.horizon - state.time
         rule = self.model_rule
-        fare = rule.seat_fare(product, inventory) if isinstance(rule, BookingValues) else None
+        fare = rule.seat_fare(product, state) if isinstance(rule, BookingValues) else None
         request = Request(
             product,
             float(self.fares[product]) if fare is None else fare,
-            inventory.time,
+            state.time,
             time_left,
-            inventory.seats_left.copy(),
-            (inventory.booked if inventory.held is None else inventory.held).copy(),
-            inventory.booked - self.at_solve.net.surviving[0],
-            inventory.network,
+            state.seats_left.copy(),
+            (state.booked if state.held is None else state.held).copy(),
+            state.booked - self.at_solve.net.surviving[0],
+            state.network,
         )
         plan = self.plan
-        if (prices := moving_prices(rule, inventory)) is not None:
+        if (prices := moving_prices(rule, state)) is not None:
             plan = replace(plan, bid_prices=np.nan_to_num(prices))
         try:
             answer: bool | None = self.control.accepts(request, plan)
@@ -200,8 +196,8 @@ class _PythonRule(NamedTuple):
                 raise TypeError("accepts() must return True or False, not None.")
             return bool(answer)
         except Exception as error:
-            error.add_note(f"replication {inventory.replication}")
-            raise failure(self.policy, self.at_solve.world, inventory.time, error) from error
+            error.add_note(f"replication {state.replication}")
+            raise failure(self.policy, self.at_solve.world, state.time, error) from error
 
 
 CONTROLS: dict[str, type[RuleMaker]] = {

@@ -82,7 +82,7 @@ class Model(Configurable, ABC):
         """(products,) the fares in the terms of its bid prices."""
         return network.fares
 
-    def booking_limits(self) -> Ints | None:
+    def authorisation_levels(self) -> Ints | None:
         """(legs,) the most bookings that a model that overbooks wants to hold, if it has a most."""
         return None
 

@@ -21,9 +21,7 @@ class Plan:
     allocation: Any = None  # (products,) seats for the requests still to come
     bid_prices: Any = None  # (legs,)
     objective: Any = None  # the optimum, before any rounding
-    fallback: Any = (
-        False  # the model could not do what it was asked, and did its stated second best
-    )
+    fallback: Any = False  # the model could not do as asked, and did its stated second best
     details: dict[str, Any] = field(default_factory=dict)  # numbers that `solve` also reports
     rule: Any = None  # a dynamic model's own rule, which the bid-price control then uses
 
@@ -52,9 +50,7 @@ class Plan:
 
     def __getitem__(self, row: int) -> Self:
         """One departure's part of the plan for a block."""
-        parts = {
-            key: value[row] if np.ndim(value) else value for key, value in self.parts().items()
-        }
+        parts = {key: each[row] if np.ndim(each) else each for key, each in self.parts().items()}
         return type(self)(**parts, details={k: v[row] for k, v in self.details.items()})
 
 

@@ -65,9 +65,7 @@ def _class_standing(world: World) -> Floats:
     _, label = np.unique(np.array(network.classes, dtype=str), return_inverse=True)
     # The products of a class with no demand at all count alike.
     weights = np.where(np.bincount(label, demand)[label] > 0, demand, 1)
-    means = [
-        np.bincount(label, each * weights) / np.bincount(label, weights)
-        for each in (shares, network.fares)
-    ]
+    totals = np.bincount(label, weights)
+    means = [np.bincount(label, each * weights) / totals for each in (shares, network.fares)]
     _, standing = np.unique(np.transpose(means).round(9), axis=0, return_inverse=True)
     return standing[label].astype(float)

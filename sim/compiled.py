@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from yieldsim.scenarios.arrays import Floats
 
@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels write into arrays that their caller made. Without allocation Numba can drop its
 # reference counting (`_nrt`), whose atomic updates would cost more than the work in these loops.
-OPTIONS: Any = {"_nrt": False, "error_model": "numpy"}
+OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inline(function: Function) -> Function:
@@ -56,6 +56,9 @@ class Twins:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if options and function.__name__.startswith("_"):
+        # Python runs a module's own inline helpers as they are, which spares compiling an entry.
+        return register_jitable(**OPTIONS, **options)(function)
     # Numba drops a cached kernel when its own file changes, but not when a function, a type or a
     # constant of another file does. It names the cache after the function, so add those to that.
     function.__qualname__ += "_" + _fingerprint(function.__module__)

@@ -13,12 +13,8 @@ from yieldsim.policies.forecasting.belief import with_beliefs_read
 from yieldsim.policies.policy import Policy
 from yieldsim.policies.registry import MODELS
 from yieldsim.policies.solving.solution import Solution
-from yieldsim.scenarios.changes.settings import (
-    Policies,
-    PolicyEntry,
-    with_policies,
-    with_simulation,
-)
+from yieldsim.scenarios.changes import settings
+from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.formats.topaloglu_writer import to_benchmark
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
@@ -52,8 +48,8 @@ def bounds(
     scenario = with_simulation(load(scenario), replications=replications, seed=seed)
     if isinstance(only, str):
         only = [name.strip() for name in only.split(",")]
-    settings = scenario.simulation
-    return upper_bounds(TrueWorld(scenario), only, settings.replications, settings.seed)
+    asked = scenario.simulation
+    return upper_bounds(TrueWorld(scenario), only, asked.replications, asked.seed)
 
 
 def trace(
@@ -94,7 +90,7 @@ def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
         [policies] if isinstance(policies, str | Mapping | type | PolicySpec) else policies or ()
     )
     chosen = [own.get(entry, entry) if isinstance(entry, str) else entry for entry in entries]
-    return with_beliefs_read(with_policies(scenario, chosen))
+    return with_beliefs_read(settings.with_policies(scenario, chosen))
 
 
 def make_job(scenario: Scenario, engine: str = "batch") -> Job:

@@ -101,9 +101,7 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
             if plugin := plugin_file(part):
                 files[plugin[0]] = Path(plugin[0]).read_bytes()
             elif isinstance(part, type) and not part.__module__.startswith("yieldsim."):
-                modules |= (
-                    {sys.modules[part.__module__]} if part.__module__ in sys.modules else set()
-                )
+                modules |= {sys.modules.get(part.__module__)} - {None}
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:

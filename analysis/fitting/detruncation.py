@@ -37,10 +37,8 @@ def fit_demand(by_bin: Floats, by_departure: Floats, opened: Floats) -> DemandFi
 
     changes = np.diff(np.eye(bins), axis=0)
     bent_prior = np.zeros((3 + bins, 3 + bins))
-    bent_prior[:3, :3], bent_prior[3:, 3:] = (
-        prior,
-        changes.T @ changes / _BEND**2 + 0.01 * np.eye(bins),
-    )
+    bent_prior[:3, :3] = prior
+    bent_prior[3:, 3:] = changes.T @ changes / _BEND**2 + 0.01 * np.eye(bins)
     bent = _Likelihood(by_bin, by_departure, opened, np.c_[smooth, np.eye(bins)], bent_prior)
     bent.dispersion = plain.dispersion
     bends, bent_best = bent.maximise(np.r_[shape, np.zeros(bins)])

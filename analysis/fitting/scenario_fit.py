@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from yieldsim.analysis.fitting.detruncation import EDGES
-from yieldsim.analysis.fitting.product_fit import (
-    fit_products,
-)
+from yieldsim.analysis.fitting.product_fit import fit_products
 from yieldsim.scenarios.loader import load
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.tables.records import History

@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.analysis.statistics import measures
-from yieldsim.analysis.statistics.differences import (
-    Difference,
-    cvar_difference,
-    paired,
-    sd_difference,
-    shortfall_difference,
-)
+from yieldsim.analysis.statistics import differences, measures
+from yieldsim.analysis.statistics.differences import Difference, paired
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError, unknown
 
@@ -59,10 +53,10 @@ def compare(
             baseline=baseline,
             relative=mean.difference / abs(float(base.mean())) if base.mean() else math.nan,
             p_adjusted=p_adjusted,
-            sd=sd_difference(revenue, base),
-            cvar=cvar_difference(revenue, base, level),
+            sd=differences.sd_difference(revenue, base),
+            cvar=differences.cvar_difference(revenue, base, level),
             shortfall={
-                measures.number_key(target): shortfall_difference(revenue, base, target)
+                measures.number_key(target): differences.shortfall_difference(revenue, base, target)
                 for target in targets
             },
         )

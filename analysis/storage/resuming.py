@@ -72,8 +72,6 @@ def sound_parts(path: Path, manifest: Manifest) -> list[Outcomes]:
 def missing(parts: list[Outcomes], replications: int) -> list[range]:
     """The stretches of the first `replications` that no part holds."""
     spans = sorted((part.replications for part in parts), key=lambda span: span.start)
-    starts, stops = (
-        [0, *(span.stop for span in spans)],
-        [*(span.start for span in spans), replications],
-    )
+    starts = [0, *(span.stop for span in spans)]
+    stops = [*(span.start for span in spans), replications]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]

@@ -66,9 +66,8 @@ class Sizes:
         demand = self.world.demand
         shared = demand.shock_variance * np.bincount(demand.shock + 1, demand.mean)[1:]
         excess = np.r_[demand.dispersion * demand.mean, shared, 0].max()
-        return not demand.uncertain or (
-            excess <= _LITTLE_EXCESS and self._requests <= _FEW_REQUESTS
-        )
+        little = excess <= _LITTLE_EXCESS and self._requests <= _FEW_REQUESTS
+        return little or not demand.uncertain
 
     def steps(self, step: float) -> float:
         return self.world.periods or max(self._requests / step, FEWEST_STEPS)
@@ -95,9 +94,8 @@ class Sizes:
         steps, places = self.steps(step), self._places[self._offers > 0]
         cells = min(float(places.sum() ** 2 - places @ places) / 2, MOST_CELLS)
         numbers = steps * (8 * self._offers.sum() + places.sum())
-        return bool(
-            numbers < MOST_NUMBERS / 4 and 4 * steps * cells * self._offers.max() < _PAIRS_WORK
-        )
+        work = 4 * steps * cells * self._offers.max()
+        return bool(numbers < MOST_NUMBERS / 4 and work < _PAIRS_WORK)
 
     def exact_fits(self) -> bool:
         if (self._offers > 0).sum() > _MOST_EXACT_LEGS or self._requests > _MOST_EXACT_REQUESTS:

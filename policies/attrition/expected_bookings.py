@@ -33,9 +33,8 @@ class ExpectedBookings:
         will_cancel = rates * (world.horizon - times)[:, None]
         surviving = made * (1 - cancel) + held - held_to_cancel
         self._held = surviving + will_cancel
-        held_survival = np.where(
-            self._held > 0, surviving / np.maximum(self._held, 1e-300), 1 - cancel
-        )
+        share = surviving / np.maximum(self._held, 1e-300)
+        held_survival = np.where(self._held > 0, share, 1 - cancel)
         shows = attrition.shows[routes.users]
         self._held_show_rate = held_survival * shows
         self.passengers = surviving[-1] * shows  # (uses,)

@@ -1,7 +1,7 @@
 """The DLP with no-shows and denied boarding: (7)-(11) in Erdelyi and Topaloglu (2009).
 
 Counted in passengers who come to the gate, it is the plain network LP. Boarding one from a new
-booking is worth its net fare for each that lasts, or the cost of denying them if that is less.
+booking is worth its net fare for each that survives, or the cost of denying them if that is less.
 Boarding one who is already booked is worth that cost. The rest of the objective is fixed.
 """
 
@@ -38,9 +38,8 @@ class OverbookingLP:
         seats = network.capacity if capacity is None else capacity
         seats = (seats - network.seats_taken(sure)).clip(0)
         plan = self._lp.solve_all(seats, np.hstack([surviving, deniable]))
-        spare = (
-            attrition.net_fares - attrition.survival_rate * self._values
-        )  # earned even if denied
+        # What a booking earns even if it is denied.
+        spare = attrition.net_fares - attrition.survival_rate * self._values
         fixed = (demand * spare).sum(axis=1) - (deniable * self._costs).sum(axis=1)
         boarded = plan.allocation[:, : len(spare)] / np.maximum(attrition.survival_rate, 1e-300)
         return Plan(
@@ -53,6 +52,5 @@ class OverbookingLP:
         """(..., products) the least net fare that is worth accepting: rule (12)."""
         attrition, network = self.attrition, self.attrition.network
         most = network.denied_cost if attrition.overbooks else np.inf
-        return np.ascontiguousarray(
-            attrition.survival_rate * np.minimum(network.cost(prices), most)
-        )
+        cost = np.minimum(network.cost(prices), most)
+        return np.ascontiguousarray(attrition.survival_rate * cost)

@@ -6,11 +6,11 @@ from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 
 _CELLS = 256
-_RAREST = 1e-3  # a booking that lasts more rarely is valued as if it lasted this often
+_RAREST = 1e-3  # a booking that survives more rarely is valued as if it did this often
 
 
 class Attrition:
-    """A booking *lasts* if it does not cancel and, for a policy that `overbooks`, if it shows up.
+    """A booking *survives* if it does not cancel and, for a policy that `overbooks`, shows up.
     To any other policy a no-show has still used its seat."""
 
     def __init__(self, world: World, overbooks: bool) -> None:
@@ -18,17 +18,15 @@ class Attrition:
         self.world, self.network, self.overbooks = world, network, overbooks
         self.shows = network.show_up if overbooks else np.ones_like(network.show_up)
         self.survival_rate = network.survival_rate * (1 - network.cancel) * self.shows
-        self.net_fares = (
-            network.survival_rate * network.fares * (1 - network.cancel * network.refund)
-        )
+        kept = 1 - network.cancel * network.refund
+        self.net_fares = network.survival_rate * network.fares * kept
         self.times = np.linspace(0, world.horizon, _CELLS + 1)
 
         # Of the requests up to each time: how many were made, and how many of those that will
         # cancel are already gone. Each of them cancels at a uniform time before departure.
         self.made = np.zeros((_CELLS + 1, len(network.products)))
-        arrived = (
-            world.demand.arrived_by(self.times, world.horizon)[:, choices.streams] * choices.shares
-        )
+        customers = world.demand.arrived_by(self.times, world.horizon)
+        arrived = customers[:, choices.streams] * choices.shares
         np.add.at(self.made.T, choices.products, arrived.T)
         self.made += 1e-9 * np.linspace(1e-3, 1, _CELLS + 1)[:, None]
         left = np.arange(_CELLS, -1, -1)[:, None]
@@ -42,7 +40,7 @@ class Attrition:
 
     @property
     def seat_fares(self) -> Floats:
-        """(products,) the net fare for each booking that lasts."""
+        """(products,) the net fare for each booking that survives."""
         return self.net_fares / np.maximum(self.survival_rate, _RAREST)
 
     def held_survival(self, time: float) -> Floats:
@@ -51,7 +49,7 @@ class Attrition:
         return np.minimum(self._surviving[cell] / np.maximum(self.held[cell], 1e-300), 1)
 
     def expected(self, time: float, booked: Ints | int) -> Floats:
-        """(..., products) how many of the bookings held will last."""
+        """(..., products) how many of the bookings held will survive."""
         return booked * (self.held_survival(time) * self.shows)
 
     def leaving(self, edges: Floats, mixes: Floats) -> Floats:

@@ -35,9 +35,8 @@ def choice_bound(attrition: Attrition) -> float:
         apart = Attrition(_segments_apart(world), attrition.overbooks)
         return ChoiceLP(apart).solve(seats, forecast.stream_mean[None], True).objective
     lp, most = ChoiceLP(attrition), _MOST_SPANS if world.periods else _MOST_SPANS // 10
-    plan = lp.solve(
-        seats, SpanCutter(TimeGrid(world, COARSE_STEP), most).cut(forecast).customers, True
-    )
+    spans = SpanCutter(TimeGrid(world, COARSE_STEP), most).cut(forecast)
+    plan = lp.solve(seats, spans.customers, True)
     if not varies:
         return plan.objective
     return float(plan.prices @ seats + lp.best_offers(plan.prices, pieces)[1].sum())
@@ -48,11 +47,9 @@ def _pieces(world: World) -> Floats:
     if world.periods:
         times = np.arange(world.horizon + 1)
     else:
-        times = np.unique(np.concatenate([each.elapsed for each in world.demand.curves]))
-    return np.diff(
-        world.demand.arrived_by(times if world.periods else times * world.horizon, world.horizon),
-        axis=0,
-    )
+        elapsed = np.unique(np.concatenate([each.elapsed for each in world.demand.curves]))
+        times = elapsed * world.horizon
+    return np.diff(world.demand.arrived_by(times, world.horizon), axis=0)
 
 
 def _segments_apart(world: World) -> World:
@@ -65,6 +62,5 @@ def _segments_apart(world: World) -> World:
         **{trait: floats(getattr(network, trait)[own]) for trait in traits},  # type: ignore[arg-type]
     )
     apart = replace(world.demand, choices=choices._replace(products=ints(np.arange(len(own)))))
-    return world.variant(
-        network=copies, demand=apart, held=ints(0 * own), held_cancel=floats(0 * own)
-    )
+    none = 0 * own
+    return world.variant(network=copies, demand=apart, held=ints(none), held_cancel=floats(none))

@@ -17,9 +17,8 @@ def best_revenue(world: World) -> float:
         chances = program.grid.product_chances(opening, program.attrition.overbooks)
         return best_with_ledgers(program.states, chances)
     programs = [exact_program(world, splits) for splits in ([1] if world.periods else [1, 2, 4])]
-    values = np.array(
-        [each.solve(opening, 1)[0, world.held @ each.states.offsets] for each in programs]
-    )
+    tables = [(each.solve(opening, 1)[0], each.states.offsets) for each in programs]
+    values = np.array([table[world.held @ offsets] for table, offsets in tables])
     if world.periods:
         return float(values[0])
     # The error halves with the step, so extrapolate, and add what that may still be out by.
@@ -28,9 +27,8 @@ def best_revenue(world: World) -> float:
 
 
 def exact_program(world: World, splits: int = 4) -> NetworkProgram:
-    return NetworkProgram(
-        conditions.attrition(world), TimeGrid(world, FINE_STEP, splits), world.demand.has_choice
-    )
+    grid = TimeGrid(world, FINE_STEP, splits)
+    return NetworkProgram(conditions.attrition(world), grid, world.demand.has_choice)
 
 
 def too_large(world: World) -> str | None:

@@ -70,16 +70,14 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
     asked = only is not None
-    omitted = {
-        name: why for name in names if (why := METHODS[name].obstacle(world, asked, replications))
-    }
+    reasons = {name: METHODS[name].obstacle(world, asked, replications) for name in names}
+    omitted = {name: why for name, why in reasons.items() if why}
     holding = [name for name in names if name not in omitted]
     values = {name: METHODS[name].compute(world, replications, seed) for name in holding}
     network = world.network
     earned = float(world.held @ (network.fares * (1 - world.held_cancel * network.refund)))
-    return Bounds(
-        {name: Bound(value + earned, se) for name, (value, se) in values.items()}, omitted
-    )
+    totals = {name: Bound(value + earned, se) for name, (value, se) in values.items()}
+    return Bounds(totals, omitted)
 
 
 def _dlp(world: World, replications: int, seed: int) -> Bound:
@@ -101,9 +99,7 @@ def _network_bound(world: World) -> Callable[[Any], Floats]:
     """The LP's optimum for (cases, products) requests."""
     attrition = conditions.attrition(world)
     program, coming = OverbookingLP(attrition), attrition.expected(0, world.held)
-    return lambda requests: (
-        program.solve_all(np.tile(coming, (len(requests), 1)), requests).objective
-    )
+    return lambda cases: program.solve_all(np.tile(coming, (len(cases), 1)), cases).objective
 
 
 def _alp(world: World, replications: int, seed: int) -> Bound:

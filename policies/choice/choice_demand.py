@@ -80,7 +80,7 @@ class ChoiceDemand(LegDemand):
         """Each stream is taken to be offered its own best set."""
         one_each = floats(np.ones((1, len(self.attrition.world.demand.mean))))
         spans = Spans(ints([0]), one_each, one_each)
-        offers = self._by_stream.offers(spans, charges.prices[None, None], charges.weights)
+        offers = self._by_stream.offers(spans, charges.prices[None, None], charges.firm_equivalents)
         return Exposures.ranked(
             offers.first, offers.source, offers.seats, offers.fare[None], offers.share
         )

@@ -23,13 +23,8 @@ from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import kernel
-from yieldsim.sim.rules.assortment import (
-    MOST_ENUMERATED,
-    Workspace,
-    add_sales,
-    best_offer,
-    search_harder,
-)
+from yieldsim.sim.rules import assortment
+from yieldsim.sim.rules.assortment import MOST_ENUMERATED, Workspace, add_sales, best_offer
 
 _TOLERANCE = 1e-7  # on the solver's scale, where the largest fare is near 1,000
 _GAP, _MOST_PROOFS = 1e-7, 8  # a large market stops at either, with a bound all the same
@@ -78,10 +73,8 @@ class ChoiceLP:
     def __init__(self, attrition: Attrition) -> None:
         self.attrition, self.network = attrition, attrition.network
         self.markets = markets = attrition.world.markets
-        self._workspace, self._perturbation = (
-            Workspace.of(markets),
-            Perturbation(self.network).seats,
-        )
+        self._workspace = Workspace.of(markets)
+        self._perturbation = Perturbation(self.network).seats
         self._scale = cost_scale(attrition.net_fares * self.network.has_demand)
         self._large = [
             market
@@ -109,11 +102,8 @@ class ChoiceLP:
             offers, margins, doubt = self.best_offers(prices, customers, effort, in_use)
             joining = []
             for span, market in np.argwhere(margins > hurdles + _TOLERANCE / self._scale).tolist():
-                key = (
-                    span,
-                    market,
-                    offers.offered[span, self.markets.products_of(market)].tobytes(),
-                )
+                offered = offers.offered[span, self.markets.products_of(market)]
+                key = (span, market, offered.tobytes())
                 if key not in known:
                     known.add(key)
                     joining.append(Column(span, market, offers))
@@ -130,9 +120,8 @@ class ChoiceLP:
                 columns += joining
                 where = tuple(np.array([each[:2] for each in joining]).T)
                 own_rows = legs + np.ravel_multi_index(where, hurdles.shape)
-                master.add_columns(
-                    offers.revenue[where] * self._scale, offers.seats[where], own_rows
-                )
+                revenue = offers.revenue[where] * self._scale
+                master.add_columns(revenue, offers.seats[where], own_rows)
                 solution = master.solve(warm=True)
                 duals = solution.prices.clip(0) / self._scale
                 prices, hurdles = duals[:legs], duals[legs:].reshape(hurdles.shape)
@@ -147,9 +136,8 @@ class ChoiceLP:
     ) -> tuple[Offers, Floats, float]:
         """The best sets, their (spans, markets) margins, and how much more the best might earn."""
         attrition, markets, workspace = self.attrition, self.markets, self._workspace
-        workspace.margins[:] = attrition.net_fares - attrition.survival_rate * self.network.cost(
-            prices
-        )
+        costs = attrition.survival_rate * self.network.cost(prices)
+        workspace.margins[:] = attrition.net_fares - costs
         offered, doubt = np.zeros((len(customers), len(markets.market)), np.bool_), 0.0
         tolerance = _TOLERANCE / self._scale / 100
         _choose(markets, workspace, floats(customers), tolerance, offered)
@@ -160,9 +148,8 @@ class ChoiceLP:
                 doubt += prove_offer(markets, market, workspace)
             else:
                 sets = [of.offered[span] for *where, of in starts if where == [span, market]]
-                search_harder(
-                    markets, market, workspace, np.array([*sets, ~offered[span]]), offered[span]
-                )
+                tried = np.array([*sets, ~offered[span]])
+                assortment.search_harder(markets, market, workspace, tried, offered[span])
             products = markets.products_of(market)
             offered[span, products] = workspace.offered[products]
         offers = self.offers(offered, customers)

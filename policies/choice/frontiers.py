@@ -37,23 +37,17 @@ class EfficientSets:
         """The requests that each leg meets, if the others have (spans, cases, legs) prices. A
         passenger counts as so many (uses,) `weights` of those whom the prices are for."""
         attrition, (_, cases, legs) = self.attrition, prices.shape
-        network, routes, prices = (
-            attrition.network,
-            attrition.network.routes,
-            floats(prices.reshape(-1, legs)),
-        )
+        network = attrition.network
+        routes = attrition.network.routes
+        prices = floats(prices.reshape(-1, legs))
         taken = routes.user_seats * attrition.survival_rate[routes.users] * weights
-        usage, margins = (
-            np.zeros((legs, len(network.fares))),
-            np.tile(attrition.net_fares, (len(prices), 1)),
-        )
+        usage = np.zeros((legs, len(network.fares)))
+        margins = np.tile(attrition.net_fares, (len(prices), 1))
         usage[network.leg_of_use, routes.users] = taken
         np.subtract.at(margins.T, routes.users, (prices[:, network.leg_of_use] * taken).T)
         corners = np.zeros((len(prices), len(self._legs), self._most_corners, 3))
-        economy, customers = (
-            (floats(margins), floats(usage), prices),
-            spans.customers.repeat(cases, 0),
-        )
+        economy = (floats(margins), floats(usage), prices)
+        customers = spans.customers.repeat(cases, 0)
         pairs, sales = (self._legs, self._markets), np.zeros(margins.shape[1])
         _trace(self.markets, self._workspace, pairs, economy, customers, corners, sales)
         corners = corners.reshape(-1, cases, *corners.shape[1:]).swapaxes(1, 2)
@@ -102,10 +96,8 @@ def _trace(
             found[1, 0], found[1, 1], found[1, 2] = _corner(one, 0.0)
             done, count = 0, 2
             while done < count - 1 and count < len(found):
-                width, rise = (
-                    found[done + 1, 0] - found[done, 0],
-                    found[done + 1, 1] - found[done, 1],
-                )
+                width = found[done + 1, 0] - found[done, 0]
+                rise = found[done + 1, 1] - found[done, 1]
                 slope = rise / max(width, 1e-300)
                 seats, revenue, last = _corner(one, slope)
                 above = revenue - found[done, 1] - slope * (seats - found[done, 0])
@@ -129,10 +121,8 @@ def _corner(
     products = markets.products[markets.first_product[market] : markets.first_product[market + 1]]
     largest = 0.0
     for product in products:
-        workspace.margins[product], sales[product] = (
-            margins[product] + usage[product] * (dual - price),
-            0,
-        )
+        workspace.margins[product] = margins[product] + usage[product] * (dual - price)
+        sales[product] = 0
         largest = max(largest, workspace.margins[product])
     best_offer(markets, market, workspace, 1e-10 * largest)
     add_sales(markets, market, workspace, sales)

@@ -71,9 +71,8 @@ def _clusters(segments: list[_Segment], products: int) -> list[list[_Segment]]:
     sizes = [len(segment.products) for segment in segments]
     chosen, unused = np.concatenate([each.products for each in segments]), np.zeros(len(segments))
     streams = np.repeat(np.arange(len(segments)), sizes)
-    linked = link(
-        Choices(np.cumsum([0, *sizes]), streams, chosen, unused, unused, unused), products
-    )
+    choices = Choices(np.cumsum([0, *sizes]), streams, chosen, unused, unused, unused)
+    linked = link(choices, products)
     clusters = np.unique(linked.market[chosen])
     return [[segments[index] for index in linked.streams_of(each)] for each in clusters]
 
@@ -105,11 +104,9 @@ def _solve(
         if segment.weight:
             (outside,) = formulation.variables(1, upper=1)
             objective.append((outside, segment.rate * segment.earned / segment.weight))
-            shares, weights, switches = (
-                [*shares, outside],
-                [*weights, segment.weight],
-                [*switches, 1],
-            )
+            shares = [*shares, outside]
+            weights = [*weights, segment.weight]
+            switches = [*switches, 1]
         formulation.require(total((share, 1) for share in shares) <= 1)
         for one, other in permutations(range(len(shares)), 2):
             heavier = max(weights[one], weights[other])

@@ -2,7 +2,7 @@
 (2009), with cancellations, bookings of different kinds, and uncertain rates added.
 
 A leg counts average bookings, which cancel and show up as its expected mix does. Beside them it
-follows one loose and one firm booking to the end, and so learns what each kind costs: the loose one
+follows one soft and one firm booking to the end, and so learns what each kind costs: the soft one
 leaves the count in doubt where the leg overbooks, and blocks a seat for a while where it does not.
 """
 
@@ -74,7 +74,7 @@ class BookingPrograms:
             ints(empty),
             ints(limits),
             ints(network.use_of(np.arange(len(network.fares))[:, None], network.routes.legs)),
-            kinds.looseness,
+            kinds.softness,
             attrition.overbooks,
         )
         time_left = attrition.world.horizon - grid.edges
@@ -83,7 +83,7 @@ class BookingPrograms:
             self.layout.empty,
             kinds.mixed,
             attrition.overbooks,
-            kinds.looseness,
+            kinds.softness,
             floats(-np.diff(to_come, axis=0)),
             per_passenger,
             floats(self._tagged()),
@@ -138,9 +138,8 @@ class BookingPrograms:
         pays = self._final < np.repeat(self.kinds.mean_fare, np.diff(first))
         beyond = np.diff(first) - 1 - self.layout.empty  # places for demand that does not come
         bookings = sum_runs(pays * 1, first) - beyond
-        return np.where(
-            beyond < 0, capacity, np.minimum(bookings * self.expected.show_up, capacity)
-        )
+        passengers = np.minimum(bookings * self.expected.show_up, capacity)
+        return np.where(beyond < 0, capacity, passengers)
 
     def slots(self, window: range) -> range:
         """The tables that serve these steps."""
@@ -187,16 +186,13 @@ class BookingPrograms:
         return outlook
 
     def places_left(self, now: int, seats_left: Ints, booked: Ints) -> Ints:
-        """(legs,) for one departure's books."""
+        """(legs,) for one departure's inventory."""
         if not self.layout.overbooks:
             return seats_left
-        routes, held_show_rate = (
-            self._network.routes,
-            self.expected.held_show_rate(self.grid.edges[now : now + 1])[0],
-        )
-        passengers = self._network.sum_uses(
-            booked[routes.users] * routes.user_seats * held_show_rate
-        )
+        routes = self._network.routes
+        held_show_rate = self.expected.held_show_rate(self.grid.edges[now : now + 1])[0]
+        seats = booked[routes.users] * routes.user_seats
+        passengers = self._network.sum_uses(seats * held_show_rate)
         left = self.layout.empty - passengers * self._legs.per_passenger[now]
         return left.round().astype(np.int64)
 

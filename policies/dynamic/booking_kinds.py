@@ -1,4 +1,4 @@
-"""How the products on a leg differ as bookings: how loose each is, and what denying it costs.
+"""How the products on a leg differ as bookings: how soft each is, and what denying it costs.
 
 A *use* is one product on one leg, in the order of `Routes.users`.
 """
@@ -17,7 +17,7 @@ _RAREST = 1e-9
 
 
 class BookingKinds:
-    """On a leg that overbooks, the loose and the firm booking are its least and most reliable
+    """On a leg that overbooks, the soft and the firm booking are its least and most reliable
     products. On any other, one is sure to cancel and the other sure not to."""
 
     def __init__(self, attrition: Attrition, demand: Floats) -> None:
@@ -26,12 +26,10 @@ class BookingKinds:
         wanted, legs = attrition.network.has_demand[routes.users], network.leg_of_use
         self.show_rate = floats(np.maximum(attrition.survival_rate, _RAREST))  # (products,)
         show_rate = self.show_rate[routes.users]
-        self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the loose, and the firm
+        self.extremes = np.zeros((len(network.legs), 2), np.int64)  # uses: the soft, and the firm
         # (legs,) for a passenger's seat: the most that anyone pays, and the mean of a share of each
-        fares, wishes = (
-            attrition.seat_fares[routes.users],
-            demand[routes.users] * show_rate * wanted,
-        )
+        fares = attrition.seat_fares[routes.users]
+        wishes = demand[routes.users] * show_rate * wanted
         self.dearest = np.zeros(len(network.legs))
         np.maximum.at(self.dearest, legs, wanted * fares / routes.user_seats)
         shares = fares / routes.seats.sum(axis=1)[routes.users]
@@ -46,16 +44,15 @@ class BookingKinds:
         if attrition.overbooks:
             least, most = show_rate[self.extremes.T]
             self.mixed = most - least > _ALIKE
-            looseness = ((most[legs] - show_rate) / np.maximum(most - least, _ALIKE)[legs]).clip(
-                0, 1
-            )
+            spread = np.maximum(most - least, _ALIKE)
+            softness = ((most[legs] - show_rate) / spread[legs]).clip(0, 1)
             # Those with a wide spread may do better to sell only their surest products.
             self.wide = least < 0.75 * most
         else:
-            looseness = np.maximum(network.survival_rate[routes.users], _RAREST) / show_rate - 1
-            self.mixed = network.sum_uses(looseness * wanted) > 0
+            softness = np.maximum(network.survival_rate[routes.users], _RAREST) / show_rate - 1
+            self.mixed = network.sum_uses(softness * wanted) > 0
             self.wide = np.zeros_like(self.mixed)
-        self.looseness = floats(looseness * self.mixed[legs])
+        self.softness = floats(softness * self.mixed[legs])
 
         # Whoever is denied frees at least one party's seats, and may free no more that are needed.
         costs = np.where(wanted, network.denied_cost[routes.users] / party[legs], 0)

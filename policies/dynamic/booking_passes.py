@@ -10,7 +10,7 @@ from yieldsim.policies.dynamic.surprise_steps import Surprise, absorb, spread, s
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.sim.compiled import inline, kernel, vectorised
-from yieldsim.sim.rules.booking_values import DENIAL, FIRM, LOOSE, places_per_firm
+from yieldsim.sim.rules.booking_values import DENIAL, FIRM, SOFT, places_per_firm
 
 _NO_ROOM = 1e30
 _RARE = 1e-9  # a request with a lower chance in a step is passed over
@@ -37,10 +37,10 @@ class Legs(NamedTuple):
     empty: Ints  # (legs,) the places left when nothing is booked
     mixed: Flags  # (legs,) whether its bookings differ enough to need both rows
     overbooks: bool
-    looseness: Floats  # (uses,)
+    softness: Floats  # (uses,)
     hazard: Floats  # (steps, legs) of an average booking's cancelling
     per_passenger: Floats  # (steps, legs) average bookings
-    tagged: Floats  # (steps, legs, 2) the passengers in a loose and in a firm booking
+    tagged: Floats  # (steps, legs, 2) the passengers in a soft and in a firm booking
     fading: Floats  # (steps,) the chance that a booking that is sure to cancel outlasts the step
 
 
@@ -76,19 +76,19 @@ def pass_back(
         rows, span = scratch[:, :size], len(offers.first_step) - 1
         for place in range(size):
             rows[FIRM, place] = rows[DENIAL, place] = final[first + place]
-            rows[LOOSE, place] = final[first + place]
-        loose = LOOSE if legs.mixed[leg] else FIRM
+            rows[SOFT, place] = final[first + place]
+        soft = SOFT if legs.mixed[leg] else FIRM
         surprise = surprises.first[0, leg + 1] - 1
         for step in range(len(slots) - 1, -1, -1):
-            for row in range(loose, DENIAL + legs.overbooks):
+            for row in range(soft, DENIAL + legs.overbooks):
                 _cancel(
                     scratch[row, :size], scratch[3, :size], legs.hazard[step, leg], legs.empty[leg]
                 )
-            for place in range(0 if legs.overbooks or loose else size):
-                rows[LOOSE, place] *= legs.fading[step]
+            for place in range(0 if legs.overbooks or soft else size):
+                rows[SOFT, place] *= legs.fading[step]
             if slots[step] >= 0:
                 for row in range(tables.shape[1]):
-                    source = scratch[max(row, loose) if legs.overbooks else row, :size]
+                    source = scratch[max(row, soft) if legs.overbooks else row, :size]
                     _copy(source, tables[slots[step], row, first : first + size])
             span -= step < offers.first_step[span]
             _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
@@ -98,9 +98,9 @@ def pass_back(
                     surprise,
                     legs,
                     (step, leg),
-                    (scratch[LOOSE, :size], scratch[FIRM, :size]),
+                    (scratch[SOFT, :size], scratch[FIRM, :size]),
                 )
-                _absorb(found, loose, scratch, size)
+                _absorb(found, soft, scratch, size)
                 surprise -= 1
 
 
@@ -132,9 +132,9 @@ def _chance(offers: LegOffers, offer: int, step: int) -> float:
 
 @inline
 def _offer(offers: LegOffers, legs: Legs, offer: int, chance: float) -> _Offer:
-    looseness = legs.looseness[offers.use[offer]]
-    firmness = 1 - looseness if legs.overbooks else 1.0
-    return chance, offers.fare[offer], offers.blur[offer], looseness, firmness
+    softness = legs.softness[offers.use[offer]]
+    firmness = 1 - softness if legs.overbooks else 1.0
+    return chance, offers.fare[offer], offers.blur[offer], softness, firmness
 
 
 @inline
@@ -142,7 +142,7 @@ def _bookings(offers: LegOffers, legs: Legs, offer: int, step: int, leg: int) ->
     """The average bookings that one of its passengers counts as."""
     if legs.overbooks:
         return legs.per_passenger[step, leg]
-    return 1 + legs.looseness[offers.use[offer]]
+    return 1 + legs.softness[offers.use[offer]]
 
 
 @inline
@@ -159,34 +159,34 @@ def _sell(
     offers: LegOffers, legs: Legs, where: tuple[int, int, int], scratch: Floats, size: int
 ) -> None:
     cell, leg, step = where
-    loose, firm = scratch[LOOSE, :size], scratch[FIRM, :size]
-    new_loose, new_firm = scratch[3, :size], scratch[4, :size]
+    soft, firm = scratch[SOFT, :size], scratch[FIRM, :size]
+    new_soft, new_firm = scratch[3, :size], scratch[4, :size]
     parts = _parts(offers, legs, where)
     for _ in range(parts):
-        loose[0], firm[0] = (loose[1], firm[1]) if legs.overbooks else (_NO_ROOM, _NO_ROOM)
+        soft[0], firm[0] = (soft[1], firm[1]) if legs.overbooks else (_NO_ROOM, _NO_ROOM)
         for place in range(size):
-            new_loose[place] = new_firm[place] = 0.0
+            new_soft[place] = new_firm[place] = 0.0
         for index in range(offers.first[cell], offers.first[cell + 1]):
             chance = _chance(offers, index, step) / parts
             if chance < _RARE:
                 continue
             offer, seats = _offer(offers, legs, index, chance), offers.seats[index]
-            costs = (loose, firm)
+            costs = (soft, firm)
             if seats > 1:
                 costs = (scratch[5, :size], scratch[6, :size])
-                _of_party(loose, seats, costs[LOOSE])
+                _of_party(soft, seats, costs[SOFT])
                 _of_party(firm, seats, costs[FIRM])
             bookings = _bookings(offers, legs, index, step, leg)
             if legs.mixed[leg]:
-                tagged = (legs.tagged[step, leg, LOOSE], legs.tagged[step, leg, FIRM])
+                tagged = (legs.tagged[step, leg, SOFT], legs.tagged[step, leg, FIRM])
                 _add_losses(
-                    offer, seats, (bookings, *tagged), costs, (loose, firm), (new_loose, new_firm)
+                    offer, seats, (bookings, *tagged), costs, (soft, firm), (new_soft, new_firm)
                 )
             else:
                 _add_gains(offer, costs[FIRM][seats:], new_firm[seats:])
         if legs.mixed[leg]:
             for place in range(1, size):
-                loose[place] += new_loose[place]
+                soft[place] += new_soft[place]
                 firm[place] += new_firm[place]
         else:
             each = legs.per_passenger[step, leg]
@@ -229,23 +229,23 @@ def _add_losses(
     rows: tuple[Floats, Floats],
     losses: tuple[Floats, Floats],
 ) -> None:
-    """Add what this request's gain falls by, when a loose or a firm booking is held as well.
+    """Add what this request's gain falls by, when a soft or a firm booking is held as well.
 
     With that booking held, the request costs more by what the request adds to the booking's cost.
     """
-    chance, fare, blur, looseness, firmness = offer
-    (bookings, in_loose, in_firm), (loose, firm) = sizes, rows
-    loose_cost, firm_cost = costs[LOOSE][seats:], costs[FIRM][seats:]
-    loose_now, firm_now = loose[seats:], firm[seats:]
-    loose_loss, firm_loss = losses[LOOSE][seats:], losses[FIRM][seats:]
-    slope, per_loose, per_firm = 0.5 / max(blur, 1e-100), chance / in_loose, chance / in_firm
-    by_loose, by_firm = bookings * in_loose, bookings * in_firm
-    for index in range(len(loose_now)):
-        margin = fare - looseness * loose_cost[index] - firmness * firm_cost[index]
-        with_loose = margin - by_loose * (loose[index] - loose_now[index])
+    chance, fare, blur, softness, firmness = offer
+    (bookings, in_soft, in_firm), (soft, firm) = sizes, rows
+    soft_cost, firm_cost = costs[SOFT][seats:], costs[FIRM][seats:]
+    soft_now, firm_now = soft[seats:], firm[seats:]
+    soft_loss, firm_loss = losses[SOFT][seats:], losses[FIRM][seats:]
+    slope, per_soft, per_firm = 0.5 / max(blur, 1e-100), chance / in_soft, chance / in_firm
+    by_soft, by_firm = bookings * in_soft, bookings * in_firm
+    for index in range(len(soft_now)):
+        margin = fare - softness * soft_cost[index] - firmness * firm_cost[index]
+        with_soft = margin - by_soft * (soft[index] - soft_now[index])
         with_firm = margin - by_firm * (firm[index] - firm_now[index])
         gain = _gain(margin, blur, slope)
-        loose_loss[index] += per_loose * (gain - _gain(with_loose, blur, slope))
+        soft_loss[index] += per_soft * (gain - _gain(with_soft, blur, slope))
         firm_loss[index] += per_firm * (gain - _gain(with_firm, blur, slope))
 
 
@@ -254,23 +254,23 @@ def _surprise(
     surprises: Surprises, index: int, legs: Legs, when: tuple[int, int], rows: tuple[Floats, Floats]
 ) -> tuple[Surprise, int]:
     """A surprise in places, and the first place that is worth less than its fare."""
-    (step, leg), (loose, firm), exposure = when, rows, surprises.exposure[0, index]
+    (step, leg), (soft, firm), exposure = when, rows, surprises.exposure[0, index]
     fare = surprises.exposures.fare[0, exposure] / surprises.exposures.seats[0, exposure]
     margin, each = len(firm) - 1, legs.per_passenger[step, leg]
     while margin > 1 and firm[margin - 1] < fare:
         margin -= 1
     if not legs.overbooks:
-        each = places_per_firm(loose, firm, float(margin), each)
+        each = places_per_firm(soft, firm, float(margin), each)
     return surprise_of(surprises, 0, index, each), margin
 
 
 @kernel
-def _absorb(found: tuple[Surprise, int], loose: int, scratch: Floats, size: int) -> None:
+def _absorb(found: tuple[Surprise, int], soft: int, scratch: Floats, size: int) -> None:
     (seats, fare, chance, rise), margin = found
     values, firm = scratch[3, :size], scratch[FIRM, :size]
-    # The loose row moves from the same place as the firm one, so it has a fare of its own.
-    ratio = (scratch[LOOSE, margin] + 1e-9 * fare) / (firm[margin] + 1e-9 * fare)
-    for row in range(loose, FIRM + 1):
+    # The soft row moves from the same place as the firm one, so it has a fare of its own.
+    ratio = (scratch[SOFT, margin] + 1e-9 * fare) / (firm[margin] + 1e-9 * fare)
+    for row in range(soft, FIRM + 1):
         values[0] = 0.0
         for place in range(1, size):
             values[place] = values[place - 1] + scratch[row, place]
@@ -304,7 +304,7 @@ def pass_forward(
         span, surprise = 0, surprises.first[0, leg]
         for step in range(len(slots)):
             span += span + 1 < len(middles) and step == offers.first_step[span + 1]
-            rows = (tables[slots[step], LOOSE, first:end], tables[slots[step], FIRM, first:end])
+            rows = (tables[slots[step], SOFT, first:end], tables[slots[step], FIRM, first:end])
             while surprise < surprises.first[0, leg + 1] and surprises.step[0, surprise] == step:
                 moves, margin = _surprise(surprises, surprise, legs, (step, leg), rows)
                 spread(moves, margin - 1, chances, other)
@@ -335,9 +335,8 @@ def _book(
     parts = _parts(offers, legs, where)
     for _ in range(parts):
         for place in range(size):
-            before[place] = (
-                chances[place] if chances[place] > 1e-20 else 0.0
-            )  # tiny floats are slow
+            # Tiny floats are slow.
+            before[place] = chances[place] if chances[place] > 1e-20 else 0.0
         for index in range(offers.first[cell], offers.first[cell + 1]):
             chance = _chance(offers, index, step) / parts
             if chance < _RARE:
@@ -345,7 +344,7 @@ def _book(
             offer, seats, costs = _offer(offers, legs, index, chance), offers.seats[index], rows
             if seats > 1:
                 costs = (scratch[3, :size], scratch[4, :size])
-                _of_party(rows[LOOSE], seats, costs[LOOSE])
+                _of_party(rows[SOFT], seats, costs[SOFT])
                 _of_party(rows[FIRM], seats, costs[FIRM])
             taken, earned = _accept(offer, seats, costs, before, sold)
             sales[offers.use[index]] += chance * taken
@@ -359,12 +358,12 @@ def _accept(
     offer: _Offer, seats: int, costs: tuple[Floats, Floats], chances: Floats, sold: Floats
 ) -> tuple[float, float]:
     """Fill in `sold`, by the places that it leaves. Return the chance of a sale, and its fare."""
-    _, fare, blur, looseness, firmness = offer
-    loose, firm, fits = costs[LOOSE][seats:], costs[FIRM][seats:], chances[seats:]
+    _, fare, blur, softness, firmness = offer
+    soft, firm, fits = costs[SOFT][seats:], costs[FIRM][seats:], chances[seats:]
     blur += 1e-9 * abs(fare) + 1e-100  # a tie is accepted
     slope, taken, earned = 0.5 / blur, 0.0, 0.0
     for index in range(len(fits)):
-        most = fare * (1 + 1e-9) + blur - looseness * loose[index] - firmness * firm[index]
+        most = fare * (1 + 1e-9) + blur - softness * soft[index] - firmness * firm[index]
         share = min(max(most * slope, 0.0), 1.0)
         sold[index] = share * fits[index]
         taken += sold[index]

@@ -14,7 +14,7 @@ from yieldsim.policies.dynamic.booking_passes import LegOffers
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.forecasting.time_grid import TimeGrid
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
-from yieldsim.sim.rules.booking_values import FIRM, LOOSE
+from yieldsim.sim.rules.booking_values import FIRM, SOFT
 from yieldsim.sim.rules.revisions import Exposures
 
 _SPANS = 24
@@ -26,17 +26,17 @@ class LikelyPrices(NamedTuple):
 
     first_place: Ints  # (legs + 1,)
     chances: Floats  # (spans, all the legs' places) of each number of places left. 0 is full.
-    prices: Floats  # (spans, 2, all the legs' places) for a loose and a firm passenger
+    prices: Floats  # (spans, 2, all the legs' places) for a soft and a firm passenger
     dearest: Floats  # (legs,) the most that any passenger would pay for a seat
 
     def moments(self) -> Floats:
-        """(4, spans, legs) the chance of room; and times it, the mean of the loose price, of the
+        """(4, spans, legs) the chance of room; and times it, the mean of the soft price, of the
         firm price and of that squared. A leg whose price nobody would pay has no room."""
         dearest = np.repeat(self.dearest, np.diff(self.first_place))
         room = self.chances * (self.prices[:, FIRM] <= dearest * (1 + 1e-6))
         room[:, self.first_place[:-1]] = 0
-        loose, firm = (np.where(room > 0, self.prices[:, row], 0) for row in (LOOSE, FIRM))
-        return sum_runs(room * np.array([room * 0 + 1, loose, firm, firm**2]), self.first_place)
+        soft, firm = (np.where(room > 0, self.prices[:, row], 0) for row in (SOFT, FIRM))
+        return sum_runs(room * np.array([room * 0 + 1, soft, firm, firm**2]), self.first_place)
 
     def mean(self) -> Floats:
         """(legs,) the firm price, over all the times and states in which there is room."""
@@ -48,7 +48,9 @@ class Charges(NamedTuple):
     """What the legs are believed to charge."""
 
     prices: Floats  # (legs,) for a firm passenger, at any time
-    weights: Floats  # (uses,) the firm passengers who cost as much as one of this product's
+    firm_equivalents: (
+        Floats  # (uses,) the firm passengers who cost as much as one of this product's
+    )
     # What earlier rounds found, which takes the place of `prices`. Unless this is None, time is cut
     # into spans that each bring about as many customers.
     rounds: Sequence[LikelyPrices] | None
@@ -93,9 +95,8 @@ class IndependentDemand(LegDemand):
         self._show_rate = np.maximum(attrition.survival_rate, 1e-9)[self._products]
         self._fares = attrition.net_fares[self._products] / self._show_rate
         # A virtual capacity has thinned the shares already.
-        self._shares = (
-            choices.shares[choice] / np.maximum(network.survival_rate, 1e-9)[self._products]
-        )
+        survival_rate = np.maximum(network.survival_rate, 1e-9)
+        self._shares = choices.shares[choice] / survival_rate[self._products]
         self._first = starts(np.bincount(self._legs, minlength=len(network.legs)))
 
     def relax(
@@ -106,9 +107,8 @@ class IndependentDemand(LegDemand):
             forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
         )
         coming = np.tile(coming, (len(demand), 1))
-        plan = self._lp.solve_all(
-            coming, demand / np.maximum(network.survival_rate, 1e-9), capacity
-        )
+        requests = demand / np.maximum(network.survival_rate, 1e-9)
+        plan = self._lp.solve_all(coming, requests, capacity)
         return plan.bid_prices.mean(axis=0), plan.allocation.mean(axis=0)
 
     def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
@@ -117,9 +117,8 @@ class IndependentDemand(LegDemand):
         rounds = charges.rounds
         spans = 1 if rounds is None else _SPANS
         first_step = np.unique(np.arange(spans) * (grid.steps - now) // spans)
-        shares = np.tile(
-            scales[self._streams] * self._shares * self._show_rate, (len(first_step), 1)
-        )
+        passengers = scales[self._streams] * self._shares * self._show_rate
+        shares = np.tile(passengers, (len(first_step), 1))
         fares, blur = shares * 0 + self._net_fares(charges), shares * 0
         if rounds:
             room, cost, variance = self._other_legs(kinds, rounds)
@@ -138,14 +137,17 @@ class IndependentDemand(LegDemand):
         )
 
     def exposures(self, charges: Charges) -> Exposures:
-        weights = charges.weights[self._uses]
-        fares, shares = self._net_fares(charges) / weights, self._shares * self._show_rate * weights
+        firm_equivalents = charges.firm_equivalents[self._uses]
+        fares, shares = (
+            self._net_fares(charges) / firm_equivalents,
+            self._shares * self._show_rate * firm_equivalents,
+        )
         return Exposures.ranked(self._first, self._streams, self._seats, fares[None], shares)
 
     def _net_fares(self, charges: Charges) -> Floats:
         """(offers,) for each passenger who flies."""
         network, routes = self.attrition.network, self.attrition.network.routes
-        costs = charges.prices[network.leg_of_use] * charges.weights * routes.user_seats
+        costs = charges.prices[network.leg_of_use] * charges.firm_equivalents * routes.user_seats
         whole = np.bincount(routes.users, costs, len(network.fares))
         return self._fares - whole[self._products] + costs[self._uses]
 
@@ -158,9 +160,9 @@ class IndependentDemand(LegDemand):
         for newer in rounds[1:]:
             believed += _DAMPING * (newer.moments() - believed)
         room = believed[0].clip(1e-12)
-        loose, firm, square = (believed[1:] / room)[..., network.leg_of_use]
+        soft, firm, square = (believed[1:] / room)[..., network.leg_of_use]
         seats, overbooks = network.routes.user_seats, self.attrition.overbooks
-        cost = seats * (firm + kinds.looseness * (loose - firm * overbooks))
+        cost = seats * (firm + kinds.softness * (soft - firm * overbooks))
         own = np.array([np.log(room)[:, network.leg_of_use], cost, seats**2 * (square - firm**2)])
         whole = np.zeros((*own.shape[:2], len(network.fares)))
         np.add.at(whole.T, network.routes.users, own.T)

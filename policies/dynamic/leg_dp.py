@@ -11,11 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.dynamic.leg_recursion import (
-    Problem,
-    Uses,
-    solve_legs,
-)
+from yieldsim.policies.dynamic.leg_recursion import Problem, Uses, solve_legs
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings
@@ -79,13 +75,10 @@ class LegPrograms:
         """
         network = self.world.network
         prices = prices + 1e-3 * self.world.network.top_fare  # legs that are all free share equally
-        return (
-            (network.paid_fares / network.cost(prices))[:, self.products]
-            * prices[:, self.legs]
-            * self.seats
-        )
+        per_price = network.paid_fares / network.cost(prices)
+        return per_price[:, self.products] * prices[:, self.legs] * self.seats
 
-    def net_fares(self, prices: Floats) -> Floats:
+    def displaced_fares(self, prices: Floats) -> Floats:
         """(..., uses) each fare, less what its other legs cost at (..., legs) prices."""
         network = self.world.network
         margins = network.paid_fares - network.cost(prices)
@@ -121,9 +114,8 @@ class LegPrograms:
     def kept_steps(self, situations: Situations) -> Ints:
         """The steps, counted from now, whose tables are needed until the next solve."""
         steps = len(self.grid.window(situations.time, situations.until))
-        return ints(
-            np.r_[0, np.minimum(np.arange(0, steps, self._stride) + self._stride // 2 + 1, steps)]
-        )
+        middles = np.arange(0, steps, self._stride) + self._stride // 2 + 1
+        return ints(np.r_[0, np.minimum(middles, steps)])
 
     def values(self, situations: Situations, tables: Floats) -> LegValues:
         """Read (departures, kept steps, all the legs' seats) tables."""
@@ -133,9 +125,8 @@ class LegPrograms:
         prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
         edges = floats(self.grid.edges[window.start : window.stop : self._stride][1:])
         rule = SeatValues(self.world.network.fares, edges, self.first_seat, tables)
-        return LegValues(
-            rule, tables[rows, 0, cells], prices * (situations.seats_left == seats_left)
-        )
+        in_table = situations.seats_left == seats_left
+        return LegValues(rule, tables[rows, 0, cells], prices * in_table)
 
     def solve(
         self,

@@ -92,9 +92,8 @@ def _backward(
                 if offers.chances[step, use] > 0:
                     size = layout.seats[use]
                     add_gain(offer_of(offers, step, use), after, after[size:], before[size:])
-            surprise = absorb_due(
-                surprises, (0, leg, step), surprise, before, scratch[0], scratch[1]
-            )
+            now = (0, leg, step)
+            surprise = absorb_due(surprises, now, surprise, before, scratch[0], scratch[1])
 
 
 @inline

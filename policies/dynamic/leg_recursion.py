@@ -124,11 +124,8 @@ def _take(
     while use < end and seats[use] == size:
         use += 1
         if offers.chance[use - 1] > 1e-8:
-            return (
-                offers.chance[use - 1] * share,
-                offers.gain[use - 1],
-                offers.discount[use - 1],
-            ), use
+            chance = offers.chance[use - 1] * share
+            return (chance, offers.gain[use - 1], offers.discount[use - 1]), use
     return (0.0, 0.0, 0.0), use
 
 

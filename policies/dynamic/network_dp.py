@@ -54,13 +54,10 @@ class NetworkProgram:
         return None
 
     def bytes(self, tables: int) -> int:
-        products, moving = (
-            len(self.attrition.survival_rate),
-            self._in_order and self.attrition.world.cancels,
-        )
-        return self.states.size * (
-            8 * tables * (1 + moving * products) + products * (1 + 8 * self._in_order)
-        )
+        products = len(self.attrition.survival_rate)
+        moving = self._in_order and self.attrition.world.cancels
+        per_state = 8 * tables * (1 + moving * products) + products * (1 + 8 * self._in_order)
+        return self.states.size * per_state
 
     @cached_property
     def charges(self) -> Floats:
@@ -94,9 +91,8 @@ class NetworkProgram:
         tables, values = np.zeros((kept, states.size)), np.zeros((3, states.size))
         values[0] = 0 if self._in_order else states.terminal_values
         charges = self.charges[-len(requests) :]
-        sales = SaleTerms(
-            floats(attrition.net_fares), states.offsets, states.fits, charges[0], joining[0]
-        )
+        fares = floats(attrition.net_fares)
+        sales = SaleTerms(fares, states.offsets, states.fits, charges[0], joining[0])
         if not self.choice:
             _solve(steps, sales, charges, values, tables)
             return tables
@@ -190,11 +186,9 @@ def _copy(source: Floats, target: Floats) -> None:
 def _add_gain(
     sales: SaleTerms, product: int, chance: float, if_kept: Floats, result: Floats
 ) -> None:
-    if_sold, fits, fare = (
-        if_kept[sales.offsets[product] :],
-        sales.fits[product],
-        sales.fares[product],
-    )
+    if_sold = if_kept[sales.offsets[product] :]
+    fits = sales.fits[product]
+    fare = sales.fares[product]
     if sales.charges.shape[1] > 1:
         for state in range(len(if_sold)):
             result[state] += chance * max(margin_of(sales, product, if_kept, state, 0.0), 0.0)

@@ -142,9 +142,8 @@ class NetworkStates:
 
         expected = by_passengers.reshape(self.shape)
         for axis, (size, product) in enumerate(zip(self.shape, self.examples, strict=True)):
-            shown = binom.pmf(
-                np.arange(size), np.arange(size)[:, None], self.attrition.shows[product]
-            )
+            held = np.arange(size)
+            shown = binom.pmf(held, held[:, None], self.attrition.shows[product])
             expected = np.moveaxis(np.tensordot(shown, expected, (1, axis)), 0, axis)
         return expected.ravel()
 

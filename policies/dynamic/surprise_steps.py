@@ -65,11 +65,9 @@ def absorb(surprise: Surprise, values: Floats, gains: Floats, risen: Floats) -> 
         values[seats] += gains[seats]
         gains[seats] += chance * (risen[seats] - gains[seats])
     whole = int(chance * rise)
-    part, lifted, further = (
-        chance * rise - whole,
-        gains[whole * size :],
-        gains[(whole + 1) * size :],
-    )
+    part = chance * rise - whole
+    lifted = gains[whole * size :]
+    further = gains[(whole + 1) * size :]
     inside = max(top + 1 - (whole + 1) * size, 0)
     for seats in range(inside):
         values[seats] -= (1 - part) * lifted[seats] + part * further[seats]

@@ -99,9 +99,7 @@ def forecast_at(
     """
     demand = world.demand
     if world.periods:
-        scales = (
-            np.ones(seen.shape) if prior is None else prior[0] / np.maximum(demand.mean, 1e-300)
-        )
+        scales = np.ones(seen.shape) if prior is None else prior[0] / demand.mean.clip(1e-300)
         return PeriodForecast(world, time, _period_mean(world, time) * scales, np.zeros(seen.shape))
     share = _arrived_share(world, time)
     if prior is not None:
@@ -163,9 +161,8 @@ class PeriodForecast(Forecast):
     def scales(self) -> Floats:
         """(streams,) on the world's probabilities. They are 1, unless learned from a history."""
         known = self._usual > 0
-        return np.divide(
-            self.stream_mean, self._usual, out=np.ones_like(self.stream_mean), where=known
-        )
+        ones = np.ones_like(self.stream_mean)
+        return np.divide(self.stream_mean, self._usual, out=ones, where=known)
 
     def mass(self, most: int) -> Floats:
         return _period_mass(self.world, self.time, most, tuple(self.scales.tolist()))

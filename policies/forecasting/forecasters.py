@@ -37,9 +37,8 @@ class Forecaster(Configurable):
         self.world = world
         ours, real = world.demand, truth.demand
         # Otherwise each stream that it believes in is one product's.
-        self._same_streams = ours.streams == real.streams and np.array_equal(
-            ours.choices.first, real.choices.first
-        )
+        same_choices = np.array_equal(ours.choices.first, real.choices.first)
+        self._same_streams = ours.streams == real.streams and same_choices
         return None
 
     def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
@@ -53,9 +52,8 @@ class Forecaster(Configurable):
     def _sales(self, seen: Observation) -> Ints:
         if self._same_streams:
             return seen.purchases
-        return (seen.booked + seen.cancelled - self.world.held)[
-            :, self.world.demand.choices.products
-        ]
+        sold = seen.booked + seen.cancelled - self.world.held
+        return sold[:, self.world.demand.choices.products]
 
 
 class Bayes(Forecaster):

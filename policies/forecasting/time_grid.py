@@ -43,10 +43,8 @@ class TimeGrid:
         else:
             shares = _cuts(world, requests_per_step, splits)
             self.edges = floats(shares * world.horizon)
-            self.patterns, self.pattern = (
-                floats(np.diff(_arrived(world, shares), axis=0)),
-                demand.curve,
-            )
+            self.patterns = floats(np.diff(_arrived(world, shares), axis=0))
+            self.pattern = demand.curve
         self.steps = len(self.edges) - 1
 
     @cached_property

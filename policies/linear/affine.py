@@ -42,9 +42,8 @@ def solve_reduced(network: Network, seats_left: Ints, chances: Floats) -> Affine
             taken, opened = network.incidence[leg, products], shares[:tail, products]
             excess = np.where(opened > 0, taken * opened - seats[:tail, leg, None], -np.inf)
             if excess.max(initial=0) > 0:
-                lost += (
-                    excess.clip(0) * chances[:tail, products] @ network.paid_fares[products]
-                ).sum()
+                missed = excess.clip(0) * chances[:tail, products] @ network.paid_fares[products]
+                lost += missed.sum()
                 earlier[leg] = (excess > -_SPARE_SEATS).any(axis=1).argmax()
         # Cutting the sales back to the seats would make the solution feasible, and lose this much.
         if lost <= tolerance * values.objective or (earlier == tails).all():
@@ -99,8 +98,5 @@ def _solve_tails(
     opened = solution.values[: len(demand)] / np.maximum(demand, 1e-300)
     shares = in_head * opened[:products] * (chances > 0)
     shares[step[products:], product[products:]] = opened[products:]
-    return (
-        AffineValues(solution.objective, prices.clip(0)),
-        shares,
-        20 * _TOLERANCE if large else 1e-9,
-    )
+    tolerance = 20 * _TOLERANCE if large else 1e-9
+    return AffineValues(solution.objective, prices.clip(0)), shares, tolerance

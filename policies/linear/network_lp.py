@@ -38,9 +38,8 @@ class NetworkLP:
         """One case, solved from scratch."""
         self._program.set_bounds(demand.astype(float))
         products = np.arange(len(demand))
-        return self._perturbation.solve(
-            self._program, self._network.paid_fares, products, seats.astype(float)
-        )
+        fares = self._network.paid_fares
+        return self._perturbation.solve(self._program, fares, products, seats.astype(float))
 
     def solve_all(self, seats: Ints | Floats, demand: Ints | Floats) -> Plan:
         """Many cases: (cases, products) demand, and (cases, legs) or (legs,) seats."""

@@ -40,9 +40,8 @@ class SeatGroups:
 
     def in_play(self, chances: Floats, seats_left: Ints) -> Flags:
         """(groups,) whether a group could still matter. Fixing the others speeds a solve."""
-        return (chances > _NEGLIGIBLE) & (
-            self.below <= self.network.room(seats_left)[self.products]
-        )
+        fits = self.below <= self.network.room(seats_left)[self.products]
+        return (chances > _NEGLIGIBLE) & fits
 
     def allocation(self, seats: Floats) -> Floats:
         """(products,) the totals of (groups,) seats."""

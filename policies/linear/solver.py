@@ -183,9 +183,8 @@ class Program:
     def set_bounds(self, upper: Floats, first: int = 0) -> None:
         """Hold the columns from `first` on between 0 and `upper`."""
         lower = np.zeros(len(upper))
-        self._highs.changeColsBounds(
-            len(upper), self._columns[first : first + len(upper)], lower, upper
-        )
+        columns = self._columns[first : first + len(upper)]
+        self._highs.changeColsBounds(len(upper), columns, lower, upper)
 
     def set_limits(self, limits: Floats) -> None:
         """Set the upper limits of the first rows."""

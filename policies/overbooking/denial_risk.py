@@ -37,13 +37,14 @@ def oversale_risk(mix: LegMix, chance: Floats) -> DenialRisk:
 def service_risk(mix: LegMix, level: float) -> DenialRisk:
     """Expected denials are at most `level` for each passenger who flies."""
     capacity = mix.network.capacity[:, None]
-    # Seats are claimed in multiples of a step, and a party is denied whole.
-    step = mix.summary(np.gcd.reduce, mix.seats, empty=1)[:, None]
-    extra = mix.summary(np.max, mix.seats, empty=1)[:, None] - step
-    peak = (1 / _TILTS - extra) / step
-    excess = step * np.array([np.floor(peak), np.ceil(peak)]).clip(1)
+    # Seats are claimed in multiples of their gcd, and a party is denied whole. So x seats oversold
+    # deny at most x + extra, which is at most exp(t x + scale). The two touch near x = 1 / t.
+    seat_gcd = mix.summary(np.gcd.reduce, mix.seats, empty=1)[:, None]
+    extra = mix.summary(np.max, mix.seats, empty=1)[:, None] - seat_gcd
+    peak = (1 / _TILTS - extra) / seat_gcd
+    excess = seat_gcd * np.array([np.floor(peak), np.ceil(peak)]).clip(1)
     scale = (np.log(excess + extra) - _TILTS * excess).max(axis=0)
-    ceilings = _TILTS * (capacity - capacity % step) - scale
+    ceilings = _TILTS * (capacity - capacity % seat_gcd) - scale
     per_seat = _AIM * level / (1 + level) * passengers_per_seat(mix) / _resale_factor(mix, level)
     return _risk(mix, ceilings, np.full(len(per_seat), 1 / _UNBOUNDED), per_seat)
 
@@ -73,13 +74,13 @@ def passengers_per_seat(mix: LegMix) -> Floats:
 
 
 def _resale_factor(mix: LegMix, level: float) -> Floats:
-    """(legs,) how many times the risk allowed at one sale a leg may run in all.
+    """(legs,) a heuristic margin for reselling cancelled seats: a factor on the risk.
 
     Seats are resold when many cancel, and cannot be unsold when few do. The bound is a martingale
     between sales, and holding it at its limit adds about z² / 2 times that limit for each factor
-    of e by which the variance of S falls. It falls to that of no-shows, or of part of one seat.
-    Where that is much, the bound is over twice the mean that it bounds, so half is allowed for.
-    This is an estimate, not a proof: the tests try it on legs that resell every seat at once.
+    of e by which the variance of S falls. It falls to that of no-shows, or to 0.25 of a seat.
+    The bound is over twice the mean that it bounds, so z² / 4 is allowed, with z² near -log(level).
+    The tests try it on legs that resell every seat at once.
     """
     network = mix.network
     show_up, cancel = network.show_up[mix.products], network.cancel[mix.products]

@@ -44,9 +44,8 @@ class NetDemandView:
     def inventory(self, seen: Observation, limits: Ints) -> NetInventory:
         """The inventory as the model sees it."""
         if not self._thins:
-            return NetInventory.gross(
-                seen, (seen.seats_left + limits - self._gross.capacity).clip(0)
-            )
+            pad = limits - self._gross.capacity
+            return NetInventory.gross(seen, (seen.seats_left + pad).clip(0))
         surviving = self._surviving(seen)
         seats_left = (limits - self.world.network.seats_taken(surviving)).round().clip(0)
         return self._net(seen, seats_left.astype(np.int64), surviving)
@@ -89,7 +88,7 @@ class ModelView(NetDemandView):
         return super().inventory(seen, limits) if self._thins else NetInventory.gross(seen)
 
     def pads(self, time: float, until: float, limits: Ints) -> list[OverbookingPad]:
-        network, most = self._gross, self._model.booking_limits()
+        network, most = self._gross, self._model.authorisation_levels()
         if most is None:
             # A leg with no seats has no price at which an LP would stop selling it.
             seats = network.capacity + network.seats_taken(network.pays_to_deny * 1)

@@ -1,8 +1,8 @@
 """Virtual capacities: how many bookings a leg may hold (Erdelyi and Topaloglu 2009, section 5.2).
 
-Each limits the surviving bookings at departure, and takes their passengers as binomial with the
-leg's mean show-up rate. Where bookings differ in their chances, it also says what may be risked on
-the mix that is held.
+Each limits the bookings that reach departure uncancelled, and takes their passengers as binomial
+with the leg's mean show-up rate. Where bookings differ in their chances, it also sets a
+`DenialRisk`: a bound on denials for whichever mix is held.
 """
 
 from abc import ABC, abstractmethod
@@ -30,7 +30,7 @@ Summary = Literal["mean", "max", "min"]
 
 
 class Units(NamedTuple):
-    """The units in which a ledger counts, and a model plans."""
+    """What a ledger counts, and a model plans in: bookings, passengers or effective seats."""
 
     weights: Floats  # (products,) of a surviving booking
     limits: Ints  # (legs,)
@@ -75,11 +75,10 @@ class VirtualCapacity(Overbooking, ABC):
         network, show_up = self.network, self.mix.show_up
         if not self.mix.show_up_differs:
             return Units(np.ones_like(network.show_up), self.opening_limits, show_up.clip(1e-9))
-        # A margin below the capacity depends on the mix, so it is left to the risk.
+        # A margin below the capacity depends on the mix, so it is left to the `DenialRisk`.
         passengers = (self.opening_limits * show_up).round().astype(np.int64)
-        return Units(
-            network.show_up, np.maximum(passengers, network.capacity), np.ones_like(show_up)
-        )
+        limits = np.maximum(passengers, network.capacity)
+        return Units(network.show_up, limits, np.ones_like(show_up))
 
     def _terms(self) -> LedgerTerms:
         units = self.units()
@@ -202,7 +201,7 @@ class Service(VirtualCapacity):
         return super().needs_ledger() or self.mix.differs(self.mix.seats)
 
     def limits(self) -> Ints:
-        """Exact where a leg's bookings are all alike. Otherwise the risk keeps the promise."""
+        """Exact where a leg's bookings are all alike. Otherwise `risk` aims at 70% of the level."""
         mix, limits = self.mix, self.network.capacity.copy()
         sizes = mix.summary(np.min, mix.seats, empty=1).astype(int)
         shares = denial_risk.passengers_per_seat(mix)

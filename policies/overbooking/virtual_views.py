@@ -21,7 +21,7 @@ from yieldsim.sim.protocol import Observation, OverbookingPad
 if TYPE_CHECKING:
     from yieldsim.policies.overbooking.virtual_capacity import VirtualCapacity
 
-_WEIGHINGS = 24
+_LEDGER_UPDATES = 24
 
 
 class VirtualView(NetDemandView):
@@ -35,7 +35,7 @@ class VirtualView(NetDemandView):
     ) -> None:
         super().__init__(world, model, counts_no_shows)
         self._way = way
-        self._weighings = _weighings(world) if way.terms else np.empty(0)
+        self._ledger_updates = _ledger_updates(world) if way.terms else np.empty(0)
         self._plan_on(capacity=ints(way.opening_limits))
 
     def limits(self, seen: Observation, forecast: Forecast) -> Ints:
@@ -45,7 +45,7 @@ class VirtualView(NetDemandView):
         return super().limits(seen, forecast) if revised is None else revised
 
     def pads(self, time: float, until: float, limits: Ints) -> list[OverbookingPad]:
-        later = self._weighings[(self._weighings > time) & (self._weighings < until)]
+        later = self._ledger_updates[(self._ledger_updates > time) & (self._ledger_updates < until)]
         seats, terms = limits - self._gross.capacity, self._terms(limits)
         return [OverbookingPad(each, seats, terms) for each in (time, *later.tolist())]
 
@@ -85,9 +85,9 @@ class LedgerView(VirtualView):
         return self._opening.terms._replace(limits=ints(limits))
 
 
-def _weighings(world: World) -> Floats:
+def _ledger_updates(world: World) -> Floats:
     """When the ledger is weighed afresh: ever more often, as cancellations crowd to departure."""
     if not world.network.seats_return:
         return np.empty(0)
-    times = world.horizon * (1 - np.linspace(1, 0, _WEIGHINGS + 1) ** 2)
+    times = world.horizon * (1 - np.linspace(1, 0, _LEDGER_UPDATES + 1) ** 2)
     return np.unique(np.ceil(times)) if world.periods else times

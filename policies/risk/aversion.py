@@ -54,9 +54,8 @@ class AversePlanner:
             prices = self._repriced(tilted, prices).prices
         scales = legs.grid.scales(forecast) * tilted.rates
         values = legs.solve(self._situations, legs.prorated_fares(prices), aversion, scales)
-        surprise = (tilted.rates - 1 - np.log(tilted.rates)) / np.maximum(
-            forecast.dispersion, 1e-12
-        )
+        divergence = tilted.rates - 1 - np.log(tilted.rates)
+        surprise = divergence / np.maximum(forecast.dispersion, 1e-12)
         return values, surprise.sum(axis=1)
 
     def search(self, needed: Floats) -> Critical:

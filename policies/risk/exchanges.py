@@ -23,10 +23,8 @@ def fewer_short(sample: DemandSample, seats: Floats, target: float) -> Floats:
         for _ in range(_MOST_MOVES_TAKEN):
             spare = sample.seats_left - network.incidence @ seats
             allowed = moves[(taken <= spare).all(axis=1) & (seats + moves >= 0).all(axis=1)]
-            gained, lost = (
-                sample.fares * (sample.demand > seats),
-                sample.fares * (sample.demand >= seats),
-            )
+            gained = sample.fares * (sample.demand > seats)
+            lost = sample.fares * (sample.demand >= seats)
             revenues = sample.revenues(seats) + (allowed > 0) @ gained.T - (allowed < 0) @ lost.T
             short = expit((target - revenues) / softness) @ sample.counts
             if short.min() > short[0] - 1e-6:  # the first move changes nothing

@@ -52,9 +52,8 @@ class DemandSample:
 
     @cached_property
     def _hindsight(self) -> Floats:
-        return (
-            network_lp(self.network).solve_all(self.seats_left, self.demand).objective / self.unit
-        )
+        plans = network_lp(self.network).solve_all(self.seats_left, self.demand)
+        return plans.objective / self.unit
 
 
 def _just_under(target: float) -> float:

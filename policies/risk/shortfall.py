@@ -64,9 +64,8 @@ class Shortfall:
         for _ in range(_REWEIGHTINGS):
             values = program.solve(warm=True).values
             seats = sample.groups.allocation(values)[None]
-            guesses.append(
-                Allocation(whole_seats(sample.network, seats, sample.seats_left[None])[0] * 1.0)
-            )
+            whole = whole_seats(sample.network, seats, sample.seats_left[None])[0]
+            guesses.append(Allocation(whole * 1.0))
             weights = sample.counts / (values[depths] + 1)
             program.set_costs(np.r_[np.zeros(depths.start), -weights])
         ends = (guesses[0], min(guesses[1:], key=self.count))

@@ -62,10 +62,8 @@ def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
 
 
 def _empty(outlook: _Outlook, tilt: Floats) -> Tilted:
-    arrays = (
-        np.zeros(like.shape)
-        for like in (tilt, tilt, outlook.mean, outlook.margins, outlook.margins)
-    )
+    likes = (tilt, tilt, outlook.mean, outlook.margins, outlook.margins)
+    arrays = (np.zeros(like.shape) for like in likes)
     return Tilted(tilt.copy(), *arrays)
 
 

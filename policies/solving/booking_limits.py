@@ -7,7 +7,7 @@ import numpy as np
 
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.arrays import Ints
-from yieldsim.sim.inventory import open_inventory
+from yieldsim.sim.inventory import Inventory, open_inventory
 from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_inventory
 from yieldsim.sim.rules.protocol import InventoryState
 
@@ -19,9 +19,7 @@ def booking_limits(policy: Policy) -> list[dict[str, Any]]:
     row, and its protection level is the seats that its tightest leg would still have then."""
     decision, network, probe = policy.open(), policy.world.network, _Probe(policy)
     unbooked = probe.inventory.unbooked_seats()[0]
-    prices = (
-        [None] * len(unbooked) if decision.bid_prices is None else decision.bid_prices[0].round(6)
-    )
+    prices = np.nan * unbooked if decision.bid_prices is None else decision.bid_prices[0].round(6)
     rows: list[dict[str, Any]] = [
         {"kind": "leg", "id": leg, "seats_left": seats, "bid_price": price}
         for leg, seats, price in zip(network.legs, unbooked, prices, strict=True)
@@ -43,7 +41,7 @@ def booking_limits(policy: Policy) -> list[dict[str, Any]]:
 
 
 class _Probe:
-    """The books at opening, on which to try selling one product again and again."""
+    """The inventory at opening, on which to try selling one product again and again."""
 
     def __init__(self, policy: Policy) -> None:
         decision, self.network = policy.open(), policy.world.network
@@ -83,10 +81,7 @@ class _Probe:
             return True
 
     def _after(self, product: int, sold: int) -> tuple[InventoryState, Ledger | None]:
-        inventory = self.inventory
-        inventory = inventory._replace(
-            seats_left=inventory.seats_left.copy(), booked=inventory.booked.copy()
-        )
+        inventory = Inventory.join([self.inventory])  # a copy
         inventory.booked[0, product] += sold
         for leg, seats in self.network.route(product):
             inventory.seats_left[0, leg] -= sold * seats
@@ -94,13 +89,11 @@ class _Probe:
         if ledger:
             post(ledger, 0, product, sold)
         seats_left, booked = rule_inventory(ledger, inventory)
-        return InventoryState(
-            0, 0.0, seats_left[0], booked[0], self.network, inventory.booked[0]
-        ), ledger
+        state = InventoryState(0, 0.0, seats_left[0], booked[0], self.network, inventory.booked[0])
+        return state, ledger
 
 
 def _copied(ledger: Ledger) -> Ledger:
     first = Ledger._fields.index("unbooked")
-    return ledger._replace(
-        **{name: getattr(ledger, name).copy() for name in Ledger._fields[first:]}
-    )
+    copies = {name: getattr(ledger, name).copy() for name in Ledger._fields[first:]}
+    return ledger._replace(**copies)

@@ -26,10 +26,8 @@ def price_curves(policy: Policy) -> pd.DataFrame | None:
         inventory.set_pad(pad.seats)
         ledger = pad.terms and opening_ledger(world, pad.terms)
     seats_left, booked = (each[0] for each in rule_inventory(ledger, inventory))
-    rule, opening = (
-        policy.plan_to_departure().rule,
-        InventoryState(0, 0.0, seats_left.clip(0), booked, world.network),
-    )
+    rule = policy.plan_to_departure().rule
+    opening = InventoryState(0, 0.0, seats_left.clip(0), booked, world.network)
     legs = range(len(seats_left))
     # Under a virtual capacity, seats are counted as the rule counts them.
     shown = seats_left if policy.features.virtual else inventory.unbooked_seats()[0]

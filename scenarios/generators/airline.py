@@ -27,17 +27,14 @@ def multi_hub(legs: int, tightness: float, seed: int) -> Document:
     places[hubs:] += rng.normal(0, 350, (spokes, 2))
     names = [f"H{hub + 1}" for hub in range(hubs)] + [f"S{spoke + 1}" for spoke in range(spokes)]
 
-    routes = [
-        [*dict.fromkeys([a, hub_of[a], hub_of[b], b])]
-        for a, b in permutations(range(len(names)), 2)
-    ]
+    pairs = permutations(range(len(names)), 2)
+    routes = [[*dict.fromkeys([a, hub_of[a], hub_of[b], b])] for a, b in pairs]
     local = [route for route in routes if len(route) == 2]
     others = [route for route in routes if len(route) > 2]
     odds = np.array([1.0 if len(route) == 3 else 0.02 for route in others])
     wanted = min(_MARKETS_PER_LEG * legs - len(local), len(others))
-    connecting = [
-        others[index] for index in sorted(rng.choice(len(others), wanted, False, odds / odds.sum()))
-    ]
+    drawn = sorted(rng.choice(len(others), wanted, False, odds / odds.sum()))
+    connecting = [others[index] for index in drawn]
     sizes = np.r_[
         0.45 * rng.dirichlet([8] * len(local)), 0.55 * rng.dirichlet([2] * len(connecting))
     ] * (_REQUESTS_PER_LEG * legs)

@@ -155,10 +155,8 @@ class Dates:
             order = self.order or ("dmy" if match[2] == "." or first == month else None)
             if order is None:
                 raise ValueError(self.option)
-            year, (day, month) = (
-                last + 2000 * (last < 100),
-                (first, month)[:: 1 if order == "dmy" else -1],
-            )
+            year = last + 2000 * (last < 100)
+            (day, month) = (first, month)[:: 1 if order == "dmy" else -1]
         if not match[5]:
             return datetime(year, month, day)
         try:

@@ -38,9 +38,8 @@ def unflown(table: Table, bookings: Bookings, leaves: Floats) -> None:
 def blank_no_shows(table: Table, bookings: Bookings) -> None:
     if bookings.showed is None or (bookings.showed == 0).any():
         return
-    blank = np.isnan(bookings.showed) & (
-        True if bookings.cancelled is None else bookings.cancelled == 0
-    )
+    uncancelled = True if bookings.cancelled is None else bookings.cancelled == 0
+    blank = np.isnan(bookings.showed) & uncancelled
     if blank.any() and (bookings.showed == 1).any():
         _warn(table, blank, 'showed: an empty cell is taken as unknown. Write "no" for a no-show.')
 

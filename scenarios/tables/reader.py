@@ -67,9 +67,8 @@ def read_table(
             needs = ", ".join(required).replace("|", " or ")
             raise InputError(f"{source}: the table is empty. It needs: {needs}.")
         places = _header(Place(source, line), header, known, required)
-        return Table(
-            source, *_columns(source, _less_total(source, rows), header, places), delimiter
-        )
+        columns = _columns(source, _less_total(source, rows), header, places)
+        return Table(source, *columns, delimiter)
 
 
 def _from_header(rows: Iterator[Row], known: Sequence[str]) -> tuple[Row, Iterator[Row]]:

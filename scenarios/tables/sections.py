@@ -113,10 +113,8 @@ def _values(
 
 def _ids(cell: str, known: Collection[str | None]) -> list[str]:
     """Split a list of ids. One that is known may itself hold spaces or marks."""
-    pieces, found = (
-        re.split(r"((?:\s|->|[,;|+>→/])+)", cell if cell in known else cell.strip("[]")),
-        [],
-    )
+    pieces = re.split(r"((?:\s|->|[,;|+>→/])+)", cell if cell in known else cell.strip("[]"))
+    found = []
     while pieces:
         ends = range(min(len(pieces), 21), 0, -2)
         end = next((end for end in ends if "".join(pieces[:end]) in known), 1)

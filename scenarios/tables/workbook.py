@@ -27,10 +27,8 @@ class SheetNumber(float):
         return self.text
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SheetNumber) and (self.text, float(self)) == (
-            other.text,
-            float(other),
-        )
+        same_text = isinstance(other, SheetNumber) and self.text == other.text
+        return same_text and float.__eq__(self, other)
 
     def __ne__(self, other: object) -> bool:
         return not self == other

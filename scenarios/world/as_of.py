@@ -30,9 +30,8 @@ def from_today(
     ages = times[:-1] if demand.probability is not None else (times[1:] + times[:-1]) / 2
     # By choice: the bookings expected so far, and the share of their time to cancel that remains.
     requests = made.sum(axis=0)[choices.streams] * choices.shares
-    remaining = (left / (horizon - ages) @ made / np.maximum(made.sum(axis=0), 1e-300))[
-        choices.streams
-    ]
+    by_stream = left / (horizon - ages) @ made / np.maximum(made.sum(axis=0), 1e-300)
+    remaining = by_stream[choices.streams]
     cancel = network.cancel[choices.products]
     still_held = requests * (1 - cancel * (1 - remaining))
     expected, cancelling = (
@@ -48,15 +47,13 @@ def from_today(
 
     # A product's bookings are shared among its streams as they were expected.
     credit = held[choices.products] * still_held / np.maximum(expected[choices.products], 1e-300)
-    seen, exposed = (
-        np.bincount(choices.streams, each, len(demand.mean)) for each in (credit, still_held)
-    )
+    seen = np.bincount(choices.streams, credit, len(demand.mean))
+    exposed = np.bincount(choices.streams, still_held, len(demand.mean))
     known = posterior(demand, demand.mean, seen[None], exposed / np.maximum(demand.mean, 1e-300))
     shocked = demand.shock >= 0
     spread = known.shock_variance[0] * known.sensitivity[0] ** 2
-    variance = np.bincount(demand.shock[shocked], spread[shocked]) / np.bincount(
-        demand.shock[shocked]
-    )
+    shocks = demand.shock[shocked]
+    variance = np.bincount(shocks, spread[shocked]) / np.bincount(shocks)
     coming = 1 - arrived[-1] / np.maximum(demand.mean, 1e-300)
     later = replace(
         demand,

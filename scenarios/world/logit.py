@@ -25,6 +25,5 @@ def weights_of(stream: Stream, fares: Mapping[str, float]) -> tuple[dict[str, fl
         weights = {each: max(math.exp(own - top), 1 / _SPAN) for each, own in utilities.items()}
         return weights, math.exp(math.log(leaving) - top) if leaving else 0.0
     choices = stream.choices or {stream.id: 1.0}
-    return {
-        each: weight for each, weight in choices.items() if weight > 0
-    }, stream.no_purchase or 0.0
+    weights = {each: weight for each, weight in choices.items() if weight > 0}
+    return weights, stream.no_purchase or 0.0

@@ -37,9 +37,8 @@ def posterior(demand: Demand, mean: Floats, seen: Ints | Floats, exposure: Float
         mean = mean * shocks
     damping = 1 + demand.dispersion * mean * exposure
     sensitivity = np.broadcast_to(1 / damping, evidence.shape)
-    return Posterior(
-        evidence * (mean / damping), demand.dispersion / evidence, variance, sensitivity
-    )
+    updated = evidence * (mean / damping)
+    return Posterior(updated, demand.dispersion / evidence, variance, sensitivity)
 
 
 def _shock(shape: float, dispersion: Floats, expected: Floats, seen: Ints | Floats) -> Floats:

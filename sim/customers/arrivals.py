@@ -100,9 +100,8 @@ def _draw_totals(keys: Ints, streams: _Streams, totals: Ints) -> None:
                 mean *= dispersion * gamma(derive(key, _RATE), 1 / dispersion)
             variance = streams.shock_variance[stream]
             if variance > 0:
-                mean *= variance * gamma(
-                    derive(keys[row], streams.shock_keys[stream]), 1 / variance
-                )
+                shock_key = derive(keys[row], streams.shock_keys[stream])
+                mean *= variance * gamma(shock_key, 1 / variance)
             totals[row, stream] = poisson(derive(key, _TOTAL), mean)
 
 

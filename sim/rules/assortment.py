@@ -57,15 +57,12 @@ def best_offer(markets: Markets, market: int, workspace: Workspace, tolerance: f
             workspace.offered[product], workspace.free[count] = False, product
             count += 1
     if count and len(streams) > 1:
+        free = workspace.free[:count]
         if count <= MOST_ENUMERATED:
-            _enumerate(
-                markets.choices, streams, workspace, workspace.free[:count], tolerance * customers
-            )
+            _enumerate(markets.choices, streams, workspace, free, tolerance * customers)
         else:
-            _offer_top_few(markets, workspace, workspace.free[:count])
-            _search(
-                markets, workspace, workspace.free[:count], tolerance * customers / len(streams)
-            )
+            _offer_top_few(markets, workspace, free)
+            _search(markets, workspace, free, tolerance * customers / len(streams))
     return _earned(markets.choices, streams, workspace)
 
 

@@ -28,18 +28,16 @@ class Gate(NamedTuple):
 def denial_cost(
     gate: Gate,
     routes: Routes,
-    inventory: tuple[Ints, Floats],
+    state: tuple[Ints, Floats],
     leg: int,
     newcomer: tuple[int, float],
 ) -> float:
-    """`inventory` is the (products,) bookings and the (uses,) chance that each comes to the gate.
+    """`state` is the (products,) bookings and the (uses,) chance that each comes to the gate.
     `newcomer` is the seats that they take, and the cost of denying them."""
-    (booked, held_show_rate), (size, own_cost), party = inventory, newcomer, gate.party[leg]
-    first, end, room = (
-        routes.first_user[leg],
-        routes.first_user[leg + 1],
-        gate.capacity[leg] // party,
-    )
+    (booked, held_show_rate), (size, own_cost), party = state, newcomer, gate.party[leg]
+    first = routes.first_user[leg]
+    end = routes.first_user[leg + 1]
+    room = gate.capacity[leg] // party
     size //= party
     oversold, coming, spread = size - room, 0.0, 0.0
     for use in range(first, end):

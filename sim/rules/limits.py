@@ -12,13 +12,13 @@ class Partitions(NamedTuple):
 
     limits: Ints  # (departures, products)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return bool(inventory.booked[product] < self.limits[0, product])
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return bool(state.booked[product] < self.limits[0, product])
 
 
 @twin_of(Partitions)
-def _under_limit(rule: Partitions, product: int, inventory: InventoryRow) -> bool:
-    return inventory.booked[product] < rule.limits[inventory.row, product]
+def _under_limit(rule: Partitions, product: int, state: InventoryRow) -> bool:
+    return state.booked[product] < rule.limits[state.row, product]
 
 
 class Nests(NamedTuple):
@@ -27,31 +27,31 @@ class Nests(NamedTuple):
     limits: Ints  # (departures, products)
     ranks: Ints  # (departures, products) 0 is the highest
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        unsold = (self.limits[0] - inventory.booked).clip(0).tolist()
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        unsold = (self.limits[0] - state.booked).clip(0).tolist()
         ranks = self.ranks[0].tolist()
-        for leg, needed in inventory.network.route(product):
+        for leg, needed in state.network.route(product):
             protected = sum(
                 unsold[other] * seats
-                for other, seats in inventory.network.users(leg)
+                for other, seats in state.network.users(leg)
                 if ranks[other] < ranks[product]
             )
-            if inventory.seats_left[leg] - protected < needed:
+            if state.seats_left[leg] - protected < needed:
                 return False
         return True
 
 
 @twin_of(Nests)
-def _above_protection(rule: Nests, product: int, inventory: InventoryRow) -> bool:
-    routes, limits, ranks = inventory.routes, rule.limits[inventory.row], rule.ranks[inventory.row]
+def _above_protection(rule: Nests, product: int, state: InventoryRow) -> bool:
+    routes, limits, ranks = state.routes, rule.limits[state.row], rule.ranks[state.row]
     for stop in range(routes.legs.shape[1]):
         leg, needed = routes.legs[product, stop], routes.seats[product, stop]
         if needed == 0:
             break
-        free = inventory.seats_left[leg]
+        free = state.seats_left[leg]
         for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
             other, seats = at(routes.users[at(use)]), routes.user_seats[at(use)]
-            unsold = max(limits[other] - inventory.booked[other], 0)
+            unsold = max(limits[other] - state.booked[other], 0)
             free -= (ranks[other] < ranks[at(product)]) * unsold * seats
         if free < needed:
             return False
@@ -64,34 +64,34 @@ class LegNests(NamedTuple):
     What the higher ranks have sold since the solve no longer needs keeping.
     """
 
-    products: Ints  # (departures, legs, places) the highest first
-    seats: Ints  # (departures, legs, places) that a booking takes
-    kept: Ints  # (departures, legs, places)
+    products: Ints  # (departures, legs, ranks) the highest first
+    seats: Ints  # (departures, legs, ranks) that a booking takes
+    protection: Ints  # (departures, legs, ranks)
     booked: Ints  # (departures, products) at the solve
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        sold = inventory.booked - self.booked[0]
-        for leg, needed in inventory.network.route(product):
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        sold = state.booked - self.booked[0]
+        for leg, needed in state.network.route(product):
             ranked = self.products[0, leg]
             places = ranked.tolist().index(product) + 1
             seats_sold = (sold[ranked] * self.seats[0, leg])[:places]
-            kept = self.kept[0, leg, :places] - (seats_sold.cumsum() - seats_sold)
-            if inventory.seats_left[leg] - kept.max() < needed:
+            protection = self.protection[0, leg, :places] - (seats_sold.cumsum() - seats_sold)
+            if state.seats_left[leg] - protection.max() < needed:
                 return False
         return True
 
 
 @twin_of(LegNests)
-def _above_leg_protection(rule: LegNests, product: int, inventory: InventoryRow) -> bool:
-    for stop in range(inventory.routes.legs.shape[1]):
-        leg, needed = inventory.routes.legs[product, stop], inventory.routes.seats[product, stop]
-        spare = inventory.seats_left[leg] - needed
+def _above_leg_protection(rule: LegNests, product: int, state: InventoryRow) -> bool:
+    for stop in range(state.routes.legs.shape[1]):
+        leg, needed = state.routes.legs[product, stop], state.routes.seats[product, stop]
+        spare = state.seats_left[leg] - needed
         for place in range(rule.products.shape[2] if needed else 0):
-            if spare < rule.kept[inventory.row, leg, place]:
+            if spare < rule.protection[state.row, leg, place]:
                 return False
-            other = rule.products[inventory.row, leg, place]
+            other = rule.products[state.row, leg, place]
             if other == product:
                 break
-            sold = inventory.booked[other] - rule.booked[inventory.row, other]
-            spare += sold * rule.seats[inventory.row, leg, place]
+            sold = state.booked[other] - rule.booked[state.row, other]
+            spare += sold * rule.seats[state.row, leg, place]
     return True

@@ -22,41 +22,41 @@ class NetworkValues(NamedTuple):
     joining: Floats  # (steps, or 1 if all are alike; products) the share of a state's step paid
     tables: Floats  # (departures, or one that all share; steps + 1; states)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return covers(self, product, inventory)
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return covers(self, product, state)
 
-    def cost(self, product: int, inventory: InventoryState) -> float:
-        step = int(self.edges.searchsorted(inventory.time, side="right"))
-        table, state = self.tables[0, step + 1], inventory.booked @ self.offsets
-        if not self.fits[product, state]:
+    def cost(self, product: int, state: InventoryState) -> float:
+        step = int(self.edges.searchsorted(state.time, side="right"))
+        table, index = self.tables[0, step + 1], state.booked @ self.offsets
+        if not self.fits[product, index]:
             return np.inf
-        charge = self.charges[min(step, len(self.charges) - 1), product].take(state, mode="clip")
+        charge = self.charges[min(step, len(self.charges) - 1), product].take(index, mode="clip")
         joins = self.joining[min(step, len(self.joining) - 1), product]
-        return joins * (table[state] - table[state + self.offsets[product]]) + charge
+        return joins * (table[index] - table[index + self.offsets[product]]) + charge
 
-    def bid_prices(self, inventory: InventoryState, rows: Ints | int = 0) -> Floats:
+    def bid_prices(self, state: InventoryState, rows: Ints | int = 0) -> Floats:
         """(..., legs) the worth of each leg's next seat. A full leg has no price."""
-        tables = self.tables[:, self.edges.searchsorted(inventory.time, side="right") + 1]
-        state, room = (inventory.booked @ self.offsets)[..., None], inventory.seats_left > 0
-        later = np.minimum(state + self.strides * room, tables.shape[1] - 1)
-        prices = tables[rows, state] - tables[rows, later]
+        tables = self.tables[:, self.edges.searchsorted(state.time, side="right") + 1]
+        index, room = (state.booked @ self.offsets)[..., None], state.seats_left > 0
+        later = np.minimum(index + self.strides * room, tables.shape[1] - 1)
+        prices = tables[rows, index] - tables[rows, later]
         return np.where(room, prices, np.nan)
 
-    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
-        table = self.tables[0, self.edges.searchsorted(inventory.time, side="right") + 1]
+    def price_curve(self, leg: int, state: InventoryState) -> Floats:
+        table = self.tables[0, self.edges.searchsorted(state.time, side="right") + 1]
         sold = np.arange(self.reach[leg] + 1)
-        return -np.diff(table[inventory.booked @ self.offsets + self.strides[leg] * sold])
+        return -np.diff(table[state.booked @ self.offsets + self.strides[leg] * sold])
 
 
 @cost_twin_of(NetworkValues)
-def _network_cost(rule: NetworkValues, product: int, inventory: InventoryRow) -> float:
-    step, state = rank_of(inventory.time, rule.edges), 0
-    table = rule.tables[min(inventory.row, len(rule.tables) - 1), step + 1]
+def _network_cost(rule: NetworkValues, product: int, state: InventoryRow) -> float:
+    step, index = rank_of(state.time, rule.edges), 0
+    table = rule.tables[min(state.row, len(rule.tables) - 1), step + 1]
     for other in range(len(rule.offsets)):
-        state += inventory.booked[other] * rule.offsets[other]
-    if not rule.fits[product, state]:
+        index += state.booked[other] * rule.offsets[other]
+    if not rule.fits[product, index]:
         return np.inf
     charges = rule.charges[min(step, len(rule.charges) - 1), product]
     joins = rule.joining[min(step, len(rule.joining) - 1), product]
-    displaced = table[state] - table[state + rule.offsets[product]]
-    return joins * displaced + charges[min(state, len(charges) - 1)]
+    displaced = table[index] - table[index + rule.offsets[product]]
+    return joins * displaced + charges[min(index, len(charges) - 1)]

@@ -7,15 +7,9 @@ import numpy as np
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.markets import Markets
 from yieldsim.sim.compiled import rank_of
+from yieldsim.sim.rules import protocol
 from yieldsim.sim.rules.assortment import Workspace, best_offer
-from yieldsim.sim.rules.protocol import (
-    InventoryRow,
-    InventoryState,
-    cost,
-    has_room,
-    moving_prices,
-    twin_of,
-)
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost, has_room, twin_of
 
 
 class Rates(NamedTuple):
@@ -40,38 +34,36 @@ class OfferSets(NamedTuple):
     tolerance: float
     workspace: Workspace
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
+    def is_open(self, product: int, state: InventoryState) -> bool:
         market, workspace, rates = self.markets.market[product], self.workspace, self.rates
-        room = inventory.network.room(inventory.seats_left)
+        room = state.network.room(state.seats_left)
         for each in self.markets.products_of(market):
             workspace.margins[each] = -np.inf
             if room[each] > 0:
-                margin = self.prices.fares[each] - self.prices.cost(each, inventory)
+                margin = self.prices.fares[each] - self.prices.cost(each, state)
                 workspace.margins[each] = self.survival_rate[each] * margin
-        step = min(int(rates.edges.searchsorted(inventory.time, "right")), len(rates.patterns) - 1)
+        step = min(int(rates.edges.searchsorted(state.time, "right")), len(rates.patterns) - 1)
         workspace.rates[:] = rates.scales[0] * rates.patterns[step, rates.pattern]
         best_offer(self.markets, market, workspace, self.tolerance)
         return bool(workspace.offered[product])
 
-    def bid_prices(self, inventory: InventoryState) -> Floats | None:
+    def bid_prices(self, state: InventoryState) -> Floats | None:
         """(legs,) for traces, if they move between solves."""
-        return moving_prices(self.prices, inventory)
+        return protocol.moving_prices(self.prices, state)
 
 
 @twin_of(OfferSets)
-def _in_best_offer(rule: OfferSets, product: int, inventory: InventoryRow) -> bool:
+def _in_best_offer(rule: OfferSets, product: int, state: InventoryRow) -> bool:
     markets, workspace, rates = rule.markets, rule.workspace, rule.rates
     market = markets.market[product]
     for each in markets.products[markets.first_product[market] : markets.first_product[market + 1]]:
         workspace.margins[each] = -np.inf
-        if has_room(each, inventory):
-            margin = rule.prices.fares[each] - cost(rule.prices, each, inventory)
+        if has_room(each, state):
+            margin = rule.prices.fares[each] - cost(rule.prices, each, state)
             workspace.margins[each] = rule.survival_rate[each] * margin
-    pattern = rates.patterns[min(rank_of(inventory.time, rates.edges), len(rates.patterns) - 1)]
+    pattern = rates.patterns[min(rank_of(state.time, rates.edges), len(rates.patterns) - 1)]
     for stream in markets.streams[markets.first_stream[market] : markets.first_stream[market + 1]]:
-        workspace.rates[stream] = (
-            rates.scales[inventory.row, stream] * pattern[rates.pattern[stream]]
-        )
+        workspace.rates[stream] = rates.scales[state.row, stream] * pattern[rates.pattern[stream]]
     best_offer(markets, market, workspace, rule.tolerance)
     return workspace.offered[product]
 
@@ -83,12 +75,12 @@ class Timetable(NamedTuple):
     ends: Floats  # (departures, markets, slots) when each set gives way; the last never does
     offered: Flags  # (departures, slots, products)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        slot = self.ends[0, self.market[product]].searchsorted(inventory.time, side="right")
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        slot = self.ends[0, self.market[product]].searchsorted(state.time, side="right")
         return bool(self.offered[0, slot, product])
 
 
 @twin_of(Timetable)
-def _on_timetable(rule: Timetable, product: int, inventory: InventoryRow) -> bool:
-    slot = rank_of(inventory.time, rule.ends[inventory.row, rule.market[product]])
-    return rule.offered[inventory.row, slot, product]
+def _on_timetable(rule: Timetable, product: int, state: InventoryRow) -> bool:
+    slot = rank_of(state.time, rule.ends[state.row, rule.market[product]])
+    return rule.offered[state.row, slot, product]

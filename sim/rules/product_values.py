@@ -15,18 +15,16 @@ class ProductValues(NamedTuple):
     first_count: Ints  # (products + 1,) where each product's table starts
     tables: Floats  # (departures, steps, all the products' counts)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return covers(self, product, inventory)
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return covers(self, product, state)
 
-    def cost(self, product: int, inventory: InventoryState) -> float:
-        step = self.edges.searchsorted(inventory.time, side="right")
+    def cost(self, product: int, state: InventoryState) -> float:
+        step = self.edges.searchsorted(state.time, side="right")
         table = self.tables[0, step, self.first_count[product] : self.first_count[product + 1]]
-        return table[min(inventory.booked[product], len(table) - 1)]
+        return table[min(state.booked[product], len(table) - 1)]
 
 
 @cost_twin_of(ProductValues)
-def _product_cost(rule: ProductValues, product: int, inventory: InventoryRow) -> float:
-    cell = min(
-        rule.first_count[product] + inventory.booked[product], rule.first_count[product + 1] - 1
-    )
-    return rule.tables[inventory.row, rank_of(inventory.time, rule.edges), cell]
+def _product_cost(rule: ProductValues, product: int, state: InventoryRow) -> float:
+    cell = min(rule.first_count[product] + state.booked[product], rule.first_count[product + 1] - 1)
+    return rule.tables[state.row, rank_of(state.time, rule.edges), cell]

@@ -27,7 +27,7 @@ class InventoryState(NamedTuple):
 
 
 class Rule(Protocol):
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
+    def is_open(self, product: int, state: InventoryState) -> bool:
         """Whether the product is on sale, on the first departure of the block."""
 
 
@@ -35,13 +35,13 @@ class Rule(Protocol):
 class Dynamic(Protocol):
     """A rule whose bid prices move with the time and the seats left."""
 
-    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
+    def price_curve(self, leg: int, state: InventoryState) -> Floats:
         """The leg's bid price after 0, 1, 2 ... more sales on it, with all else as it is."""
 
 
-def moving_prices(rule: object, inventory: InventoryState) -> Floats | None:
+def moving_prices(rule: object, state: InventoryState) -> Floats | None:
     """(legs,) the rule's bid prices just now, if they move between solves."""
-    return rule.bid_prices(inventory) if hasattr(rule, "bid_prices") else None
+    return rule.bid_prices(state) if hasattr(rule, "bid_prices") else None
 
 
 class InventoryRow(NamedTuple):
@@ -55,11 +55,11 @@ class InventoryRow(NamedTuple):
 
 
 @inline
-def has_room(product: int, inventory: InventoryRow) -> bool:
-    legs, seats = inventory.routes.legs[at(product)], inventory.routes.seats[at(product)]
+def has_room(product: int, state: InventoryRow) -> bool:
+    legs, seats = state.routes.legs[at(product)], state.routes.seats[at(product)]
     fits = True
     for stop in range(len(legs)):
-        fits &= inventory.seats_left[at(legs[stop])] >= seats[stop]
+        fits &= state.seats_left[at(legs[stop])] >= seats[stop]
     return fits
 
 
@@ -74,11 +74,11 @@ class Priced(Rule, Protocol):
     @property
     def fares(self) -> Floats: ...
 
-    def cost(self, product: int, inventory: InventoryState) -> float: ...
+    def cost(self, product: int, state: InventoryState) -> float: ...
 
 
-def covers(rule: Priced, product: int, inventory: InventoryState) -> bool:
-    return bool(rule.fares[product] >= rule.cost(product, inventory) * (1 - TIE))
+def covers(rule: Priced, product: int, state: InventoryState) -> bool:
+    return bool(rule.fares[product] >= rule.cost(product, state) * (1 - TIE))
 
 
 def cost_twin_of(rule: type) -> Callable[[Function], Function]:
@@ -87,5 +87,5 @@ def cost_twin_of(rule: type) -> Callable[[Function], Function]:
     return _COST.of(rule)
 
 
-def _covers(rule: Any, product: int, inventory: InventoryRow) -> bool:
-    return rule.fares[product] >= cost(rule, product, inventory) * (1 - TIE)
+def _covers(rule: Any, product: int, state: InventoryRow) -> bool:
+    return rule.fares[product] >= cost(rule, product, state) * (1 - TIE)

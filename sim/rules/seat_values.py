@@ -21,41 +21,41 @@ class SeatValues(NamedTuple):
     first_seat: Ints  # (legs + 1,) where each leg's table starts
     tables: Floats  # (departures, steps + 1, all the legs' seats)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return covers(self, product, inventory)
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return covers(self, product, state)
 
-    def cost(self, product: int, inventory: InventoryState) -> float:
+    def cost(self, product: int, state: InventoryState) -> float:
         total = 0.0
-        for leg, seats in inventory.network.route(product):
-            total += self.opportunity_cost(leg, seats, inventory)
+        for leg, seats in state.network.route(product):
+            total += self.opportunity_cost(leg, seats, state)
         return total
 
-    def opportunity_cost(self, leg: int, seats: int, inventory: InventoryState) -> float:
+    def opportunity_cost(self, leg: int, seats: int, state: InventoryState) -> float:
         """What the leg's next so many seats are worth."""
-        step = self.edges.searchsorted(inventory.time, side="right")
+        step = self.edges.searchsorted(state.time, side="right")
         table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
-        left, top = inventory.seats_left[leg], len(table) - 1
+        left, top = state.seats_left[leg], len(table) - 1
         return table[min(left, top)] - table[min(left - seats, top)]
 
-    def bid_prices(self, inventory: InventoryState) -> Floats:
+    def bid_prices(self, state: InventoryState) -> Floats:
         """(legs,) the worth of each leg's next seat. A full leg has no price."""
-        legs = enumerate(inventory.seats_left)
+        legs = enumerate(state.seats_left)
         return np.array(
-            [self.opportunity_cost(leg, 1, inventory) if left > 0 else np.nan for leg, left in legs]
+            [self.opportunity_cost(leg, 1, state) if left > 0 else np.nan for leg, left in legs]
         )
 
-    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
-        step = self.edges.searchsorted(inventory.time, side="right")
+    def price_curve(self, leg: int, state: InventoryState) -> Floats:
+        step = self.edges.searchsorted(state.time, side="right")
         table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
-        return -np.diff(table.take(np.arange(inventory.seats_left[leg], -1, -1), mode="clip"))
+        return -np.diff(table.take(np.arange(state.seats_left[leg], -1, -1), mode="clip"))
 
 
 @cost_twin_of(SeatValues)
-def _seats_cost(rule: SeatValues, product: int, inventory: InventoryRow) -> float:
-    table, total = rule.tables[inventory.row, rank_of(inventory.time, rule.edges) + 1], 0.0
-    for stop in range(inventory.routes.legs.shape[1]):
-        leg, seats = inventory.routes.legs[product, stop], inventory.routes.seats[product, stop]
-        cell, top = rule.first_seat[leg] + inventory.seats_left[leg], rule.first_seat[leg + 1] - 1
+def _seats_cost(rule: SeatValues, product: int, state: InventoryRow) -> float:
+    table, total = rule.tables[state.row, rank_of(state.time, rule.edges) + 1], 0.0
+    for stop in range(state.routes.legs.shape[1]):
+        leg, seats = state.routes.legs[product, stop], state.routes.seats[product, stop]
+        cell, top = rule.first_seat[leg] + state.seats_left[leg], rule.first_seat[leg + 1] - 1
         total += table[min(cell, top)] - table[min(cell - seats, top)]
     return total
 
@@ -70,22 +70,22 @@ class PairValues(NamedTuple):
     links: Ints  # (links, 5) a pair's two legs, its first cell, and the seats taken on each leg
     tables: Floats  # (departures, spans, all the pairs' cells)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return covers(self, product, inventory)
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return covers(self, product, state)
 
-    def cost(self, product: int, inventory: InventoryState) -> float:
-        table = self.tables[0, self.edges.searchsorted(inventory.time, side="right")]
-        total = self.legs.cost(product, inventory)
+    def cost(self, product: int, state: InventoryState) -> float:
+        table = self.tables[0, self.edges.searchsorted(state.time, side="right")]
+        total = self.legs.cost(product, state)
         for link in self.links[self.first_link[product] : self.first_link[product + 1]]:
-            total += _pair_cost(link, table, self.legs.first_seat, inventory.seats_left)
+            total += _pair_cost(link, table, self.legs.first_seat, state.seats_left)
         return total
 
-    def bid_prices(self, inventory: InventoryState) -> Floats:
+    def bid_prices(self, state: InventoryState) -> Floats:
         """(legs,) without the pairs' part."""
-        return self.legs.bid_prices(inventory)
+        return self.legs.bid_prices(state)
 
-    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
-        return self.legs.price_curve(leg, inventory)
+    def price_curve(self, leg: int, state: InventoryState) -> Floats:
+        return self.legs.price_curve(leg, state)
 
 
 @inline
@@ -100,9 +100,9 @@ def _pair_cost(link: Ints, table: Floats, first_seat: Ints, seats_left: Ints) ->
 
 
 @cost_twin_of(PairValues)
-def _pairs_cost(rule: PairValues, product: int, inventory: InventoryRow) -> float:
-    table = rule.tables[inventory.row, rank_of(inventory.time, rule.edges)]
-    total = cost(rule.legs, product, inventory)
+def _pairs_cost(rule: PairValues, product: int, state: InventoryRow) -> float:
+    table = rule.tables[state.row, rank_of(state.time, rule.edges)]
+    total = cost(rule.legs, product, state)
     for link in range(rule.first_link[product], rule.first_link[product + 1]):
-        total += _pair_cost(rule.links[link], table, rule.legs.first_seat, inventory.seats_left)
+        total += _pair_cost(rule.links[link], table, rule.legs.first_seat, state.seats_left)
     return total

@@ -23,37 +23,36 @@ class TargetValues(NamedTuple):
     unit: float  # of revenue, for each level
     tables: Floats  # (steps, states, levels) the worth of what follows each step
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        table = self.tables[self.edges.searchsorted(inventory.time, side="right")]
-        state, fare, needed = inventory.seats_left @ self.strides, self.fares[product], self.target
-        after = state - inventory.network.incidence[:, product] @ self.strides
-        for each, booked in zip(self.fares, inventory.booked, strict=True):
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        table = self.tables[self.edges.searchsorted(state.time, side="right")]
+        index, fare, needed = state.seats_left @ self.strides, self.fares[product], self.target
+        after = index - state.network.incidence[:, product] @ self.strides
+        for each, booked in zip(self.fares, state.booked, strict=True):
             needed -= each * booked
-        cost = (
-            table[state, _level(needed, self.unit)] - table[after, _level(needed - fare, self.unit)]
-        )
+        kept = table[index, _level(needed, self.unit)]
+        cost = kept - table[after, _level(needed - fare, self.unit)]
         return bool(fare >= cost * (1 - TIE))
 
-    def bid_prices(self, inventory: InventoryState) -> Floats:
+    def bid_prices(self, state: InventoryState) -> Floats:
         """(..., legs) about the least fare that would buy each leg's next seat.
 
-        The moment's arrays may have a leading axis of departures. A full leg has no price.
+        The state's arrays may have a leading axis of departures. A full leg has no price.
         """
-        table = self.tables[self.edges.searchsorted(inventory.time, side="right")]
-        state = (inventory.seats_left @ self.strides)[..., None, None]
-        needed = self.target - (inventory.booked * self.fares).sum(axis=-1)[..., None, None]
+        table = self.tables[self.edges.searchsorted(state.time, side="right")]
+        index = (state.seats_left @ self.strides)[..., None, None]
+        needed = self.target - (state.booked * self.fares).sum(axis=-1)[..., None, None]
         level = np.ceil(needed / self.unit - 1e-9).clip(0).astype(int)
         steps = np.unique(np.linspace(0, 1.5 * self.fares.max() / self.unit + 1, 40).astype(int))
-        after = (state - self.strides[:, None]).clip(0)
-        cost = table[state, level] - table[after, (level - steps).clip(0)]
+        after = (index - self.strides[:, None]).clip(0)
+        cost = table[index, level] - table[after, (level - steps).clip(0)]
         prices = np.maximum(cost, steps * self.unit).min(axis=-1)
-        return np.where(inventory.seats_left > 0, prices, np.nan)
+        return np.where(state.seats_left > 0, prices, np.nan)
 
-    def price_curve(self, leg: int, inventory: InventoryState) -> Floats:
+    def price_curve(self, leg: int, state: InventoryState) -> Floats:
         """With the same revenue still needed."""
-        seats_left = np.tile(inventory.seats_left, (inventory.seats_left[leg], 1))
+        seats_left = np.tile(state.seats_left, (state.seats_left[leg], 1))
         seats_left[:, leg] -= np.arange(len(seats_left))
-        return self.bid_prices(inventory._replace(seats_left=seats_left))[:, leg]
+        return self.bid_prices(state._replace(seats_left=seats_left))[:, leg]
 
 
 @inline
@@ -62,18 +61,15 @@ def _level(needed: float, unit: float) -> int:
 
 
 @twin_of(TargetValues)
-def _covers_target_values(rule: TargetValues, product: int, inventory: InventoryRow) -> bool:
-    table, fare = rule.tables[rank_of(inventory.time, rule.edges)], rule.fares[product]
-    state, needed = 0, rule.target
+def _covers_target_values(rule: TargetValues, product: int, state: InventoryRow) -> bool:
+    table, fare = rule.tables[rank_of(state.time, rule.edges)], rule.fares[product]
+    index, needed = 0, rule.target
     for leg in range(len(rule.strides)):
-        state += inventory.seats_left[leg] * rule.strides[leg]
-    after = state
-    for stop in range(inventory.routes.legs.shape[1]):
-        after -= (
-            rule.strides[inventory.routes.legs[product, stop]]
-            * inventory.routes.seats[product, stop]
-        )
+        index += state.seats_left[leg] * rule.strides[leg]
+    after = index
+    for stop in range(state.routes.legs.shape[1]):
+        after -= rule.strides[state.routes.legs[product, stop]] * state.routes.seats[product, stop]
     for other in range(len(rule.fares)):
-        needed -= rule.fares[other] * inventory.booked[other]
-    cost = table[state, _level(needed, rule.unit)] - table[after, _level(needed - fare, rule.unit)]
+        needed -= rule.fares[other] * state.booked[other]
+    cost = table[index, _level(needed, rule.unit)] - table[after, _level(needed - fare, rule.unit)]
     return fare >= cost * (1 - TIE)

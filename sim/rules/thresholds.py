@@ -12,13 +12,13 @@ class Thresholds(NamedTuple):
     fares: Floats  # (products,)
     thresholds: Floats  # (departures, products)
 
-    def is_open(self, product: int, inventory: InventoryState) -> bool:
-        return covers(self, product, inventory)
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        return covers(self, product, state)
 
-    def cost(self, product: int, inventory: InventoryState) -> float:
+    def cost(self, product: int, state: InventoryState) -> float:
         return self.thresholds[0, product]
 
 
 @cost_twin_of(Thresholds)
-def _threshold(rule: Thresholds, product: int, inventory: InventoryRow) -> float:
-    return rule.thresholds[inventory.row, product]
+def _threshold(rule: Thresholds, product: int, state: InventoryRow) -> float:
+    return rule.thresholds[state.row, product]

@@ -67,9 +67,8 @@ class Pace:
     def note(self, outcomes: Outcomes, seconds: float) -> Outcomes:
         done = len(outcomes.replications)
         self.quickest = min(self.quickest, seconds)
-        wanted = max(
-            _TASK_SECONDS, min(30 * self.quickest, max(_LONGEST_TASK_SECONDS, 3 * self.quickest))
-        )
+        longest = max(_LONGEST_TASK_SECONDS, 3 * self.quickest)
+        wanted = max(_TASK_SECONDS, min(30 * self.quickest, longest))
         self.size = max(1, min(8 * done, int(done * wanted / max(seconds, 1e-6))))
         if seconds > _TASK_SECONDS / 10 and (done > 1 or seconds > _TASK_SECONDS / 2):
             # Anything shorter is mostly overhead, and says little about the rest.

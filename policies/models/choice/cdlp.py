@@ -9,12 +9,7 @@ from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
 from yieldsim.policies.choice.spans import SpanCutter, Spans
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
-from yieldsim.policies.model import (
-    BlockModel,
-    Capabilities,
-    Features,
-    Model,
-)
+from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
 from yieldsim.policies.models.lp.dlp import DeterministicLP
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats

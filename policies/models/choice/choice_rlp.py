@@ -58,7 +58,7 @@ class ChoiceRandomisedLP(Model):
         return Plan(bid_prices=prices, objective=objective, details={"gap": gap})
 
     def _choose_sets(self, seats: Floats, spans: Spans) -> tuple[Floats, float, float]:
-        """The (choices,) chance of a booking that lasts under the best plan; its value and gap."""
+        """The (choices,) chance of a surviving booking under the best plan; its value and gap."""
         network, markets, choices = self._network, self._lp.markets, self._lp.markets.choices
         periods = np.diff(spans.first_step, append=len(spans.by_step))
         formulation = Formulation("offer sets")

@@ -26,9 +26,9 @@ from yieldsim.sim.rules.protocol import InventoryState
 from yieldsim.sim.rules.revisions import Revisions
 
 _MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
-_FLUID = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
+_MIN_USABLE_SHARE = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
 _DAMPING = 0.7  # the weight of the newest round's sales
-_STRAY = 0.01  # of each product's requests are expected to sell, whatever the plan says
+_SALES_FLOOR = 0.01  # of each product's requests are expected to sell, whatever the plan says
 
 
 class Settled(NamedTuple):
@@ -36,7 +36,7 @@ class Settled(NamedTuple):
 
     programs: BookingPrograms
     problem: Problem
-    weights: Floats  # (uses,) as in `Charges`
+    firm_equivalents: Floats  # (uses,) as in `Charges`
     revenue: Floats  # (legs,) that the last round expected
 
 
@@ -50,14 +50,13 @@ class BookingDecomposition(BlockModel):
 
     @property
     def capabilities(self) -> Capabilities:
-        return BID_PRICES._replace(
-            own_attrition=self.own_attrition, overbooks=True, by_booking=True
-        )
+        can = BID_PRICES._replace(overbooks=True, by_booking=True)  # whether or not it is asked to
+        return can._replace(own_attrition=self.own_attrition)
 
     def comparable_fares(self, network: Network) -> Floats:
         return self.attrition.seat_fares
 
-    def booking_limits(self) -> Ints:
+    def authorisation_levels(self) -> Ints:
         return self.programs.layout.limits
 
     def leg_demand(self) -> LegDemand:
@@ -68,22 +67,23 @@ class BookingDecomposition(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
-        self._shared = not opening.from_history and (self.keeps_tables or opening.last)
+        # Otherwise each departure solves its own tables, at each solve.
+        self._reuses_tables = not opening.from_history and (self.keeps_tables or opening.last)
         self._revises = not (opening.last or opening.from_history)
         self.attrition = Attrition(world, self.overbooks)
-        self.grid = TimeGrid(world, requests_per_step(self.step, self._shared))
+        self.grid = TimeGrid(world, requests_per_step(self.step, self._reuses_tables))
         self._demand, self._extent = self.leg_demand(), self.extent(opening)
-        self.programs, self._opening, self._weights, _ = self._settle_mix(opening)
-        if self._shared:
+        self.programs, self._opening, self._equivalents, _ = self._settle_mix(opening)
+        if self._reuses_tables:
             every = self.programs.slots(range(self.grid.steps))
             self._tables = self.programs.solve(self._opening, every)[None]
         else:
             self.bytes_per_departure = self.programs.table_bytes
 
     def solve_block(self, situations: Situations) -> Plan:
-        if self._shared:
+        if self._reuses_tables:
             revised = situations.time and situations.world.demand.uncertain
-            return self.revised_plan(situations, 1.0 if revised else None)
+            return self.revised_plan(situations, factors=1.0 if revised else None)
         slots = self._slots(situations)
         tables = [self.programs.solve(self._problem(each), slots) for each in situations]
         return self._plan(situations, np.array(tables))
@@ -125,7 +125,7 @@ class BookingDecomposition(BlockModel):
         if not (situation.time or situation.from_history):
             return self._opening
         prices, _ = self._relax(situation, self.programs.usable_seats)
-        return self._iterate(situation, prices, self._weights, self.programs, remixes=0).problem
+        return self._iterate(situation, prices, self._equivalents, self.programs, remixes=0).problem
 
     def _relax(self, situation: Situation, capacity: Floats) -> tuple[Floats, Floats]:
         coming = self.attrition.expected(situation.time, situation.booked)
@@ -136,51 +136,50 @@ class BookingDecomposition(BlockModel):
     def _settle_mix(self, opening: Situation) -> Settled:
         """Find the bookings that each leg will hold, which its program needs and also decides.
 
-        Loose bookings cost less in doubt, each, the more there are. So a leg can settle on many or
-        on few, and both are tried.
+        The variance of no-shows pools, so each soft booking costs less the more there are. A leg
+        whose show rates differ widely can settle on many or on few, so both starts are tried.
         """
         attrition, network = self.attrition, opening.network
         prices, planned = self._relax(opening, network.capacity.astype(float))
-        requests = np.diff(interpolate(self._cells, attrition.times, attrition.made), axis=0)
+        requests = np.diff(interpolate(self._mix_edges, attrition.times, attrition.made), axis=0)
         requests *= attrition.network.has_demand
         demand = requests.sum(axis=0)
         self._kinds = kinds = BookingKinds(attrition, demand + planned)
         users, shape = network.routes.users, requests / np.maximum(demand, 1e-300)
-        self._stray = _STRAY * (shape * np.minimum(demand, planned.max() + 1))[:, users]
+        self._sales_floor = _SALES_FLOOR * (shape * np.minimum(demand, planned.max() + 1))[:, users]
         remixes = _MIX_ROUNDS * bool(kinds.mixed.any() or attrition.world.cancels)
-        sales = (shape * planned)[:, users] + self._stray
+        sales = (shape * planned)[:, users] + self._sales_floor
         programs = self._programs(sales)
         if self.overbooks:
             prices, _ = self._relax(opening, programs.usable_seats)
-        small = (programs.usable_seats < _FLUID * network.capacity).any()
+        small = (programs.usable_seats < _MIN_USABLE_SHARE * network.capacity).any()
         self._rounds = _MIX_ROUNDS * bool(small) if self.rounds is None else self.rounds
         even = np.ones(len(users))
         settled = self._iterate(opening, prices, even, programs, remixes)
-        if kinds.wide.any():
-            sales = requests[:, users] * ((1 - kinds.looseness) ** 8 + 1e-6)
+        if kinds.wide.any():  # start again from almost only firm bookings
+            sales = requests[:, users] * ((1 - kinds.softness) ** 8 + 1e-6)
             firm = self._iterate(opening, prices, even, self._programs(sales), remixes)
             if (better := kinds.wide & (firm.revenue > settled.revenue * (1 + 1e-6))).any():
                 takes = better[network.leg_of_use]
-                sales = np.where(
-                    takes, firm.programs.expected.sales, settled.programs.expected.sales
-                )
-                weights = np.where(takes, firm.weights, settled.weights)
-                settled = self._iterate(opening, prices, weights, self._programs(sales), 1)
+                sales, firm_sales = settled.programs.expected.sales, firm.programs.expected.sales
+                sales = np.where(takes, firm_sales, sales)
+                firm_equivalents = np.where(takes, firm.firm_equivalents, settled.firm_equivalents)
+                settled = self._iterate(opening, prices, firm_equivalents, self._programs(sales), 1)
         return settled
 
     @property
-    def _cells(self) -> Floats:
+    def _mix_edges(self) -> Floats:
         return self.grid.edges[cell_edges(self.grid)]
 
     def _programs(self, sales: Floats) -> BookingPrograms:
-        expected = ExpectedBookings(self.attrition, self._cells, sales)
+        expected = ExpectedBookings(self.attrition, self._mix_edges, sales)
         return BookingPrograms(expected, self._kinds, self.grid, self._extent)
 
     def _iterate(
         self,
         situation: Situation,
         prices: Floats,
-        weights: Floats,
+        firm_equivalents: Floats,
         programs: BookingPrograms,
         remixes: int,
     ) -> Settled:
@@ -188,7 +187,7 @@ class BookingDecomposition(BlockModel):
         likely to charge, and with `remixes` what it is likely to sell itself."""
         now = self.grid.window(situation.time, situation.time).start
         users, revenue, kinds = situation.network.routes.users, 0 * prices, self._kinds
-        charges = Charges(prices, weights, [] if self._rounds or remixes else None)
+        charges = Charges(prices, firm_equivalents, [] if self._rounds or remixes else None)
         problem = self._pose(situation, charges)
         for done in range(max(self._rounds, remixes)):
             tables = programs.solve(problem, programs.slots(range(now, self.grid.steps)))
@@ -196,23 +195,27 @@ class BookingDecomposition(BlockModel):
             _, revenue, chances, charged = outlook = programs.follow(problem, tables, left)
             likely = LikelyPrices(programs.layout.first_place, chances, charged, kinds.dearest)
             if done < self._rounds:
-                charges = Charges(likely.mean(), charges.weights, [*(charges.rounds or ()), likely])
+                rounds = [*(charges.rounds or ()), likely]
+                charges = Charges(likely.mean(), charges.firm_equivalents, rounds)
             if remixes:
-                newest = self._weights_under(likely, problem)
-                charges = charges._replace(weights=_blend(charges.weights, newest, done))
-                sales = outlook.sales / kinds.show_rate[users] + self._stray
+                newest = self._firm_equivalents(likely, problem)
+                blended = _blend(charges.firm_equivalents, newest, done)
+                charges = charges._replace(firm_equivalents=blended)
+                sales = outlook.sales / kinds.show_rate[users] + self._sales_floor
                 programs = self._programs(_blend(programs.expected.sales, sales, done))
             problem = self._pose(situation, charges)
-        return Settled(programs, problem, charges.weights, revenue)
+        return Settled(programs, problem, charges.firm_equivalents, revenue)
 
-    def _weights_under(self, likely: LikelyPrices, problem: Problem) -> Floats:
-        """(uses,) what each product's passengers cost, as firm ones, at the times when they ask."""
+    def _firm_equivalents(self, likely: LikelyPrices, problem: Problem) -> Floats:
+        """(uses,) how many firm passengers cost as much as one of each product's: 1 + its softness
+        x what a soft one costs more / what a firm one costs, at the times when it is asked for."""
         attrition, kinds, network = self.attrition, self._kinds, self.attrition.network
         edges = self.grid.edges[np.r_[problem.offers.first_step, self.grid.steps]]
         users = network.routes.users
         requests = np.diff(interpolate(edges, attrition.times, attrition.made), axis=0)[:, users]
-        loose, firm = (likely.moments()[1:3, :, network.leg_of_use] * requests).sum(axis=1)
-        extra = kinds.looseness * (loose - firm * self.overbooks)
+        mean_prices = likely.moments()[1:3, :, network.leg_of_use]
+        soft, firm = (mean_prices * requests).sum(axis=1)
+        extra = kinds.softness * (soft - firm * self.overbooks)
         least = 1e-3 * kinds.dearest[network.leg_of_use] * requests.sum(axis=0) + 1e-200
         return (1 + extra / (firm + least)).clip(1, 1 / kinds.show_rate[users])
 

@@ -1,8 +1,8 @@
 """Dynamic programming decomposition (Talluri and van Ryzin 2004, section 3.4.4).
 
 Each leg solves its own dynamic program, in which a product pays its fare less the prices of its
-other legs. A request is accepted if its fare covers what its seats are worth. Any one leg's
-program, with the other legs' seats valued at their prices, is an upper bound.
+other legs. A request is accepted if its fare covers the opportunity cost of its seats. Any one
+leg's value function, with the other legs' seats at their prices, is an upper bound.
 """
 
 from typing import Annotated, Literal
@@ -28,10 +28,10 @@ from yieldsim.scenarios.schema.fields import Index, Samples
 class Decomposition(LegModel):
     """A dynamic program for each leg, with the other legs at their bid prices."""
 
-    duals: Literal["dlp", "rlp", "alp", "cdlp", "choice-rlp"] | None = None  # dlp, or cdlp
+    duals: Literal["dlp", "rlp", "alp", "cdlp", "choice-rlp"] | None = None  # None: dlp/cdlp
     samples: Samples = 100  # for the randomised duals
-    rounds: Annotated[Index, Field(le=1000)] | None = None
-    pairs: bool = False
+    rounds: Annotated[Index, Field(le=1000)] | None = None  # of exchanging prices among legs
+    pairs: bool = False  # add a two-leg program for each pair that shares passengers
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
 
     def adapted(self, to: Features) -> Model:
@@ -39,16 +39,16 @@ class Decomposition(LegModel):
         from yieldsim.policies.models.dpd.with_choice import ChoiceDecomposition
 
         samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
-        firm_only = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
+        by_seat_option = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
         if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):
             raise InputError(
                 "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
                 "Or add ignore=choice."
             )
-        if firm_only and (to.overbooks or self.tables == "once"):
+        if by_seat_option and (to.overbooks or self.tables == "once"):
             option = "overbook=model" if to.overbooks else "tables=once"
-            raise InputError(f"with {option}, dpd takes no {firm_only}. Remove one of them.")
-        attrition = (to.overbooks or to.cancellations) and not (to.virtual or firm_only)
+            raise InputError(f"with {option}, dpd takes no {by_seat_option}. Remove one of them.")
+        attrition = (to.overbooks or to.cancellations) and not (to.virtual or by_seat_option)
         if not (to.choice or attrition or self.tables == "once"):
             return self
         form = ChoiceDecomposition if to.choice else BookingDecomposition
@@ -71,7 +71,7 @@ class Decomposition(LegModel):
             return self._solve_by_step(situations)
         legs, prices = self.legs, self._flat_prices(situations)
         neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)
-        fares = legs.net_fares(prices)
+        fares = legs.displaced_fares(prices)
         values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
         demand = situations.forecast.mean[:, None]
         bound = _bound(situations, values.value, prices[:, None], demand)
@@ -95,7 +95,7 @@ class Decomposition(LegModel):
             else:
                 prices = np.repeat(self._flat_prices(alone), len(demand), axis=0)
             passes = LegPasses(legs, situation)
-            fares = np.ascontiguousarray(legs.net_fares(prices))
+            fares = np.ascontiguousarray(legs.displaced_fares(prices))
             offers = Offers(passes.chances, fares, np.zeros_like(fares))
             bounds.append(_bound(alone, passes.backward(offers)[None], prices[None], demand[None]))
             neighbours = Neighbours.sure(prices[:, legs.legs] * legs.seats)

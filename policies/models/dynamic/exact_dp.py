@@ -43,9 +43,8 @@ class ExactDP(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         world = opening.forecast.world
-        self._program = program = self._program_for(
-            world, requests_per_step(self.step, opening.last)
-        )
+        step = requests_per_step(self.step, opening.last)
+        self._program = program = self._program_for(world, step)
         # With nothing to learn, the opening's tables serve every departure at every solve.
         self._learns = world.demand.uncertain or opening.from_history
         if self._learns:
@@ -81,10 +80,10 @@ class ExactDP(BlockModel):
         )
         rows = np.arange(len(situations)) % len(tables)
         seats_left = situations.seats_left.clip(1 if self.overbooks else 0)
-        inventory = InventoryState(0, situations.time, seats_left, situations.booked, network)
+        state = InventoryState(0, situations.time, seats_left, situations.booked, network)
         return Plan(
             objective=tables[rows, 0, situations.booked @ states.offsets],
-            bid_prices=np.nan_to_num(rule.bid_prices(inventory, rows[:, None])),
+            bid_prices=np.nan_to_num(rule.bid_prices(state, rows[:, None])),
             rule=rule,
             details={"states": [states.size] * len(rows)},
         )

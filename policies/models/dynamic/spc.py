@@ -67,7 +67,7 @@ class SeparablePenalties(BlockModel):
         coming = attrition.expected(situations.time, situations.booked)
         prices = self._lp.solve_all(coming, situations.forecast.mean).bid_prices
         solved = [self._solve(each, prices[row])[1:] for row, each in enumerate(situations)]
-        # The programs count bookings as if none had cancelled yet, and the books count those held.
+        # The programs count bookings as if none had cancelled yet, and the inventory those held.
         made = [self._as_made(time, self._count, self._product) for time in grid.edges[window]]
         cells = self._first[self._product] + np.array(made)
         costs = np.array([np.take_along_axis(each[: len(window)], cells, 1) for each in solved])
@@ -174,11 +174,9 @@ def _solve_products(chances: Floats, fares: Floats, first: Ints, costs: Floats) 
     for step in range(len(chances) - 1, -1, -1):
         after, before = costs[step + 1], costs[step]
         for product in range(len(fares)):
-            chance, fare, last = (
-                min(chances[step, product], 1.0),
-                fares[product],
-                first[product + 1] - 1,
-            )
+            chance = min(chances[step, product], 1.0)
+            fare = fares[product]
+            last = first[product + 1] - 1
             for cell in range(first[product], last):
                 gain = max(fare - after[cell], 0.0) - max(fare - after[cell + 1], 0.0)
                 before[cell] = after[cell] + chance * gain

@@ -26,16 +26,14 @@ class BuyDown:
             elsewhere = choices.no_purchase[streams].copy()
             for row, stream in enumerate(streams):
                 for choice in range(*choices.first[stream : stream + 2]):
-                    weights[row] += choices.weights[choice] * (ranked == choices.products[choice])
-                    elsewhere[row] += choices.weights[choice] * (
-                        choices.products[choice] not in ranked
-                    )
+                    product, weight = choices.products[choice], choices.weights[choice]
+                    weights[row] += weight * (ranked == product)
+                    elsewhere[row] += weight * (product not in ranked)
             # (streams, classes) what a customer brings with the classes down to each one open
             appeal = np.maximum(weights.cumsum(axis=1) + elsewhere[:, None], 1e-300)
             seats = (weights * network.survival_rate[ranked]).cumsum(axis=1) / appeal
-            revenue = (weights * (network.survival_rate * network.fares)[ranked]).cumsum(
-                axis=1
-            ) / appeal
+            net_fares = (network.survival_rate * network.fares)[ranked]
+            revenue = (weights * net_fares).cumsum(axis=1) / appeal
             self._families.append((ranked, streams, seats, revenue))
         self._fares = network.fares
 

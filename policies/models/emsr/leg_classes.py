@@ -1,6 +1,6 @@
 """Each leg's products as its own fare classes, for the methods that control a leg at a time.
 
-Arrays are (departures, legs, places). A leg with fewer products is padded with empty classes.
+Arrays are (departures, legs, ranks). A leg with fewer products is padded with empty classes.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Probabilistic bid prices (Bratu 1998).
 
 Each fare is split among its legs in proportion to their prices, and each leg's price is the
-expected marginal revenue of its last seat at those shares. The two steps repeat until they settle.
+expected marginal revenue of its last seat at those shares. The two steps repeat 20 times.
 """
 
 from yieldsim.policies.forecasting.situation import Situation, Situations

@@ -1,7 +1,7 @@
 """Nested protection levels on each leg, as airlines run them.
 
 A leg sees each product as a class that pays its share of the fare, or the fare less what its other
-legs' seats would displace. A request is accepted if it is open on every one of its legs.
+legs' seats would displace. A request is accepted if all its legs are open. Nesting is standard.
 """
 
 from abc import abstractmethod
@@ -12,12 +12,7 @@ import numpy as np
 from yieldsim.policies.forecasting.demand_weights import mean_fare, top_fare
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import (
-    BlockModel,
-    Capabilities,
-    Features,
-    Model,
-)
+from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
 from yieldsim.policies.models.emsr.buy_down import BuyDown
 from yieldsim.policies.models.emsr.leg_classes import Classes, LegClasses
 from yieldsim.policies.models.emsr.levels import emsr_a, emsr_b, optimal_levels
@@ -34,7 +29,7 @@ class ProtectionModel(BlockModel):
 
     @abstractmethod
     def levels(self, classes: Classes, situations: Situations) -> Floats:
-        """(departures, legs, places - 1) the seats that each class and those above it keep."""
+        """(departures, legs, ranks - 1) the seats that each class and those above it keep."""
 
     def prepare(self, opening: Situation) -> None:
         self._legs = LegClasses(opening.network)
@@ -55,11 +50,12 @@ class ProtectionModel(BlockModel):
         levels = np.pad(self.levels(classes, situations), ((0, 0), (0, 0), (1, 0)))
         most = network.seats_in_reach(seats_left)[:, :, None]
         # A class that does not pay for what it displaces stays closed.
-        kept = np.where(classes.fares < -1e-9, most, np.minimum(levels, most).round()).astype(int)
+        levels = np.minimum(levels, most).round()
+        protection = np.where(classes.fares < -1e-9, most, levels).astype(int)
         booked = situations.net.surviving if situations.net.by_ledger else situations.booked
-        rule = LegNests(ints(classes.products), ints(classes.seats), ints(kept), booked)
+        rule = LegNests(ints(classes.products), ints(classes.seats), ints(protection), booked)
         return Plan(
-            allocation=_allocation(classes, kept, situations),
+            allocation=_allocation(classes, protection, situations),
             rule=rule,
             details={} if situations.time else {"protection": [_by_id(rule, situations)]},
         )
@@ -112,9 +108,9 @@ class OptimalProtection(ProtectionModel):
             for leg in np.flatnonzero(seats):
                 mass = np.zeros((classes.fares.shape[2], seats[leg]))
                 mass[:, 0] = 1
-                for place in np.flatnonzero(classes.mean[row, leg]):
-                    spread = mass[place, :: classes.seats[row, leg, place]]
-                    spread[:] = requests[classes.products[row, leg, place], : len(spread)]
+                for rank in np.flatnonzero(classes.mean[row, leg]):
+                    spread = mass[rank, :: classes.seats[row, leg, rank]]
+                    spread[:] = requests[classes.products[row, leg, rank], : len(spread)]
                 levels[row, leg] = optimal_levels(classes.fares[row, leg].clip(0), mass)
         return levels
 
@@ -147,18 +143,18 @@ class VirtualNesting(ProtectionModel):
         return np.maximum.accumulate(levels * (np.diff(bucket) > 0), axis=-1)
 
 
-def _allocation(classes: Classes, kept: Ints, situations: Situations) -> Ints:
+def _allocation(classes: Classes, protection: Ints, situations: Situations) -> Ints:
     """(departures, products) each one's own part of the protection, on its tightest leg."""
     seats_left = situations.seats_left[:, :, None]
-    rows = np.arange(len(kept))[:, None, None]
+    rows = np.arange(len(protection))[:, None, None]
     wanted = (classes.seats > 0) & (situations.forecast.mean[rows, classes.products] > 0)
     # A class without demand has no part: what is kept from the next is for those above it.
-    kept = np.where(wanted, np.minimum(kept, seats_left), seats_left)
-    kept = np.minimum.accumulate(kept[..., ::-1], axis=-1)[..., ::-1]
-    own = np.diff(kept, append=seats_left) // classes.seats.clip(1)
-    row, leg, place = np.nonzero(classes.seats)
+    protection = np.where(wanted, np.minimum(protection, seats_left), seats_left)
+    protection = np.minimum.accumulate(protection[..., ::-1], axis=-1)[..., ::-1]
+    own = np.diff(protection, append=seats_left) // classes.seats.clip(1)
+    row, leg, rank = np.nonzero(classes.seats)
     allocation = np.full(situations.booked.shape, np.iinfo(np.int64).max)
-    np.minimum.at(allocation, (row, classes.products[row, leg, place]), own[row, leg, place])
+    np.minimum.at(allocation, (row, classes.products[row, leg, rank]), own[row, leg, rank])
     return allocation
 
 

@@ -8,12 +8,7 @@ import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import (
-    BID_PRICES,
-    BlockModel,
-    Features,
-    Model,
-)
+from yieldsim.policies.model import BID_PRICES, BlockModel, Features, Model
 from yieldsim.policies.models.lp.overbooking_dlp import OverbookingDifferences
 from yieldsim.policies.plan import Plan
 from yieldsim.sim.rules.thresholds import Thresholds
@@ -30,9 +25,8 @@ class FiniteDifferences(BlockModel):
         return OverbookingDifferences() if to.overbooks else self
 
     def prepare(self, opening: Situation) -> None:
-        self._routes, self._route = np.unique(
-            opening.network.incidence.T, axis=0, return_inverse=True
-        )
+        routes = opening.network.incidence.T
+        self._routes, self._route = np.unique(routes, axis=0, return_inverse=True)
 
     def solve_block(self, situations: Situations) -> Plan:
         network, seats, mean = situations.network, situations.seats_left, situations.forecast.mean

@@ -43,9 +43,8 @@ class OverbookingDifferences(OverbookingDLP):
         attrition, losses = self.attrition, self.lp.thresholds(plan.bid_prices)
         # The duals never overstate a loss, so a product that they close needs no solve.
         wanted = situations.forecast.mean
-        doubtful = (attrition.net_fares >= losses * (1 - _NOISE)) & np.isfinite(
-            attrition.network.denied_cost
-        )
+        deniable = np.isfinite(attrition.network.denied_cost)
+        doubtful = (attrition.net_fares >= losses * (1 - _NOISE)) & deniable
         for row, products in enumerate(map(np.flatnonzero, doubtful)):
             more = np.tile(coming[row], (len(products), 1))
             more[np.arange(len(products)), products] += attrition.survival_rate[products]

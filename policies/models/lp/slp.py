@@ -7,8 +7,6 @@
 With groups of one seat this is the EMR model (Terciyanlı 2009, section 3.2).
 """
 
-from abc import abstractmethod
-
 import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation
@@ -24,17 +22,15 @@ from yieldsim.scenarios.schema.fields import Width
 class SeatValueModel(Model):
     """The program above, for any way of valuing a seat."""
 
+    width = 1
     capabilities = Capabilities(("nested", "partitioned", "bid-price"))
-
-    @abstractmethod
-    def group_width(self) -> int: ...
 
     def seat_values(self, fares: Floats, chances: Floats) -> Floats:
         """What a seat in each group is worth, given its fare and its chance of selling."""
         return fares * chances
 
     def prepare(self, opening: Situation) -> None:
-        self.groups = SeatGroups(opening, self.group_width())
+        self.groups = SeatGroups(opening, self.width)
         formulation = Formulation("seat allocation")
         self.groups.state(formulation, opening.seats_left.tolist())
         self._program = Program(formulation)
@@ -78,12 +74,6 @@ class StochasticLP(SeatValueModel):
 
     width: Width = 4
 
-    def group_width(self) -> int:
-        return self.width
-
 
 class ExpectedMarginalRevenue(SeatValueModel):
     """Expected marginal revenue of each seat."""
-
-    def group_width(self) -> int:
-        return 1

@@ -49,9 +49,8 @@ class BookingTarget(BookingDecomposition):
     def extent(self, opening: Situation) -> Extent:
         """Even a known rate is feared to bring less."""
         wanted, headroom = super().extent(opening)
-        return Extent(
-            wanted, headroom + 2 * np.sqrt(opening.network.seats_taken(opening.forecast.mean))
-        )
+        spread = np.sqrt(opening.network.seats_taken(opening.forecast.mean))
+        return Extent(wanted, headroom + 2 * spread)
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
@@ -64,10 +63,9 @@ class BookingTarget(BookingDecomposition):
         rule = (OfferSet() if self.capabilities.knows_choice else BidPrice()).rule(
             plan, situations, self, ""
         )
-        beyond = OverbookingPad(
-            situations.time, self.booking_limits() - situations.network.capacity
-        )
-        return Decision(rule, pads=[beyond]), *self._likely_revenue(situations, plan)
+        beyond = self.authorisation_levels() - situations.network.capacity
+        pad = OverbookingPad(situations.time, beyond)
+        return Decision(rule, pads=[pad]), *self._likely_revenue(situations, plan)
 
     def _likely_revenue(self, situations: Situations, plan: Plan) -> tuple[Floats, Floats]:
         """(departures,) what the bookings held should bring, and the LP's bound on the rest at the

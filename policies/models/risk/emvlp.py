@@ -28,9 +28,6 @@ class MeanVarianceLP(SeatValueModel):
     theta: Amount = 0.001
     width: Width = 1
 
-    def group_width(self) -> int:
-        return self.width
-
     def seat_values(self, fares: Floats, chances: Floats) -> Floats:
         return fares * chances - self.theta * _variances(fares, chances)
 
@@ -71,9 +68,8 @@ class ConstrainedVarianceLP(Model):
         excess = variances - ratio * means
         formulation.require(total(zip(columns, excess * cost_scale(excess) / 8, strict=True)) <= 0)
         seats_left = situation.seats_left.astype(np.float64)
-        solution = self._perturbation.solve(
-            Program(formulation), means, groups.products, seats_left
-        )
+        program = Program(formulation)
+        solution = self._perturbation.solve(program, means, groups.products, seats_left)
         return Plan(
             allocation=groups.allocation(solution.values),
             bid_prices=solution.prices[: len(seats_left)].clip(0),

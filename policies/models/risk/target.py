@@ -23,12 +23,7 @@ from yieldsim.policies.dynamic.leg_dp import LegPrograms
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import even_times
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import (
-    BID_PRICES,
-    BlockModel,
-    Features,
-    Model,
-)
+from yieldsim.policies.model import BID_PRICES, BlockModel, Features, Model
 from yieldsim.policies.models.risk.booking_target import PENALTY_IN_SDS, BookingTarget, ChoiceTarget
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.recommendation import Recommendation
@@ -85,9 +80,9 @@ class RevenueTarget(BlockModel):
         settled = (needed <= 0) | (needed > most)
         details = {"penalty": [self._penalty] * len(most), "exact": [bool(self._table)] * len(most)}
         if self._table:
-            inventory = (situations.seats_left, situations.booked, situations.network)
+            state = (situations.seats_left, situations.booked, situations.network)
             prices = np.nan_to_num(
-                self._table.bid_prices(InventoryState(0, situations.time, *inventory))
+                self._table.bid_prices(InventoryState(0, situations.time, *state))
             )
             return Plan(bid_prices=prices, rule=self._table, fallback=settled, details=details)
 

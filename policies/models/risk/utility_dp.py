@@ -39,6 +39,5 @@ class UtilityDP(BlockModel):
         fares = np.tile(situations.network.paid_fares[legs.products], (count, 1))
         scales = legs.grid.scales(situations.forecast)
         values = legs.solve(situations, fares, np.full(count, self.aversion), scales)
-        return Plan(
-            bid_prices=values.bid_prices, objective=values.value.sum(axis=1), rule=values.rule
-        )
+        objective = values.value.sum(axis=1)
+        return Plan(bid_prices=values.bid_prices, objective=objective, rule=values.rule)
