@@ -10,7 +10,7 @@ demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the p
 		-p dlp:nested -p slp-rm:nested -p dlp:bid-price,solves=20 -p auto -p target
 
 test: $(INSTALLED)  ## Run the tests
-	$(BIN)/pytest -n auto -m "not long and not exhaustive"
+	$(BIN)/pytest -n auto --dist loadfile -m "not long and not exhaustive"
 
 test-long: $(INSTALLED)  ## Run the longer checks: kills, Dask, the docs, and hundreds of worlds
 	$(BIN)/pytest -n auto -m "$(LONG)"
@@ -42,5 +42,5 @@ $(INSTALLED): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@echo "Installing into .venv. This takes a minute or two, once."
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	$(BIN)/python -m compileall -q scenarios sim policies analysis yieldsim
+	$(BIN)/python -m compileall -q yieldsim/*.py yieldsim/*/
 	touch $@

@@ -1,17 +1,14 @@
 """How the project compiles a kernel with Numba."""
 
-import re
 from collections.abc import Callable
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
 from numba.extending import overload, register_jitable
 
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.sim.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,34 +56,9 @@ def _compile(function: Function, **options: Any) -> Function:
     if options and function.__name__.startswith("_"):
         # Python runs a module's own inline helpers as they are, which spares compiling an entry.
         return register_jitable(**OPTIONS, **options)(function)
-    # Numba drops a cached kernel when its own file changes, but not when a function, a type or a
-    # constant of another file does. It names the cache after the function, so add those to that.
-    function.__qualname__ += "_" + _fingerprint(function.__module__)
-    return cast(Function, njit(cache=True, **OPTIONS, **options)(function))
-
-
-@cache
-def _fingerprint(module: str) -> str:
-    """Of every file that a module imports, directly or not."""
-    modules, waiting = set(), {module}
-    while waiting:
-        modules |= waiting
-        waiting = {name for each in waiting for name in _source(each)[1]} - modules
-    return sha256(b"".join(_source(each)[0] for each in sorted(modules))).hexdigest()[:8]
-
-
-@cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """The hash of a module's text, and the names that it imports. Not all of them are modules."""
-    path = Path(__file__).parents[2].joinpath(*module.split("."))
-    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    text = file.read_text(encoding="utf-8") if file.is_file() else ""
-    imports = []
-    for origin, names in re.findall(r"^from (yieldsim\S*) import (\([^)]*|.*)", text, re.MULTILINE):
-        imports += [origin, *(f"{origin}.{name}" for name in re.findall(r"\b[a-z]\w*", names))]
-    if module == "yieldsim.sim.rules.protocol":  # it calls every rule's twin, and imports none
-        imports += [f"yieldsim.sim.rules.{each.stem}" for each in path.parent.glob("*.py")]
-    return sha256(text.encode()).digest(), imports
+    compiled: Any = njit(**OPTIONS, **options)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 @inline

@@ -18,10 +18,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Numba does not lock its cache, so test workers that compile at the same time each get their own.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".numba_cache" / worker)
-
 
 @pytest.fixture
 def here(tmp_path, monkeypatch):

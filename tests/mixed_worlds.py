@@ -12,10 +12,11 @@ CURVES = {
 }
 
 
-def seeds(few, many):
-    """The first few are always tested, and the rest by `make test-long`."""
-    rest = (pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(few, many))
-    return [*range(few), *rest]
+def seeds(few, many, *found_faults):
+    """The first few and those that found a fault are always tested, and all by `make test-long`."""
+    always = [*range(few), *found_faults]
+    rest = (seed for seed in range(many) if seed not in always)
+    return [*always, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in rest)]
 
 
 def mixed_airline(seed, legs=(1, 6), seats=(10, 200), **fixed):

@@ -81,6 +81,5 @@ class ChoiceDemand(LegDemand):
         one_each = floats(np.ones((1, len(self.attrition.world.demand.mean))))
         spans = Spans(ints([0]), one_each, one_each)
         offers = self._by_stream.offers(spans, charges.prices[None, None], charges.firm_equivalents)
-        return Exposures.ranked(
-            offers.first, offers.source, offers.seats, offers.fare[None], offers.share
-        )
+        own = Exposures(offers.first, offers.source, offers.seats, offers.fare[None], offers.share)
+        return own.ranked(self.grid.world.demand.mean)

@@ -173,16 +173,17 @@ class BookingPrograms:
         steps, places = np.arange(now, self.grid.steps), self.layout.first_place
         middles = (offers.first_step + np.r_[offers.first_step[1:], len(steps)]) // 2
         edges = cell_edges(self.grid)
-        outlook = Outlook(
-            np.zeros((len(edges) - 1, len(self._network.routes.users))),
-            np.zeros(len(left)),
-            np.zeros((len(middles), places[-1])),
-            np.zeros((len(middles), 2, places[-1])),
-        )
+        sales = np.zeros((len(edges) - 1, len(self._network.routes.users)))
+        chances = np.zeros((len(middles), places[-1]))
+        prices = np.zeros((len(middles), 2, places[-1]))
+        outlook = Outlook(sales, np.zeros(len(left)), chances, prices)
         solved = (tables, steps // self._stride - now // self._stride, self._denials)
         cells = edges.searchsorted(steps, side="right") - 1
         start = (left.clip(0, np.diff(places) - 1), cells, middles)
         pass_forward(offers, self._from(now), surprises, solved, start, outlook, self._scratch)
+        # A leg that could never be wanted in full has a table of one place, which it never leaves.
+        slack = places[:-1][(np.diff(places) <= self.layout.empty) & self.layout.overbooks]
+        outlook.chances[:, slack], outlook.chances[:, slack + 1] = 0, 1
         return outlook
 
     def places_left(self, now: int, seats_left: Ints, booked: Ints) -> Ints:

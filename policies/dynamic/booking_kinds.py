@@ -38,6 +38,7 @@ class BookingKinds:
         for leg, (first, end) in enumerate(pairwise(routes.first_user)):
             if len(own := first + np.flatnonzero(wanted[first:end])):
                 party[leg] = np.gcd.reduce(routes.user_seats[own])
+                own = own[np.argsort(-demand[routes.users[own]])]  # so that ties go to the busiest
                 weights = demand[routes.users[own]]
                 own = own[weights >= _NEGLIGIBLE * weights.max()]
                 self.extremes[leg] = own[show_rate[own].argmin()], own[show_rate[own].argmax()]

@@ -81,9 +81,8 @@ def pass_back(
         surprise = surprises.first[0, leg + 1] - 1
         for step in range(len(slots) - 1, -1, -1):
             for row in range(soft, DENIAL + legs.overbooks):
-                _cancel(
-                    scratch[row, :size], scratch[3, :size], legs.hazard[step, leg], legs.empty[leg]
-                )
+                hazard = legs.hazard[step, leg]
+                _cancel(scratch[row, :size], scratch[3, :size], hazard, legs.empty[leg])
             for place in range(0 if legs.overbooks or soft else size):
                 rows[SOFT, place] *= legs.fading[step]
             if slots[step] >= 0:
@@ -93,13 +92,8 @@ def pass_back(
             span -= step < offers.first_step[span]
             _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
             while surprise >= surprises.first[0, leg] and surprises.step[0, surprise] == step:
-                found = _surprise(
-                    surprises,
-                    surprise,
-                    legs,
-                    (step, leg),
-                    (scratch[SOFT, :size], scratch[FIRM, :size]),
-                )
+                costs = (scratch[SOFT, :size], scratch[FIRM, :size])
+                found = _surprise(surprises, surprise, legs, (step, leg), costs)
                 _absorb(found, soft, scratch, size)
                 surprise -= 1
 
@@ -179,9 +173,8 @@ def _sell(
             bookings = _bookings(offers, legs, index, step, leg)
             if legs.mixed[leg]:
                 tagged = (legs.tagged[step, leg, SOFT], legs.tagged[step, leg, FIRM])
-                _add_losses(
-                    offer, seats, (bookings, *tagged), costs, (soft, firm), (new_soft, new_firm)
-                )
+                new = (new_soft, new_firm)
+                _add_losses(offer, seats, (bookings, *tagged), costs, (soft, firm), new)
             else:
                 _add_gains(offer, costs[FIRM][seats:], new_firm[seats:])
         if legs.mixed[leg]:

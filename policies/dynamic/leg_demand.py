@@ -48,9 +48,7 @@ class Charges(NamedTuple):
     """What the legs are believed to charge."""
 
     prices: Floats  # (legs,) for a firm passenger, at any time
-    firm_equivalents: (
-        Floats  # (uses,) the firm passengers who cost as much as one of this product's
-    )
+    firm_equivalents: Floats  # (uses,) the firm passengers who cost as much as one of these
     # What earlier rounds found, which takes the place of `prices`. Unless this is None, time is cut
     # into spans that each bring about as many customers.
     rounds: Sequence[LikelyPrices] | None
@@ -103,9 +101,8 @@ class IndependentDemand(LegDemand):
         self, situation: Situation, capacity: Floats, coming: Floats
     ) -> tuple[Floats, Floats]:
         forecast, network = situation.forecast, situation.network
-        demand = (
-            forecast.sample(self.samples, situation.rng) if self.samples else forecast.mean[None]
-        )
+        samples = self.samples
+        demand = forecast.sample(samples, situation.rng) if samples else forecast.mean[None]
         coming = np.tile(coming, (len(demand), 1))
         requests = demand / np.maximum(network.survival_rate, 1e-9)
         plan = self._lp.solve_all(coming, requests, capacity)
@@ -138,11 +135,10 @@ class IndependentDemand(LegDemand):
 
     def exposures(self, charges: Charges) -> Exposures:
         firm_equivalents = charges.firm_equivalents[self._uses]
-        fares, shares = (
-            self._net_fares(charges) / firm_equivalents,
-            self._shares * self._show_rate * firm_equivalents,
-        )
-        return Exposures.ranked(self._first, self._streams, self._seats, fares[None], shares)
+        fares = self._net_fares(charges) / firm_equivalents
+        shares = self._shares * self._show_rate * firm_equivalents
+        exposures = Exposures(self._first, self._streams, self._seats, fares[None], shares)
+        return exposures.ranked(self.grid.world.demand.mean)
 
     def _net_fares(self, charges: Charges) -> Floats:
         """(offers,) for each passenger who flies."""

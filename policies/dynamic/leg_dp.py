@@ -87,7 +87,8 @@ class LegPrograms:
     def exposures(self, fares: Floats) -> Exposures:
         """Each stream's demand for each leg, at (departures, uses) fares."""
         uses = self._uses
-        return Exposures.ranked(uses.first, uses.stream, uses.seats, fares, uses.share)
+        exposures = Exposures(uses.first, uses.stream, uses.seats, fares, uses.share)
+        return exposures.ranked(self.world.demand.mean)
 
     def over_route(self, values: Floats) -> Floats:
         """(steps, uses) the sum of the values of all the uses that make up the same request."""

@@ -78,7 +78,8 @@ class NetworkStates:
         axes = np.full(len(network.legs), -1)
         if self.by_kind:
             local = self.wanted[network.routes.seats[self.wanted].sum(axis=1) == 1]
-            for product in local[np.argsort(self.attrition.survival_rate[local], kind="stable")]:
+            sureness = (network.denied_cost[local], self.attrition.survival_rate[local])
+            for product in local[np.lexsort(sureness)]:
                 axes[network.routes.legs[product, 0]] = self.counts[:, product].argmax()
         else:
             axes[self.legs] = np.arange(len(self.legs))

@@ -132,9 +132,8 @@ def _schedule(rates: _Rates, looks: Ints, found: Surprises, scratch: _Scratch) -
             for look in range(1, len(looks)):
                 _unknown(rates, exposures, (row, leg, look), scratch)
                 for each in own:
-                    while due[each] and unknown[each] < at_first[each] * (due[each] - 0.5) / _count(
-                        at_first[each]
-                    ):
+                    count = _count(at_first[each])
+                    while due[each] and unknown[each] < at_first[each] * (due[each] - 0.5) / count:
                         found.step[row, done], found.exposure[row, done] = looks[look] - 1, each
                         due[each] -= 1
                         done += 1
@@ -180,9 +179,8 @@ def _unknown(
         damping = 1 + rates.learning * rates.dispersion[row, stream] * mean * (1 - left)
         alone = _add(scratch.by_stream, stream, seats, rates.dispersion[row, stream] / damping)
         moved = seats * rates.sensitivity[row, stream] / damping
-        shared = _add(
-            scratch.by_shock, shock, moved, prior / (1 + prior * scratch.seen[look, shock])
-        )
+        variance = prior / (1 + prior * scratch.seen[look, shock])
+        shared = _add(scratch.by_shock, shock, moved, variance)
         scratch.by_exposure[0, each] = alone[0] + shared[0]
         scratch.by_exposure[1, each] = alone[1] + shared[1]
 

@@ -118,7 +118,7 @@ def max_requests(world: World) -> Ints:
 def max_bookings(world: World) -> Ints:
     """(legs,) more seats than would ever be booked at once. Tables need go no further."""
     network = world.network
-    if network.routes.seats.max() > 1:
+    if network.routes.seats[network.has_demand].max(initial=0) > 1:
         return network.seats_taken(max_requests(world) + world.held)
     return _most(world, network.by_leg) + network.seats_taken(world.held)
 

@@ -14,7 +14,7 @@ from yieldsim.policies.linear.seat_groups import SeatGroups
 from yieldsim.policies.linear.solver import Formulation, Variable, cost_scale, total
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 
-LedgerTerms = list[tuple[Variable, float]]
+Terms = list[tuple[Variable, float]]
 
 
 class DemandSample:
@@ -68,19 +68,19 @@ class AllocationProgram(Formulation):
         self.sample = sample
         groups = sample.groups
         self.seats = groups.state(self, sample.seats_left.tolist())
-        self.mean: LedgerTerms = list(zip(self.seats, sample.means, strict=True))
+        self.mean: Terms = list(zip(self.seats, sample.means, strict=True))
         self.totals = self.variables(len(sample.fares) if whole else 0, integer=True)
         for product, seats in enumerate(self.totals):
             self._sum_to(seats, self.seats[groups.first[product] : groups.first[product + 1]])
 
-    def revenues(self, rows: Ints | slice = slice(None)) -> list[LedgerTerms]:
+    def revenues(self, rows: Ints | slice = slice(None)) -> list[Terms]:
         """The revenue of each of these rows of the sample.
 
         Running totals of a product's seats give a sample one term for each product, where the
         groups themselves would give it hundreds.
         """
         sample = self.sample
-        terms: list[LedgerTerms] = [[] for _ in sample.counts[rows]]
+        terms: list[Terms] = [[] for _ in sample.counts[rows]]
         for product, fare in enumerate(sample.fares.tolist()):
             credited = sample.credited[rows, product].tolist()
             seats = self.seats[sample.groups.first[product] :]

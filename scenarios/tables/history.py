@@ -67,9 +67,8 @@ def read_history(
     if whole_days and _sold_on_first_days(record, closed):
         # The dates are then those on which a product closed and opened, and not whole days closed.
         start, end = start - 0.5, np.minimum(end + 0.5 * np.isfinite(last), start - 0.5)
-    closed = Closures(
-        closed_departure[matched], closed_product[matched], start[matched], end[matched]
-    )
+    parts = (closed_departure, closed_product, start, end)
+    closed = Closures(*(each[matched] for each in parts))
     history_checks.sales_while_closed(sold.table, record, closed)
     return History(len(known), record, closed)
 

@@ -22,13 +22,14 @@ class Exposures(NamedTuple):
     fare: Floats  # (departures, exposures) of a booking that flies, net of its other legs
     share: Floats  # (departures, exposures) of the stream's customers, who would book and fly
 
-    @classmethod
-    def ranked(cls, first: Ints, stream: Ints, seats: Ints, fares: Floats, share: Floats) -> Self:
-        """From (exposures,) arrays that are in the order of legs, and a departure's fares a row."""
+    def ranked(self, means: Floats) -> Self:
+        """From the order of legs alone, with only `fare` by departure. An LP's prices make fares
+        tie, so ties go to the stream with the most of (streams,) `means`, and not to file order."""
+        first, stream, seats, fares, share = self
         legs = np.repeat(np.arange(len(first) - 1), np.diff(first))
-        order = np.lexsort((-fares / seats, np.broadcast_to(legs, fares.shape)))
+        order = np.lexsort(np.broadcast_arrays(-means[stream], -(fares / seats).round(6), legs))
         fares = np.take_along_axis(fares, order, axis=1)
-        return cls(
+        return type(self)(
             starts(np.diff(first)),
             ints(stream[order]),
             ints(seats[order]),

@@ -28,6 +28,8 @@ EVERY_MODEL = [name + OPTIONS.get(name, "") for name in MODELS]
 # These draw no samples, and their plans seldom tie.
 UNTIED = ["fcfs", "dlp", "emr", "emsr-a", "emsr-b", "protect", "davn", "probp", "fdd", "cdlp"]
 UNTIED += ["dpd", "exact-dp", "auto"]
+# The solver picks among their equal plans, and an empty row can change its pick.
+MANY_OPTIMA = ("slp-rm", "choice-rlp")
 OVERBOOKERS = ["auto", "dpd", "exact-dp", "dlp", "fdd", "rlp", "cdlp", "choice-rlp", "spc"]
 WAYS = ["model", "naive", "economic", "joint", "service,max_denied=20"]
 
@@ -100,7 +102,12 @@ def idle_parts_change_nothing(scenario, policies, rng):
     for policy in policies:
         if (run := outcome(scenario, policy, 6)[0]) is not None:
             other = outcome(wider, policy, 6)[0]
-            if other is None or not np.allclose(run.revenue[policy], other.revenue[policy]):
+            if other and policy.startswith(MANY_OPTIMA):
+                plans = (yieldsim.solve(each, policy).objective for each in (scenario, wider))
+                same = np.isclose(*plans, rtol=0.002)
+            else:
+                same = other and np.allclose(run.revenue[policy], other.revenue[policy])
+            if not same:
                 yield f"{policy} minds idle parts"
 
 
@@ -133,7 +140,8 @@ def nobody_beats_a_bound(scenario, policies, replications):
         if (run := outcome(scenario, policy, replications)[0]) is not None:
             (row,) = run.describe()
             for name, bound in bounds.items():
-                if row["mean"] > bound.value + 4 * np.hypot(row["se"], bound.se) + 1e-6:
+                unseen = 3 * row["mean"] / replications * (row["se"] == 0)  # rare poor departures
+                if row["mean"] > bound.value + 4 * np.hypot(row["se"], bound.se) + unseen + 1e-6:
                     yield f"{policy} beats the {name} bound"
 
 

@@ -31,6 +31,15 @@ def test_overbooking_does_not_lose_on_a_leg_of_one_seat():
     assert overbooked.mean() >= plain.mean() > 150
 
 
+@pytest.mark.parametrize("policy", ["dpd,overbook=model,rounds=3", "dpd,rounds=3"])
+def test_a_leg_that_never_fills_changes_no_price_of_the_others(policy):
+    alone = one_leg(6, [300, 100], [5, 9], cancel=0.2, refund=1, show_up=0.9, denied_cost=900)
+    onward = [{**each, "legs": ["L", "slack"]} for each in alone["products"]]
+    both = alone | {"legs": [*alone["legs"], {"id": "slack", "capacity": 500}], "products": onward}
+    expected = yieldsim.solve(alone, policy).bid_prices | {"slack": 0}
+    assert yieldsim.solve(both, policy).bid_prices == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
 @pytest.mark.parametrize("policy", ["dpd,solves=20", "dpd", "lagrangian", "auto"])
 def test_uncertain_late_demand_is_protected_by_littlewoods_rule(policy):
     late = stats.nbinom(50**2 / (30**2 - 50), 50 / 30**2)

@@ -68,7 +68,7 @@ def test_totals_are_negative_binomial_or_poisson_and_independent():
 def test_the_time_that_remains_is_beta(beta):
     scenario = one_leg(1, [1], [{"mean": 50, "curve": "c"}]) | {"curves": {"c": {"beta": beta}}}
     sampler = Sampler(world_of(scenario), 2)
-    remaining = 1 - times_of(sampler, sampler.draw(range(4000)).requests) / 100
+    remaining = 1 - times_of(sampler, sampler.draw(range(4000)).events) / 100
     assert stats.kstest(remaining, stats.beta(*beta).cdf).pvalue > LEVEL
 
 
@@ -77,7 +77,7 @@ def test_a_tabulated_curve_is_followed_and_its_pause_is_empty():
     sampler = Sampler(
         world_of(one_leg(1, [1], [{"mean": 50, "curve": "c"}]) | {"curves": {"c": curve}}), 3
     )
-    times = times_of(sampler, sampler.draw(range(4000)).requests)
+    times = times_of(sampler, sampler.draw(range(4000)).events)
     counts = np.histogram(times, [0, 0.001, 20, 40.001, 69.999, 86, 100])[0]
     assert counts[3] == 0
     assert counts / len(times) == pytest.approx([0.1, 0.2, 0.2, 0, 0.4, 0.1], abs=0.004)

@@ -27,6 +27,7 @@ from yieldsim.sim.rules.revisions import Revisions
 
 _MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
 _MIN_USABLE_SHARE = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
+_TINY = 3  # seats. If such a leg may be overbooked, no flat price tells the others that it fills.
 _DAMPING = 0.7  # the weight of the newest round's sales
 _SALES_FLOOR = 0.01  # of each product's requests are expected to sell, whatever the plan says
 
@@ -153,7 +154,9 @@ class BookingDecomposition(BlockModel):
         if self.overbooks:
             prices, _ = self._relax(opening, programs.usable_seats)
         small = (programs.usable_seats < _MIN_USABLE_SHARE * network.capacity).any()
-        self._rounds = _MIX_ROUNDS * bool(small) if self.rounds is None else self.rounds
+        tiny = self.overbooks and (network.capacity[network.by_leg(demand) > 1e-6] <= _TINY).any()
+        rounds = 2 * _MIX_ROUNDS if tiny else _MIX_ROUNDS * bool(small)
+        self._rounds = rounds if self.rounds is None else self.rounds
         even = np.ones(len(users))
         settled = self._iterate(opening, prices, even, programs, remixes)
         if kinds.wide.any():  # start again from almost only firm bookings
