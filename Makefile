@@ -24,6 +24,7 @@ check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
 bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.scale $(ARGS)
+	$(BIN)/python -m benchmarks.limits $(ARGS)
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
 	$(BIN)/python -m benchmarks.thesis --write

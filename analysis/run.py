@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from yieldsim.analysis.reporting import verdicts
+from yieldsim.analysis.reporting.notebook import as_html
 from yieldsim.analysis.statistics import comparison
 from yieldsim.analysis.statistics.frontier import choose_risk
 from yieldsim.analysis.statistics.measures import LEVEL, describe_revenue, number_key
@@ -18,6 +19,7 @@ from yieldsim.analysis.storage.folder import FolderWriter, read_folder, read_sce
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.scenarios.arrays import Floats, floats
 from yieldsim.scenarios.errors import count
+from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.outcomes import Outcomes
 
@@ -54,6 +56,14 @@ class Run:
     def __repr__(self) -> str:
         size = f"{len(self.policies)} policies, {self.replications:,} replications"
         return f"<Run {self.manifest.scenario!r}: {size}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.summary()[["mean", "se", "sd", "cvar", "load_factor"]]
+        return as_html(shown, *map(self.risk_verdict, self.targets), self.verdict())
+
+    def _inputs(self) -> list[Path]:
+        named = [self.path / each for each in self.manifest.inputs] if self.path else []
+        return [*named, *(self._scenario.inputs if self._scenario else ())]
 
     @property
     def scenario(self) -> Scenario:
@@ -110,7 +120,8 @@ class Run:
         pairs = [pair.to_dict() for pair in self.compare(baseline, level)]
         figures = self.figures(baseline, level=level)
         findings = Findings(self.manifest, self.scenario, self.to_dict(level), pairs, figures)
-        write_report(findings, Path(file))
+        with protecting(self._inputs()):
+            write_report(findings, user_path(file))
 
     def figures(
         self, baseline: str | None = None, risk: str | None = None, level: float = LEVEL
@@ -138,11 +149,12 @@ class Run:
 
     def export(self, file: str | PathLike[str]) -> None:
         """Write `outcomes` to a .csv, .xlsx or .parquet file."""
-        write_table(self.outcomes, Path(file))
+        with protecting(self._inputs()):
+            write_table(self.outcomes, user_path(file))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write a run folder, which must be new or empty."""
-        with FolderWriter(Path(folder)) as writer:
+        with FolderWriter(user_path(folder)) as writer:
             writer.describe(self.manifest, self.scenario)
             writer.add(self._results)
         self.path = writer.path
@@ -216,5 +228,5 @@ def _by_id(ids: list[str], columns: dict[str, Any], row: int) -> dict[str, dict[
 
 def open_run(folder: str | PathLike[str]) -> Run:
     """Open a saved run. This runs none of the scenario's code."""
-    path = Path(folder)
+    path = user_path(folder)
     return Run(*read_folder(path), path)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from yieldsim.analysis.reporting.notebook import as_html
 from yieldsim.analysis.run import Run
 from yieldsim.analysis.statistics.comparison import paired
 from yieldsim.analysis.statistics.frontier import choose_risk, dominated
@@ -71,6 +72,9 @@ class Sweep:
             }
             for row in self.describe(risk, level)
         )
+
+    def _repr_html_(self) -> str:
+        return as_html(self.table())
 
     def figures(self, risk: str | None = None, level: float = LEVEL) -> dict[str, Figure]:
         """Mean and risk against the first thing varied, and the frontier."""

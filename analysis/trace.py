@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from yieldsim.analysis.plots import FIGURE_KINDS
+from yieldsim.analysis.reporting.notebook import as_html
 from yieldsim.analysis.storage.export import TABLE_KINDS, write_table
 from yieldsim.analysis.storage.files import kind_of
+from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.world import TrueWorld
 
 if TYPE_CHECKING:
@@ -41,19 +42,24 @@ class Trace:
 
     def export(self, file: str | PathLike[str]) -> None:
         """Write the events as .csv, .xlsx or .parquet, or the figure as .png, .svg or .pdf."""
-        path = Path(file)
-        if kind_of(path, TABLE_KINDS + FIGURE_KINDS) in TABLE_KINDS:
-            write_table(self.events, path)
-        else:
-            from yieldsim.analysis.plots.style import save
+        path = user_path(file)
+        with protecting(self.world.scenario.inputs):
+            if kind_of(path, TABLE_KINDS + FIGURE_KINDS) in TABLE_KINDS:
+                write_table(self.events, path)
+            else:
+                from yieldsim.analysis.plots.style import save
 
-            save(self.figure(), path)
+                save(self.figure(), path)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.events)
 
 
 def _events(world: TrueWorld, policy: str, records: list[Record]) -> pd.DataFrame:
     network = world.network
     refunds = network.fares * network.refund
     earned = {"sale": network.fares, "cancellation": -refunds, "denial": -network.denied_cost}
+    earned["no-show"] = -network.fares * network.no_show_refund
     unpriced = np.full(len(network.legs), np.nan)
     seats = np.array([record.seats_left for record in records])
     prices = np.array([unpriced if r.bid_prices is None else r.bid_prices for r in records])

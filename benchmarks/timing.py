@@ -17,9 +17,9 @@ class Cost(NamedTuple):
     output: str
 
 
-def command(*arguments: str | int, repeats: int = 1) -> Cost:
+def command(*arguments: str | int, repeats: int = 1, status: int = 0) -> Cost:
     """Run the command in an empty folder. Give the median time and the highest memory."""
-    costs = [_once([*map(str, arguments)]) for _ in range(repeats)]
+    costs = [_once([*map(str, arguments)], status) for _ in range(repeats)]
     seconds = median(cost.seconds for cost in costs)
     return Cost(seconds, max(cost.megabytes for cost in costs), costs[-1].output)
 
@@ -34,7 +34,7 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return median(times[1:])
 
 
-def _once(arguments: list[str]) -> Cost:
+def _once(arguments: list[str], expected: int) -> Cost:
     program = Path(sys.executable).with_name("yieldsim")
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
@@ -44,6 +44,6 @@ def _once(arguments: list[str]) -> Cost:
         process.returncode = status
         output.seek(0)
         text = output.read()
-    if status:
+    if os.waitstatus_to_exitcode(status) != expected:
         raise RuntimeError(f"yieldsim {' '.join(arguments)} failed:\n{text}")
     return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), text)

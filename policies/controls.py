@@ -21,7 +21,7 @@ from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.assortment import Workspace
 from yieldsim.sim.rules.booking_values import BookingValues
-from yieldsim.sim.rules.limits import LegNests, Nests, Partitions
+from yieldsim.sim.rules.limits import BookingLimits, LegNests, Nests, Partitions
 from yieldsim.sim.rules.offer_sets import OfferSets, Rates
 from yieldsim.sim.rules.protocol import InventoryState, Rule, moving_prices
 from yieldsim.sim.rules.thresholds import Thresholds
@@ -96,6 +96,8 @@ class Partitioned(RuleMaker):
         return ("allocation",)
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
+        if isinstance(plan.rule, Partitions):
+            return plan.rule
         limits, network = _limits(plan, situations), situations.network
         if not network.survival_rate.all():  # what never survives has no allocation, yet pays a fee
             spare = situations.seats_left - network.seats_taken(limits - situations.net.surviving)
@@ -121,7 +123,7 @@ class Nested(RuleMaker):
             )
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
-        if isinstance(plan.rule, LegNests):
+        if isinstance(plan.rule, BookingLimits | LegNests | Nests):
             return plan.rule
         return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
 

@@ -4,12 +4,15 @@ import sysconfig
 import traceback
 from pathlib import Path
 
-from yieldsim.policies.linear.solver import SolveError
 from yieldsim.scenarios.world import World
 from yieldsim.sim.protocol import PolicyError
 
 _LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")]
 _LIBRARIES.append(Path(__file__).parents[1])
+
+
+class SolveError(RuntimeError):
+    """The solver did not reach a solution."""
 
 
 def failure(policy: str, world: World, time: float, error: Exception) -> PolicyError:

@@ -13,6 +13,7 @@ from yieldsim.policies.attrition.boarding import least_cost_denial
 from yieldsim.policies.controls import Control
 from yieldsim.policies.failures import failure
 from yieldsim.policies.forecasting.belief import believed
+from yieldsim.policies.forecasting.fare_rules import under_fare_rules
 from yieldsim.policies.forecasting.forecasters import FromHistory
 from yieldsim.policies.forecasting.history import BookingHistory
 from yieldsim.policies.forecasting.situation import Situations
@@ -49,20 +50,25 @@ class Policy:
         """From `belief` on, a model is shown only the world as the policy takes it to be."""
         named = parts = Parts.of(spec.model, spec.options)
         belief = believed(truth, parts.belief, parts.ignore, parts.forecaster.from_history)
-        self.recommendation = parts.recommendation(belief, spec.options)
+        sellable = under_fare_rules(belief)
+        self.recommendation = parts.recommendation(sellable, spec.options)
         if self.recommendation:
             parts = Parts.of(self.recommendation.model, self.recommendation.options)
-        self.features = parts.features(belief, spec.control)
+        self.features = parts.features(sellable, spec.control)
         self.model, self.forecaster = parts.model.adapted(self.features), parts.forecaster
         knows_choice = self.features.choice and self.model.capabilities.knows_choice
         planned = self.forecaster.planning_world(belief, truth, knows_choice)
-        self.view = parts.overbooking.view(planned, self.model)
+        self.view = parts.overbooking.view(
+            sellable if planned is belief else under_fare_rules(planned), self.model
+        )
         self.model.check(self.view.world)
-        epochs = parts.schedule.epochs(belief, truth.scenario.horizon.length)
-        self.epochs = epochs or self.model.default_epochs(belief)
+        epochs = parts.schedule.epochs(sellable, truth.scenario.horizon.length)
+        self.epochs = epochs or self.model.default_epochs(sellable)
         self._until = dict(pairwise([*self.epochs, truth.horizon]))
         self.availability_log = self.forecaster.prepare(self.view.world, truth, self.epochs)
-        self._tariff = Tariff.of(truth.network)
+        self._tariff = Tariff.of(
+            replace(truth.network, show_up=belief.network.show_up).net_of_no_shows()
+        )
         self.opening, self._opening_limits = self.situations(self.start(range(1)), None)
         self.control = choose_control(spec, self.model, self.features, lambda: self.opening_plan)
         self.control.check(truth.network)

@@ -12,6 +12,7 @@ from yieldsim.policies.failures import describe_error
 from yieldsim.policies.model import Model
 from yieldsim.policies.options import declared
 from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.paths import note_inputs
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ Kind = Literal["model", "control"]
 MODELS = {
     "auto": "auto:Automatic",
     "fcfs": "fcfs:FirstComeFirstServed",
+    "manual": "manual:Manual",
     "dlp": "lp.dlp:DeterministicLP",
     "emr": "lp.slp:ExpectedMarginalRevenue",
     "slp": "lp.slp:StochasticLP",
@@ -93,6 +95,7 @@ def find(kind: Kind, name: str | type) -> type:
 
 def require_file(kind: Kind, file: str) -> Path:
     path = Path(file)
+    note_inputs([path])
     if not path.is_file() and file not in SHIPPED:
         raise InputError(f"no {kind} file {path}. A path is relative to the file that names it.")
     return path

@@ -14,6 +14,10 @@ class InputWarning(UserWarning):
     """Something in the input is allowed, but may not be what was meant."""
 
 
+class IgnoredColumnWarning(InputWarning):
+    """Part of a table is left unread, and could change the answer. A command shows this last."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no `kind` called `name`, and offer the nearest one or the whole list."""
     names = list(known)

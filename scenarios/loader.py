@@ -1,6 +1,8 @@
 """Find a scenario by path or bundled name, and read it with all that it extends."""
 
+import re
 from collections.abc import Mapping
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,10 @@ from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.formats.text import read_text
 from yieldsim.scenarios.formats.topaloglu_reader import is_benchmark, parse_benchmark
 from yieldsim.scenarios.formats.yaml_reader import parse_yaml
+from yieldsim.scenarios.paths import protecting, user_path
+from yieldsim.scenarios.schema.consistency import MAX_PROBABILITIES
 from yieldsim.scenarios.schema.document import Map, Place, error_at, located
-from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.schema.scenario import MAX_LEGS, MAX_PRODUCTS, Scenario
 from yieldsim.scenarios.schema.validation import validate
 from yieldsim.scenarios.tables.sections import expand_tables
 
@@ -36,10 +40,13 @@ def load(source: Source, overrides: Overrides = ()) -> Scenario:
     """
     if isinstance(source, Scenario) and not overrides:
         return source
-    document = read_document(source)
-    apply_overrides(document, overrides)
-    expand_tables(document)
-    return validate(document)
+    with protecting(source.inputs if isinstance(source, Scenario) else ()) as inputs:
+        document = read_document(source)
+        apply_overrides(document, overrides)
+        expand_tables(document)
+    scenario = validate(document)
+    scenario._inputs = inputs
+    return scenario
 
 
 def read_document(source: Source) -> Map:
@@ -58,7 +65,7 @@ def read_document(source: Source) -> Map:
 
 def find(name: str, folder: Path) -> Path:
     """The file `name` in `folder` if there is one, or else the bundled scenario of that name."""
-    path = folder / name
+    path = folder / user_path(name)
     library = bundled()
     try:
         if path.exists() and not path.is_dir():
@@ -77,6 +84,7 @@ def _read_file(path: Path, children: tuple[Path, ...]) -> Map:
     text = read_text(path)
     if is_benchmark(text):
         return parse_benchmark(text, path)
+    _require_few(text, path)
     document = parse_yaml(text, str(path))
     if not isinstance(document, Map):
         raise InputError(
@@ -88,7 +96,21 @@ def _read_file(path: Path, children: tuple[Path, ...]) -> Map:
     return _inherit(document, (*children, path))
 
 
-def _inherit(document: Map, trial: tuple[Path, ...]) -> Map:
+def _require_few(text: str, path: Path) -> None:
+    """Count in the text, since parsing a file far past a limit would take minutes."""
+    if len(text) < MAX_PRODUCTS:
+        return
+    keys = [*re.finditer(r"\n(?=[a-z])", text)]
+    starts = [0, *(each.end() for each in keys)]
+    limits = (("legs", "capacity", MAX_LEGS), ("products", "fare:", MAX_PRODUCTS))
+    for start, end in pairwise([*starts, len(text)]):
+        for key, mark, most in (*limits, ("demand", ",", MAX_PROBABILITIES)):
+            if text.startswith(f"{key}:", start) and text.count(mark, start, end) > most:
+                line = text.count("\n", 0, start) + 1
+                raise InputError(f"{path}:{line}: {key}: takes at most {most:,} values.")
+
+
+def _inherit(document: Map, children: tuple[Path, ...]) -> Map:
     name = document.get("extends")
     if name is None:
         document.pop("extends", None)
@@ -100,10 +122,10 @@ def _inherit(document: Map, trial: tuple[Path, ...]) -> Map:
         parent = find(str(name), document.place.folder)
     except InputError as error:
         raise error_at(document, ("extends",), str(error)) from None
-    if parent.resolve() in (path.resolve() for path in trial):
-        cycle = " -> ".join(path.name for path in (*trial, parent))
+    if parent.resolve() in (path.resolve() for path in children):
+        cycle = " -> ".join(path.name for path in (*children, parent))
         raise error_at(document, ("extends",), f"a cycle: {cycle}. Remove one of these links.")
     del document["extends"]
-    inherited = _read_file(parent, trial)
+    inherited = _read_file(parent, children)
     expand_tables(document, inherited)
     return merge(inherited, document)

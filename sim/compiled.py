@@ -1,6 +1,7 @@
 """How the project compiles a kernel with Numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,8 +57,9 @@ def _compile(function: Function, **options: Any) -> Function:
     if options and function.__name__.startswith("_"):
         # Python runs a module's own inline helpers as they are, which spares compiling an entry.
         return register_jitable(**OPTIONS, **options)(function)
-    compiled: Any = njit(**OPTIONS, **options)(function)
-    compiled._cache = KernelCache(function)
+    compiled: Any = njit(nogil=not options, **OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # no folder can be written, so it compiles in each process
+        compiled._cache = KernelCache(function)
     return compiled
 
 

@@ -1,6 +1,7 @@
 """Compiled kernels on disk: never stale, and safe for processes that compile at the same time."""
 
 import re
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -19,7 +20,8 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         from filelock import FileLock
 
-        with FileLock(Path(self.cache_path, "saving.lock")):  # or two could take one file name
+        # Without the lock, two could take one file name. Without a place to save, nothing is lost.
+        with suppress(OSError, NotImplementedError), FileLock(Path(self.cache_path, "saving.lock")):
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
 
 

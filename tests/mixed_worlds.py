@@ -1,5 +1,7 @@
 """Seeded worlds in which every feature may meet every other, at ordinary and at extreme values."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -99,6 +101,23 @@ def tiny_world(seed, **fixed):
     scenario = _scenario(rng, has, capacity, products, demand, periods)
     for stream in demand[2:]:  # the optimum counts the customers of each uncertain stream
         stream.pop("sd", None)
+    return scenario
+
+
+def with_fare_rules(scenario, seed):
+    """The same world, with each fare rule on some products and steady demand in some streams."""
+    rng, scenario = np.random.default_rng([seed, 3]), copy.deepcopy(scenario)
+    for product in scenario["products"]:
+        product["no_show_refund"] = rng.choice([0, 0.5, 1])
+    if "periods" in scenario["horizon"]:
+        return scenario
+    scenario["curves"] |= {"soon": {"since_booking": {3: 0.5, 10: 0.6}}}
+    for product in scenario["products"]:
+        product["advance_purchase"] = rng.choice([0, 0, 7, 30.5])
+        product["cancel_curve"] = rng.choice([None, "soon", "late", "first-half"])
+    for stream in () if "shocks" in scenario else scenario["demand"]:
+        if rng.random() < 0.3:
+            stream["sd"] = rng.choice([0, 0.6]) * np.sqrt(stream["mean"])
     return scenario
 
 

@@ -25,6 +25,23 @@ def one_leg(capacity, fares, demand, horizon=None, **product_fields):
     }
 
 
+def buying_down(kind):
+    """Three fares on a busy leg. Customers choose by "logit", take the "cheapest", or do "both"."""
+    scenario = one_leg(80, [400, 250, 140], [])
+    scenario["curves"] = {"late": {"beta": [2, 6]}, "early": {"beta": [4, 3]}}
+    weights = {"choices": {"P0": 0.4, "P1": 1, "P2": 2.5}, "no_purchase": 1}
+    logit = {"segment": "all", "mean": 150, "sd": 25} | weights
+    business = {"product": "P0", "mean": 15, "sd": 6, "curve": "late"}
+    flexible = {"segment": "flexible", "mean": 35, "sd": 9, "cheapest_of": ["P0", "P1", "P2"]}
+    leisure = {"product": "P2", "mean": 70, "sd": 15, "curve": "early"}
+    demand = {
+        "logit": [logit],
+        "cheapest": [business, flexible, leisure],
+        "both": [flexible, logit | {"mean": 110, "sd": 18, "curve": "early"}],
+    }
+    return scenario | {"demand": demand[kind]}
+
+
 def random_network(
     seed, periods=None, choice=False, attrition=False, legs=3, products=7, seats=12, repeats=True
 ):

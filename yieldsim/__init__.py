@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from yieldsim._api import save as save
     from yieldsim._api import solve as solve
     from yieldsim._api import trace as trace
-    from yieldsim._data import fit as fit
     from yieldsim._data import history as history
     from yieldsim._data import learning as learning
+    from yieldsim._fitting import fit as fit
     from yieldsim._running import run as run
     from yieldsim._sweep import sweep as sweep
     from yieldsim.analysis.run import Run as Run
@@ -46,7 +46,7 @@ _EXPORTS = {
     "solve": "yieldsim._api",
     "bounds": "yieldsim._api",
     "trace": "yieldsim._api",
-    "fit": "yieldsim._data",
+    "fit": "yieldsim._fitting",
     "history": "yieldsim._data",
     "learning": "yieldsim._data",
     "open_run": "yieldsim.analysis.run",

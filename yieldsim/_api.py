@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from yieldsim.analysis.storage.files import kind_of, write_new
@@ -12,6 +11,7 @@ from yieldsim.policies.bounds.methods import Bounds, upper_bounds
 from yieldsim.policies.forecasting.belief import with_beliefs_read
 from yieldsim.policies.policy import Policy
 from yieldsim.policies.registry import MODELS
+from yieldsim.policies.solving.saved_plans import with_plans_read
 from yieldsim.policies.solving.solution import Solution
 from yieldsim.scenarios.changes import settings
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
@@ -19,6 +19,7 @@ from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.formats.topaloglu_writer import to_benchmark
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.schema.fields import Index, convert
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -78,7 +79,7 @@ def too_long_to_trace(world: World) -> bool:
 
 def save(scenario: Source, file: str | PathLike[str]) -> None:
     """Write a new scenario file: YAML, or Topaloglu's benchmark format if its name ends in .txt."""
-    path = Path(file)
+    path = user_path(file)
     write = to_benchmark if kind_of(path, ("yaml", "yml", "txt")) == "txt" else to_yaml
     write_new(path, write(load(scenario)))
 
@@ -90,7 +91,10 @@ def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
         [policies] if isinstance(policies, str | Mapping | type | PolicySpec) else policies or ()
     )
     chosen = [own.get(entry, entry) if isinstance(entry, str) else entry for entry in entries]
-    return with_beliefs_read(settings.with_policies(scenario, chosen))
+    with protecting(scenario.inputs) as inputs:
+        scenario = with_plans_read(with_beliefs_read(settings.with_policies(scenario, chosen)))
+    scenario._inputs = inputs
+    return scenario
 
 
 def make_job(scenario: Scenario, engine: str = "batch") -> Job:

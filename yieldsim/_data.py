@@ -1,67 +1,23 @@
-"""Between simulations and an airline's records: `fit`, `history` and `learning`."""
+"""What a simulated airline would have on record: `history` and `learning`."""
 
 from __future__ import annotations
-
-import math
-import warnings
-from os import PathLike
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from yieldsim._api import choose_policies, make_job
-from yieldsim.analysis.fitting.scenario_fit import Fit
 from yieldsim.policies.forecasting.forecasters import availability_log_for
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry, with_simulation
-from yieldsim.scenarios.errors import InputError, InputWarning
-from yieldsim.scenarios.loader import Source, load, read_document
-from yieldsim.scenarios.schema.fields import convert
-from yieldsim.scenarios.schema.validation import validate
-from yieldsim.scenarios.tables.history import read_history
-from yieldsim.scenarios.tables.records import Bookings, Closures
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.history.records import Bookings, Closures
+from yieldsim.scenarios.loader import Source, load
 from yieldsim.sim.engines.recording import record
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.settlement import settle
 
 _FIRST_DEPARTURE = pd.Timestamp("2026-01-01")
-
-
-def fit(
-    history: str | PathLike[str],
-    network: Source,
-    closures: str | PathLike[str] | None = None,
-    *,
-    decimal: str | None = None,
-    dates: str | None = None,
-) -> Fit:
-    """Fit demand to a booking history, for the legs and products of `network`.
-
-    `network` needs no demand, and no horizon. `decimal` and `dates` settle how an ambiguous table
-    is read: "." or ",", and "dmy" or "mdy".
-    """
-    decimal = convert("decimal", decimal, Literal[".", ","] | None)
-    dates = convert("dates", dates, Literal["dmy", "mdy"] | None)
-    document = read_document(network)
-    stated = "horizon" in document
-    for key, value in (("demand", []), ("curves", {}), ("shocks", {})):
-        document.put(key, value, document.place)
-    if not stated:
-        document.put("horizon", {"days": 1e6}, document.place)
-    base = validate(document)
-    ids = [product.id for product in base.products]
-    records = read_history(Path(history), Path(closures) if closures else None, ids, decimal, dates)
-    if closures is None:
-        message = "without closures this is a fit of sales, and demand may be much higher."
-        warnings.warn(message, InputWarning, stacklevel=2)
-    days = max(math.ceil(records.bookings.days.max() - 1e-4), 1)
-    if stated and base.horizon.days and days > math.ceil(base.horizon.days):
-        message = f"some bookings are {days} days out, so the horizon is made that long."
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return Fit(base, records, max(days, stated * (base.horizon.days or 0)))
 
 
 def history(
@@ -95,7 +51,7 @@ def history(
         products = np.array(job.world.network.products, object)[of.product]
         return pd.DataFrame({"departure": leaves, "product": products, **stamps})
 
-    bookings = table(sold, booked=sold.days, cancelled=sold.cancelled)
+    bookings = table(sold, booked=sold.days, cancelled=sold.cancelled_at)
     bookings["showed"] = pd.Series(sold.showed).map({1.0: "yes", 0.0: "no"})
     return bookings, table(shut, closed_from=shut.start, closed_to=shut.end)
 

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
-from pathlib import Path
 
 from yieldsim import __version__
 from yieldsim._api import choose_policies, make_job
@@ -18,9 +17,11 @@ from yieldsim.analysis.storage.folder import FolderWriter, require_unused
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.policies.cautions import cautions_after_pilot
 from yieldsim.policies.policy import Policy
+from yieldsim.policies.registry import is_built_in
 from yieldsim.scenarios.changes.settings import Policies, with_simulation
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.fields import Count, convert
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.outcomes import Outcomes
@@ -53,7 +54,7 @@ def run(
     scenario = with_simulation(choose_policies(load(scenario), policies), **settings)
     workers = convert("workers", workers, Count | None)
     goal = None if precision is None else Precision.of(precision)
-    path = None if out is None else Path(out)
+    path = None if out is None else user_path(out)
     if resume and not path:
         raise InputError("to resume, name the folder with --out.")
     if path and not resume:
@@ -69,7 +70,8 @@ def run(
         for each in built:
             for caution in cautions_after_pilot(each):
                 warnings.warn(caution, InputWarning, stacklevel=2)
-        simulate = partial(run_job, job, workers=workers)
+        ours = all(is_built_in(each.spec) for each in built)
+        simulate = partial(run_job, job, workers=workers, may_fork=ours)
         if scheduler:
             from yieldsim._cluster import connect
 
@@ -84,6 +86,8 @@ def run(
         if path and resume and (saved := resuming.saved_manifest(path)):
             resuming.require_same(path, saved, manifest)
             work.parts = resuming.sound_parts(path, manifest)
+            work.manifest = manifest = resuming.with_versions(path, saved, manifest)
+            resuming.require_agreement(path, work.parts, job)
             wanted = wanted if replications else max(wanted, saved.replications)
             if targets is None:
                 work.manifest = manifest.model_copy(update={"targets": saved.targets})

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from yieldsim._api import choose_policies
@@ -16,6 +15,7 @@ from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.changes.grid import Grid, Vary, is_field, points, read_grid
 from yieldsim.scenarios.changes.settings import Policies, with_policies, with_simulation
 from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.world import TrueWorld
 
@@ -53,7 +53,7 @@ def sweep(
             name = ", ".join([spec.name, *(f"{key}={value}" for key, value in fields.items())])
             found.append(Point(policy, fields | chosen, name, index, spec.name))
 
-    path = None if out is None else Path(out)
+    path = None if out is None else user_path(out)
     if path:
         require_unused(path)
     runs = [

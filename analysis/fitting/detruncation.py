@@ -16,6 +16,7 @@ from yieldsim.scenarios.arrays import Floats
 EDGES = np.linspace(1, 0, 61) ** 2  # of the bins, as the share of the horizon that remains
 _BEND = 0.12  # the prior SD of the bend's change from one bin to the next, in log rate
 _SHAPE_SD = 30.0  # of the beta's parameters: loose, but it keeps a product with three sales finite
+_PEER_SD = 0.4  # of a thin product's parameters about its peers', as a share of them
 _WORTH_BENDING, _WORTH_MIXING = 20.0, 2.0  # gains in log likelihood
 
 
@@ -26,40 +27,56 @@ class DemandFit(NamedTuple):
     error: float  # the standard error of the mean, as a share of it
 
 
-def fit_demand(by_bin: Floats, by_departure: Floats, opened: Floats) -> DemandFit:
-    """From the sales by bin and by departure, and the (departures, bins) share that was open."""
+def fit_demand(
+    by_bin: Floats, by_departure: Floats, opened: Floats, like: Floats | None = None
+) -> DemandFit:
+    """From the sales by bin and by departure, and the (departures, bins) share that was open.
+
+    A thin product's curve leans on `like`: the two parameters of the beta that its peers follow.
+    """
     middle, bins = (EDGES[1:] + EDGES[:-1]) / 2, len(by_bin)
     smooth = np.c_[np.ones(bins), np.log(middle), np.log(1 - middle)]
-    prior = np.diag([1e-6, _SHAPE_SD**-2, _SHAPE_SD**-2])
+    spread = np.full(2, _SHAPE_SD) if like is None else _PEER_SD * (like + 1)
+    prior = np.diag([1e-6, *spread**-2])
+    offset = np.zeros(bins) if like is None else smooth[:, 1:] @ (like - 1)
+    offset -= np.log(np.exp(offset) @ -np.diff(EDGES))
     start = np.array([np.log(by_departure.mean()), 0, 0])
-    plain = _Likelihood(by_bin, by_departure, opened, smooth, prior)
+    plain = _Likelihood(by_bin, by_departure, opened, (smooth, offset), prior)
     shape, plain_best = plain.maximise(start)
 
     changes = np.diff(np.eye(bins), axis=0)
     bent_prior = np.zeros((3 + bins, 3 + bins))
     bent_prior[:3, :3] = prior
     bent_prior[3:, 3:] = changes.T @ changes / _BEND**2 + 0.01 * np.eye(bins)
-    bent = _Likelihood(by_bin, by_departure, opened, np.c_[smooth, np.eye(bins)], bent_prior)
+    bent = _Likelihood(
+        by_bin, by_departure, opened, (np.c_[smooth, np.eye(bins)], offset), bent_prior
+    )
     bent.dispersion = plain.dispersion
     bends, bent_best = bent.maximise(np.r_[shape, np.zeros(bins)])
     error = bent.error(bends)  # which does not take the beta on trust
-    if bent_best - plain_best > _WORTH_BENDING or shape[1:].min() < -0.9:
+    beta = shape[1:] + (1 if like is None else like)
+    if bent_best - plain_best > _WORTH_BENDING or beta.min() < 0.1:
         return DemandFit(bent.rates(bends), bent.dispersion, None, error)
-    return DemandFit(plain.rates(shape), plain.dispersion, (shape[1] + 1, shape[2] + 1), error)
+    return DemandFit(plain.rates(shape), plain.dispersion, (beta[0], beta[1]), error)
 
 
 class _Likelihood:
-    """The log rates are linear in the weights, which have a normal prior of this precision."""
+    """The log rates are an offset and a linear part, whose weights have a normal prior."""
 
     def __init__(
-        self, by_bin: Floats, sales: Floats, opened: Floats, design: Floats, precision: Floats
+        self,
+        by_bin: Floats,
+        sales: Floats,
+        opened: Floats,
+        design: tuple[Floats, Floats],
+        precision: Floats,
     ) -> None:
         self.by_bin, self.sales, self.opened = by_bin, sales, opened
-        self.design, self.precision = design, precision
+        (self.design, self.offset), self.precision = design, precision
         self.dispersion = 0.05
 
     def rates(self, weights: Floats) -> Floats:
-        return np.exp((self.design @ weights).clip(-200, 30)) * -np.diff(EDGES)
+        return np.exp((self.design @ weights + self.offset).clip(-200, 30)) * -np.diff(EDGES)
 
     def maximise(self, weights: Floats) -> tuple[Floats, float]:
         best = -np.inf

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from yieldsim.analysis.fitting.detruncation import EDGES, DemandFit, fit_demand
+from yieldsim.analysis.fitting.totals import fit_totals
 from yieldsim.scenarios.arrays import Floats, Ints
-from yieldsim.scenarios.tables.records import Closures, History
+from yieldsim.scenarios.history.records import Bookings, Closures, History
+from yieldsim.scenarios.world.network import Network
 
 _FEWEST_SALES, _LEAST_OPEN, _MOST_ERROR = 30, 0.5, 0.1
+_THIN = 150  # sales, under which a product's curve leans on its peers'
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,10 @@ class ProductFit:
     sales: Floats  # (bins,) a departure
     demand: DemandFit | None  # None if it never sold
     explained: Floats  # (bins,) the sales that the fit expects, given the closures
+    expected: Floats  # (departures,) the same, at the mean rate
     rates: dict[str, float]  # `cancel` and `show_up`, where they are recorded
     doubt: str | None
+    all_open: tuple[float, float] | None = None  # where customers buy down: the mean and SD then
 
     @property
     def mean(self) -> float:
@@ -30,7 +35,7 @@ class ProductFit:
 
     def to_dict(self) -> dict[str, Any]:
         mean, fit = self.mean, self.demand
-        return {
+        row = {
             "product": self.product,
             "sales": float(self.sales.sum()),
             "mean": mean,
@@ -40,33 +45,97 @@ class ProductFit:
             **self.rates,
             "doubt": self.doubt,
         }
+        if self.all_open:
+            row |= {"mean": float(self.all_open[0]), "se": np.nan, "sd": float(self.all_open[1])}
+        return row
 
 
-def fit_products(ids: list[str], history: History, days: float) -> Iterator[ProductFit]:
-    bookings, closures, departures = history.bookings, history.closures, history.departures
+def with_implied_closures(history: History, advance_purchase: list[float]) -> History:
+    """Nothing was seen of a product inside its advance purchase, or before the extract starts."""
+    parts = [history.closures] if history.closures else []
+    each = np.arange(history.departures)
+    always, never = np.full(len(each), np.inf), np.zeros(len(each))
+    for product, days in enumerate(advance_purchase):
+        if days:
+            parts.append(Closures(each, 0 * each + product, never + days, never))
+        if history.recorded_from is not None:
+            parts.append(Closures(each, 0 * each + product, always, history.recorded_from.clip(0)))
+    if not parts or history.censored is not None:
+        return history
+    return history._replace(closures=Closures._make(map(np.concatenate, zip(*parts, strict=True))))
+
+
+def fit_products(network: Network, history: History, days: float) -> list[ProductFit]:
+    bookings, closures, ids = history.bookings, history.closures, network.products
     sold = _rows_of(bookings.product, len(ids))
     closed = _rows_of(closures.product, len(ids)) if closures else []
-    for product, name in enumerate(ids):
-        rows, opened = sold[product], np.ones((departures, len(EDGES) - 1))
-        if closures:
-            own = Closures(*(column[closed[product]] for column in closures))  # type: ignore[arg-type]
-            opened -= _closed_shares(own, departures, EDGES * days)
+
+    def seen(product: int) -> tuple[Floats, Floats, Floats]:
+        own = closures and Closures._make(column[closed[product]] for column in closures)
+        return _observed(bookings.take(sold[product]), own, history.departures, days)
+
+    # A thin product's peers are those of its class, or else of its rank by fare on its itinerary.
+    order = np.lexsort((-network.fares, network.itinerary))
+    rank = np.empty(len(ids), np.int64)
+    rank[order] = np.arange(len(ids)) - network.itinerary[order].searchsorted(
+        network.itinerary[order]
+    )
+    peers = [name or int(each) for name, each in zip(network.classes, rank, strict=True)]
+
+    @cache
+    def curve_of(group: str | int) -> Floats | None:
+        members = [each for each, own in enumerate(peers) if own == group and len(sold[each])]
+        if len(members) < 2 or sum(len(sold[each]) for each in members) < _FEWEST_SALES:
+            return None
+        return _pooled_beta([seen(each) for each in members[:200]])
+
+    fits = []
+    for product, (name, rows) in enumerate(zip(ids, sold, strict=True)):
+        by_bin, sales, opened = seen(product)
         if not len(rows):
-            nothing = np.zeros(len(EDGES) - 1)
             why = "it never sold" if opened.any() else "it was never open"
-            yield ProductFit(name, nothing, None, nothing, {}, why)
+            fits.append(ProductFit(name, by_bin, None, by_bin, sales, {}, why))
             continue
-        departure, before = bookings.departure[rows], bookings.days[rows] / days
-        inside = np.searchsorted(-EDGES[1:-1], -before)
-        # A sale shows that its bin was open for a while, whatever the closures say.
-        opened[departure, inside] = np.maximum(opened[departure, inside], 0.01)
-        by_bin = _by_bin(bookings.days[rows], days)
-        sales = np.bincount(departure, minlength=departures).astype(float)
-        fit = fit_demand(by_bin, sales, opened)
-        busyness = (1 + fit.dispersion * sales) / (1 + fit.dispersion * (opened @ fit.rates))
-        explained = fit.rates * (busyness @ opened) / departures
+        if history.censored is not None:
+            fit, by_bin = (
+                fit_totals(sales, history.censored[:, product]),
+                -np.diff(EDGES) * len(rows),
+            )
+        else:
+            fit = fit_demand(
+                by_bin, sales, opened, curve_of(peers[product]) if len(rows) < _THIN else None
+            )
+        expected = opened @ fit.rates
+        busyness = (1 + fit.dispersion * sales) / (1 + fit.dispersion * expected)
+        by_bin, explained = by_bin / len(sales), fit.rates * (busyness @ opened) / len(sales)
         doubt = _doubt(len(rows), sales.mean() / fit.rates.sum(), fit.error)
-        yield ProductFit(name, by_bin / departures, fit, explained, _rates(history, rows), doubt)
+        explained = explained if history.censored is None else by_bin
+        fits.append(
+            ProductFit(name, by_bin, fit, explained, expected, _rates(bookings.take(rows)), doubt)
+        )
+    return fits
+
+
+def _observed(
+    sold: Bookings, closed: Closures | None, departures: int, days: float
+) -> tuple[Floats, Floats, Floats]:
+    """A product's sales by bin and by departure, and the (departures, bins) share open."""
+    opened = np.ones((departures, len(EDGES) - 1))
+    if closed:
+        opened -= _closed_shares(closed, departures, EDGES * days)
+    # A sale shows that its bin was open for a while, whatever the closures say.
+    cells = (sold.departure, np.searchsorted(-EDGES[1:-1], -sold.days / days))
+    opened[cells] = np.maximum(opened[cells], 0.01)
+    by_bin = _by_bin(sold.days, days) if len(sold.days) else np.zeros(len(EDGES) - 1)
+    return by_bin, np.bincount(sold.departure, minlength=departures).astype(float), opened
+
+
+def _pooled_beta(products: list[tuple[Floats, Floats, Floats]]) -> Floats | None:
+    """The curve that they share, with each product as one departure at a rate of its own."""
+    by_bin = np.sum([each[0] for each in products], axis=0)
+    sales = np.array([each[1].sum() for each in products])
+    beta = fit_demand(by_bin, sales, np.array([each[2].mean(axis=0) for each in products])).beta
+    return None if beta is None else np.array(beta)
 
 
 def _rows_of(products: Ints, count: int) -> list[Ints]:
@@ -99,14 +168,9 @@ def _closed_shares(closures: Closures, departures: int, edges: Floats) -> Floats
     return changes.cumsum()[:-1].reshape(departures, -1)[:, :-1].round(9).clip(0, 1)
 
 
-def _rates(history: History, rows: Ints) -> dict[str, float]:
-    bookings, rates = history.bookings, {}
-    if bookings.cancelled is not None:
-        rates["cancel"] = float(bookings.cancelled[rows].mean())
-        rows = rows[bookings.cancelled[rows] == 0]
-    if bookings.showed is not None and np.isfinite(bookings.showed[rows]).any():
-        rates["show_up"] = float(np.nanmean(bookings.showed[rows]))
-    return rates
+def _rates(sold: Bookings) -> dict[str, float]:
+    shares = {"cancel": sold.cancelled, "show_up": sold.showed[sold.cancelled != 1]}
+    return {key: float(np.nanmean(each)) for key, each in shares.items() if np.isfinite(each).any()}
 
 
 def _doubt(sales: int, open_share: float, error: float) -> str | None:

@@ -13,6 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from yieldsim.analysis.plots import FIGURE_KINDS
+from yieldsim.analysis.plots.figure import Chart
+from yieldsim.analysis.reporting.wording import printable
 from yieldsim.analysis.storage.files import kind_of, replacing
 
 # The palette of Okabe and Ito, then darker colours from Paul Tol's muted scheme. Past the sixth,
@@ -39,7 +41,9 @@ def line(policies: Sequence[str], name: str) -> dict[str, Any]:
 def plain(text: str, width: int = 34) -> str:
     """Wrap a user's words, and keep Matplotlib from reading them as mathematics."""
     # A policy's text has no spaces, so it may also break after a comma or a slash.
-    pieces = re.findall(rf".{{1,{width - 1}}}?(?:[ /]|,(?![\d ])|$)|.{{1,{width}}}", text)
+    pieces = re.findall(
+        rf".{{1,{width - 1}}}?(?:[ /]|,(?![\d ])|$)|.{{1,{width}}}", printable(text)
+    )
     lines = [""]
     for piece in pieces:
         if lines[-1] and len(lines[-1] + piece) > width:
@@ -50,7 +54,7 @@ def plain(text: str, width: int = 34) -> str:
 
 def new_figure(title: str, note: str, height: float) -> Figure:
     """A figure whose title says what to see, with a note on how to read it at the foot."""
-    figure = Figure(figsize=(WIDTH, height), facecolor="white")
+    figure = Chart(figsize=(WIDTH, height), facecolor="white")
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     figure.suptitle(plain(title, 84), x=0.012, ha="left", size=12.5, weight="bold", color=INK)
     figure.supxlabel(plain(note, 135), x=0.012, ha="left", size=8.5, color=MUTED)

@@ -1,7 +1,9 @@
-"""Numbers as the tables, figures and sentences show them."""
+"""Numbers and names as the tables, figures and sentences show them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 
 def money(value: float, signed: bool = False) -> str:
@@ -42,3 +44,9 @@ def p_value(chance: float) -> str:
 def amount(value: float) -> str:
     """A number that the user typed, such as a target."""
     return f"{value:,.15g}"
+
+
+def printable(name: Any) -> Any:
+    """With each control character spelled out, since XML can hold none. Only text changes."""
+    illegal = r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+    return re.sub(illegal, lambda of: ascii(of[0])[1:-1], name) if isinstance(name, str) else name

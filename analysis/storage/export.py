@@ -1,10 +1,10 @@
 """Write a table as CSV, Excel or Parquet."""
 
 from collections.abc import Mapping
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from yieldsim.analysis.reporting.wording import printable
 from yieldsim.analysis.storage.files import kind_of, replacing
 from yieldsim.analysis.storage.folder import MANIFEST, OUTCOMES
 from yieldsim.scenarios.errors import InputError
@@ -24,13 +24,15 @@ def write_table(table: "pd.DataFrame", path: Path) -> None:
         raise InputError(f"{path.parent} holds a run's own outcomes. Write somewhere else.")
     with replacing(path) as scratch:
         if kind == "parquet":
-            table.to_parquet(scratch, index=False)
+            scratch.write_bytes(table.to_parquet(index=False))
         elif kind == "xlsx":
             _write_sheets({"yieldsim": table}, path, scratch)
         else:
             names = table.select_dtypes(exclude=["number", "bool", "datetime"])
             quoted = {column: names[column].map(_as_text) for column in names.columns}
-            table.assign(**quoted).to_csv(scratch, index=False)
+            text = table.assign(**quoted).to_csv(index=False)
+            # Without the mark, Excel would take the text for its own code page.
+            scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def _as_text(name: object) -> object:
@@ -45,13 +47,15 @@ def write_workbook(tables: Mapping[str, "pd.DataFrame"], path: Path) -> None:
 def _write_sheets(tables: Mapping[str, "pd.DataFrame"], path: Path, scratch: Path) -> None:
     import pandas as pd
 
-    if find_spec("openpyxl") is None:
-        raise InputError(f"{path}: Excel files need openpyxl. Run `pip install openpyxl`.")
     if (rows := max(map(len, tables.values()))) > _SHEET_ROWS:
         raise InputError(f"{path}: {rows:,} rows do not fit a sheet. Use .csv or .parquet.")
     with scratch.open("wb") as file, pd.ExcelWriter(file, engine="openpyxl") as writer:
         for name, table in tables.items():
-            table.to_excel(writer, index=False, sheet_name=name, freeze_panes=(1, 0))
+            names = table.select_dtypes(exclude=["number", "bool", "datetime"])
+            table = table.assign(**{str(key): names[key].map(printable) for key in names})
+            table.rename(columns=printable).to_excel(
+                writer, index=False, sheet_name=name, freeze_panes=(1, 0)
+            )
             for row in writer.sheets[name].iter_rows():
                 for cell in row:
                     if cell.data_type == "f":

@@ -6,13 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.paths import refuse_input
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` if the block succeeds."""
+def replacing(path: Path, own: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block succeeds. Only a run folder's `own`
+    files may be inputs too."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
+    if not own:
+        refuse_input(path)
     make_folder(path.parent)
     scratch = path.with_name(f".{os.getpid()}-{path.name}")
     try:

@@ -1,22 +1,24 @@
 """A run folder: `run.json`, the resolved `scenario.yaml`, and Parquet parts in `outcomes/`."""
 
 import json
+import os
 import re
 import time
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Self
 
 from yieldsim.analysis.storage.files import make_folder, replacing
-from yieldsim.analysis.storage.lock import locked
+from yieldsim.analysis.storage.lock import LOCK, locked
 from yieldsim.analysis.storage.manifest import FORMAT, Manifest, world_fingerprint
 from yieldsim.analysis.storage.parts import read_part, write_part
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.loader import load
+from yieldsim.scenarios.paths import note_inputs
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.outcomes import Outcomes
 
@@ -40,7 +42,7 @@ def new_folder_name(parent: Path, scenario: str) -> Path:
 
 
 def require_unused(path: Path) -> None:
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    if path.exists() and (not path.is_dir() or any(of.name != LOCK for of in path.iterdir())):
         raise _taken(path)
 
 
@@ -68,6 +70,7 @@ class FolderWriter:
         self.path, self._resume = path, resume
         self._waiting: list[Outcomes] = []
         self._last_save = time.monotonic()
+        self._named_before: list[str] = []
 
     def __enter__(self) -> Self:
         path = self.path
@@ -82,7 +85,9 @@ class FolderWriter:
                 raise _taken(path) from None
             for half_written in (*path.glob(".[0-9]*-*.*"), *(path / OUTCOMES).glob(".[0-9]*-*.*")):
                 half_written.unlink()
-            self._lock = stack.pop_all()
+            with suppress(InputError):
+                self._named_before = read_manifest(path).inputs
+            self._lock, self._identity = stack.pop_all(), (path / OUTCOMES).stat()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -92,9 +97,13 @@ class FolderWriter:
     def describe(self, manifest: Manifest, scenario: Scenario) -> None:
         """Write what the run is, before its outcomes and again if it grows."""
         self._policies = manifest.policies
+        self._require_in_place()
+        # From the folder, so that they are still found when a whole project moves.
+        inputs = {_from(self.path, each) for each in scenario.inputs} | {*self._named_before}
+        manifest = manifest.model_copy(update={"inputs": sorted(inputs)})
         texts = {MANIFEST: manifest.model_dump_json(indent=1) + "\n", SCENARIO: to_yaml(scenario)}
         for name, text in texts.items():
-            with replacing(self.path / name) as scratch:
+            with replacing(self.path / name, own=True) as scratch:
                 scratch.write_text(text, encoding="utf-8")
 
     def add(self, outcomes: Outcomes) -> None:
@@ -107,8 +116,24 @@ class FolderWriter:
     def _save(self) -> None:
         waiting, self._waiting = self._waiting, []
         if waiting:
+            self._require_in_place()
             write_part(self.path / OUTCOMES, self._policies, Outcomes.join(waiting))
         self._last_save = time.monotonic()
+
+    def _require_in_place(self) -> None:
+        outcomes = self.path / OUTCOMES
+        if not (outcomes.exists() and os.path.samestat(outcomes.stat(), self._identity)):
+            raise RuntimeError(
+                f"{self.path} was moved or removed during the run, so it has stopped. Name the "
+                "folder as it is now, and add --resume."
+            )
+
+
+def _from(folder: Path, file: Path) -> str:
+    try:
+        return os.path.relpath(file.resolve(), folder.resolve())
+    except ValueError:  # on another drive
+        return str(file)
 
 
 def part_files(path: Path) -> list[Path]:
@@ -117,6 +142,7 @@ def part_files(path: Path) -> list[Path]:
 
 def read_folder(path: Path) -> tuple[Manifest, Outcomes]:
     manifest = read_manifest(path)
+    note_inputs(path / each for each in (MANIFEST, SCENARIO, *manifest.inputs))
     parts: list[Outcomes] = []
     for file in part_files(path):
         part = read_part(file, manifest.policies)

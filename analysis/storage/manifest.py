@@ -29,6 +29,8 @@ class Manifest(BaseModel):
     products: list[str]
     parties: dict[str, int] = Field(default_factory=dict)  # passengers a booking, where not 1
     choices: dict[str, dict[str, str]] = Field(default_factory=dict)  # by policy: `chose`, `why`
+    inputs: list[str] = Field(default_factory=list)  # the files it was read from, from the folder
+    earlier_versions: list[str] = Field(default_factory=list)  # that made some of its outcomes
     fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod

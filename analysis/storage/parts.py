@@ -43,8 +43,10 @@ def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> Non
     text = json.dumps(totals).encode()
     metadata = {_KEY: text, _CHECK: b"%d" % crc32(text)}
     table = pa.Table.from_arrays(list(columns.values()), list(columns), metadata=metadata)
-    with replacing(folder / f"{span.start:010}-{span.stop - 1:010}.parquet") as scratch:
-        pq.write_table(table, scratch, write_page_checksum=True)
+    path = folder / f"{span.start:010}-{span.stop - 1:010}.parquet"
+    # PyArrow would take a path with a colon for a URI.
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        pq.write_table(table, file, write_page_checksum=True)
 
 
 def _column(values: NDArray[Any]) -> Any:
@@ -55,8 +57,8 @@ def _column(values: NDArray[Any]) -> Any:
 
 def read_part(path: Path, policies: Sequence[str]) -> Outcomes:
     try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            table = file.read()
+        with path.open("rb") as file:
+            table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
         text = table.schema.metadata[_KEY]
         if int(table.schema.metadata.get(_CHECK, crc32(text))) != crc32(text):
             raise ValueError("its totals fail their checksum")

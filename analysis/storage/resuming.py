@@ -1,7 +1,10 @@
 """Take up a run folder again: check that it is the same run, and keep the parts that are sound."""
 
+import time
 import warnings
 from pathlib import Path
+
+import numpy as np
 
 from yieldsim.analysis.storage.folder import (
     MANIFEST,
@@ -14,7 +17,10 @@ from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.analysis.storage.parts import read_part
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.loader import load
+from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.outcomes import Outcomes
+
+_CHECKING_SECONDS, _MOST_CHECKED = 1.0, 200
 
 
 def saved_manifest(path: Path) -> Manifest | None:
@@ -50,6 +56,40 @@ def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:
             raise InputError(
                 f'in {path}, "{name}" stood for {choice["chose"]}, and it now stands for {chose}. '
                 "The folder is left as it is. Name a new one."
+            )
+
+
+def with_versions(path: Path, saved: Manifest, manifest: Manifest) -> Manifest:
+    """Keep on record each release that made some of the outcomes."""
+    earlier = [*dict.fromkeys([*saved.earlier_versions, saved.version])]
+    earlier = [each for each in earlier if each not in ("", manifest.version)]
+    if saved.version in earlier:
+        message = f"{path} was begun by yieldsim {saved.version}, and this is {manifest.version}."
+        warnings.warn(f"{message} Some departures are checked again.", InputWarning, stacklevel=2)
+    return manifest.model_copy(update={"earlier_versions": earlier})
+
+
+def require_agreement(path: Path, parts: list[Outcomes], job: Job) -> None:
+    """Compute some saved departures again, from the first part and the last, for a second or so."""
+    deadline, size, done = time.monotonic() + _CHECKING_SECONDS, 1, 0
+    while parts and done < _MOST_CHECKED and (done < 3 or time.monotonic() < deadline):
+        for part, last in ((parts[0], False), (parts[-1], True)):
+            rows = range(len(part.replications))[:: -1 if last else 1][done : done + size]
+            if rows:
+                _compare(path, part, slice(min(rows), max(rows) + 1), job)
+        done, size = done + size, 2 * size
+
+
+def _compare(path: Path, part: Outcomes, rows: slice, job: Job) -> None:
+    again = job.run(part.replications[rows])
+    for key in ("revenue", "sales"):
+        saved, now = part.columns[key][:, rows], again.columns[key]
+        for policy, row in np.argwhere(~np.isclose(saved, now, rtol=1e-9))[:1].tolist():
+            raise InputError(
+                f'{path} is left as it is, since its results would not agree. Under "'
+                f'{job.policies[policy].name}", departure {again.replications[row]:,} had {key} of '
+                f"{saved[policy, row]:,.2f}, and now has {now[policy, row]:,.2f}. A model or a "
+                "library has changed. Name a new folder."
             )
 
 

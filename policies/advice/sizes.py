@@ -67,7 +67,7 @@ class Sizes:
         shared = demand.shock_variance * np.bincount(demand.shock + 1, demand.mean)[1:]
         excess = np.r_[demand.dispersion * demand.mean, shared, 0].max()
         little = excess <= _LITTLE_EXCESS and self._requests <= _FEW_REQUESTS
-        return little or not demand.uncertain
+        return (little and not demand.regularity.any()) or not demand.uncertain
 
     def steps(self, step: float) -> float:
         return self.world.periods or max(self._requests / step, FEWEST_STEPS)

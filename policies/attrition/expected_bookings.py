@@ -24,13 +24,19 @@ class ExpectedBookings:
         made = interpolate(times, edges, np.insert(sales.cumsum(axis=0), 0, 0, axis=0))
         made += 1e-12 * times[:, None] / world.horizon * world.network.has_demand[routes.users]
         new = np.diff(made, axis=0)
-        # A period's customer books at its start. Each cancellation falls uniformly after that.
+        # A period's customer books at its start. A cancellation with no curve is uniform after it.
         booked_at = (times[1:] + times[:-1] - bool(world.periods)) / 2
         cancel, held = attrition.network.cancel[routes.users], world.held[routes.users]
         held_to_cancel = held * np.minimum(world.held_cancel[routes.users], cancel)
         rates = new * cancel / (world.horizon - booked_at)[:, None]
         rates = np.vstack([held_to_cancel / world.horizon, rates]).cumsum(axis=0)
         will_cancel = rates * (world.horizon - times)[:, None]
+        to_cancel = (booked_at, new * cancel)
+        for own, pending in world.cancel_times.pending(
+            routes.users, to_cancel, held_to_cancel, times
+        ):
+            will_cancel[:, own] = pending
+        self._pending = (self._by_leg(will_cancel), self._by_leg(new * cancel))
         surviving = made * (1 - cancel) + held - held_to_cancel
         self._held = surviving + will_cancel
         share = surviving / np.maximum(self._held, 1e-300)
@@ -53,6 +59,19 @@ class ExpectedBookings:
     def hazard_to_come(self, times: Floats) -> Floats:
         """(times, legs) an average booking's cumulative hazard of cancelling, until departure."""
         return interpolate(times, self._times, self._hazard_to_come)
+
+    def fading(self, edges: Floats) -> Floats:
+        """(steps, legs) the chance that a booking that is sure to cancel outlasts each step."""
+        world = self.attrition.world
+        time_left = (world.horizon - edges)[:, None]
+        uniform = time_left[1:] / np.maximum(time_left[:-1], 1e-300)
+        curved = world.network.by_leg(world.cancel_times.curve * world.network.has_demand) > 0
+        pending, new = self._pending
+        # Those made in a cell are there for half of it.
+        kept = (pending[1:] - new / 2 + 1e-100) / (pending[:-1] + new / 2 + 1e-100)
+        lost = np.insert(-np.log(kept.clip(1e-3, 1)).cumsum(axis=0), 0, 0, axis=0)
+        on_curves = np.exp(-np.diff(interpolate(edges, self._times, lost), axis=0))
+        return np.where(curved, on_curves, uniform)
 
     def held_show_rate(self, times: Floats, uses: Ints | slice = slice(None)) -> Floats:
         """(times, *uses) the chance that a booking held then will come to the gate."""

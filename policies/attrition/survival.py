@@ -23,7 +23,7 @@ class Attrition:
         self.times = np.linspace(0, world.horizon, _CELLS + 1)
 
         # Of the requests up to each time: how many were made, and how many of those that will
-        # cancel are already gone. Each of them cancels at a uniform time before departure.
+        # cancel are already gone. Unless it has a curve, each cancels at a uniform time.
         self.made = np.zeros((_CELLS + 1, len(network.products)))
         customers = world.demand.arrived_by(self.times, world.horizon)
         arrived = customers[:, choices.streams] * choices.shares
@@ -35,6 +35,11 @@ class Attrition:
         # The bookings held at the start count too.
         will_cancel = world.held * np.minimum(world.held_cancel, network.cancel)
         self.gone += will_cancel * (1 - left / _CELLS)
+        cells = ((self.times + np.r_[-1, self.times[:-1]]) / 2).clip(0) - 1e-9
+        new = (cells, network.cancel * np.diff(self.made, axis=0, prepend=0))
+        everyone = np.arange(len(network.fares))
+        for own, pending in world.cancel_times.pending(everyone, new, will_cancel, self.times):
+            self.gone[:, own] = (network.cancel * self.made + will_cancel)[:, own] - pending
         self.held = self.made + world.held - self.gone
         self._surviving = (1 - network.cancel) * self.made + world.held - will_cancel
 

@@ -63,4 +63,6 @@ def _segments_apart(world: World) -> World:
     )
     apart = replace(world.demand, choices=choices._replace(products=ints(np.arange(len(own)))))
     none = 0 * own
+    times = world.cancel_times._replace(curve=ints(none), held_curve=ints(none))
+    world = world.variant(cancel_times=times)  # the bound does not depend on them
     return world.variant(network=copies, demand=apart, held=ints(none), held_cancel=floats(none))

@@ -12,7 +12,7 @@ Condition = Callable[[World], str | None]
 
 
 def choice(world: World) -> str | None:
-    if world.demand.has_choice:
+    if world.demand.whole.has_choice:
         return "customers choose, so closing one fare can raise the demand for another."
     return None
 
@@ -50,6 +50,8 @@ def paying_denials(world: World) -> str | None:
 
 
 def unknown_rates(world: World) -> str | None:
+    if world.demand.regularity.any():
+        return "it takes demand as Poisson. Here some is more regular, which a policy can use."
     if world.demand.uncertain:
         return "it takes the rates as known. Here they are drawn, and a policy can learn them."
     return None

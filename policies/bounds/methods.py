@@ -12,6 +12,7 @@ from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
 from yieldsim.policies.bounds import conditions
 from yieldsim.policies.bounds.choice import choice_bound
 from yieldsim.policies.bounds.exact import best_revenue, exact_program, too_large
+from yieldsim.policies.forecasting.fare_rules import under_fare_rules
 from yieldsim.policies.forecasting.situation import Situations
 from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
 from yieldsim.policies.model import Model
@@ -39,6 +40,12 @@ class Bounds:
         if name in self.omitted:
             raise KeyError(f"{name} is left out: {self.omitted[name]}")
         return self.bounds[name]
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        table = pd.DataFrame(self.bounds.values(), [*self.bounds], Bound._fields)
+        return table.to_html(float_format="{:,.1f}".format, notebook=True)
 
     def to_dict(self) -> dict[str, Any]:
         values = {name: bound._asdict() for name, bound in self.bounds.items()}
@@ -69,7 +76,7 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
-    asked = only is not None
+    asked, world = only is not None, under_fare_rules(world)
     reasons = {name: METHODS[name].obstacle(world, asked, replications) for name in names}
     omitted = {name: why for name, why in reasons.items() if why}
     holding = [name for name in names if name not in omitted]
@@ -88,7 +95,7 @@ def _dlp(world: World, replications: int, seed: int) -> Bound:
 
 def _hindsight(world: World, replications: int, seed: int) -> Bound:
     """The network LP on each simulated departure's own requests, averaged."""
-    sampler, best = Sampler(world, seed), _network_bound(world)
+    sampler, best = Sampler(world.filed or world, seed), _network_bound(world)
     blocks = sampler.blocks(range(replications))
     revenues = np.concatenate([best(sampler.first_choices(block)) for block in blocks])
     se = revenues.std(ddof=1) / math.sqrt(replications) if replications > 1 else math.nan

@@ -77,7 +77,6 @@ class BookingPrograms:
             kinds.softness,
             attrition.overbooks,
         )
-        time_left = attrition.world.horizon - grid.edges
         self._legs = Legs(
             first_place,
             self.layout.empty,
@@ -87,7 +86,7 @@ class BookingPrograms:
             floats(-np.diff(to_come, axis=0)),
             per_passenger,
             floats(self._tagged()),
-            floats(time_left[1:] / np.maximum(time_left[:-1], 1e-300)),
+            floats(expected.fading(grid.edges)),
         )
         self._final, self._denials = self._cost_of_denials()
 

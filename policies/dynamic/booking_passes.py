@@ -41,7 +41,7 @@ class Legs(NamedTuple):
     hazard: Floats  # (steps, legs) of an average booking's cancelling
     per_passenger: Floats  # (steps, legs) average bookings
     tagged: Floats  # (steps, legs, 2) the passengers in a soft and in a firm booking
-    fading: Floats  # (steps,) the chance that a booking that is sure to cancel outlasts the step
+    fading: Floats  # (steps, legs) the chance that a booking that will cancel outlasts the step
 
 
 class Outlook(NamedTuple):
@@ -84,7 +84,7 @@ def pass_back(
                 hazard = legs.hazard[step, leg]
                 _cancel(scratch[row, :size], scratch[3, :size], hazard, legs.empty[leg])
             for place in range(0 if legs.overbooks or soft else size):
-                rows[SOFT, place] *= legs.fading[step]
+                rows[SOFT, place] *= legs.fading[step, leg]
             if slots[step] >= 0:
                 for row in range(tables.shape[1]):
                     source = scratch[max(row, soft) if legs.overbooks else row, :size]

@@ -41,6 +41,11 @@ def _survival(attrition: Attrition, grid: TimeGrid, counts: Ints) -> Floats:
     left = (world.horizon - grid.edges)[:, None]
     rates = np.vstack([held_to_cancel / world.horizon, new * cancel / left[:-1]])
     will_cancel = rates.cumsum(axis=0) * left + 1e-12 * cancel * (left > 0)
+    made = ((grid.edges[1:] + grid.edges[:-1]) / 2, new * cancel)
+    for own, pending in world.cancel_times.pending(
+        np.arange(len(cancel)), made, held_to_cancel, grid.edges
+    ):
+        will_cancel[:, own] = pending + 1e-12 * (cancel * (left > 0))[:, own]
     surviving = np.vstack([world.held - held_to_cancel, new * (1 - cancel)]).cumsum(axis=0)
     surviving += 1e-12 * (1 - cancel)
     survival = (surviving @ counts.T) / ((surviving + will_cancel) @ counts.T)

@@ -42,7 +42,12 @@ def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_histor
         real = truth.network
         network = replace(other.network, capacity=real.capacity, seats_return=real.seats_return)
         network = network.with_demand_for(real.has_demand | network.has_demand)
-        world = world.variant(network=network, demand=other.demand, held_cancel=other.held_cancel)
+        world = world.variant(
+            network=network,
+            demand=other.demand,
+            held_cancel=other.held_cancel,
+            cancel_times=other.cancel_times,
+        )
     if "cancellations" in ignore:
         never = floats(np.zeros_like(world.network.cancel))
         world = world.variant(network=replace(world.network, cancel=never), held_cancel=never)
@@ -116,9 +121,12 @@ def _scaled(real: Scenario, scale: float) -> Scenario:
             changes: dict[str, Any] = {"probability": tuple(scale * p for p in stream.probability)}
         else:
             mean = scale * stream.expected
+            variance = (
+                mean + stream.dispersion * mean**2 - stream.regularity * stream.expected * mean
+            )
             changes = {
                 "mean": mean,
-                "sd": (mean + stream.dispersion * mean**2) ** 0.5,
+                "sd": max(variance, 0) ** 0.5,
                 "gamma": None,
             }
         streams.append(stream.model_copy(update=changes))
@@ -128,16 +136,11 @@ def _scaled(real: Scenario, scale: float) -> Scenario:
 def _require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
     real, network = world.network, other.network
     if (network.legs, network.products) != (real.legs, real.products) or not all(
-        map(np.array_equal, network.routes, real.routes)
+        map(np.array_equal, network.routes[:2], real.routes[:2])
     ):
         raise InputError("it needs the same legs and products, in the same order. Use extends.")
     if other.scenario.horizon != world.scenario.horizon:
         raise InputError("it needs the same horizon.")
-    segments = any(stream.segment for stream in other.scenario.demand)
-    if segments and other.demand.streams != world.demand.streams:
-        raise InputError(
-            "it needs the same streams of demand, or only streams for single products."
-        )
 
 
 def learnable(world: World, truth: World) -> World:
@@ -179,6 +182,7 @@ def by_product(world: World) -> World:
         streams=tuple(world.network.products[product] for product in products),
         mean=floats(mean),
         dispersion=floats(demand.dispersion @ parts**2 / np.maximum(mean**2, 1e-300)),
+        regularity=floats(0 * ones),
         shock=ints(each * 0 - 1),
         shock_variance=floats([]),
         curves=demand.curves,

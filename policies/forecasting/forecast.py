@@ -11,8 +11,9 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.world import World
-from yieldsim.scenarios.world.demand import Choices
+from yieldsim.scenarios.world.demand import Choices, Demand
 from yieldsim.scenarios.world.posterior import posterior
+from yieldsim.scenarios.world.regular import trials, updated
 from yieldsim.sim.compiled import kernel
 
 
@@ -23,17 +24,26 @@ class Forecast(ABC):
     """
 
     def __init__(
-        self, world: World, time: float, stream_mean: Floats, dispersion: Floats, *shocks: Floats
+        self,
+        world: World,
+        time: float,
+        stream_mean: Floats,
+        dispersion: Floats,
+        *shocks: Floats,
+        regularity: Floats | None = None,
     ) -> None:
         self.world = world
         self.time = time
         self.stream_mean = stream_mean  # (streams,)
         self.dispersion = dispersion  # (streams,) one over the gamma shape; 0 for a known rate
+        self.regularity = regularity  # (streams,) if any varies less than Poisson demand
         self._shocks = shocks  # if any: the variance of each stream's, and its sensitivity to it
 
     def __getitem__(self, rows: int | slice) -> Self:
         parts = (self.stream_mean, self.dispersion, *self._shocks)
-        return type(self)(self.world, self.time, *(part[rows] for part in parts))
+        regularity = None if self.regularity is None else self.regularity[rows]
+        own = (part[rows] for part in parts)
+        return type(self)(self.world, self.time, *own, regularity=regularity)
 
     @cached_property
     def mean(self) -> Floats:
@@ -101,29 +111,45 @@ def forecast_at(
     if world.periods:
         scales = np.ones(seen.shape) if prior is None else prior[0] / demand.mean.clip(1e-300)
         return PeriodForecast(world, time, _period_mean(world, time) * scales, np.zeros(seen.shape))
-    share = _arrived_share(world, time)
+    whole, elapsed, regularity = demand.whole, time / world.horizon, None
     if prior is not None:
-        return GammaForecast(world, time, prior[0] * (1 - share), prior[1])
-    exposure = (share if exposure is None else exposure) * learn
-    known = posterior(demand, demand.mean, seen if learn else np.zeros_like(seen), exposure)
-    if not len(demand.shock_variance):
-        return GammaForecast(world, time, known.mean * (1 - share), known.dispersion)
-    shared = known.shock_variance * known.sensitivity**2
-    dispersion = known.dispersion + shared * (1 + known.dispersion)
-    return GammaForecast(world, time, known.mean * (1 - share), dispersion, *known[2:])
+        parts = [*prior]
+    else:
+        exposure = (_arrived_share(whole, elapsed) if exposure is None else exposure) * learn
+        seen = seen if learn else np.zeros((len(seen), len(whole.mean)), np.int64)
+        known = posterior(whole, whole.mean, seen, exposure)
+        parts = [known.mean, known.dispersion]
+        if len(whole.shock_variance):
+            shared = known.shock_variance * known.sensitivity**2
+            parts = [known.mean, known.dispersion + shared * (1 + known.dispersion), *known[2:]]
+        if whole.regularity.any():
+            factor, regularity = updated(whole.mean, whole.regularity, seen, exposure)
+            parts[0] = parts[0] * factor
+    if phases := demand.phases:
+        parts = [each[:, phases.stream] for each in parts]
+        parts[0] *= phases.share
+        regularity = None if regularity is None else regularity[:, phases.stream]
+    to_come = parts[0] * (1 - _arrived_share(demand, elapsed))
+    return GammaForecast(world, time, to_come, *parts[1:], regularity=regularity)
 
 
 class GammaForecast(Forecast):
     """Each stream's customers are negative binomial, or Poisson where the rate is known."""
 
     def _excess_variance(self) -> Floats:
-        return _by_product(self.world, self.dispersion * self.stream_mean**2, power=2)
+        excess = self.dispersion if self.regularity is None else self.dispersion - self.regularity
+        return np.maximum(
+            _by_product(self.world, excess * self.stream_mean**2, power=2), -self.mean
+        )
 
     def mass(self, most: int) -> Floats:
         choices = self.world.demand.choices
         # A share of a negative binomial stream is negative binomial with the same shape.
         means = self.stream_mean[choices.streams] * choices.shares
         parts = _negative_binomial(means, self.dispersion[choices.streams], most)
+        if self.regularity is not None:
+            own = self.regularity[choices.streams]
+            parts[own > 0] = _binomial(means[own > 0], own[own > 0], most)
         mass = np.zeros((len(self.world.network.products), most))
         mass[:, :1] = 1
         sole = np.bincount(choices.products)[choices.products] == 1
@@ -143,7 +169,15 @@ class GammaForecast(Forecast):
                 rates[:, streams] *= 1 + sensitivity[streams] * (drawn - 1)
         mixed = own > 1e-12
         rates[:, mixed] *= rng.gamma(1 / own[mixed], own[mixed], (count, mixed.sum()))
-        return rng.poisson(rates)
+        customers = rng.poisson(rates)
+        if self.regularity is not None:
+            regular = self.regularity > 0
+            number, chance, one_more = trials(self.stream_mean[regular], self.regularity[regular])
+            shape = (count, len(number))
+            customers[:, regular] = rng.binomial(number, chance, shape) + (
+                rng.random(shape) < one_more
+            )
+        return customers
 
 
 class PeriodForecast(Forecast):
@@ -190,10 +224,18 @@ def _negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
     return np.exp(steps.cumsum(axis=1))[:, :most]
 
 
+def _binomial(mean: Floats, regularity: Floats, most: int) -> Floats:
+    """As `_negative_binomial`, for demand that is more regular than Poisson."""
+    from scipy.stats import binom
+
+    number, chance, one_more = (each[:, None] for each in trials(mean, regularity))
+    mass = binom.pmf(np.arange(-1, most), number, chance)
+    return (1 - one_more) * mass[:, 1:] + one_more * mass[:, :-1]
+
+
 @lru_cache(maxsize=1024)
-def _arrived_share(world: World, time: float) -> Floats:
-    shares = [curve.arrived_by(time / world.horizon) for curve in world.demand.curves]
-    return floats(np.array(shares)[world.demand.curve])
+def _arrived_share(demand: Demand, elapsed: float) -> Floats:
+    return floats(np.array([curve.arrived_by(elapsed) for curve in demand.curves])[demand.curve])
 
 
 def _periods_left(world: World, time: float) -> Floats:

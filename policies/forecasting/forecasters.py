@@ -13,7 +13,8 @@ from yieldsim.policies.forecasting.belief import by_product, learnable
 from yieldsim.policies.forecasting.forecast import Forecast, forecast_at
 from yieldsim.policies.forecasting.history import SNAPSHOTS, BookingHistory
 from yieldsim.policies.options import Configurable
-from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.arrays import Floats, Ints, floats, sum_runs
+from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Index, Number
 from yieldsim.scenarios.world import World
 from yieldsim.sim.inventory.availability import AvailabilityLog
@@ -34,11 +35,16 @@ class Forecaster(Configurable):
 
     def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
         """Forecast for this world from now on. Give the log that the engine must keep, if any."""
-        self.world = world
-        ours, real = world.demand, truth.demand
-        # Otherwise each stream that it believes in is one product's.
+        self.world, self._seen = world, world.variant(demand=world.demand.whole)
+        ours, real = self._seen.demand, truth.demand
         same_choices = np.array_equal(ours.choices.first, real.choices.first)
         self._same_streams = ours.streams == real.streams and same_choices
+        by_sales = self.from_history or self.observes == "sales"
+        if ours.has_choice and ours.streams != real.streams and by_sales:
+            raise InputError(
+                "belief: to learn from sales it needs the scenario's own segments, or only streams "
+                "for single products."
+            )
         return None
 
     def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
@@ -46,14 +52,24 @@ class Forecaster(Configurable):
 
     def _requests(self, seen: Observation) -> Ints:
         """(departures, streams) of those that it believes in."""
-        products = self.world.demand.choices.products
-        return seen.arrivals if self._same_streams else seen.requests[:, products]
+        if self._same_streams:
+            return seen.arrivals
+        demand, choices = self._seen.demand, self._seen.demand.choices
+        requests = seen.requests[:, choices.products]
+        if len(np.unique(choices.products)) == len(choices.products) == len(demand.streams):
+            return requests
+        # A product's requests are shared out as they were expected to come. Those who walk away
+        # are not seen, and count as expected.
+        (arrived,) = demand.arrived_by(np.array([seen.time]), self.world.horizon)
+        expected = arrived[choices.streams] * choices.shares
+        shares = expected / np.bincount(choices.products, expected)[choices.products].clip(1e-300)
+        return (arrived + sum_runs(requests * shares - expected, choices.first)).round().astype(int)
 
     def _sales(self, seen: Observation) -> Ints:
         if self._same_streams:
             return seen.purchases
         sold = seen.booked + seen.cancelled - self.world.held
-        return sold[:, self.world.demand.choices.products]
+        return sold[:, self._seen.demand.choices.products]
 
 
 class Bayes(Forecaster):
@@ -92,13 +108,13 @@ class FromHistory(Forecaster):
         return forecast_at(self.world, seen.time, self._requests(seen), False, prior=prior)
 
     def new_history(self, trials: range) -> BookingHistory:
-        return BookingHistory(self.world, trials, self.memory, self.burn_in)
+        return BookingHistory(self._seen, trials, self.memory, self.burn_in)
 
     def learn(self, history: BookingHistory, departed: Observation) -> None:
         """Without detruncation, sales are taken for demand however long a product was closed."""
         exposure: Floats = departed.exposure
         if not self.unconstrain:
-            choices = self.world.demand.choices
+            choices = self._seen.demand.choices
             appeal = np.bincount(choices.streams, choices.weights, len(choices.no_purchase))
             buying = appeal / np.maximum(appeal + choices.no_purchase, 1e-300)
             exposure = np.tile(buying, (len(exposure), 1))
@@ -112,7 +128,7 @@ def availability_log_for(
     world: World, truth: World, epochs: list[float], snapshots: int = SNAPSHOTS
 ) -> AvailabilityLog:
     """Snapshots at the middle of cells that each bring few of any stream's customers."""
-    demand = world.demand
+    demand = world.demand.whole
     if world.periods:
         edges = np.unique(np.linspace(0, world.periods, snapshots + 1).round())
     else:

@@ -5,7 +5,9 @@ Solutions come straight from HiGHS, because the two versions disagree on the sig
 """
 
 import math
-from collections.abc import Iterable
+import signal
+import threading
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import highspy
@@ -13,6 +15,7 @@ import numpy as np
 import pulp
 from numpy.typing import ArrayLike
 
+from yieldsim.policies.failures import SolveError
 from yieldsim.scenarios.arrays import Floats, Ints
 
 Variable = Any
@@ -26,10 +29,6 @@ _NODE_BUDGET = 2_000_000  # nodes times matrix entries
 _DUAL, _PRIMAL = 1, 4
 _OPTIONS = {"output_flag": False, "threads": 1, "mip_feasibility_tolerance": 1e-7}
 _ENDED = (_Status.kOptimal, _Status.kModelEmpty, _Status.kSolutionLimit, _Status.kTimeLimit)
-
-
-class SolveError(RuntimeError):
-    """HiGHS did not reach a solution."""
 
 
 class InfeasibleError(SolveError):
@@ -238,15 +237,43 @@ class Program:
             highs.clearSolver()
         # HiGHS counts its time limit over the life of the instance.
         highs.setOptionValue("time_limit", highs.getRunTime() + SAFETY_SECONDS)
-        if highs.run() == highspy.HighsStatus.kError:
+        if self._interruptibly(highs.run) == highspy.HighsStatus.kError:
             # Other code in this process may have started HiGHS with more threads than ours.
             highspy.Highs.resetGlobalScheduler(True)
-            highs.run()
+            self._interruptibly(highs.run)
         status = highs.getModelStatus()
         # PDLP bounds the errors in all, and HiGHS then withholds its verdict over a single row.
         if status == _Status.kUnknown and self._close_enough:
             closed = 0 <= highs.getInfo().primal_dual_objective_error < self._close_enough
             return _Status.kOptimal if closed else status
+        return status
+
+    def _interruptibly(self, run: Callable[[], Any]) -> Any:
+        """An integer program may take minutes. In HiGHS's callbacks, Python hears Ctrl-C."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not (self.integer and in_main and callable(usual := signal.getsignal(signal.SIGINT))):
+            return run()
+        raised: list[BaseException] = []
+
+        def hear(*arguments: Any) -> None:
+            try:
+                usual(*arguments)
+            except BaseException as error:  # which must not pass through the solver
+                raised.append(error)
+
+        def poll(event: Any) -> None:
+            if raised:
+                event.interrupt()
+
+        signal.signal(signal.SIGINT, hear)
+        self._highs.cbMipInterrupt.subscribe(poll)
+        try:
+            status = run()
+        finally:
+            self._highs.cbMipInterrupt.unsubscribe(poll)
+            signal.signal(signal.SIGINT, usual)
+        if raised:
+            raise raised[0]
         return status
 
 

@@ -24,6 +24,7 @@ from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Positive
 from yieldsim.scenarios.world import World
+from yieldsim.sim.clock import Clock
 from yieldsim.sim.inventory.ledger import DenialRisk, LedgerTerms
 
 Summary = Literal["mean", "max", "min"]
@@ -81,10 +82,11 @@ class VirtualCapacity(Overbooking, ABC):
         return Units(network.show_up, limits, np.ones_like(show_up))
 
     def _terms(self) -> LedgerTerms:
-        units = self.units()
+        units, world = self.units(), self.mix.world
         return LedgerTerms(
             cancel=self.network.cancel,
             held_cancel=floats(self.mix.held_cancel),
+            cancel_times=world.cancel_times.in_ticks(Clock(world.horizon).ticks_per_unit),
             show_up=self.network.show_up,
             weights=floats(units.weights),
             limits=ints(units.limits[None]),

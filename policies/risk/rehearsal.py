@@ -44,10 +44,11 @@ class RevenueOutlook(NamedTuple):
 
 def rehearse(opening: Situation, seller: Seller) -> RevenueOutlook:
     """The departures are drawn from the policy's own beliefs, with its own random numbers."""
-    world = opening.forecast.world
+    planned = opening.forecast.world
+    world = planned.filed or planned
     sampler = Sampler(world, int(opening.rng.integers(2**62)))
     count = int(np.clip(_REQUESTS / (world.demand.mean.sum() + 1), _FEWEST, _MOST))
-    policy, revenues, notes = _Imagined(world, seller), [], []
+    policy, revenues, notes = _Imagined(planned, seller), [], []
     for block in sampler.blocks(range(count)):
         inventory = run_batch(world, [policy], sampler.draw(block))
         revenues.append(settle(world.network, block, inventory).columns["revenue"][0])

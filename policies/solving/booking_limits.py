@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from yieldsim.policies.policy import Policy
+from yieldsim.policies.solving import replay
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.sim.inventory import Inventory, open_inventory
 from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_inventory
@@ -19,9 +20,10 @@ def booking_limits(policy: Policy) -> list[dict[str, Any]]:
     row, and its protection level is the seats that its tightest leg would still have then."""
     decision, network, probe = policy.open(), policy.world.network, _Probe(policy)
     unbooked = probe.inventory.unbooked_seats()[0]
-    prices = np.nan * unbooked if decision.bid_prices is None else decision.bid_prices[0].round(6)
+    prices = np.nan * unbooked if decision.bid_prices is None else decision.bid_prices[0]
+    settings, for_replay = replay.settings(policy), replay.by_product(policy)
     rows: list[dict[str, Any]] = [
-        {"kind": "leg", "id": leg, "seats_left": seats, "bid_price": price}
+        {"kind": "leg", "id": leg, "seats_left": seats, "bid_price": replay.digits(price)}
         for leg, seats, price in zip(network.legs, unbooked, prices, strict=True)
     ]
     for product, name in enumerate(network.products):
@@ -35,9 +37,10 @@ def booking_limits(policy: Policy) -> list[dict[str, Any]]:
                 "protection_level": max(min(left[leg] for leg, _ in network.route(product)), 0),
                 "booking_limit": limit if limit < _MOST_PROBED else None,
                 "open": limit > 0,
+                **{key: column[product] for key, column in for_replay.items()},
             }
         )
-    return rows
+    return [row | settings for row in rows] + replay.protection_rows(policy)
 
 
 class _Probe:
@@ -71,7 +74,7 @@ class _Probe:
 
     def _closed(self, product: int, sold: int) -> bool:
         state, ledger = self._after(product, sold)
-        if any(state.seats_left[leg] < seats for leg, seats in self.network.route(product)):
+        if not self.network.can_sell(product, 0.0, state.seats_left):
             return True
         if ledger and not admits(ledger, 0, product):
             return True

@@ -7,6 +7,8 @@ import numpy as np
 
 from yieldsim.policies.policy import Policy
 from yieldsim.policies.solving.booking_limits import booking_limits
+from yieldsim.policies.solving.replay import digits
+from yieldsim.sim.rules.limits import BookingLimits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,12 +32,12 @@ class Solution:
         block, network = policy.opening_plan, policy.world.network
         plan = block[0]
         allocation = prices = None
-        if plan.allocation is not None:
+        if plan.allocation is not None and not isinstance(block.rule, BookingLimits):
             seats = policy.view.whole_allocation(block.allocation, policy.opening.seats_left)[0]
             allocation = dict(zip(network.products, seats.tolist(), strict=True))
         if plan.bid_prices is not None:
-            prices = dict(zip(network.legs, map(_tidy, plan.bid_prices), strict=True))
-        objective = None if plan.objective is None else _tidy(plan.objective)
+            prices = dict(zip(network.legs, map(digits, plan.bid_prices), strict=True))
+        objective = None if plan.objective is None else digits(plan.objective)
         details = {key: np.asarray(value).tolist() for key, value in plan.details.items()}
         if policy.recommendation:
             details = policy.recommendation.to_dict() | details
@@ -53,13 +55,12 @@ class Solution:
         parts = [pd.DataFrame(booking_limits(self._policy)), price_curves(self._policy)]
         return pd.concat(parts, ignore_index=True).convert_dtypes()
 
+    def _repr_html_(self) -> str:
+        table = self.table().query("kind != 'price'").dropna(axis=1, how="all")
+        return table.astype(object).fillna("").to_html(index=False, max_rows=60, notebook=True)
+
     def to_dict(self) -> dict[str, Any]:
         """What `yieldsim solve --json` prints."""
         parts = {key: value for key, value in vars(self).items() if value is not None}
         parts.pop("_policy", None)
         return parts.pop("details") | parts
-
-
-def _tidy(value: float) -> float:
-    """Drop the solver's noise in the last digits."""
-    return float(f"{value:.12g}") + 0.0

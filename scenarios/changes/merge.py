@@ -8,7 +8,11 @@ from yieldsim.scenarios.schema.document import ROW_KEYS, Map, Place, Seq, Steps,
 _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
     "horizon": {"days": ("periods",), "periods": ("days",)},
     "as_of": {"days": ("periods",), "periods": ("days",)},
-    "curves": {"beta": ("booked_by",), "booked_by": ("beta",)},
+    "curves": {
+        "beta": ("booked_by", "since_booking"),
+        "booked_by": ("beta", "since_booking"),
+        "since_booking": ("beta", "booked_by"),
+    },
     "demand": {
         "mean": ("gamma", "probability"),
         "gamma": ("mean", "sd", "probability"),

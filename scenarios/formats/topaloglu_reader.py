@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.schema.consistency import MAX_PROBABILITIES
 from yieldsim.scenarios.schema.document import Map, Place, Seq, located
 
 HUB = "0"
@@ -30,6 +31,8 @@ def parse_benchmark(text: str, path: Path) -> Map:
     document.put("horizon", located({"periods": periods}, lines.place), lines.place)
     legs = _flights(lines)
     products = _itineraries(lines, {leg["id"] for leg in legs})
+    if periods * len(products) > MAX_PROBABILITIES:
+        raise lines.error(f"periods times itineraries is over {MAX_PROBABILITIES:,}. Use days.")
     demand = _requests(lines, products, periods)
     if any("denied_cost" in product for product in products) or lines.more():
         _show_ups(lines, products)

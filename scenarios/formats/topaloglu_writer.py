@@ -54,6 +54,8 @@ def _obstacles(scenario: Scenario) -> Iterator[str]:
     for product in scenario.products:
         if product.cancel:
             yield f'bookings of "{product.id}" can cancel.'
+        if product.no_show_refund and product.show_up < 1:
+            yield f'"{product.id}" refunds its no-shows.'
         if len(product.legs) > 2 or len(set(product.legs)) < len(product.legs):
             yield f'"{product.id}" takes more than two legs, or one leg twice.'
     if not _own_flights(scenario):

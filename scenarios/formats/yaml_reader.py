@@ -4,6 +4,8 @@ Scalars stay text as typed, and the schema converts them. That is why the ids `0
 survive: YAML's own typing would make them 10, False and 1000.
 """
 
+import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -12,7 +14,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.schema.document import Map, Place, Seq, located
 
 MAX_DEPTH = 20
@@ -33,6 +35,7 @@ def parse_yaml(text: str, source: str, *, lines: bool = True) -> Any:
 
     # Text pasted from a web page has no-break spaces, which YAML would not take for spaces.
     text = text.replace("\xa0", " ")
+    _check_thousands(text, source, line)
     if len(text) > _LARGE:
         # The C parser is ten times as fast. It knows only YAML 1.1, so its refusal is not final.
         with suppress(YAMLError, ValueError):
@@ -47,6 +50,18 @@ def parse_yaml(text: str, source: str, *, lines: bool = True) -> Any:
         # The parser reports a few malformed directives and escapes with built-in exceptions.
         cause = str(error).partition("\n")[0]
         raise InputError(f"{source}: not valid YAML: {cause}.") from None
+
+
+def _check_thousands(text: str, source: str, line: Callable[[int], Place]) -> None:
+    """To YAML, `targets: [70,000]` is two targets."""
+    start = r"targets:\s*\[" if "targets=" not in source else r"^\s*\["
+    if found := re.search(rf"{start}(?:[^\]]*[\s,])?(\d{{1,3}},(\d{{3}}))\b", text):
+        place = line(text.count("\n", 0, found.start(1)))
+        cause = f"{place}: targets: the comma in {found[1]} makes two targets of it. Write "
+        cause += f"{found[1].replace(',', '')}, or put a space after the comma."
+        if found[2].startswith("0"):
+            raise InputError(cause)
+        warnings.warn(cause, InputWarning, stacklevel=2)
 
 
 def _syntax_error(error: MarkedYAMLError, place: Callable[[Any], Place]) -> InputError:

@@ -6,6 +6,7 @@ Rows are written directly: a general emitter needs seconds for a benchmark's 100
 import re
 from typing import Any
 
+from yieldsim.scenarios.formats.text import composed
 from yieldsim.scenarios.schema.scenario import Scenario
 
 _PLAIN = re.compile(r"[A-Za-z][\w.-]*(?: [\w.-]+)*")
@@ -37,6 +38,8 @@ def _flow(value: Any) -> str:
     if isinstance(value, int | float):
         return str(value).removesuffix(".0")
     text = str(value)
+    if text != composed(text):  # a reader would join each accent with its letter
+        return '"' + "".join(f"\\U{ord(character):08x}" for character in text) + '"'
     if _PLAIN.fullmatch(text) and text.lower() not in _RETYPED:
         return text
     return '"' + "".join(map(_escape, text)) + '"'

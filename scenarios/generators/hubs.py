@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.schema.consistency import MAX_PROBABILITIES
 
 Document = dict[str, Any]
 _DIGITS = 6  # significant, in a probability
@@ -46,6 +48,11 @@ def two_fare_network(
     """Two fares in each market and a request in every period (Tong and Topaloglu 2012, 7.1)."""
     rng = random_state(seed)
     markets = hub_markets(hubs, spokes, rng)
+    if 2 * len(markets) * periods > MAX_PROBABILITIES:
+        raise InputError(
+            f"periods times the {2 * len(markets):,} products is over {MAX_PROBABILITIES:,}. "
+            "Give fewer periods or spokes."
+        )
     sizes = rng.dirichlet(np.ones(len(markets)))
     dear = 0.6 * (np.arange(periods) + 0.5) / periods  # the share of requests for the dear fare
     products, demand = [], []

@@ -22,6 +22,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     yield from _duplicates("demand", [stream.id for stream in scenario.demand])
     yield from _duplicates("policies", [policy.name for policy in scenario.policies])
     yield from _references(scenario)
+    yield from _fare_rules(scenario)
     yield from _today(scenario)
     if scenario.horizon.periods:
         yield from _period_demand(scenario, scenario.horizon.periods)
@@ -35,7 +36,8 @@ def oddities(scenario: Scenario) -> Iterator[str]:
     for leg in scenario.legs:
         if leg.id not in flown:
             yield f'no product uses the leg "{leg.id}", whose seats count in the load factor.'
-    for curve in scenario.curves.keys() - {stream.curve for stream in scenario.demand}:
+    used = {of.curve for of in scenario.demand} | {of.cancel_curve for of in scenario.products}
+    for curve in scenario.curves.keys() - used:
         yield f'no stream uses the curve "{curve}".'
 
 
@@ -68,6 +70,21 @@ def _references(scenario: Scenario) -> Iterator[Problem]:
             yield ("demand", index, "shock"), unknown("shock", stream.shock, scenario.shocks)
     for shock in sorted(scenario.shocks.keys() - {"all", *(of.shock for of in scenario.demand)}):
         yield ("shocks", shock), f'no stream has it. Give some shock: {shock}, or name it "all".'
+
+
+def _fare_rules(scenario: Scenario) -> Iterator[Problem]:
+    for index, product in enumerate(scenario.products):
+        if (curve := product.cancel_curve) is not None and curve not in scenario.curves:
+            yield ("products", index, "cancel_curve"), unknown("curve", curve, scenario.curves)
+        for key in ("advance_purchase", "cancel_curve") if scenario.horizon.periods else ():
+            if getattr(product, key):
+                yield ("products", index, key), "is in days, so it needs a horizon in days."
+    for index, stream in enumerate(scenario.demand):
+        if stream.curve in scenario.curves and scenario.curves[stream.curve].since_booking:
+            yield ("demand", index, "curve"), "since_booking is only for a product's cancel_curve."
+        if stream.regularity and scenario.shocks.get(stream.shock or "all"):
+            cause = "is below the SD of Poisson demand, so the stream cannot have a shock."
+            yield ("demand", index, "sd"), cause
 
 
 def _today(scenario: Scenario) -> Iterator[Problem]:

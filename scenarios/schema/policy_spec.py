@@ -7,15 +7,19 @@ import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.fields import plain
 
 _PLUGIN = r"(?:[A-Za-z]:)?[^,:]+\.py:\w+"
 _PART = rf"{_PLUGIN}|[\w-]+"
 _HEAD = re.compile(rf"\s*(?P<model>{_PART})\s*(?::\s*(?P<control>{_PART})\s*)?")
+_HEAD_WITH_COLONS = re.compile(r"\s*(?P<model>.+?\.py:\w+)\s*(?::\s*(?P<control>.+?)\s*)?")
+TABLE_OPTIONS = ("table", "limits", "bid_prices")  # of `manual`, which may name a file
 _FORM = "Write MODEL[:CONTROL][,key=value...], such as dlp:bid-price,solves=20."
 
 
@@ -50,13 +54,15 @@ def plugin_file(part: str | type | None) -> tuple[str, str] | None:
 def policy_fields(text: str) -> dict[str, Any]:
     """The mapping form of a policy's text."""
     head, *settings = text.split(",")
-    match = _HEAD.fullmatch(head)
+    match = _HEAD.fullmatch(head) or _HEAD_WITH_COLONS.fullmatch(head)
     if not match:
         hint = "Name the class too, as my_file.py:MyModel." if head.endswith(".py") else _FORM
         raise InputError(f'cannot read the policy "{text}". {hint}')
     fields = {key: part for key, part in match.groupdict().items() if part}
     for setting in settings:
         key, _, value = (part.strip() for part in setting.partition("="))
+        if key.isdecimal() and not value:
+            raise InputError(f'the comma before {key} ends an option in "{text}". Leave it out.')
         if not key or not value:
             raise InputError(f'expected key=value in the policy "{text}", not "{setting}". {_FORM}')
         if key in fields:
@@ -85,6 +91,10 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
         )
     if not (isinstance(model, str | type) and isinstance(control, str | type | None)):
         raise InputError('"model" and "control" must each be a name, such as dlp and nested.')
+    # `v1:2/mine.py:Flat` reads as a model and a control, unless there is such a file.
+    whole = plugin_file(f"{model}:{control}")
+    if whole and not plugin_file(model) and (place.folder / whole[0]).is_file():
+        model, control = f"{model}:{control}", None
     if not isinstance(name, str | int | None):
         raise InputError('"name" must be text.')
     if name is None:
@@ -93,13 +103,21 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
     if isinstance(belief := options.get("belief"), str) and belief.endswith(
         (".yaml", ".yml", ".txt")
     ):
-        options["belief"] = str((place.folder / belief).resolve())
+        options["belief"] = str((place.folder / user_path(belief)).resolve())
+    for key in TABLE_OPTIONS if model == "manual" else ():
+        if names_table(options.get(key)):
+            options[key] = str((place.folder / user_path(options[key])).resolve())
     return PolicySpec(str(name), _anchor(model, place), _anchor(control, place), options, place)
+
+
+def names_table(value: Any) -> bool:
+    ending = r".+\.(csv|tsv|txt|xlsx|xlsm|parquet|pq)"
+    return isinstance(value, str | PathLike) and bool(re.fullmatch(ending, str(value), re.I))
 
 
 def _anchor(part: Any, place: Place) -> Any:
     plugin = plugin_file(part)
-    return f"{(place.folder / plugin[0]).resolve()}:{plugin[1]}" if plugin else part
+    return f"{(place.folder / user_path(plugin[0])).resolve()}:{plugin[1]}" if plugin else part
 
 
 def _reference(part: str | type) -> str:
@@ -114,4 +132,6 @@ def _reference(part: str | type) -> str:
 def _label(value: Any) -> str:
     if isinstance(value, list):
         return "/".join(map(str, value))
+    if hasattr(value, "to_numpy"):  # a DataFrame
+        return "table"
     return value.__name__ if isinstance(value, type) else str(value)

@@ -1,12 +1,15 @@
 """The scenario file, field by field. `consistency` checks how the fields fit together."""
 
+import re
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PrivateAttr,
     SkipValidation,
     ValidatorFunctionWrapHandler,
     field_validator,
@@ -14,6 +17,7 @@ from pydantic import (
 )
 
 from yieldsim.scenarios.errors import unknown
+from yieldsim.scenarios.paths import Inputs
 from yieldsim.scenarios.schema.fields import (
     Amount,
     Count,
@@ -28,7 +32,9 @@ from yieldsim.scenarios.schema.fields import (
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 
 FORMAT = 1
+MAX_LEGS, MAX_PRODUCTS = 20_000, 1_000_000
 TASTES = ("choices", "utilities", "cheapest_of")  # the ways to say what a segment buys
+_STILL_POISSON = 0.995  # of its SD, which may have been rounded down
 ROUNDING = 1e-3  # how far typed probabilities and shares may stray from a total of 1
 
 
@@ -69,6 +75,8 @@ def _unknown_key(key: str, value: Any, known: list[str]) -> str:
         return f'stray "{key}". Write a number with a decimal point and no comma, such as 1250.5.'
     if value is None and ":" in key:
         return f'put a space after the colon in "{key}".'
+    if re.fullmatch(r"no.?shows?(.rate)?", key, re.IGNORECASE) and "show_up" in known:
+        return f'no key "{key}". Give show_up, which is 1 less that share.'
     return unknown("key", key, known)
 
 
@@ -102,15 +110,19 @@ class Product(Section):
     denied_cost: Amount | None = None
     cancel: Share = 0.0
     refund: Share = 0.0
+    cancel_curve: Name | None = None
+    no_show_refund: Share = 0.0
+    advance_purchase: Amount = 0.0  # days
 
 
 class Curve(Section):
-    """When a stream's customers arrive."""
+    """When a stream's customers arrive, or when a product's bookings cancel."""
 
     beta: tuple[Positive, Positive] | None = None
     booked_by: dict[Amount, Share] | None = None
+    since_booking: Annotated[dict[Positive, Share], Field(min_length=1)] | None = None
 
-    @field_validator("booked_by", mode="wrap")
+    @field_validator("booked_by", "since_booking", mode="wrap")
     @classmethod
     def _distinct_days(cls, points: Any, read: ValidatorFunctionWrapHandler) -> Any:
         if len(table := read(points)) < len(points):
@@ -119,7 +131,12 @@ class Curve(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("beta", "booked_by")
+        self._one_of("beta", "booked_by", "since_booking")
+        shares = [share for _, share in sorted((self.since_booking or {}).items())]
+        if shares != sorted(shares):
+            raise FieldError(
+                "since_booking", "a share falls. Each counts all the days up to its own."
+            )
         if self.booked_by is None:
             return self
         points = sorted(self.booked_by.items(), reverse=True)
@@ -183,13 +200,6 @@ class Stream(Section):
             raise FieldError("sd", "goes with mean. Give mean too, or remove sd.")
         if self.mean == 0 and sd > 0:
             raise FieldError("sd", "must be 0 when the mean is 0. Remove sd.")
-        least = self.mean**0.5
-        if sd < 0.995 * least:  # a Poisson SD that was rounded down is still Poisson
-            raise FieldError(
-                "sd",
-                f"{sd:g} is below {least:.4g}, the SD of Poisson demand with mean {self.mean:g}. "
-                "Raise it, or remove sd for Poisson demand.",
-            )
 
     @property
     def id(self) -> str:
@@ -199,6 +209,14 @@ class Stream(Section):
     def expected(self) -> float:
         """The mean number of customers, on a horizon in days."""
         return self.gamma.shape / self.gamma.rate if self.gamma else self.mean or 0.0
+
+    @property
+    def regularity(self) -> float:
+        """How far the variance is below the mean, over the mean squared."""
+        if self.sd is None or not self.mean or self.sd >= _STILL_POISSON * self.mean**0.5:
+            return 0.0
+        variance = max(self.sd**2, self.mean % 1 * (1 - self.mean % 1))
+        return (self.mean - variance) / self.mean**2
 
     @property
     def dispersion(self) -> float:
@@ -241,8 +259,8 @@ class Scenario(Section):
     name: Name = "scenario"
     description: str | None = None
     horizon: Horizon
-    legs: Annotated[tuple[Leg, ...], Field(min_length=1, max_length=20_000)]
-    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=1_000_000)]
+    legs: Annotated[tuple[Leg, ...], Field(min_length=1, max_length=MAX_LEGS)]
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=MAX_PRODUCTS)]
     curves: dict[Name, Curve] = Field(default_factory=dict)
     demand: tuple[Stream, ...]
     shocks: dict[Name, Annotated[Amount, Field(le=10)]] = Field(default_factory=dict)
@@ -250,6 +268,12 @@ class Scenario(Section):
     denied_boarding: Literal["least-cost", "last-booked"] = "least-cost"
     policies: SkipValidation[tuple[PolicySpec, ...]] = ()
     simulation: Simulation = Field(default_factory=Simulation)
+    _inputs: Inputs = PrivateAttr(default_factory=Inputs)
+
+    @property
+    def inputs(self) -> set[Path]:
+        """The files that it was read from."""
+        return set(self._inputs)
 
     def fields(self) -> dict[str, Any]:
         """Plain data, as a scenario file holds it."""

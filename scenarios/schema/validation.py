@@ -11,7 +11,7 @@ from yieldsim.scenarios.schema.consistency import Problem, problems
 from yieldsim.scenarios.schema.document import Map, Seq, Steps, error_at, has
 from yieldsim.scenarios.schema.fields import explain
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, parse_policy
-from yieldsim.scenarios.schema.scenario import FORMAT, FieldError, Scenario
+from yieldsim.scenarios.schema.scenario import FORMAT, MAX_LEGS, MAX_PRODUCTS, FieldError, Scenario
 
 _MOST_SHOWN = 8
 
@@ -22,6 +22,9 @@ def validate(document: Map) -> Scenario:
     if version.isdecimal() and int(version) > FORMAT:
         cause = f"this release reads formats up to {FORMAT}, not {version}. Upgrade yieldsim."
         raise error_at(document, ("format",), cause)
+    for key, most in (("legs", MAX_LEGS), ("products", MAX_PRODUCTS)):
+        if isinstance(rows := document.get(key), Seq) and len(rows) > most:
+            raise error_at(document, (key,), f"takes at most {most:,} values, not {len(rows):,}.")
     try:
         scenario = Scenario.model_validate({**document, "policies": _policies(document)})
     except ValidationError as error:

@@ -1,82 +1,113 @@
-"""Read a table as people save one: CSV or TSV in any encoding and dialect, or an Excel sheet."""
+"""Read a table as people keep one: CSV or TSV, an Excel sheet, Parquet, or a DataFrame."""
 
-import csv
-import io
-import re
 import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Ints
-from yieldsim.scenarios.errors import InputError, InputWarning, unknown
-from yieldsim.scenarios.formats.text import read_text
+from yieldsim.scenarios.errors import IgnoredColumnWarning, InputError, InputWarning, unknown
+from yieldsim.scenarios.paths import PathLike, user_path
 from yieldsim.scenarios.schema.document import Place
-from yieldsim.scenarios.tables.workbook import Row, sheets
+from yieldsim.scenarios.tables.dates import joined_date
+from yieldsim.scenarios.tables.delimited import text_rows
+from yieldsim.scenarios.tables.frames import frame_rows, is_frame, read_parquet
+from yieldsim.scenarios.tables.headings import Headings, key_of
+from yieldsim.scenarios.tables.table import Column, Layout, Options, Row, Table
+from yieldsim.scenarios.tables.workbook import Sheet, sheets
 
-_DELIMITERS = ",;\t|"
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableSource = Union[PathLike, "pd.DataFrame"]
+
 _MOST_TITLE_ROWS = 40
-_TOTALS = ("total", "totals", "grand_total", "sum")
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
-class Column(NamedTuple):
-    """Each distinct cell once, so that a long table is parsed by its values and not its rows."""
-
-    name: str
-    values: list[Any]  # text, with "" for an empty cell; or in a sheet, a number or a date
-    codes: Ints  # (rows,) index into `values`
-
-
-class Table(NamedTuple):
+class _Body(NamedTuple):
     source: str
-    lines: Ints  # (rows,)
-    columns: dict[str, Column]
-    delimiter: str | None
-
-    def place(self, row: int) -> Place:
-        return Place(self.source, int(self.lines[row]))
-
-    def error(self, column: Column, value: int, cause: str) -> InputError:
-        """An error at the first row that has the column's `value`-th value."""
-        row = int(np.argmax(column.codes == value))
-        return InputError(f"{self.place(row)}: {column.name}: {cause}")
+    header: Row
+    rows: Iterator[Row]
 
 
-def read_table(
-    path: Path, known: Sequence[str], required: Sequence[str], title: str, sheet: str | None = None
-) -> Table:
-    """Read the `known` columns. Each of `required` is a column, or several that stand for one, as
-    "product|segment". A workbook's sheet is that named `sheet`, or `title`, or else the one whose
-    header fits best."""
+def read_table(source: Any, layout: Layout, options: Options) -> Table:
+    """`source` is a `TableSource`."""
+    headings, delimiter = Headings(layout, options), None
+    if not (is_frame(source) or isinstance(source, str) or hasattr(source, "__fspath__")):
+        raise InputError(f"{layout.title}: expected a file's name or a DataFrame.")
+    path = Path(layout.title) if is_frame(source) else user_path(source)
     with ExitStack() as stack:
-        if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-            found = stack.enter_context(sheets(path, sheet, title))
-            delimiter, sources = None, {f"{path}[{name}]": rows for name, rows in found.items()}
+        if is_frame(source) or path.suffix.lower() in (".parquet", ".pq"):
+            frame = source if is_frame(source) else read_parquet(path)
+            _require_few(path, len(frame), layout)
+            rows = _filled(frame_rows(frame))
+            bodies = [_Body(str(path), next(rows, (1, [])), rows)]
+        elif path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+            bodies = _choose(path, stack.enter_context(sheets(path, layout.most_rows)), headings)
         else:
-            delimiter, rows = _text_rows(path, known)
-            sources = {str(path): rows}
-        bodies = {source: _from_header(rows, known) for source, rows in sources.items()}
-        source = max(bodies, key=lambda each: _score(bodies[each][0][1], known))
-        (line, header), rows = bodies[source]
-        if not header:
-            needs = ", ".join(required).replace("|", " or ")
-            raise InputError(f"{source}: the table is empty. It needs: {needs}.")
-        places = _header(Place(source, line), header, known, required)
-        columns = _columns(source, _less_total(source, rows), header, places)
-        return Table(source, *columns, delimiter)
+            delimiter, rows, count = text_rows(path, headings)
+            bodies = [_from_header(str(path), rows, headings)]
+            _require_few(path, count - bodies[0].header[0], layout)
+        return _gather(bodies, headings, delimiter)
 
 
-def _from_header(rows: Iterator[Row], known: Sequence[str]) -> tuple[Row, Iterator[Row]]:
+def _require_few(path: Path, rows: int, layout: Layout) -> None:
+    if rows > layout.most_rows:
+        raise InputError(f"{path}: there are over {layout.most_rows:,} rows. Split the network.")
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if row[1].count("") < len(row[1]))
+
+
+def _from_header(source: str, rows: Iterator[Row], headings: Headings) -> _Body:
     """The header, and the rows below it that are not empty."""
-    rows = (row for row in rows if any(cell != "" for cell in row[1]))
+    rows = _filled(rows)
     top = list(islice(rows, _MOST_TITLE_ROWS)) or [(1, [])]
-    start = max(range(len(top)), key=lambda index: _score(top[index][1], known))
-    return top[start], chain(top[start + 1 :], rows)
+    scores = [headings.score(cells) for _, cells in top]
+    if not max(scores):  # the first full row, so that an error can list its headings
+        scores = [len(cells) - cells.count("") for _, cells in top]
+    start = scores.index(max(scores))
+    return _Body(source, top[start], chain(top[start + 1 :], rows))
+
+
+def _choose(path: Path, found: list[Sheet], headings: Headings) -> list[_Body]:
+    """The sheet that is named, or else the visible ones that have the table's columns."""
+    layout, wanted = headings.layout, headings.options.sheet
+    shown = [each for each in found if not each.hidden]
+    named = [
+        each for each in found if each.name.strip().casefold() == str(wanted).strip().casefold()
+    ]
+    if not found or (wanted is not None and not named):
+        raise InputError(f"{path}: {unknown('sheet', wanted or '', (of.name for of in found))}")
+    titled = [each for each in shown if key_of(each.name) == layout.title and not layout.is_log]
+    candidates = named if wanted is not None else titled or found
+    bodies = {of.name: _from_header(f"{path}[{of.name}]", of.rows, headings) for of in candidates}
+    scores = {name: headings.score(body.header[1]) for name, body in bodies.items()}
+    whole = [each for each in candidates if not headings.lacking(bodies[each.name].header[1])]
+    visible = [each.name for each in whole if not each.hidden] or [each.name for each in whole]
+    if not visible:
+        return [bodies[max(scores, key=scores.__getitem__)]]
+    chosen = visible if layout.is_log else [max(visible, key=scores.__getitem__)]
+    # Another table of the scenario can have the required columns too, but fits less well.
+    rivals = [each for each in visible if each not in chosen and scores[each] > 1]
+    rivals = [each for each in rivals if 2 * scores[each] > scores[chosen[0]] + 1]
+    rivals += [each.name for each in whole if each.name not in visible and layout.is_log]
+    if rivals:
+        option = headings.options.spell("sheet", rivals[0])
+        warnings.warn(
+            f'{path}: the sheet "{chosen[0]}" is read, and "{", ".join(rivals)}" is not. '
+            f"Say which, as {option}",
+            IgnoredColumnWarning,
+            stacklevel=2,
+        )
+    return [bodies[name] for name in chosen]
 
 
 def _less_total(source: str, rows: Iterator[Row]) -> Iterator[Row]:
@@ -85,7 +116,7 @@ def _less_total(source: str, rows: Iterator[Row]) -> Iterator[Row]:
         assert last
         yield last
         last = row
-    if last and field_name(next(cell for cell in last[1] if cell != "")) in _TOTALS:
+    if last and key_of(next(cell for cell in last[1] if cell != "")) in _TOTALS:
         warnings.warn(
             f"{source}:{last[0]}: a row of totals is ignored.", InputWarning, stacklevel=2
         )
@@ -93,78 +124,61 @@ def _less_total(source: str, rows: Iterator[Row]) -> Iterator[Row]:
         yield last
 
 
-def field_name(heading: Any) -> str:
-    """`Show-up (%)` is `show_up`."""
-    text = re.sub(r"\s*[(\[].*[)\]]$", "", str(heading))
-    return re.sub(r"[\s_\-\u2010-\u2015]+", "_", text).strip("_:*").casefold()
+class _Builder:
+    """One field's distinct cells, and which of them each row has."""
+
+    def __init__(self, headings: list[str]) -> None:
+        self.headings = headings
+        self.values: dict[Any, int] = {}
+        self.codes = array("q")
+
+    def column(self, name: str) -> Column:
+        values = [*map(_unescaped, self.values)]
+        if len(self.headings) > 1:
+            values = [joined_date(self.headings, each) for each in values]
+        return Column(name, "+".join(self.headings), values, np.array(self.codes, np.int64))
 
 
-def _score(cells: Sequence[Any], known: Sequence[str]) -> int:
-    return len({field_name(cell) for cell in cells[:1000] if len(str(cell)) < 100} & {*known})
-
-
-def _text_rows(path: Path, known: Sequence[str]) -> tuple[str, Iterator[Row]]:
-    text = read_text(path)
-    if stated := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        return stated[1], _split(path, "\n" + text[stated.end() :], stated[1])
-    top = text[:100_000].split("\n")[: 4 * _MOST_TITLE_ROWS]
-
-    def fit(delimiter: str) -> int:
-        cells = ([cell.strip(' "\xa0') for cell in line.split(delimiter)] for line in top)
-        return max(_score(each, known) for each in cells)
-
-    return (best := max(_DELIMITERS, key=fit)), _split(path, text, best)
-
-
-def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if reader.line_num > line and any(
-                cell.count(delimiter) > 1 for cell in cells if "\n" in cell
-            ):
-                raise csv.Error("a quotation mark is not closed")
-            yield line, [cell.strip().strip("\u200b\ufeff") for cell in cells]
-            line = reader.line_num + 1
-    except (csv.Error, ValueError) as error:
-        raise InputError(
-            f"{path}:{line}: cannot read this row: {error}. Check its quotes."
-        ) from None
-
-
-def _header(
-    place: Place, cells: Sequence[Any], known: Sequence[str], required: Sequence[str]
-) -> dict[str, int]:
-    names = [field_name(cell) for cell in cells]
-    for wanted in required:
-        if not {*wanted.split("|")} & {*names}:
-            name, found = wanted.replace("|", '" or "'), ", ".join(filter(None, map(str, cells)))
+def _gather(bodies: list[_Body], headings: Headings, delimiter: str | None) -> Table:
+    builders: dict[str, _Builder] = {}
+    lines, hashes, sizes = array("q"), array("q"), []
+    for source, (line, header), rows in bodies:
+        if not header:
+            needs = ", ".join(headings.layout.required).replace("|", " or ")
+            raise InputError(f"{source}: the table is empty. It needs: {needs}.")
+        places = headings.columns(Place(source, line), header)
+        if builders and places.keys() != builders.keys():
             raise InputError(
-                f'{place}: no column "{name}". Rename or add one. It has: {found:.200}.'
+                f"{source}: its columns are not those of {bodies[0].source}. Make them alike, or "
+                f"read one, as {headings.options.spell('sheet', 'NAME')}"
             )
-    for cell, name in zip(cells, names, strict=True):
-        if name in known and names.count(name) > 1:
-            raise InputError(f'{place}: there are two columns "{name}". Remove one.')
-        if name and name not in known:
-            hint = unknown("field", name, known).partition('". ')[2]
-            message = f'{place}: the column "{cell}" is ignored. {hint}'
-            warnings.warn(message, InputWarning, stacklevel=2)
-    return {name: index for index, name in enumerate(names) if name in known}
+        builders = builders or {
+            field: _Builder([str(header[each]) for each in own]) for field, own in places.items()
+        }
+        readers = [(itemgetter(*places[key]), of.values, of.codes) for key, of in builders.items()]
+        for line, cells in _body_rows(source, header, rows):
+            lines.append(line)
+            hashes.append(hash(tuple(cells)) if headings.layout.is_log else 0)
+            for read, values, codes in readers:
+                codes.append(values.setdefault(read(cells), len(values)))
+        sizes.append(len(lines))
+    return Table(
+        sources=[body.source for body in bodies],
+        source_of=np.repeat(np.arange(len(sizes)), np.diff([0, *sizes])),
+        lines=np.array(lines, np.int64),
+        hashes=np.array(hashes, np.int64),
+        columns={name: builder.column(name) for name, builder in builders.items()},
+        headings=[str(cell) for cell in bodies[0].header[1]],
+        delimiter=delimiter,
+    )
 
 
-def _unescaped(cell: Any) -> Any:
-    """Exports put a mark before a name that a spreadsheet would take for a formula."""
-    return cell[1:] if isinstance(cell, str) and cell[:2] in ("'=", "'+", "'-", "'@") else cell
-
-
-def _columns(
-    source: str, rows: Iterable[Row], header: Sequence[Any], places: dict[str, int]
-) -> tuple[Ints, dict[str, Column]]:
+def _body_rows(source: str, header: Sequence[Any], rows: Iterator[Row]) -> Iterator[Row]:
+    """Each as wide as the header."""
     width = max(index for index, cell in enumerate(header) if cell != "") + 1
-    lines = array("q")
-    builders: list[tuple[int, dict[Any, int], Any]] = [(i, {}, array("q")) for i in places.values()]
-    for line, cells in rows:
+    # A first column without a heading is the index that pandas and R write.
+    unnamed = [index for index in range(1, width) if header[index] == ""]
+    for line, cells in _less_total(source, rows):
         if len(cells) > width and any(cell != "" for cell in cells[width:]):
             raise InputError(
                 f"{source}:{line}: this row has more cells than the header. Put quotes around a "
@@ -172,12 +186,14 @@ def _columns(
             )
         if cells == header:  # repeated, as where exports were joined
             continue
-        lines.append(line)
-        for index, values, codes in builders:
-            codes.append(values.setdefault(cells[index] if index < len(cells) else "", len(values)))
-    built = zip(places, builders, strict=True)
-    columns = {
-        name: Column(name, [*map(_unescaped, of[1])], np.array(of[2], np.int64))
-        for name, of in built
-    }
-    return np.array(lines, np.int64), columns
+        cells = [*cells, *[""] * (width - len(cells))] if len(cells) < width else cells
+        for index in [each for each in unnamed if cells[each] != ""] if unnamed else ():
+            unnamed.remove(index)
+            message = f"{source}:{line}: column {index + 1} has values and no heading, so it is "
+            warnings.warn(f"{message}ignored. Name it.", IgnoredColumnWarning, stacklevel=2)
+        yield line, cells
+
+
+def _unescaped(cell: Any) -> Any:
+    """Exports put a mark before a name that a spreadsheet would take for a formula."""
+    return cell[1:] if isinstance(cell, str) and cell[:2] in ("'=", "'+", "'-", "'@") else cell

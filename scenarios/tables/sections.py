@@ -3,31 +3,65 @@
 import re
 from collections.abc import Collection
 from datetime import date
+from functools import partial
+from os import PathLike
 from typing import Any
 
 from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.document import Map, Seq, Steps, error_at, located, row_id
-from yieldsim.scenarios.tables.cells import COUNTS, SHARES, Numbers
-from yieldsim.scenarios.tables.reader import Column, Table, read_table
+from yieldsim.scenarios.schema.scenario import MAX_LEGS, MAX_PRODUCTS
+from yieldsim.scenarios.tables.frames import is_frame
+from yieldsim.scenarios.tables.numbers import Numbers
+from yieldsim.scenarios.tables.reader import read_table
+from yieldsim.scenarios.tables.table import Column, Layout, Options, Table
+from yieldsim.scenarios.tables.units import COUNTS, MONEY, SHARES, require_one_currency
 
-COLUMNS = {
-    "legs": ("id", "capacity"),
-    "products": ("id", "legs", "fare", "class", "show_up", "denied_cost", "cancel", "refund"),
-    "demand": (
-        *("product", "segment", "mean", "sd", "shape", "rate", "probability", "curve", "shock"),
-        *("choices", "no_purchase", "utilities", "price_coefficient", "cheapest_of", "budget"),
-    ),
-    "bookings": ("product", "bookings", "count"),
+PRODUCT_HEADINGS = "productid productcode productname farecode farebasis odf"
+_LEGS = {
+    "id": "leg legid flight flightid flightnumber flightno flightleg sector",
+    "capacity": "seats cap seatcapacity totalseats numberofseats",
 }
-_REQUIRED = {"legs": ("id",), "products": ("id",), "demand": ("product|segment",)}
-_REQUIRED_BOOKINGS = ("product", "bookings|count")
-_NUMBERS = {*COUNTS, *SHARES, "fare", "denied_cost", "mean", "sd", "shape", "rate", "no_purchase"}
-_NUMBERS |= {"price_coefficient", "budget"}
-_OPTIONS = ("file", "sheet", "decimal")
+_PRODUCTS = {
+    "id": f"product {PRODUCT_HEADINGS} code",
+    "legs": "leg flights flight flightlegs route path itinerary",
+    "fare": "price ticketprice fareamount averagefare avgfare",
+    "class": "bookingclass fareclass rbd",
+    "show_up": "showuprate showrate showupprobability show",
+    "denied_cost": "deniedboardingcost denialcost dbcost bumpcost",
+    "cancel": "cancelrate cancellationrate cancellation cancelprobability cxlrate",
+    "refund": "refundrate refundshare",
+    "cancel_curve": "cancellationcurve",
+    "no_show_refund": "",
+    "advance_purchase": "ap",
+    "no_show": "noshows noshowrate noshowprobability",  # 1 less `show_up`
+    "currency": "ccy curr",  # only checked
+}
+_DEMAND = {
+    "product": f"{PRODUCT_HEADINGS} id",
+    "segment": "",
+    "mean": "demand meandemand averagedemand expecteddemand average avg forecast mu μ",
+    "sd": "stddev stdev std standarddeviation stddeviation standarddev sigma σ demandsd sddemand",
+    **dict.fromkeys(("shape", "rate", "probability"), ""),
+    "curve": "bookingcurve",
+    **dict.fromkeys(("shock", "choices", "no_purchase", "utilities", "price_coefficient"), ""),
+    **dict.fromkeys(("cheapest_of", "budget"), ""),
+}
+_BOOKINGS = {"product": f"{PRODUCT_HEADINGS} id", "bookings": "booked sold onhand", "count": ""}
+_OTHER_FORMS = ("mean|shape|probability", "sd|shape|probability")
+LAYOUTS = {
+    "legs": Layout("legs", _LEGS, ("id",), most_rows=MAX_LEGS),
+    "products": Layout("products", _PRODUCTS, ("id",), ("show_up|no_show",), MAX_PRODUCTS),
+    "demand": Layout("demand", _DEMAND, ("product|segment",), _OTHER_FORMS),
+    "bookings": Layout("bookings", _BOOKINGS, ("product", "bookings|count")),
+}
+_NUMBERS = {*COUNTS, *SHARES, *MONEY, "mean", "sd", "shape", "rate", "no_purchase"}
+_NUMBERS |= {"price_coefficient", "advance_purchase"}
+_OPTIONS = ("file", "sheet", "decimal", "encoding", "columns")
 
 
 def expand_tables(document: Map, inherited: Map | None = None) -> None:
-    """Replace each table's file name, or its {file, sheet, decimal}, with its rows."""
+    """Replace each table's file name, or its {file, ...options}, with its rows."""
     for name in ("legs", "products", "demand"):
         if _names_file(document.get(name)):
             table = "legs" if name == "products" else "products"
@@ -46,18 +80,29 @@ def expand_tables(document: Map, inherited: Map | None = None) -> None:
 
 
 def _names_file(value: Any) -> bool:
-    return isinstance(value, str) or (isinstance(value, Map) and "file" in value)
+    named = isinstance(value, str | PathLike) or is_frame(value)
+    return named or (isinstance(value, Map) and "file" in value)
 
 
-def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None]) -> Seq:
+def _source(document: Map, parent: Map, steps: Steps) -> tuple[Any, Options]:
+    """The table that a scenario names at `steps`, and how to read it."""
     name = str(steps[-1])
-    options = parent[name] if isinstance(parent[name], Map) else {"file": parent[name]}
-    for key, value in options.items():
+    given = dict(parent[name]) if isinstance(parent[name], Map) else {"file": parent[name]}
+    for key, value in given.items():
         if key not in _OPTIONS:
             raise error_at(document, (*steps, key), unknown("key", key, _OPTIONS))
-        if not isinstance(value, str) or (key == "decimal" and value not in (".", ",")):
-            raise error_at(document, (*steps, key), 'expected a name, or for decimal "." or ",".')
-    path = parent.places[name].folder / options["file"]
+        if key == "columns":
+            if not (isinstance(value, Map) and all(isinstance(of, str) for of in value.values())):
+                raise error_at(document, (*steps, key), "expected {FIELD: HEADING, ...}.")
+        elif key == "decimal" and value not in (".", ","):
+            raise error_at(document, (*steps, key), 'expected "." or ",", in quotes.')
+        elif not (isinstance(value, str) or (key == "file" and _names_file(value))):
+            raise error_at(document, (*steps, key), "expected a name.")
+    source = given.pop("file")
+    options = Options(partial(_spell, name, "..." if is_frame(source) else source), **given)
+    if is_frame(source):
+        return source, options
+    path = parent.places[name].folder / user_path(source)
     try:
         found = path.is_file()
     except (OSError, ValueError):
@@ -65,12 +110,21 @@ def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None])
     if not found:
         cause = f"no file {path}. Give a list of rows, or a table's path from this file."
         raise error_at(document, steps, cause)
-    required = _REQUIRED.get(name, _REQUIRED_BOOKINGS)
-    table = read_table(path, COLUMNS[name], required, name, options.get("sheet"))
-    if name in _REQUIRED and not len(table.lines):
-        raise InputError(f"{table.source}: there are no rows below the header. Add some.")
-    advice = f'Say which, as {name}: {{file: {options["file"]}, decimal: ","}} or ".".'
-    numbers = Numbers(table, _NUMBERS, options.get("decimal"), advice)
+    return path, options
+
+
+def _spell(name: str, file: str, option: str, value: str) -> str:
+    value = '{{{}: "{}"}}'.format(*value.split("=", 1)) if option == "columns" else value
+    return f"{name}: {{file: {file}, {option}: {value}}}"
+
+
+def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None]) -> Seq:
+    name, (source, options) = str(steps[-1]), _source(document, parent, steps)
+    table = read_table(source, LAYOUTS[name], options)
+    if name != "bookings" and not len(table.lines):
+        raise InputError(f"{table.sources[0]}: there are no rows below the header. Add some.")
+    require_one_currency(table, (*MONEY, "currency"))
+    numbers = Numbers(table, _NUMBERS, options)
     columns = [(each, _values(table, each, numbers, ids)) for each in table.columns.values()]
     rows = Seq(table.place(0) if len(table.lines) else parent.places[name])
     for index in range(len(table.lines)):
@@ -78,6 +132,9 @@ def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None])
         row = {key: value for key, value in cells if value is not None}
         if gamma := {key: row.pop(key) for key in ("shape", "rate") if key in row}:
             row["gamma"] = gamma
+        if isinstance(no_show := row.pop("no_show", None), int | float):
+            row.setdefault("show_up", round(1 - no_show, 12))
+        row.pop("currency", None)
         rows.add(located(row, table.place(index)), table.place(index))
     return rows
 
@@ -90,6 +147,8 @@ def _values(
     for index, cell in enumerate(column.values):
         if cell == "":
             values.append(None)
+        elif isinstance(cell, tuple):
+            values.append(cell)
         elif column.name in _NUMBERS:
             number = numbers.read(column, index, cell)
             values.append(int(number) if number.is_integer() else number)

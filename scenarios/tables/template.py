@@ -4,8 +4,9 @@ from typing import Any
 
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.tables.sections import COLUMNS
+from yieldsim.scenarios.tables.sections import LAYOUTS
 
+_OPTIONAL = ("class", "show_up", "denied_cost", "cancel", "refund")
 Rows = list[dict[str, Any]]
 
 
@@ -15,7 +16,8 @@ def as_tables(scenario: Scenario) -> dict[str, Rows]:
     for name in ("legs", "products", "demand"):
         rows = [_flat(row) for row in fields[name]]
         used = {key for row in rows for key in row}
-        columns = [key for key in COLUMNS[name] if key in used or name != "demand"]
+        columns = [key for key in LAYOUTS[name].fields if key in used or key in _OPTIONAL]
+        columns = [key for key in columns if key in used or name == "products"]
         tables[name] = [{key: row.get(key) for key in columns} for row in rows]
     return tables
 

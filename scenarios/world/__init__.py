@@ -11,6 +11,7 @@ from typing import Any
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.as_of import from_today
+from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.demand import Demand
 from yieldsim.scenarios.world.markets import Markets, link
 from yieldsim.scenarios.world.network import Network
@@ -26,7 +27,9 @@ class World:
     periods: int | None
     held: Ints  # (products,) the bookings at the start
     held_cancel: Floats  # (products,) the chance that those still cancel
+    cancel_times: CancelTimes
     denied_boarding: str
+    filed: "World | None" = None  # this one before its fare rules were worked into it
 
     @property
     def unit(self) -> str:
@@ -60,10 +63,15 @@ class TrueWorld(World):
         left = float(today.days or today.periods or 0) if today else length
         held_cancel = network.cancel
         if left < length:
-            demand, held_cancel = from_today(network, demand, held, length, left)
+            demand, held_cancel = from_today(
+                network, demand, CancelTimes.of(scenario), held, length, left
+            )
             length, periods = left, periods and int(left)
-        gate = scenario.denied_boarding
-        super().__init__(network, demand, length, periods, held, held_cancel, gate)
+        times, gate = (
+            CancelTimes.of(scenario, scenario.horizon.length - length),
+            scenario.denied_boarding,
+        )
+        super().__init__(network, demand, length, periods, held, held_cancel, times, gate)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.

@@ -8,16 +8,23 @@ from dataclasses import replace
 import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.curves import UNIFORM, BookingCurve
 from yieldsim.scenarios.world.demand import Demand
 from yieldsim.scenarios.world.network import Network
 from yieldsim.scenarios.world.posterior import posterior
+from yieldsim.scenarios.world.regular import updated
 
 _CELLS = 512
 
 
 def from_today(
-    network: Network, demand: Demand, held: Ints, horizon: float, left: float
+    network: Network,
+    demand: Demand,
+    cancel_times: CancelTimes,
+    held: Ints,
+    horizon: float,
+    left: float,
 ) -> tuple[Demand, Floats]:
     """The demand of the last `left` days or periods, and each product's chance that a booking that
     is held now will still cancel."""
@@ -32,6 +39,9 @@ def from_today(
     requests = made.sum(axis=0)[choices.streams] * choices.shares
     by_stream = left / (horizon - ages) @ made / np.maximum(made.sum(axis=0), 1e-300)
     remaining = by_stream[choices.streams]
+    for curve, own in cancel_times.curves_of(choices.products):
+        to_come = cancel_times.to_come(curve, ages, np.array(now), horizon)
+        remaining[own] = (to_come @ made / made.sum(axis=0))[choices.streams[own]]
     cancel = network.cancel[choices.products]
     still_held = requests * (1 - cancel * (1 - remaining))
     expected, cancelling = (
@@ -49,7 +59,9 @@ def from_today(
     credit = held[choices.products] * still_held / np.maximum(expected[choices.products], 1e-300)
     seen = np.bincount(choices.streams, credit, len(demand.mean))
     exposed = np.bincount(choices.streams, still_held, len(demand.mean))
-    known = posterior(demand, demand.mean, seen[None], exposed / np.maximum(demand.mean, 1e-300))
+    exposure = exposed / np.maximum(demand.mean, 1e-300)
+    known = posterior(demand, demand.mean, seen[None], exposure)
+    factor, regularity = updated(demand.mean, demand.regularity, seen, exposure)
     shocked = demand.shock >= 0
     spread = known.shock_variance[0] * known.sensitivity[0] ** 2
     shocks = demand.shock[shocked]
@@ -57,7 +69,8 @@ def from_today(
     coming = 1 - arrived[-1] / np.maximum(demand.mean, 1e-300)
     later = replace(
         demand,
-        mean=floats(known.mean[0] * coming.clip(0)),
+        mean=floats(known.mean[0] * coming.clip(0) * factor),
+        regularity=floats(regularity),
         dispersion=floats(known.dispersion[0]),
         shock_variance=floats(variance),
         curves=tuple(_rest_of(curve, now / horizon) for curve in demand.curves),

@@ -24,6 +24,14 @@ class Choices(NamedTuple):
     no_purchase: Floats  # (streams,)
 
 
+class Phases(NamedTuple):
+    """Where streams are parts of others, in time."""
+
+    whole: "Demand"
+    stream: Ints  # (streams,) of the whole
+    share: Floats  # (streams,) of its customers
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     """Streams of customers, in the order of the scenario file."""
@@ -31,6 +39,7 @@ class Demand:
     streams: tuple[str, ...]
     mean: Floats  # (streams,) customers a departure
     dispersion: Floats  # (streams,) one over the gamma shape; 0 where the rate is known
+    regularity: Floats  # (streams,) above 0 where the SD is below that of Poisson demand
     shock: Ints  # (streams,) index into `shock_variance`, or -1
     shock_variance: Floats  # (shocks,) of a gamma factor with mean 1 that streams share
     curves: tuple[BookingCurve, ...]
@@ -39,6 +48,7 @@ class Demand:
     choices: Choices
     # (streams,) where a policy learns its means: how high they may go. It only sizes tables.
     ceiling: Floats | None = None
+    phases: Phases | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -57,6 +67,7 @@ class Demand:
             streams=tuple(stream.id for stream in streams),
             mean=mean,
             dispersion=floats([stream.dispersion for stream in streams]),
+            regularity=floats([stream.regularity for stream in streams]),
             shock=ints([order.get(name, -1) for name in named]),
             shock_variance=floats([scenario.shocks[name] ** 2 for name in shocks]),
             curves=tuple(tabulate(scenario.curves[n], days) if n else UNIFORM for n in names),
@@ -67,8 +78,13 @@ class Demand:
 
     @property
     def uncertain(self) -> bool:
-        """Whether the rates are drawn, so that a policy has something to learn."""
-        return bool(self.dispersion.any() or len(self.shock_variance))
+        """Whether the customers so far say anything of those to come."""
+        return bool(self.dispersion.any() or self.regularity.any() or len(self.shock_variance))
+
+    @property
+    def whole(self) -> "Demand":
+        """The streams that are seen to arrive."""
+        return self.phases.whole if self.phases else self
 
     @property
     def highest_mean(self) -> Floats:

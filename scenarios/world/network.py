@@ -20,6 +20,7 @@ class Routes(NamedTuple):
     first_user: Ints  # (legs + 1,) where each leg's products start in `users`
     users: Ints  # (uses,) the products on each leg
     user_seats: Ints  # (uses,) the seats that each takes there
+    sells_until: Floats  # (products,) the time at which advance purchase closes each, or infinity
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Network:
     show_up: Floats  # (products,)
     cancel: Floats  # (products,)
     refund: Floats  # (products,) share of the fare
+    no_show_refund: Floats  # (products,) share of the fare
     denied_cost: Floats  # (products,) infinite where none is given
     routes: Routes
     has_demand: Flags  # (products,) whether anyone could ever hold a booking of it
@@ -47,6 +49,8 @@ class Network:
         index = {leg.id: number for number, leg in enumerate(scenario.legs)}
         routes = [Counter(index[leg] for leg in product.legs) for product in products]
         costs = [product.denied_cost for product in products]
+        days = (scenario.as_of and scenario.as_of.days) or scenario.horizon.length
+        until = [days - of.advance_purchase if of.advance_purchase else np.inf for of in products]
         return cls(
             legs=tuple(leg.id for leg in scenario.legs),
             products=tuple(product.id for product in products),
@@ -56,8 +60,9 @@ class Network:
             show_up=floats([product.show_up for product in products]),
             cancel=floats([product.cancel for product in products]),
             refund=floats([product.refund for product in products]),
+            no_show_refund=floats([product.no_show_refund for product in products]),
             denied_cost=floats([np.inf if cost is None else cost for cost in costs]),
-            routes=_routes(routes, len(index)),
+            routes=_routes(routes, len(index))._replace(sells_until=floats(until)),
             has_demand=np.ones(len(products), np.bool_),
             survival_rate=floats(np.ones(len(products))),
             seats_return=False,
@@ -70,6 +75,21 @@ class Network:
             has_demand=has_demand,
             seats_return=self.seats_return or bool(self.cancel[has_demand].any()),
         )
+
+    def net_of_no_shows(self) -> Self:
+        """With each fare less the refund to be expected for not showing up. A booking that cancels
+        still pays what it did."""
+        kept = np.maximum(1 - (1 - self.show_up) * self.no_show_refund, 1e-6)
+        if (kept == 1).all():
+            return self
+        refund = floats(np.where(kept < 1, 1 - (1 - self.refund) / kept, self.refund))
+        fares, none = floats(self.fares * kept), floats(0 * kept)
+        return replace(self, fares=fares, refund=refund, no_show_refund=none)
+
+    def can_sell(self, product: int, time: float, seats_left: Ints) -> bool:
+        """Whether its seats and its fare rules allow it. No control is asked otherwise."""
+        fits = all(seats_left[leg] >= seats for leg, seats in self.route(product))
+        return fits and time < self.routes.sells_until[product]
 
     def with_products(self, products: Ints, fares: Floats, locals_on: Iterable[int] = ()) -> Self:
         """These products at other fares, then a one-seat product on each leg named."""
@@ -177,4 +197,5 @@ def _routes(routes: Sequence[Mapping[int, int]], leg_count: int) -> Routes:
         starts(np.bincount(legs[product, stop], minlength=leg_count)),
         ints(product[by_leg]),
         ints(seats[product, stop][by_leg]),
+        floats(np.full(len(routes), np.inf)),
     )

@@ -7,9 +7,10 @@ import numpy as np
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
 from yieldsim.scenarios.world.curves import CELLS, UNIFORM
 from yieldsim.scenarios.world.demand import Demand
+from yieldsim.scenarios.world.regular import trials
 from yieldsim.sim.clock import Clock, event_at, sort_events
 from yieldsim.sim.compiled import at, kernel, rank_of
-from yieldsim.sim.customers.draws import derive, gamma, key_of, poisson, uniform
+from yieldsim.sim.customers.draws import binomial, derive, gamma, key_of, poisson, uniform
 
 _RATE, _TOTAL, _TIMES = range(3)
 
@@ -21,6 +22,8 @@ class _Streams(NamedTuple):
     curve: Ints  # (streams,)
     shock_keys: Ints  # (streams,)
     shock_variance: Floats  # (streams,)
+    trials: Ints  # (streams,) of one that is more regular than Poisson demand; otherwise -1
+    chances: Floats  # (streams, 2) of each trial, and of one more
 
 
 class _Curves(NamedTuple):
@@ -39,8 +42,11 @@ class ContinuousArrivals:
         keys = ints([key_of(stream) for stream in demand.streams])
         shocks = ints([key_of(f"shock {shock}") for shock in demand.shock.tolist()])
         variance = floats(np.r_[demand.shock_variance, 0][demand.shock])
+        regular = demand.regularity > 0
+        count, *chances = trials(demand.mean * regular, demand.regularity)
+        binomials = (ints(np.where(regular, count, -1)), floats(np.transpose(chances)))
         self._streams = _Streams(
-            keys, demand.mean, demand.dispersion, demand.curve, shocks, variance
+            keys, demand.mean, demand.dispersion, demand.curve, shocks, variance, *binomials
         )
         curves = demand.curves or (UNIFORM,)
         arrived = np.concatenate([curve.arrived for curve in curves])
@@ -95,6 +101,11 @@ def _draw_totals(keys: Ints, streams: _Streams, totals: Ints) -> None:
     for row in range(len(keys)):
         for stream in range(len(streams.keys)):
             key = derive(keys[row], streams.keys[stream])
+            if streams.trials[stream] >= 0:
+                chance, one_more = streams.chances[stream, 0], streams.chances[stream, 1]
+                totals[row, stream] = binomial(derive(key, _TOTAL), streams.trials[stream], chance)
+                totals[row, stream] += uniform(key, _RATE) < one_more
+                continue
             mean, dispersion = streams.mean[stream], streams.dispersion[stream]
             if dispersion > 0:
                 mean *= dispersion * gamma(derive(key, _RATE), 1 / dispersion)

@@ -4,8 +4,9 @@ Each is a function of the customer's key alone, so every policy meets the same p
 """
 
 from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.cancel_times import NONE_LEFT, CancelTimes
 from yieldsim.sim.clock import tick_of
-from yieldsim.sim.compiled import inline
+from yieldsim.sim.compiled import inline, kernel, rank_of
 from yieldsim.sim.customers.draws import derive, uniform
 
 NOTHING = -1  # in place of a product
@@ -30,10 +31,57 @@ def cancels(customer: int, chance: float) -> bool:
 
 
 @inline
-def cancel_tick(customer: int, request: int, departure: int) -> int:
-    """A uniform time from the request to departure."""
-    booked = tick_of(request)
-    return min(booked + int(uniform(customer, _CANCEL_TIME) * (departure - booked)), departure - 1)
+def cancel_tick(times: CancelTimes, curve: int, customer: int, request: int, departure: int) -> int:
+    """A time from the request to departure, on this one of the curves, whose times are in ticks."""
+    booked, share = tick_of(request), uniform(customer, _CANCEL_TIME)
+    wait = share * (departure - booked)
+    if curve:
+        wait = _wait_on_curve(times, curve, share, booked, departure)
+    return min(booked + int(wait), departure - 1)
+
+
+@kernel
+def _wait_on_curve(
+    times: CancelTimes, curve: int, share: float, booked: int, departure: int
+) -> float:
+    first, end, time_left = times.first[curve], times.first[curve + 1], float(departure - booked)
+    ticks, shares = times.times[first:end], times.shares[first:end]
+    start = 0.0 if times.since_booking[curve] else float(booked)
+    before, whole = _between(start, ticks, shares), 1.0
+    if times.since_booking[curve] and time_left <= ticks[-1]:
+        whole = _between(time_left, ticks, shares)
+    if whole - before <= NONE_LEFT:
+        return share * time_left
+    share = before + share * (whole - before)
+    if share > shares[-1]:  # the rest of those since booking are uniform
+        return ticks[-1] + (share - shares[-1]) / (1 - shares[-1]) * (time_left - ticks[-1])
+    return max(_between(share, shares, ticks) - start, 0.0)
+
+
+@kernel
+def share_gone(times: CancelTimes, curve: int, booked: int, now: int, departure: int) -> float:
+    """Of the cancellations of bookings made at one tick, those that have come by another."""
+    first, end = times.first[curve], times.first[curve + 1]
+    ticks, shares = times.times[first:end], times.shares[first:end]
+    age, time_left = float(max(now - booked, 0)), float(departure - booked)
+    start = 0.0 if times.since_booking[curve] else float(booked)
+    before, whole = _between(start, ticks, shares), 1.0
+    if times.since_booking[curve] and time_left <= ticks[-1]:
+        whole = _between(time_left, ticks, shares)
+    if not curve or whole - before <= NONE_LEFT:
+        return age / time_left
+    if times.since_booking[curve] and age > ticks[-1]:
+        return shares[-1] + (1 - shares[-1]) * (age - ticks[-1]) / (time_left - ticks[-1])
+    return (_between(start + age, ticks, shares) - before) / (whole - before)
+
+
+@inline
+def _between(value: float, knots: Floats, heights: Floats) -> float:
+    after = rank_of(value, knots)
+    if after == 0 or after == len(knots):
+        return heights[0 if after == 0 else after - 1]
+    share = (value - knots[after - 1]) / (knots[after] - knots[after - 1])
+    return heights[after - 1] + share * (heights[after] - heights[after - 1])
 
 
 @inline

@@ -86,3 +86,16 @@ def poisson(key: int, mean: float) -> int:
             if math.log(height * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1):
                 return count
         index += 2
+
+
+@kernel
+def binomial(key: int, trials: int, chance: float) -> int:
+    """A binomial variate, by the geometric waits between its successes."""
+    if chance <= 0 or chance >= 1:
+        return trials if chance > 0 else 0
+    count, tried, scale = 0, 0.0, 1 / math.log1p(-chance)
+    while True:
+        tried += np.floor(math.log(uniform(key, count)) * scale) + 1
+        if tried > trials:
+            return count
+        count += 1

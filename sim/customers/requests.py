@@ -4,13 +4,14 @@ Replication r is a function of the seed, r and the world alone.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
 from yieldsim.scenarios.world import World
-from yieldsim.sim.clock import SUBJECT_BITS, Clock, event_at, sort_events, subject_of
+from yieldsim.scenarios.world.cancel_times import CancelTimes
+from yieldsim.sim.clock import SUBJECT_BITS, Clock, event_at, sort_events, subject_of, tick_of
 from yieldsim.sim.compiled import kernel
 from yieldsim.sim.customers.arrivals import ContinuousArrivals, PeriodArrivals
 from yieldsim.sim.customers.behaviour import NOTHING, cancel_tick, cancels, customer_key
@@ -36,6 +37,29 @@ class Requests(NamedTuple):
         return range(self.start, self.start + len(self.keys))
 
 
+class _Cancels(NamedTuple):
+    """The curves on which each subject's bookings could cancel, and the highest chance on each."""
+
+    times: CancelTimes
+    first: Ints  # (streams + products + 1,)
+    curve: Ints
+    chance: Floats
+
+    @classmethod
+    def of(cls, world: World, clock: Clock) -> Self:
+        choices, times, streams = world.demand.choices, world.cancel_times, len(world.demand.mean)
+        subject = np.r_[choices.streams, streams + np.arange(len(world.held))]
+        curve, count = np.r_[times.curve[choices.products], times.held_curve], len(times.first)
+        chance = np.r_[world.network.cancel[choices.products], world.held_cancel * (world.held > 0)]
+        pairs, pair = np.unique((subject * count + curve)[chance > 0], return_inverse=True)
+        highest = np.zeros(len(pairs))
+        np.maximum.at(highest, pair, chance[chance > 0])
+        first = starts(np.bincount(pairs // count, minlength=streams + len(world.held)))
+        return cls(
+            times.in_ticks(clock.ticks_per_unit), first, ints(pairs % count), floats(highest)
+        )
+
+
 class Sampler:
     """Draws the requests of one world under one seed."""
 
@@ -49,13 +73,10 @@ class Sampler:
             self._arrivals = PeriodArrivals(demand.probability, world.periods, self.clock)
         else:
             self._arrivals = ContinuousArrivals(demand, self.clock)
-        # The highest chance of cancelling among each stream's choices.
-        cancel = np.zeros(len(demand.streams))
-        np.maximum.at(cancel, demand.choices.streams, world.network.cancel[demand.choices.products])
-        self._cancel = floats(np.r_[cancel, world.held_cancel * (world.held > 0)])
+        self._cancels = _Cancels.of(world, self.clock)
         # A booking held at the start has a tick of its own, and a subject past the streams.
         held = np.repeat(np.arange(len(world.held)), world.held)
-        self._held = np.arange(len(held)) << SUBJECT_BITS | len(cancel) + held
+        self._held = np.arange(len(held)) << SUBJECT_BITS | len(demand.streams) + held
 
     def blocks(self, replications: range, most: float = math.inf) -> list[range]:
         """Split replications into blocks that are cheap to hold in memory."""
@@ -79,19 +100,23 @@ class Sampler:
         most = int(np.diff(first).max())
         if most >> SUBJECT_BITS:
             raise OverflowError(f"a departure has {most:,} requests, more than can be simulated.")
-        room = len(events) if self._cancel.any() else 0
+        curves = int(np.diff(self._cancels.first).max(initial=0))
+        room = len(events) * curves
         cancels = np.empty(room, np.int64)
         requests = Requests(replications.start, keys, first, events, np.zeros_like(first), cancels)
         if room:
+            most *= curves
             drawn, buckets = np.empty(most, np.int64), np.empty(2 * most + 1, np.int64)
-            _draw_cancels(requests, self._cancel, self.clock.departure, drawn, buckets)
+            _draw_cancels(requests, self._cancels, self.clock.departure, drawn, buckets)
         return requests
 
     def first_choices(self, replications: range) -> Ints:
-        """(departures, products) the requests that each product would get if all were open."""
+        """(departures, products) the requests in time for each product, were all open."""
         counts = np.zeros((len(replications), len(self.world.network.products)), np.int64)
         model = choice_model(self.world.demand.choices)
-        _count_first_choices(self.draw(replications), model, len(self.world.demand.mean), counts)
+        until = self.world.network.routes.sells_until * self.clock.ticks_per_unit
+        streams = len(self.world.demand.mean)
+        _count_first_choices(self.draw(replications), model, streams, until, counts)
         return counts
 
 
@@ -103,28 +128,32 @@ def _departure_keys(seed_key: int, first: int, keys: Ints) -> None:
 
 @kernel
 def _draw_cancels(
-    requests: Requests, cancel: Floats, departure: int, drawn: Ints, buckets: Ints
+    requests: Requests, may: _Cancels, departure: int, drawn: Ints, buckets: Ints
 ) -> None:
     for row in range(len(requests.keys)):
         count = 0
         events = requests.events[requests.first_request[row] : requests.first_request[row + 1]]
         for position, request in enumerate(events):
             customer = customer_key(requests.keys[row], request)
-            if cancels(customer, cancel[subject_of(request)]):
-                drawn[count] = event_at(cancel_tick(customer, request, departure), position)
-                count += 1
+            for each in range(may.first[subject_of(request)], may.first[subject_of(request) + 1]):
+                if cancels(customer, may.chance[each]):
+                    tick = cancel_tick(may.times, may.curve[each], customer, request, departure)
+                    drawn[count] = event_at(tick, position)
+                    count += 1
         done = requests.first_cancel[row]
         sort_events(drawn[:count], requests.cancels[done : done + count], buckets)
         requests.first_cancel[row + 1] = done + count
 
 
 @kernel
-def _count_first_choices(requests: Requests, model: Any, streams: int, counts: Ints) -> None:
+def _count_first_choices(
+    requests: Requests, model: Any, streams: int, until: Floats, counts: Ints
+) -> None:
     for row in range(len(requests.keys)):
         for request in requests.events[
             requests.first_request[row] : requests.first_request[row + 1]
         ]:
             if subject_of(request) < streams:
                 product = first_choice(model, requests.keys[row], request)
-                if product != NOTHING:
+                if product != NOTHING and tick_of(request) < until[product]:
                     counts[row, product] += 1

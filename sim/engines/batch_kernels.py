@@ -3,10 +3,18 @@
 from typing import Any, NamedTuple
 
 from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.clock import subject_of, tick_of
 from yieldsim.sim.compiled import at, inline, kernel
-from yieldsim.sim.customers.behaviour import NOTHING, cancels, customer_key, shows_up, switch
+from yieldsim.sim.customers.behaviour import (
+    NOTHING,
+    cancel_tick,
+    cancels,
+    customer_key,
+    shows_up,
+    switch,
+)
 from yieldsim.sim.customers.choice_models import first_choice, recapture
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.inventory import Inventory
@@ -25,7 +33,10 @@ class Block(NamedTuple):
     itinerary: Ints  # (products,)
     cancel: Floats  # (products,)
     show_up: Floats  # (products,)
+    cancel_times: CancelTimes
+    held: int  # the bookings at the start, which come first among the requests
     ticks_per_unit: float
+    departure: int  # its tick
     requests: Requests
     inventory: Inventory
     next_request: Ints  # (departures,)
@@ -51,7 +62,7 @@ def sell(
             _serve(block, model, ledger, rule, row, 0 if shared else row, pause)
             if not due:
                 break
-            _cancel(block, ledger, row, subject_of(cancellations[pending]))
+            _cancel(block, ledger, row, cancellations[pending])
             pending += 1
         block.next_cancel[row] = pending
 
@@ -101,16 +112,31 @@ def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: 
 
 
 @inline
-def _cancel(block: Block, ledger: Ledger | None, row: int, position: int) -> None:
-    inventory, index = block.inventory, block.requests.first_request[row] + position
+def _cancel(block: Block, ledger: Ledger | None, row: int, event: int) -> None:
+    inventory, index = block.inventory, block.requests.first_request[row] + subject_of(event)
     product = block.holding[index]
     customer = customer_key(block.requests.keys[row], block.requests.events[index])
     if product >= 0 and cancels(customer, block.cancel[product]):
+        # A customer who chooses has an event for each curve that their product might have had.
+        if len(block.cancel_times.first) > 2 and cancels_at(block, row, index, product) != tick_of(
+            event
+        ):
+            return
         _book(block.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
         if ledger is not None:
             post(ledger, row, product, -1)
         inventory.cancelled[row, product] += 1
         block.holding[index] = CANCELLED - product
+
+
+@inline
+def cancels_at(block: Block, row: int, index: int, product: int) -> int:
+    """The tick at which this request's booking of the product cancels, if it does."""
+    times, request = block.cancel_times, block.requests.events[index]
+    held = index - block.requests.first_request[row] < block.held
+    curve = times.held_curve[product] if held else times.curve[product]
+    customer = customer_key(block.requests.keys[row], request)
+    return cancel_tick(times, curve, customer, request, block.departure)
 
 
 @kernel

@@ -56,7 +56,7 @@ class EventSales(Sales):
         own = requests.events[slice(*requests.first_request[row : row + 2])].tolist()
         held = np.repeat(np.arange(len(world.held)), world.held).tolist()
         for position, product in enumerate(held):
-            self.hold(position, own[position], product, world.held_cancel[product])
+            self.hold(position, own[position], product, at_start=True)
         self.env.process(self.serve(own, len(held)))
 
     def advance(self, tick: int) -> None:
@@ -94,14 +94,18 @@ class EventSales(Sales):
                     inventory.switches[0, kind] += 1
                 self.book(bought, 1)
                 inventory.purchases[0, stream : stream + 1] += 1
-                self.hold(position, request, bought, network.cancel[bought])
+                self.hold(position, request, bought)
             self.record("refusal" if bought is None else "sale", stream, wanted, bought)
 
-    def hold(self, position: int, request: int, product: int, cancel: float) -> None:
+    def hold(self, position: int, request: int, product: int, at_start: bool = False) -> None:
         customer = behaviour.customer_key(self.key, request)
         self.holding[position] = _Booking(customer, product, tick_of(request))
-        if behaviour.cancels(customer, cancel):
-            tick = behaviour.cancel_tick(customer, request, self.clock.departure)
+        world, times = self.world, self.cancel_times
+        if behaviour.cancels(
+            customer, (world.held_cancel if at_start else world.network.cancel)[product]
+        ):
+            curve = (times.held_curve if at_start else times.curve)[product]
+            tick = behaviour.cancel_tick(times, curve, customer, request, self.clock.departure)
             self.env.process(self.cancel(position, tick))
 
     def cancel(self, position: int, tick: int) -> Process:
@@ -140,7 +144,7 @@ class EventSales(Sales):
 
     def on_sale(self, product: int) -> bool:
         state = self.state()
-        fits = all(state.seats_left[leg] >= seats for leg, seats in state.network.route(product))
+        fits = state.network.can_sell(product, state.time, state.seats_left)
         if fits and self.ledger:
             fits = admits(self.ledger, 0, product)
         return fits and self.decision.rule.is_open(product, state)

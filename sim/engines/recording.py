@@ -3,14 +3,14 @@
 import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
-from yieldsim.scenarios.tables.records import Bookings, Closures
+from yieldsim.scenarios.history.records import Bookings, Closures
 from yieldsim.scenarios.world import World
 from yieldsim.sim.clock import SUBJECT_BITS
 from yieldsim.sim.compiled import kernel
-from yieldsim.sim.customers.behaviour import NOTHING, cancel_tick, customer_key, shows_up
+from yieldsim.sim.customers.behaviour import NOTHING, customer_key, shows_up
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines.batch import BatchSales
-from yieldsim.sim.engines.batch_kernels import CANCELLED, Block
+from yieldsim.sim.engines.batch_kernels import CANCELLED, Block, cancels_at
 from yieldsim.sim.engines.sales import operate
 from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.protocol import Gate, Seller
@@ -32,7 +32,6 @@ class _Recorder(BatchSales):
 def record(
     world: World, policy: Seller, requests: Requests, log: AvailabilityLog
 ) -> tuple[Bookings, Closures]:
-    """The bookings' `cancelled` is the days before departure at which they did, or NaN."""
     sales = _Recorder(world, requests, policy.deny, log)
     operate([policy], [sales])
     sales.note(len(log.times), np.ones_like(sales.was_open))
@@ -44,17 +43,18 @@ def record(
 
     fates = np.full((2, len(requests.events)), np.nan)
     holding, clock = sales.block.holding, sales.clock
-    _fates(sales.block, clock.departure, fates)
+    _fates(sales.block, fates)
     sold = np.flatnonzero(holding != NOTHING)
     departure = requests.start + requests.first_request.searchsorted(sold, side="right") - 1
     ticks = (requests.events[sold] >> SUBJECT_BITS, fates[0, sold])
     booked, cancelled = (world.horizon - each / clock.ticks_per_unit for each in ticks)
     product = np.where(holding < 0, CANCELLED - holding, holding)[sold]
-    return Bookings(departure, product, booked, cancelled, fates[1, sold]), closures
+    gone = np.isfinite(cancelled).astype(float)
+    return Bookings(departure, product, booked, gone, fates[1, sold], cancelled), closures
 
 
 @kernel
-def _fates(block: Block, departure: int, fates: Floats) -> None:
+def _fates(block: Block, fates: Floats) -> None:
     requests, holding = block.requests, block.holding
     for row in range(len(requests.keys)):
         for index in range(requests.first_request[row], requests.first_request[row + 1]):
@@ -62,4 +62,4 @@ def _fates(block: Block, departure: int, fates: Floats) -> None:
             if holding[index] >= 0:
                 fates[1, index] = shows_up(customer, block.show_up[holding[index]])
             elif holding[index] != NOTHING:
-                fates[0, index] = cancel_tick(customer, requests.events[index], departure)
+                fates[0, index] = cancels_at(block, row, index, CANCELLED - holding[index])

@@ -30,6 +30,7 @@ class Sales(ABC):
         self.deny, self.log = deny, log
         self.choice_model = choice_model(world.demand.choices)
         self.clock = Clock(world.horizon)
+        self.cancel_times = world.cancel_times.in_ticks(self.clock.ticks_per_unit)
         logged = len(log.choices.no_purchase) if log else None
         self.inventory = open_inventory(world, len(replications), logged)
         self.ledger: Ledger | None = None

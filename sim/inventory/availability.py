@@ -9,7 +9,7 @@ from yieldsim.scenarios.world.demand import Choices
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import inline, kernel
 from yieldsim.sim.inventory.ledger import Ledger, admits
-from yieldsim.sim.rules.protocol import InventoryRow, has_room, is_open
+from yieldsim.sim.rules.protocol import InventoryRow, can_sell, is_open
 
 
 class AvailabilityLog(NamedTuple):
@@ -30,8 +30,8 @@ def is_on_sale(
     product: int, rule: Any, state: InventoryRow, ledger: Ledger | None, row: int
 ) -> bool:
     if ledger is None:
-        return has_room(product, state) and is_open(rule, product, state)
-    fits = has_room(product, state) and admits(ledger, row, product)
+        return can_sell(product, state) and is_open(rule, product, state)
+    fits = can_sell(product, state) and admits(ledger, row, product)
     return fits and is_open(rule, product, state)
 
 

@@ -14,9 +14,11 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.compiled import inline
+from yieldsim.sim.customers.behaviour import share_gone
 from yieldsim.sim.inventory import Inventory
 
 _SLACK = 1e-9
@@ -41,6 +43,7 @@ class LedgerTerms(NamedTuple):
 
     cancel: Floats  # (products,)
     held_cancel: Floats  # (products,) of the bookings held at the start
+    cancel_times: CancelTimes  # in ticks
     show_up: Floats  # (products,)
     weights: Floats  # (products,) what a surviving booking counts for against the limits
     limits: Ints  # (departures or 1, legs)
@@ -109,8 +112,10 @@ def rule_inventory(ledger: Ledger | None, inventory: Inventory) -> tuple[Ints, I
 def enter(ledger: Ledger, row: int, product: int, position: int, made: int, now: int) -> None:
     """Count the booking of the request at this position, which has been held since tick `made`."""
     cancel = (ledger.terms.held_cancel if position < ledger.held else ledger.terms.cancel)[product]
-    elapsed = max(now - made, 0) / (ledger.departure - made)  # of its time in which to cancel
-    _add(ledger, row, product, (1 - cancel) / (1 - cancel * elapsed), 1)
+    times = ledger.terms.cancel_times
+    curve = (times.held_curve if position < ledger.held else times.curve)[product]
+    gone = share_gone(times, curve, made, now, ledger.departure)
+    _add(ledger, row, product, (1 - cancel) / max(1 - cancel * gone, 1e-12), 1)
 
 
 @inline

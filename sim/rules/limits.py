@@ -1,8 +1,11 @@
 """The rules that limit bookings: partitions, and nests over the network or on each leg."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from yieldsim.scenarios.arrays import Ints
+import numpy as np
+
+from yieldsim.scenarios.arrays import Floats, Ints, ints
+from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.compiled import at
 from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, twin_of
 
@@ -55,6 +58,47 @@ def _above_protection(rule: Nests, product: int, state: InventoryRow) -> bool:
             free -= (ranks[other] < ranks[at(product)]) * unsold * seats
         if free < needed:
             return False
+    return True
+
+
+class BookingLimits(NamedTuple):
+    """On each leg, a product's limit covers its own seats and those of the lower limits."""
+
+    limits: Floats  # (products,) infinite for none
+    order: Ints  # (uses,) each leg's uses, from the lowest limit
+
+    @classmethod
+    def of(cls, limits: Floats, network: Network) -> Self:
+        return cls(limits, ints(np.lexsort((limits[network.routes.users], network.leg_of_use))))
+
+    def is_open(self, product: int, state: InventoryState) -> bool:
+        limits = self.limits
+        for leg, needed in state.network.route(product):
+            held = {each: state.booked[each] * seats for each, seats in state.network.users(leg)}
+            for top in held:
+                covered = [each for each in held if each == top or limits[each] < limits[top]]
+                if (
+                    product in covered
+                    and sum(held[each] for each in covered) + needed > limits[top]
+                ):
+                    return False
+        return True
+
+
+@twin_of(BookingLimits)
+def _within_limits(rule: BookingLimits, product: int, state: InventoryRow) -> bool:
+    routes = state.routes
+    for stop in range(routes.legs.shape[1]):
+        leg, needed = routes.legs[product, stop], routes.seats[product, stop]
+        lower, so_far, level = 0, 0, -1.0
+        for place in range(routes.first_user[leg], routes.first_user[leg + 1] if needed else 0):
+            top = routes.users[rule.order[place]]
+            if rule.limits[top] > level:
+                lower, level = so_far, rule.limits[top]
+            own = state.booked[top] * routes.user_seats[rule.order[place]]
+            if (top == product or level > rule.limits[product]) and lower + own + needed > level:
+                return False
+            so_far += own
     return True
 
 

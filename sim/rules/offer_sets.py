@@ -9,7 +9,7 @@ from yieldsim.scenarios.world.markets import Markets
 from yieldsim.sim.compiled import rank_of
 from yieldsim.sim.rules import protocol
 from yieldsim.sim.rules.assortment import Workspace, best_offer
-from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost, has_room, twin_of
+from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, can_sell, cost, twin_of
 
 
 class Rates(NamedTuple):
@@ -36,10 +36,9 @@ class OfferSets(NamedTuple):
 
     def is_open(self, product: int, state: InventoryState) -> bool:
         market, workspace, rates = self.markets.market[product], self.workspace, self.rates
-        room = state.network.room(state.seats_left)
         for each in self.markets.products_of(market):
             workspace.margins[each] = -np.inf
-            if room[each] > 0:
+            if state.network.can_sell(each, state.time, state.seats_left):
                 margin = self.prices.fares[each] - self.prices.cost(each, state)
                 workspace.margins[each] = self.survival_rate[each] * margin
         step = min(int(rates.edges.searchsorted(state.time, "right")), len(rates.patterns) - 1)
@@ -58,7 +57,7 @@ def _in_best_offer(rule: OfferSets, product: int, state: InventoryRow) -> bool:
     market = markets.market[product]
     for each in markets.products[markets.first_product[market] : markets.first_product[market + 1]]:
         workspace.margins[each] = -np.inf
-        if has_room(each, state):
+        if can_sell(each, state):
             margin = rule.prices.fares[each] - cost(rule.prices, each, state)
             workspace.margins[each] = rule.survival_rate[each] * margin
     pattern = rates.patterns[min(rank_of(state.time, rates.edges), len(rates.patterns) - 1)]

@@ -55,9 +55,10 @@ class InventoryRow(NamedTuple):
 
 
 @inline
-def has_room(product: int, state: InventoryRow) -> bool:
+def can_sell(product: int, state: InventoryRow) -> bool:
+    """The twin of `Network.can_sell`."""
     legs, seats = state.routes.legs[at(product)], state.routes.seats[at(product)]
-    fits = True
+    fits = state.time < state.routes.sells_until[at(product)]
     for stop in range(len(legs)):
         fits &= state.seats_left[at(legs[stop])] >= seats[stop]
     return fits

@@ -1,7 +1,9 @@
 """Run a job's replications, on several cores when that gains, and yield the outcomes in order."""
 
 import math
+import multiprocessing
 import os
+import warnings
 import sys
 import time
 from collections import deque
@@ -13,12 +15,14 @@ import numpy as np
 
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.outcomes import Outcomes
-from yieldsim.sim.runs.workers import working
+from yieldsim.sim.runs.workers import forked
+from yieldsim.sim.runs.spawning import CannotTravelError, spawned
+from yieldsim.scenarios.errors import InputWarning
 
-# A forked worker inherits the loaded kernels. Elsewhere forking is unsafe, and a worker needs a
-# second or two to start.
+# A forked worker inherits the loaded kernels, and starts in milliseconds. Forking is safe only on
+# Linux, and only for our own code: a user's may wait on threads that a fork leaves behind.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
-_WORTH_SHARING = {"fork": 0.25, "spawn": 6.0}  # seconds of work left
+_WORTH_SHARING = {"fork": 0.25, "spawn": 4.0}  # seconds of work left
 _TASK_SECONDS = 0.1
 _LONGEST_TASK_SECONDS = 2.0
 
@@ -31,21 +35,31 @@ def cores() -> int:
 
 
 def run_job(
-    job: Job, replications: range, workers: int | None = None
+    job: Job, replications: range, workers: int | None = None, may_fork: bool = False
 ) -> Generator[Outcomes, None, None]:
     """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
-    pace = Pace(replications)
+    pace, method = Pace(replications), START_METHOD if may_fork else "spawn"
+    if multiprocessing.current_process().daemon:  # a pool's worker may start no process
+        workers = 1
     # Once it has freed an array this large, glibc reuses smaller ones. Until then it gives each
     # block's arrays back to the system, and the next block faults them in again.
     np.empty(30_000_000, np.uint8)
     # The first task loads the kernels, which must happen once and before any fork.
     yield job.run(pace.take())
     while pace.left:
-        sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[START_METHOD] else 1)
+        sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[method] else 1)
         if sharers > 1:
             sharers = min(sharers, len(pace.left))
-            with working(partial(timed, job), sharers, START_METHOD) as submit:
-                yield from share(pace, sharers, submit)
+            start, pool = pace.left.start, forked if method == "fork" else spawned
+            try:
+                with pool(partial(timed, job), sharers) as submit:
+                    for part in share(pace, sharers, submit):
+                        start = part.replications.stop
+                        yield part
+            except CannotTravelError as error:
+                message = f"a policy cannot be sent to other processes ({error}), so one is used."
+                warnings.warn(message, InputWarning, stacklevel=2)
+                pace.left, workers = range(start, replications.stop), 1
         else:
             yield pace.note(*timed(job, pace.take()))
 

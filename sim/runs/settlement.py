@@ -32,11 +32,12 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
     denied_cost = revenue_of(inventory.denied, np.nan_to_num(network.denied_cost, posinf=0))
     first = (inventory.requests - inventory.refusals).sum(axis=1, dtype=np.int32)
     tariff = Tariff.of(network)
+    no_show_refunds = revenue_of(inventory.no_shows, network.fares * network.no_show_refund)
     columns = {
-        "revenue": tariff.revenue(inventory.booked, inventory.cancelled) - denied_cost,
+        "revenue": tariff.revenue(inventory.booked, inventory.cancelled) - denied_cost - no_show_refunds,
         "load_factor": seats_flown / max(capacity, 1),
         "denied": inventory.denied.sum(axis=1, dtype=np.int32),
-        "refunds": revenue_of(inventory.cancelled, tariff.refunds),
+        "refunds": revenue_of(inventory.cancelled, tariff.refunds) + no_show_refunds,
         **{key: count.sum(axis=1, dtype=np.int32) for key, count in counts.items()},
         "fallbacks": inventory.fallbacks.astype(np.int32),
         "denied_cost": denied_cost,

@@ -1,4 +1,4 @@
-"""Worker processes, each with a pipe of its own.
+"""Forked workers, each with a pipe of its own.
 
 Those of a `ProcessPoolExecutor` share one pipe. If one is stopped or dies halfway through sending a
 result, the pool waits for the rest for ever. Here the pipe ends with its worker.
@@ -19,12 +19,13 @@ from queue import SimpleQueue
 from typing import Any
 
 Work = Callable[[range], Any]
+DIED = "a worker process died, perhaps for lack of memory. Try fewer workers."
 
 
 @contextmanager
-def working(work: Work, workers: int, method: str) -> Iterator[Callable[[range], Future[Any]]]:
+def forked(work: Work, workers: int) -> Iterator[Callable[[range], Future[Any]]]:
     """Yield a function that has `work` done on a task by the next free process."""
-    context: Any = multiprocessing.get_context(method)
+    context: Any = multiprocessing.get_context("fork")
     processes, threads = [], ThreadPoolExecutor(workers)
     free: SimpleQueue[Connection] = SimpleQueue()
     gc.freeze()  # or a worker's first collection would copy every page that it inherited
@@ -56,10 +57,7 @@ def _ask(free: SimpleQueue[Connection], task: range) -> Any:
         pipe.send(task)
         answer, trace = pipe.recv()
     except (EOFError, OSError):
-        raise RuntimeError(
-            "a worker process died, perhaps for lack of memory. Try fewer workers. In a script, "
-            'call run() under `if __name__ == "__main__":`.'
-        ) from None
+        raise RuntimeError(DIED) from None
     finally:
         free.put(pipe)
     if trace:

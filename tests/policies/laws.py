@@ -24,7 +24,7 @@ OPTIONS = {
     "choice-rlp": ",samples=10",
     "spc": ",rounds=4,samples=10,step=0.5",
 }
-EVERY_MODEL = [name + OPTIONS.get(name, "") for name in MODELS]
+EVERY_MODEL = [name + OPTIONS.get(name, "") for name in MODELS if name != "manual"]
 # These draw no samples, and their plans seldom tie.
 UNTIED = ["fcfs", "dlp", "emr", "emsr-a", "emsr-b", "protect", "davn", "probp", "fdd", "cdlp"]
 UNTIED += ["dpd", "exact-dp", "auto"]

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from tests.mixed_worlds import mixed_airline, seeds, tiny_world
+from tests.mixed_worlds import mixed_airline, seeds, tiny_world, with_fare_rules
 from tests.policies import laws
 
 
 def world(seed, **fixed):
-    if seed % 3 == 2:
-        return laws.with_target(tiny_world(seed, **fixed))
-    return laws.with_target(mixed_airline(seed, legs=(1, 3), seats=(2, 25), **fixed))
+    scenario = mixed_airline(seed, legs=(1, 3), seats=(2, 25), **fixed)
+    scenario = tiny_world(seed, **fixed) if seed % 3 == 2 else scenario
+    return laws.with_target(scenario if seed % 4 else with_fare_rules(scenario, seed))
 
 
 def some(policies, scenario, seed, count):

@@ -53,7 +53,7 @@ BENCHMARK = (Path(__file__).parent / "inputs" / "overbooking.txt").read_text()
         (", fare: 50", "", ":7: products[1].fare: this is required."),
         ("fare: 50", "fare: 50, cancel: 20", ":7: products[1].cancel: must be at most 1"),
         ("legs: [AB],", "legs: [],", ":6: products[0].legs: is empty."),
-        ("sd: 3", "sd: 1", ":11: demand[0].sd: 1 is below 2, the SD of Poisson demand"),
+        ("sd: 3", "sd: -1", ":11: demand[0].sd: must be at least 0"),
         ("mean: 7", "probability: 0.1", ":12: demand[1].probability: the horizon is in days"),
         ("mean: 7", "mean: 7e9", ":12: demand[1]: demand can pass"),
         ("mean: 7, ", "", ":12: demand[1]: give mean or gamma or probability."),

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import yieldsim
-from yieldsim.scenarios.tables.history import read_history
+from yieldsim.scenarios.history.reader import Selection, read_history
+from yieldsim.scenarios.tables.table import Options
 
 MARCH = [f"2025-03-{day:02}" for day in range(1, 21)]
 
@@ -15,7 +16,8 @@ def read(bookings, closures=None, more=""):
     Path("c.csv").write_text(
         "\n".join(["departure,product,closed_from,closed_to", *(closures or ())])
     )
-    return read_history(Path("h.csv"), closures and Path("c.csv"), ["Y", "M"], None, None)
+    options = Options("--{} {}".format)
+    return read_history("h.csv", closures and "c.csv", ["Y", "M"], options, Selection())
 
 
 def test_the_flights_of_a_date_are_one_departure_with_their_own_times(here):
@@ -35,6 +37,12 @@ def test_a_databases_word_for_nothing_is_an_empty_cell(here):
     assert found.bookings.cancelled.tolist() == [0, 1, 0]
     with pytest.warns(yieldsim.InputWarning, match="h.csv:3: showed: an empty cell"):
         read(["1,Y,9,yes", "1,Y,8,"], more=",showed")
+
+
+def test_a_status_tells_a_no_show_from_a_cancellation_where_a_flag_does_not(here):
+    rows = ["1,Y,9,1,No-Show", "1,Y,8,1,Canceled", "1,Y,7,0,Check-Out", "1,Y,6,1,Confirmed"]
+    found = read(rows, more=",is_canceled,reservation_status").bookings
+    assert (found.cancelled.tolist(), found.showed[[0, 2]].tolist()) == ([0, 1, 0, 1], [0, 1])
 
 
 def test_closures_of_other_departures_are_not_counted(here):

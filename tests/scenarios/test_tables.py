@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 import yieldsim
-from yieldsim.scenarios.tables.history import read_history
+from yieldsim.scenarios.history.reader import Selection, read_history
+from yieldsim.scenarios.tables.table import Options
 
 INPUTS = Path(__file__).parent / "inputs"
 CLEAN = "id,legs,fare,show_up\n010,A B,1250.5,0.9\nNA,A,80,\n"
@@ -138,8 +139,8 @@ def test_a_bad_table_is_refused_with_its_line(here, text, cause):
 
 
 def test_an_unknown_column_is_named_with_the_nearest_field(here):
-    with pytest.warns(yieldsim.InputWarning, match='"Showup" is ignored. Did you mean "show_up"'):
-        products("id,legs,fare,Showup\nP,A,1,0.5\n")
+    with pytest.warns(yieldsim.InputWarning, match='"Show ups" is ignored. Did you mean "show_up"'):
+        products("id,legs,fare,Show ups\nP,A,1,0.5\n")
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
@@ -151,7 +152,8 @@ def test_a_scenario_written_as_tables_reads_back_the_same(cli, name, kind):
 
 def days_out(*rows, dates=None):
     Path("h.csv").write_text("departure;product;booked\n" + "\n".join(rows), encoding="utf-8")
-    return read_history(Path("h.csv"), None, ["P"], None, dates).bookings.days.tolist()
+    options = Options("--{} {}".format, dates=dates)
+    return read_history("h.csv", None, ["P"], options, Selection()).bookings.days.tolist()
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from multiprocessing.connection import Connection
 
 import pytest
 
-from yieldsim.sim.runs.runner import START_METHOD
-from yieldsim.sim.runs.workers import working
+from yieldsim.sim.runs.spawning import spawned
+from yieldsim.sim.runs.workers import forked
 
 
 def die_while_answering(task):
@@ -20,9 +20,10 @@ def refuse(task):
     raise ValueError(f"not {task.start}")
 
 
-def test_each_task_gets_its_own_answer_and_no_worker_is_left():
+@pytest.mark.parametrize("pool", [forked, spawned])
+def test_each_task_gets_its_own_answer_and_no_worker_is_left(pool):
     before = set(multiprocessing.active_children())
-    with working(sum, 2, START_METHOD) as submit:
+    with pool(sum, 2) as submit:
         answers = [submit(range(n)) for n in range(20)]
         assert [each.result() for each in answers] == [n * (n - 1) // 2 for n in range(20)]
     assert set(multiprocessing.active_children()) <= before
@@ -31,7 +32,16 @@ def test_each_task_gets_its_own_answer_and_no_worker_is_left():
 def test_a_worker_that_dies_halfway_through_its_answer_is_reported():
     with (
         pytest.raises(RuntimeError, match="a worker process died"),
-        working(die_while_answering, 2, START_METHOD) as submit,
+        forked(die_while_answering, 2) as submit,
+    ):
+        submit(range(1)).result(timeout=60)
+
+
+@pytest.mark.parametrize("pool", [forked, spawned])
+def test_a_worker_that_dies_is_an_error(pool):
+    with (
+        pytest.raises(RuntimeError, match="a worker process died"),
+        pool(lambda task: os._exit(1), 2) as submit,
     ):
         submit(range(1)).result(timeout=60)
 
@@ -39,7 +49,7 @@ def test_a_worker_that_dies_halfway_through_its_answer_is_reported():
 def test_an_error_arrives_with_the_workers_traceback():
     with (
         pytest.raises(ValueError, match="not 3") as caught,
-        working(refuse, 2, START_METHOD) as submit,
+        forked(refuse, 2) as submit,
     ):
         submit(range(3, 4)).result()
     assert "in refuse" in str(caught.value.__cause__)

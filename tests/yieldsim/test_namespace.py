@@ -34,13 +34,13 @@ def test_a_type_checker_is_shown_every_export():
 
 
 # Only the first leg has a seat. The first product takes that leg, and the last takes another.
-HAS_ROOM = """
+CAN_SELL = """
 import numpy as np, yieldsim
 from yieldsim.scenarios.world import TrueWorld
-from yieldsim.sim.rules.protocol import InventoryRow, has_room
+from yieldsim.sim.rules.protocol import InventoryRow, can_sell
 routes = TrueWorld(yieldsim.load("three-leg")).network.routes
 row = InventoryRow(0, 0.0, np.array([1, 0, 0]), np.zeros(18, int), routes)
-print(has_room(0, row), has_room(17, row))
+print(can_sell(0, row), can_sell(17, row))
 """
 
 
@@ -53,15 +53,15 @@ def edit(file, old, new):
 def test_an_edit_to_what_a_kernel_uses_takes_effect(here, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(here / "cache"))
     shutil.copytree(PACKAGE, "yieldsim", ignore=shutil.ignore_patterns("__pycache__"))
-    assert printed(HAS_ROOM) == "True False"
-    assert list(Path("cache").rglob("*has_room*.nbi"))
+    assert printed(CAN_SELL) == "True False"
+    assert list(Path("cache").rglob("*can_sell*.nbi"))
 
     # A helper in another file, which now takes every product for the first.
     edit("yieldsim/sim/compiled.py", "np.uint64(index)", "np.uint64(0)")
-    assert printed(HAS_ROOM) == "True True"
+    assert printed(CAN_SELL) == "True True"
 
     # A type in `scenarios/`. A stale kernel would take the new field for the legs.
     network = "yieldsim/scenarios/world/network.py"
     edit(network, "    legs: Ints  # (products,", "    other: Ints\n    legs: Ints  # (products,")
     edit(network, "    return Routes(\n", "    return Routes(\n        ints(legs + 1),\n")
-    assert printed(HAS_ROOM) == "True True"
+    assert printed(CAN_SELL) == "True True"

@@ -19,6 +19,7 @@ from yieldsim.cli import (
     results,
     simulating,
 )
+from yieldsim.cli.interrupting import watch_for_interrupts
 from yieldsim.cli.output import Output, reporting_errors
 
 app = typer.Typer(
@@ -80,6 +81,7 @@ def main() -> None:
     gc.set_threshold(500_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
+    watch_for_interrupts()
     try:
         app(prog_name="yieldsim")
     finally:

@@ -1,9 +1,29 @@
 """Arguments and options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,' _])\d{3})(?:\1\d{3})*(?:\.\d*)?[kKmM]?")
+
+
+def amount(text: str | float) -> float:
+    """A number as the output writes one, or as people say it: 70,000, 7e4 or 70k."""
+    text = str(text).strip()
+    digits = re.sub("[,' _]", "", text) if _THOUSANDS.fullmatch(text) else text
+    try:
+        return float(re.sub("[mM]$", "e6", re.sub("[kK]$", "e3", digits)))
+    except ValueError:
+        raise BadParameter(f'cannot read "{text}". Write it as 70000, 70,000 or 70k.') from None
+
+
+def whole(text: str | int) -> int:
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(text)) or not amount(text).is_integer():
+        raise BadParameter(f'"{text}" is not a whole number. Write it as 10000, 10,000 or 10k.')
+    return int(amount(text))
+
 
 ScenarioName = Annotated[
     str,
@@ -21,10 +41,11 @@ Policies = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="FIELD=VALUE", help="Override a field: 'legs[AB].capacity=90'."),
+    Option("--set", metavar="FIELD=VALUE", help='Override a field: "legs[AB].capacity=90".'),
 ]
 Replications = Annotated[
-    int | None, Option("--replications", "-n", metavar="N", help="Departures to simulate.")
+    int | None,
+    Option("--replications", "-n", metavar="N", parser=whole, help="Departures to simulate."),
 ]
 Replication = Annotated[
     int, Option("--replication", "-r", metavar="R", help="The departure to trace, from 0.")
@@ -32,7 +53,7 @@ Replication = Annotated[
 Seed = Annotated[int | None, Option(metavar="S", help="Replaces the scenario's seed.")]
 Targets = Annotated[
     list[float] | None,
-    Option("--target", metavar="L", help="Report P(revenue < L). Repeats."),
+    Option("--target", metavar="L", parser=amount, help="Report P(revenue < L). Repeats."),
 ]
 Workers = Annotated[
     int | None,

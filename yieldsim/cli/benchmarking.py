@@ -12,6 +12,7 @@ from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
 from yieldsim.scenarios.errors import InputError, count
+from yieldsim.scenarios.paths import refuse_input
 
 _POLICIES = ["dpd", "lagrangian", "dpd,rounds=8,pairs=true"]
 _BOUNDS = "dlp,alp,lagrangian"
@@ -28,7 +29,14 @@ def benchmark(
         str | None, Option("--bounds", metavar="A,B", help=f"By default {_BOUNDS}.")
     ] = None,
     replications: Annotated[
-        int, Option("--replications", "-n", metavar="N", help="Departures of each instance.")
+        int,
+        Option(
+            "--replications",
+            "-n",
+            metavar="N",
+            parser=arg.whole,
+            help="Departures of each instance.",
+        ),
     ] = 2000,
     seed: arg.Seed = None,
     workers: arg.Workers = None,
@@ -48,6 +56,8 @@ def benchmark(
         kind_of(out, TABLE_KINDS)
     # Read them all first, so that a bad file costs no work.
     scenarios = {file: yieldsim.load(file) for file in _instances(folder)}
+    if out:
+        refuse_input(out)
     if any(stream.segment for each in scenarios.values() for stream in each.demand):
         policies, only = policies or ["cdlp", "dpd"], only or f"{_BOUNDS},cdlp"
     rows = []

@@ -12,6 +12,7 @@ from yieldsim.analysis.reporting.tables import Table, bounds_table
 from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output
+from yieldsim.scenarios.paths import note_inputs, user_path
 
 if TYPE_CHECKING:
     from yieldsim.analysis.trace import Trace
@@ -69,7 +70,14 @@ def bounds(
     scenario: arg.ScenarioName,
     only: Annotated[str | None, Option(metavar="A,B", help="Compute only these bounds.")] = None,
     replications: Annotated[
-        int, Option("--replications", "-n", metavar="N", help="Departures, for sampled bounds.")
+        int,
+        Option(
+            "--replications",
+            "-n",
+            metavar="N",
+            parser=arg.whole,
+            help="Departures, for sampled bounds.",
+        ),
     ] = 20_000,
     seed: arg.Seed = None,
     overrides: arg.Overrides = None,
@@ -98,10 +106,12 @@ def trace(
     as_json: arg.Json = False,
 ) -> Output:
     """Follow one departure, event by event."""
-    from yieldsim.analysis.storage.folder import MANIFEST, SCENARIO
+    from yieldsim.analysis.storage.folder import MANIFEST, SCENARIO, read_manifest
 
-    saved = (Path(scenario) / MANIFEST).is_file()
-    loaded = yieldsim.load(Path(scenario) / SCENARIO if saved else scenario, overrides or ())
+    folder = user_path(scenario)
+    if saved := (folder / MANIFEST).is_file():
+        note_inputs(folder / each for each in read_manifest(folder).inputs)
+    loaded = yieldsim.load(folder / SCENARIO if saved else scenario, overrides or ())
     named = {spec.name: spec for spec in loaded.policies if saved}
     chosen = [named.get(policy, policy) for policy in policies or ()]
     traced = yieldsim.trace(loaded, chosen, replication=replication, seed=seed)

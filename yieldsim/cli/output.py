@@ -8,12 +8,14 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import typer
 
 from yieldsim.analysis.reporting.tables import Table
-from yieldsim.scenarios.errors import InputError, InputWarning
+from yieldsim.scenarios.errors import IgnoredColumnWarning, InputError, InputWarning
+from yieldsim.scenarios.paths import protecting, user_path
 
 
 class Output(NamedTuple):
@@ -29,12 +31,13 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with _stdout_to_stderr(), _plain_warnings():
-                output = command(**arguments)
-            if arguments.get("as_json"):
-                print(json.dumps(_finite(output.data), indent=2))
-            else:
-                _show(output.text)
+            with _plain_warnings(), protecting():
+                with _stdout_to_stderr():
+                    output = command(**{key: _expanded(each) for key, each in arguments.items()})
+                if arguments.get("as_json"):
+                    print(json.dumps(_finite(output.data), indent=2), flush=True)
+                else:
+                    _show(output.text)
         except (Exception, KeyboardInterrupt, SystemExit) as error:
             # When the reader has gone, Typer ends quietly, or Rich is already exiting.
             gone = any(isinstance(each, BrokenPipeError) for each in (error, error.__context__))
@@ -44,6 +47,12 @@ def reporting_errors(command: Callable[..., Output]) -> Callable[..., None]:
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
     return guarded
+
+
+def _expanded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [*map(_expanded, value)]
+    return user_path(value) if isinstance(value, Path) else value
 
 
 @contextmanager
@@ -62,20 +71,25 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Show each warning about the input once, without a line of our source."""
-    usual, seen = warnings.showwarning, set()
+    """Show each warning about the input once, without a line of our source. Those about what was
+    left unread come last, where they are seen."""
+    usual, seen, last = warnings.showwarning, set(), list[str]()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
         if not issubclass(category, InputWarning):
             usual(message, category, *rest, **more)
         elif str(message) not in seen:
             seen.add(str(message))
-            warn(str(message))
+            (last.append if issubclass(category, IgnoredColumnWarning) else warn)(str(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
-        yield
+        try:
+            yield
+        finally:
+            for message in last:
+                warn(message)
 
 
 def warn(message: str) -> None:

@@ -87,7 +87,7 @@ def sweep(
         Option(
             metavar="NAME=VALUES",
             help="A policy's option or a scenario's field, over a list (solves=1,5,20) or a range "
-            "('legs[AB].capacity=150:250:25'). Repeat it for a grid.",
+            '("legs[AB].capacity=150:250:25"). Repeat it for a grid.',
         ),
     ],
     policies: arg.Policies = None,

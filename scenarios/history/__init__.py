@@ -1,0 +1,1 @@
+"""Booking histories, read as they come."""
