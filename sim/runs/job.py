@@ -5,12 +5,12 @@ from typing import Any
 
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import TrueWorld
+from yieldsim.sim.customers.requests import Requests, Sampler
 from yieldsim.sim.engines.batch import run_batch
 from yieldsim.sim.engines.event import Record, run_events, trace
 from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.protocol import Policy, Seller, Trial
 from yieldsim.sim.runs.outcomes import Outcomes
-from yieldsim.sim.customers.requests import Requests, Sampler
-from yieldsim.sim.protocol import Seller, Trial, Policy
 from yieldsim.sim.runs.settlement import settle
 
 ENGINES = ("batch", "event")

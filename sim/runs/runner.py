@@ -3,9 +3,9 @@
 import math
 import multiprocessing
 import os
-import warnings
 import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from yieldsim.scenarios.errors import InputWarning
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.outcomes import Outcomes
-from yieldsim.sim.runs.workers import forked
 from yieldsim.sim.runs.spawning import CannotTravelError, spawned
-from yieldsim.scenarios.errors import InputWarning
+from yieldsim.sim.runs.workers import forked
 
 # A forked worker inherits the loaded kernels, and starts in milliseconds. Forking is safe only on
 # Linux, and only for our own code: a user's may wait on threads that a fork leaves behind.

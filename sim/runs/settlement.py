@@ -34,7 +34,9 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
     tariff = Tariff.of(network)
     no_show_refunds = revenue_of(inventory.no_shows, network.fares * network.no_show_refund)
     columns = {
-        "revenue": tariff.revenue(inventory.booked, inventory.cancelled) - denied_cost - no_show_refunds,
+        "revenue": tariff.revenue(inventory.booked, inventory.cancelled)
+        - denied_cost
+        - no_show_refunds,
         "load_factor": seats_flown / max(capacity, 1),
         "denied": inventory.denied.sum(axis=1, dtype=np.int32),
         "refunds": revenue_of(inventory.cancelled, tariff.refunds) + no_show_refunds,
@@ -45,9 +47,9 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
         "empty_seats": capacity - seats_flown,
         "bought_first": first,
         **dict(zip(SWITCHES, inventory.switches.T.astype(np.int32), strict=True)),
-        "walked_away": (inventory.arrivals.sum(axis=1) - first - inventory.switches.sum(axis=1)).astype(
-            np.int32
-        ),
+        "walked_away": (
+            inventory.arrivals.sum(axis=1) - first - inventory.switches.sum(axis=1)
+        ).astype(np.int32),
     }
     by_product = {key: count.sum(axis=0) for key, count in counts.items()}
     return columns, by_product, {"seats_flown": network.seats_taken(flown.sum(axis=0))}

@@ -24,11 +24,17 @@ def test_a_pages_commands_and_code_run_and_its_links_lead_somewhere(cli, page):
     shutil.copytree(ROOT / "examples", "examples")
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("yieldsim "):
-            assert cli(*shlex.split(line, comments=True)[1:])
+            assert cli(*shlex.split(line)[1:])
     for code in blocks(page, "python"):
         exec(code, {"__name__": "manual"})
     for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_mean_the_same_to_cmd_exe(page):
+    unquoted = re.sub(r'"[^"%\n]*"', "", "".join(blocks(page, "sh")))
+    assert not re.findall(r"['#$%^&|<>\\*\[]", unquoted)
 
 
 def test_the_scenario_examples_load(here):

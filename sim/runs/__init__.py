@@ -1,0 +1,1 @@
+"""Many departures: jobs, the workers that share them, and their outcomes."""
