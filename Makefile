@@ -35,6 +35,7 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.overbooking --write
 	$(BIN)/python -m benchmarks.choice --write
 	$(BIN)/python -m benchmarks.recovery --write
+	$(BIN)/python -m benchmarks.markets --write
 
 install: $(INSTALLED)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from yieldsim.analysis.markets import MarketResults
 from yieldsim.analysis.reporting import verdicts
 from yieldsim.analysis.reporting.notebook import as_html
 from yieldsim.analysis.statistics import comparison
@@ -18,7 +19,7 @@ from yieldsim.analysis.storage.export import write_table
 from yieldsim.analysis.storage.folder import FolderWriter, read_folder, read_scenario
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.scenarios.arrays import Floats, floats
-from yieldsim.scenarios.errors import count
+from yieldsim.scenarios.errors import InputError, count
 from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.outcomes import Outcomes
@@ -48,6 +49,11 @@ class Run:
         self.revenue: dict[str, Floats] = dict(
             zip(self.policies, floats(results.columns["revenue"]), strict=True)
         )
+        self._market = manifest.market and MarketResults(manifest.market, results)
+        self.samples = {  # the same, as (trials, departures) if there are trials
+            name: self._market.samples(each) if self._market else each
+            for name, each in self.revenue.items()
+        }
         self.reused = 0  # the replications that a resumed run did not compute again
         self.precision: dict[str, Any] | None = None  # `asked`, `reached` and `met`, if it had one
         self._results = results
@@ -85,6 +91,7 @@ class Run:
         rows = self.describe(level)
         for row in rows:
             del row["legs"], row["products"]
+            row.pop("carriers", None)
         return (
             pd.json_normalize(rows, sep="_").rename(columns={"name": "policy"}).set_index("policy")
         )
@@ -97,19 +104,44 @@ class Run:
         """Each leg's capacity, mean seats flown and load factor."""
         return self._table("leg", list(self.manifest.capacity), self._leg_means())
 
+    def by_carrier(self) -> pd.DataFrame:
+        """Each carrier's revenue, load factor, market share, yield and bookings by class."""
+        import pandas as pd
+
+        market, rows = self._require_market(), {}
+        for row, policy in enumerate(self.policies):
+            for name, own in market.carriers(row).items():
+                mix = {f"bookings[{label}]": each for label, each in own.pop("class_mix").items()}
+                rows[policy, name] = own | mix
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["policy", "carrier"])
+
+    def by_checkpoint(self) -> pd.DataFrame:
+        """For each carrier's classes in each timeframe: the bookings, their mean fare, the share of
+        products that began it closed, and the seats of true demand and of its forecast."""
+        return self._require_market().by_checkpoint(self.policies)
+
+    def _require_market(self) -> MarketResults:
+        if not self._market:
+            raise InputError("only a run with carriers, checkpoints or trials has this table.")
+        return self._market
+
     def compare(
         self, baseline: str | None = None, level: float = LEVEL
     ) -> list[comparison.Comparison]:
         """Paired comparisons with the baseline, which by default is the first policy."""
-        return comparison.compare(self.revenue, baseline, self.targets, level)
+        pairs = comparison.compare(self.samples, baseline, self.targets, level)
+        for pair in pairs if self._market else ():
+            rows = map(self.policies.index, (pair.policy, pair.baseline))
+            pair.in_market.update(self._require_market().changes(*rows))
+        return pairs
 
     def verdict(self) -> str:
         """Which policy earns most and how sure that is, in one sentence."""
-        return verdicts.verdict(self.revenue)
+        return verdicts.verdict(self.samples)
 
     def risk_verdict(self, target: float) -> str:
         """Which policy is least likely to miss the target, and at what cost, in one sentence."""
-        return verdicts.risk_verdict(self.revenue, target)
+        return verdicts.risk_verdict(self.samples, target)
 
     def report(
         self, file: str | PathLike[str], baseline: str | None = None, level: float = LEVEL
@@ -137,7 +169,7 @@ class Run:
         summaries = self.describe(level)
         drawn = {
             "revenue": distributions(self.revenue, self.targets, about),
-            "shortfall": shortfall(self.revenue, self.targets, about),
+            "shortfall": shortfall(self.samples, self.targets, about),
         }
         if comparisons := self.compare(baseline):
             drawn["differences"] = differences(comparisons, self.policies, about)
@@ -145,6 +177,19 @@ class Run:
         drawn["load-factors"] = load_factors(summaries, about)
         if any(summary["denied"] for summary in summaries):
             drawn["denials"] = denials(summaries, about)
+        return drawn | (self._market_figures(comparisons, about) if self._market else {})
+
+    def _market_figures(self, pairs: list[comparison.Comparison], about: str) -> dict[str, Figure]:
+        from yieldsim.analysis.plots import markets
+
+        market = self._require_market().market
+        table: Any = self.by_checkpoint().xs(market.carrier, level="carrier")
+        drawn = {"checkpoints": markets.checkpoints(table, market.carrier, about)}
+        if table["forecast"].notna().any():
+            drawn["forecasts"] = markets.forecasts(table, market.carrier, about)
+        if pairs and len(market.carriers) > 1:
+            changes = [each.to_dict() for each in pairs]
+            drawn["rivals"] = markets.taken_or_made(changes, market.carrier, self.policies, about)
         return drawn
 
     def export(self, file: str | PathLike[str]) -> None:
@@ -162,14 +207,16 @@ class Run:
     def describe(self, level: float = LEVEL) -> list[dict[str, Any]]:
         """Each policy's measures as plain data."""
         columns, legs, products = self._results.columns, self._leg_means(), self._product_means()
+        keys = [key for key in columns if key != "revenue" and "[" not in key]
         return [
             {
                 "name": name,
-                **describe_revenue(self.revenue[name], self.targets, level),
-                **{key: float(columns[key][row].mean()) for key in columns if key != "revenue"},
+                **describe_revenue(self.samples[name], self.targets, level),
+                **{key: float(columns[key][row].mean()) for key in keys},
                 "denied_per_10000": self._denial_rate(row),
-                "legs": _by_id(list(self.manifest.capacity), legs, row),
-                "products": _by_id(self.manifest.products, products, row),
+                "legs": _by_id(list(self.manifest.capacity), legs, row, self._own("legs")),
+                "products": _by_id(self.manifest.products, products, row, self._own("products")),
+                **({"carriers": self._market.carriers(row)} if self._market else {}),
             }
             for row, name in enumerate(self.policies)
         ]
@@ -182,6 +229,7 @@ class Run:
             "replications": self.replications,
             "reused": self.reused,
             **({"precision": self.precision} if self.precision else {}),
+            **self._about_market(),
             "seed": self.seed,
             "level": level,
             "policies": self.describe(level),
@@ -189,6 +237,21 @@ class Run:
             "verdict": self.verdict(),
             "risk_verdicts": {number_key(t): self.risk_verdict(t) for t in self.targets},
         }
+
+    def _about_market(self) -> dict[str, Any]:
+        if not (market := self.manifest.market):
+            return {}
+        rivals = {name: own.policy for name, own in market.carriers.items() if own.policy}
+        about: dict[str, Any] = {"carrier": market.carrier, "rivals": rivals}
+        if length := market.trial_length:
+            about |= {"trials": self.replications // length, "departures": market.burn_in + length}
+            about["burn_in"] = market.burn_in
+        return about
+
+    def _own(self, kind: str) -> Any:
+        """The chosen carrier's places among the run's `legs` or `products`."""
+        market = self.manifest.market
+        return getattr(market.carriers[market.carrier], kind) if market else slice(None)
 
     def _denial_rate(self, row: int) -> float:
         """In passengers, so that a family of four counts four times, denied or flown."""
@@ -199,8 +262,9 @@ class Run:
         if parties := self.manifest.parties:
             others = np.array([parties.get(product, 1) - 1 for product in self.manifest.products])
             shown = counts["sales"] - counts["cancellations"] - counts["no_shows"]
-            denied += int(counts["denied"][row] @ others)
-            flown += int((shown - counts["denied"])[row] @ others)
+            own = self._own("products")
+            denied += int(counts["denied"][row, own] @ others[own])
+            flown += int((shown - counts["denied"])[row, own] @ others[own])
         return 10_000 * denied / (flown or np.nan)
 
     def _product_means(self) -> dict[str, Any]:
@@ -219,10 +283,13 @@ class Run:
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
 
-def _by_id(ids: list[str], columns: dict[str, Any], row: int) -> dict[str, dict[str, float]]:
-    values = zip(*(column[row].tolist() for column in columns.values()), strict=True)
+def _by_id(
+    ids: list[str], columns: dict[str, Any], row: int, own: Any
+) -> dict[str, dict[str, float]]:
+    values = zip(*(column[row, own].tolist() for column in columns.values()), strict=True)
+    names = np.array(ids, object)[own]
     return {
-        name: dict(zip(columns, each, strict=True)) for name, each in zip(ids, values, strict=True)
+        of: dict(zip(columns, each, strict=True)) for of, each in zip(names, values, strict=True)
     }
 
 

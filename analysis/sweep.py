@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from yieldsim.analysis.reporting.notebook import as_html
 from yieldsim.analysis.run import Run
 from yieldsim.analysis.statistics.comparison import paired
@@ -43,13 +45,15 @@ class Sweep:
     def describe(self, risk: str | None = None, level: float = LEVEL) -> list[dict[str, Any]]:
         """Each point's measures, and its paired difference in mean from the first point."""
         summaries = [{row["name"]: row for row in run.describe(level)} for run in self.runs]
-        revenues = [self.runs[point.run].revenue[point.name_in_run] for point in self._points]
+        revenues = [self.runs[point.run].samples[point.name_in_run] for point in self._points]
         rows = []
         for point, revenue in zip(self._points, revenues, strict=True):
             measures = summaries[point.run][point.name_in_run]
             del measures["legs"], measures["products"], measures["name"]
-            common = min(len(revenue), len(revenues[0]))
-            gain = paired(revenue[:common], revenues[0][:common])
+            pair = [revenue, revenues[0]]
+            pair = pair if revenue.ndim == revenues[0].ndim else [of.ravel() for of in pair]
+            common = tuple(map(slice, np.minimum(pair[0].shape, pair[1].shape)))
+            gain = paired(pair[0][common], pair[1][common])
             labels = {"name": point.name, "policy": point.policy, "settings": point.settings}
             rows.append(labels | measures | {"difference": gain.difference, "ci": gain.ci})
         beaten = dominated(rows, choose_risk(risk, self.targets, level))
@@ -72,6 +76,39 @@ class Sweep:
             }
             for row in self.describe(risk, level)
         )
+
+    def payoffs(self) -> list[dict[str, Any]]:
+        """Where only the policies of a market vary: each pair's revenues, and whether each side's
+        is its best reply to the other's. Several rivals count as one."""
+        markets = [run.manifest.market for run in self.runs]
+        others = [
+            "; ".join(dict.fromkeys(own.policy for own in each.carriers.values() if own.policy))
+            for each in markets
+            if each
+        ]
+        worlds = {run.manifest.fingerprints["scenario"] for run in self.runs}
+        if len(worlds) > 1 or not 1 < len(set(others)) == len(self.runs):
+            return []
+        cells = [
+            {
+                "policy": row["name"],
+                "rival": rival,
+                "mean": row["mean"],
+                "rival_mean": sum(each["mean"] for each in row["carriers"].values()) - row["mean"],
+            }
+            for run, rival in zip(self.runs, others, strict=True)
+            for row in run.describe()
+        ]
+
+        def is_best(cell: dict[str, Any], side: str, given: str) -> bool:
+            return cell[side] >= max(of[side] for of in cells if of[given] == cell[given]) - 1e-6
+
+        return [
+            cell
+            | {"best_reply": is_best(cell, "mean", "rival")}
+            | {"rival_best_reply": is_best(cell, "rival_mean", "policy")}
+            for cell in cells
+        ]
 
     def _repr_html_(self) -> str:
         return as_html(self.table())

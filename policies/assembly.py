@@ -8,23 +8,25 @@ from pydantic import BeforeValidator
 
 from yieldsim.policies import registry
 from yieldsim.policies.controls import CONTROLS, RuleMaker
-from yieldsim.policies.forecasting.forecasters import FORECASTERS, Forecaster
+from yieldsim.policies.forecasting.forecasters import FROM_A_BELIEF, Forecaster
 from yieldsim.policies.model import Features, Model
 from yieldsim.policies.options import Configurable, UnknownOptionError, configure, declared
 from yieldsim.policies.overbooking.ways import WAYS, Overbooking, way_to_overbook
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.recommendation import Recommendation
 from yieldsim.policies.schedule import Schedule, split_list
+from yieldsim.policies.systems.forecasters import TIMEFRAME_FORECASTERS
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import World
 
+FORECASTERS = FROM_A_BELIEF | TIMEFRAME_FORECASTERS
 _Ignored = Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(split_list)]
 
 
 class CommonOptions(Configurable):
-    forecast: Literal["bayes", "prior", "history"] = "bayes"
+    forecast: Literal["bayes", "prior", "history", "pickup", "smoothing", "q", "hybrid"] = "bayes"
     overbook: Literal["none", "model", "naive", "economic", "joint", "service"] = "none"
     belief: Any = None
     ignore: _Ignored = ()
@@ -40,10 +42,13 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, model: str | type, options: Mapping[str, Any]) -> Self:
-        common: CommonOptions = configure(CommonOptions, options)
+        common: CommonOptions = configure(CommonOptions, given := options)
         classes = [registry.find("model", model), Schedule, FORECASTERS[common.forecast]]
         classes.append(way_to_overbook(common.overbook))
-        parts = [configure(each, options) for each in classes]
+        parts = [configure(classes[0], options)]
+        if common.forecast in TIMEFRAME_FORECASTERS:  # where names clash, a user's model wins
+            options = {key: of for key, of in options.items() if key not in declared(classes[0])}
+        parts += [configure(each, options if each is classes[2] else given) for each in classes[1:]]
         return cls._make([*parts, common.belief, common.ignore])
 
     def features(self, world: World, control: object = None) -> Features:
@@ -55,6 +60,8 @@ class Parts(NamedTuple):
             ignores_choice="choice" in self.ignore,
             from_history=self.forecaster.from_history,
             control=control,
+            by_timeframe=self.forecaster.by_timeframe,
+            scheduled=bool(self.schedule.solves or self.schedule.solve_at),
         )
 
     def recommendation(self, world: World, options: Mapping[str, Any]) -> Recommendation | None:

@@ -35,7 +35,7 @@ def cautions(policy: Policy) -> list[str]:
 
 def cautions_after_pilot(policy: Policy) -> list[str]:
     """As `cautions`, and else what a pilot run shows."""
-    if (found := cautions(policy)) or not is_built_in(policy.spec):
+    if (found := cautions(policy)) or not is_built_in(policy.spec) or policy.features.by_timeframe:
         return found
     texts = (_loses_by_overbooking(policy), _breaks_its_risk_limit(policy))
     return [f'policy "{policy.name}" {text}' for text in texts if text]

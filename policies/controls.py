@@ -21,6 +21,7 @@ from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.assortment import Workspace
 from yieldsim.sim.rules.booking_values import BookingValues
+from yieldsim.sim.rules.class_nests import ClassNests
 from yieldsim.sim.rules.limits import BookingLimits, LegNests, Nests, Partitions
 from yieldsim.sim.rules.offer_sets import OfferSets, Rates
 from yieldsim.sim.rules.protocol import InventoryState, Rule, moving_prices
@@ -123,7 +124,7 @@ class Nested(RuleMaker):
             )
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
-        if isinstance(plan.rule, BookingLimits | LegNests | Nests):
+        if isinstance(plan.rule, BookingLimits | ClassNests | LegNests | Nests):
             return plan.rule
         return Nests(_limits(plan, situations), ranks(self.rank, model, plan, situations))
 

@@ -26,6 +26,8 @@ class Features(NamedTuple):
     ignores_choice: bool
     from_history: bool  # each departure opens with a forecast of its own
     control: object  # as the policy names it, or None
+    by_timeframe: bool = False  # the forecast is by timeframe
+    scheduled: bool = False  # the policy says when to solve
 
 
 class Capabilities(NamedTuple):
@@ -40,6 +42,8 @@ class Capabilities(NamedTuple):
     priced: bool = True  # its bid-price rule has a cost for each product, which offer sets can use
     by_booking: bool = False  # that rule's fares are for a booking, whether or not it survives
     ranks_by_leg: bool = False
+    by_class: bool = False  # it plans on demand by leg and class
+    takes_adjusted_fares: bool = False  # it values a sale as the forecast does
 
 
 BID_PRICES = Capabilities(("bid-price",))
@@ -91,7 +95,7 @@ class Model(Configurable, ABC):
 
     def default_epochs(self, world: World) -> list[float]:
         """When to solve, unless the policy says."""
-        return [0.0]
+        return list(world.checkpoints) or [0.0]
 
     def solve_block(self, situations: Situations) -> Plan:
         """Plan for many departures. Override this where they can share work."""

@@ -15,7 +15,6 @@ from yieldsim.policies.failures import failure
 from yieldsim.policies.forecasting.belief import believed
 from yieldsim.policies.forecasting.fare_rules import under_fare_rules
 from yieldsim.policies.forecasting.forecasters import FromHistory
-from yieldsim.policies.forecasting.history import BookingHistory
 from yieldsim.policies.forecasting.situation import Situations
 from yieldsim.policies.options import UnknownOptionError
 from yieldsim.policies.plan import Plan
@@ -44,19 +43,22 @@ class Policy:
         aim = getattr(self.model, "target", None)
         self.target = float(aim) if isinstance(aim, int | float) else None
         self.compiled = not isinstance(self.control, Control)
+        self.quotes = False
         self.burn_in = self.forecaster.burn_in
 
     def _assemble(self, spec: PolicySpec, truth: TrueWorld) -> None:
         """From `belief` on, a model is shown only the world as the policy takes it to be."""
         named = parts = Parts.of(spec.model, spec.options)
         belief = believed(truth, parts.belief, parts.ignore, parts.forecaster.from_history)
-        sellable = under_fare_rules(belief)
+        sellable = belief if parts.forecaster.by_timeframe else under_fare_rules(belief)
         self.recommendation = parts.recommendation(sellable, spec.options)
         if self.recommendation:
             parts = Parts.of(self.recommendation.model, self.recommendation.options)
         self.features = parts.features(sellable, spec.control)
         self.model, self.forecaster = parts.model.adapted(self.features), parts.forecaster
-        knows_choice = self.features.choice and self.model.capabilities.knows_choice
+        can = self.model.capabilities
+        self.forecaster.suit(can.by_class, can.takes_adjusted_fares)
+        knows_choice = self.features.choice and can.knows_choice
         planned = self.forecaster.planning_world(belief, truth, knows_choice)
         self.view = parts.overbooking.view(
             sellable if planned is belief else under_fare_rules(planned), self.model
@@ -72,6 +74,7 @@ class Policy:
         self.opening, self._opening_limits = self.situations(self.start(range(1)), None)
         self.control = choose_control(spec, self.model, self.features, lambda: self.opening_plan)
         self.control.check(truth.network)
+        self._needs = () if can.by_class else self.control.needs()  # such a plan is only a rule
         own = (named.model, self.control, parts.schedule, parts.forecaster, parts.overbooking)
         refuse_unknown_options(spec, own)
 
@@ -79,7 +82,7 @@ class Policy:
         # A live solver cannot travel, so a worker builds its own.
         return Policy, (self.spec, self.world, self.seed)
 
-    def decide(self, observation: Observation, history: BookingHistory | None = None) -> Decision:
+    def decide(self, observation: Observation, history: Any = None) -> Decision:
         opening = self.open()
         if observation.time == 0 and history is None:
             return opening
@@ -89,9 +92,7 @@ class Policy:
         except Exception as error:
             raise failure(self.name, self.world, observation.time, error) from error
 
-    def situations(
-        self, seen: Observation, history: BookingHistory | None
-    ) -> tuple[Situations, Ints]:
+    def situations(self, seen: Observation, history: Any) -> tuple[Situations, Ints]:
         """What the model is shown, and the limits on its surviving bookings."""
         forecast = self.forecaster.forecast(seen, history)
         limits = self.view.limits(seen, forecast)
@@ -100,7 +101,7 @@ class Policy:
         return Situations(seen, forecast, net, until, *constants), limits
 
     def _decision(self, plan: Plan, situations: Situations, limits: Ints) -> Decision:
-        for part in self.control.needs():
+        for part in self._needs:
             if getattr(plan, part) is None:
                 raise ValueError(f"the plan has no {part}, which the control needs.")
         return Decision(
@@ -120,7 +121,7 @@ class Policy:
     @cached_property
     def _opening_decision(self) -> Decision:
         try:
-            for part in self.control.needs():
+            for part in self._needs:
                 if getattr(self.opening_plan, part) is None:
                     raise InputError(f"the control needs {part}, which the model does not give.")
             decision = self._decision(self.opening_plan, self.opening, self._opening_limits)
@@ -138,6 +139,14 @@ class Policy:
             raise
         except Exception as error:
             raise failure(self.name, self.world, 0, error) from error
+
+    def open_after(self, history: Any, replication: int) -> None:
+        """Take as its opening that of a departure that follows others."""
+        self.open()
+        seen = self.start(range(replication, replication + 1))
+        self.opening, self._opening_limits = self.situations(seen, history)
+        self.opening_plan = self.model.solve_block(self.opening)
+        del self._opening_decision
 
     def plan_to_departure(self) -> Plan:
         """The first solve, as if no other were to follow it."""
@@ -162,19 +171,18 @@ class Policy:
         return Trial(self, self.forecaster, replications)
 
 
-def check_policy(spec: PolicySpec, world: TrueWorld) -> Policy | None:
-    """Refuse a bad spec without running a user's file. Give the policy, unless it names one."""
+def check_plugin(spec: PolicySpec, world: TrueWorld) -> bool:
+    """Whether a spec names a user's file. If so, refuse what is bad in it without running that."""
     parts: dict[registry.Kind, Any] = {"model": spec.model, "control": spec.control}
     files = {kind: plugin[0] for kind, part in parts.items() if (plugin := plugin_file(part))}
-    if not files:
-        return Policy(spec, world, seed=0)
     try:
-        for kind, part in parts.items():
+        for kind, part in parts.items() if files else ():
             if kind in files:
                 registry.require_file(kind, files[kind])
             elif part:
                 registry.find(kind, part)
-        Parts.of("fcfs", spec.options).schedule.epochs(world, world.scenario.horizon.length)
+        if files:
+            Parts.of("fcfs", spec.options).schedule.epochs(world, world.scenario.horizon.length)
     except InputError as error:
         raise spec.error(str(error)) from None
-    return None
+    return bool(files)

@@ -64,6 +64,14 @@ def is_built_in(spec: PolicySpec) -> bool:
     return spec.model in MODELS and (spec.control is None or spec.control in CONTROLS)
 
 
+def declares(model: str | type, option: str) -> bool:
+    """Whether a model has an option of this name. One that cannot be found is refused later."""
+    try:
+        return option in declared(find("model", model))
+    except InputError:
+        return False
+
+
 def catalogue(kind: Kind) -> dict[str, dict[str, Any]]:
     """What each model or control is, and its options with their defaults."""
     entries = {}

@@ -10,6 +10,7 @@ from typing import Any
 from yieldsim.scenarios.changes.merge import merge
 from yieldsim.scenarios.changes.overrides import Overrides, apply_overrides
 from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.formats.passengersim import from_passengersim, is_passengersim
 from yieldsim.scenarios.formats.text import read_text
 from yieldsim.scenarios.formats.topaloglu_reader import is_benchmark, parse_benchmark
 from yieldsim.scenarios.formats.yaml_reader import parse_yaml
@@ -34,9 +35,9 @@ def bundled() -> dict[str, Path]:
 def load(source: Source, overrides: Overrides = ()) -> Scenario:
     """Read and validate a scenario.
 
-    `source` is a YAML file, a file in Topaloglu's benchmark format, a bundled name, a mapping in
-    the shape of the YAML, or a scenario. `overrides` maps paths to values, such as
-    `{"legs[AB].capacity": 90}`, or lists them as `--set` takes them.
+    `source` is a YAML file, ours or PassengerSim's, a file in Topaloglu's benchmark format, a
+    bundled name, a mapping in the shape of the YAML, or a scenario. `overrides` maps paths to
+    values, such as `{"legs[AB].capacity": 90}`, or lists them as `--set` takes them.
     """
     if isinstance(source, Scenario) and not overrides:
         return source
@@ -53,7 +54,9 @@ def read_document(source: Source) -> Map:
     """The scenario as written, with inheritance resolved."""
     if isinstance(source, Scenario):
         document: Map = located(source.fields(), Place(source.name))
-        for row, spec in zip(document["policies"], source.policies, strict=True):
+        rows = [*document["policies"], *(of.get("policy") for of in document.get("carriers", ()))]
+        specs = [*source.policies, *(each.policy for each in source.carriers)]
+        for row, spec in zip(filter(None, rows), filter(None, specs), strict=True):
             # The saved form names a class; here the class itself must survive.
             row.put("model", spec.model, document.place)
             row.put("control", spec.control, document.place)
@@ -91,6 +94,8 @@ def _read_file(path: Path, children: tuple[Path, ...]) -> Map:
             f"{path}:1: expected a scenario, with horizon, legs, products and demand. "
             "`yieldsim init` writes an example."
         )
+    if is_passengersim(document):
+        document = from_passengersim(document, path)
     if document.get("name") is None:
         document.put("name", path.stem, document.place)
     return _inherit(document, (*children, path))

@@ -36,7 +36,7 @@ def kernel(function: Function) -> Function:
 class Twins:
     """Compiled functions of three arguments, among which Numba picks by the type of the first."""
 
-    def __init__(self) -> None:
+    def __init__(self, otherwise: Any = None) -> None:
         self._by_type: dict[type, Any] = {}
 
         def call(subject: Any, second: Any, third: Any) -> Any:
@@ -44,7 +44,7 @@ class Twins:
 
         @overload(call, jit_options=OPTIONS | {"forceinline": True}, strict=False)
         def _pick(subject: Any, second: Any, third: Any) -> Any:
-            return self._by_type[subject.instance_class]
+            return self._by_type.get(subject.instance_class, otherwise)
 
         self.call = call
 

@@ -73,6 +73,10 @@ class Seller(Protocol):
     def compiled(self) -> bool:
         """Whether its rules have compiled twins."""
 
+    @property
+    def quotes(self) -> bool:
+        """Whether it may ask more than a filed fare, which only a market's customers weigh."""
+
     def decide(self, observation: Observation, /) -> Decision:
         """Each departure's part of the answer must depend on that departure's row alone."""
 

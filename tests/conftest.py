@@ -45,3 +45,10 @@ def topaloglu():
     if not os.environ.get("YIELDSIM_TOPALOGLU"):
         pytest.skip("YIELDSIM_TOPALOGLU does not name the folder of benchmark instances")
     return Path(os.environ["YIELDSIM_TOPALOGLU"])
+
+
+@pytest.fixture(scope="session")
+def passengersim():
+    if not os.environ.get("YIELDSIM_PASSENGERSIM"):
+        pytest.skip("YIELDSIM_PASSENGERSIM does not name the folder of its 3MKT files")
+    return Path(os.environ["YIELDSIM_PASSENGERSIM"])

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from yieldsim import __version__
+from yieldsim._jobs import make_job
 from yieldsim.policies import registry
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import plugin_file
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.job import Work
 from yieldsim.sim.runs.outcomes import Outcomes
 from yieldsim.sim.runs.runner import Pace, share, timed
 
@@ -45,7 +46,7 @@ class Cluster:
         # Unlike scattered data, a task's result is made again if its worker dies.
         self._parcel = client.submit(bytes, _pack(scenario, engine), pure=False)
 
-    def run(self, replications: range) -> Generator[Outcomes, None, None]:
+    def run(self, job: Work, replications: range) -> Generator[Outcomes, None, None]:
         def submit(task: range) -> _Task:
             client = self._client
             return _Task(client, client.submit(_work, self._parcel, task, pure=False))
@@ -54,7 +55,7 @@ class Cluster:
         from distributed.client import FutureCancelledError
 
         try:
-            yield from share(Pace(replications), max(len(self._client.nthreads()), 1), submit)
+            yield from share(Pace(replications, job), max(len(self._client.nthreads()), 1), submit)
         except KilledWorker:
             raise RuntimeError(
                 "a block killed each worker that ran it, perhaps for lack of memory."
@@ -96,7 +97,7 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
     import cloudpickle
 
     files, modules = {}, set()
-    for spec in scenario.policies:
+    for spec in scenario.every_policy:
         for part in (spec.model, spec.control):
             if plugin := plugin_file(part):
                 files[plugin[0]] = Path(plugin[0]).read_bytes()
@@ -112,9 +113,7 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
 
 
 @lru_cache(maxsize=2)
-def _unpack(parcel: bytes) -> Job:
-    from yieldsim._api import make_job
-
+def _unpack(parcel: bytes) -> Work:
     version, files, scenario, engine = pickle.loads(parcel)
     if version != __version__:
         raise RuntimeError(

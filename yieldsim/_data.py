@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from yieldsim._api import choose_policies, make_job
+from yieldsim._jobs import make_job, prepared
 from yieldsim.policies.forecasting.forecasters import availability_log_for
 from yieldsim.policies.policy import Policy
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.scenarios.changes.settings import PolicyEntry, with_simulation
+from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.history.records import Bookings, Closures
-from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.loader import Source
 from yieldsim.sim.engines.recording import record
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.settlement import settle
@@ -85,9 +85,11 @@ def learning(
 def _one_policy(
     scenario: Source, policy: PolicyEntry | None, replications: int | None, seed: int | None
 ) -> tuple[Job, Policy, range]:
-    loaded = choose_policies(load(scenario), policy)
-    loaded = with_simulation(loaded, replications=replications, seed=seed)
+    loaded = prepared(scenario, policy, replications=replications, seed=seed)
+    if loaded.is_market:
+        raise InputError("a market keeps no such record. Use the table of checkpoints, or a trace.")
     job = make_job(loaded.model_copy(update={"policies": loaded.policies[:1]}))
     (own,) = job.policies
     assert isinstance(own, Policy)
+    assert isinstance(job, Job)
     return job, own, range(loaded.simulation.replications)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Literal
 
 from yieldsim.analysis.fitting.scenario_fit import Fit
-from yieldsim.scenarios.errors import InputWarning
+from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.history.reader import Selection, read_history
 from yieldsim.scenarios.loader import Source, read_document
 from yieldsim.scenarios.schema.fields import convert
@@ -78,6 +78,8 @@ def _network(source: Source) -> tuple[Scenario, float]:
     if not stated:
         document.put("horizon", {"days": 1e6}, document.place)
     base = validate(document)
+    if base.fares or len(base.carrier_ids) > 1:
+        raise InputError("fit takes one airline's legs and products, with no rivals or fares.")
     return base, stated * (base.horizon.days or 0)
 
 

@@ -1,26 +1,27 @@
 """`run`: simulate, save as it goes, and take up what an earlier run left."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
+from typing import Any
 
 from yieldsim import __version__
-from yieldsim._api import choose_policies, make_job
+from yieldsim._jobs import make_job, policy_of, prepared
 from yieldsim._progress import progress_bar
 from yieldsim.analysis.run import Run
-from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, Precision
+from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, FIRST_TRIALS, Precision
 from yieldsim.analysis.storage import resuming
 from yieldsim.analysis.storage.folder import FolderWriter, require_unused
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.policies.cautions import cautions_after_pilot
-from yieldsim.policies.policy import Policy
 from yieldsim.policies.registry import is_built_in
-from yieldsim.scenarios.changes.settings import Policies, with_simulation
+from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
 from yieldsim.scenarios.errors import InputError, InputWarning
-from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.loader import Source
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.fields import Count, convert
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -42,6 +43,11 @@ def run(
     resume: bool = False,
     precision: float | str | None = None,
     scheduler: str | None = None,
+    carrier: str | None = None,
+    rival: PolicyEntry | None = None,
+    trials: int | None = None,
+    departures: int | None = None,
+    burn_in: int | None = None,
 ) -> Run:
     """Simulate departures under each policy, all on the same customers.
 
@@ -49,9 +55,14 @@ def run(
     and a Dask `scheduler` change the speed and never the results. `out` is a new folder to save the
     run in, or with `resume` one to finish or extend. With `precision`, such as 50 or "0.1%", it
     goes on until the paired intervals are that narrow each way, and `replications` is its cap.
+
+    In a market the policies are those of `carrier`, by default the first, and `rival` replaces all
+    the others'. Each of the `trials` has so many `departures`, of which the first `burn_in` only
+    teach. Intervals are then over the trials.
     """
     settings = {"replications": replications, "seed": seed, "targets": targets}
-    scenario = with_simulation(choose_policies(load(scenario), policies), **settings)
+    market = {"carrier": carrier, "trials": trials, "departures": departures, "burn_in": burn_in}
+    scenario = prepared(scenario, policies, rival, **settings, **market)
     workers = convert("workers", workers, Count | None)
     goal = None if precision is None else Precision.of(precision)
     path = None if out is None else user_path(out)
@@ -60,25 +71,29 @@ def run(
     if path and not resume:
         require_unused(path)
     wanted = scenario.simulation.replications
-    cap = wanted if replications else DEFAULT_CAP
+    unit, sized = scenario.simulation.trial_length or 1, bool(replications or trials)
+    cap = wanted if sized else max(DEFAULT_CAP // unit, FIRST_TRIALS) * unit
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(wanted, progress))
         job = make_job(scenario, engine)
         # As the policies have them: with any target that they took from the scenario.
-        built = [policy for policy in job.policies if isinstance(policy, Policy)]
-        scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in built)})
+        chosen: Sequence[Any] = job.policies
+        scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in chosen)})
+        built = [*map(policy_of, chosen)]
         for each in built:
             for caution in cautions_after_pilot(each):
                 warnings.warn(caution, InputWarning, stacklevel=2)
-        ours = all(is_built_in(each.spec) for each in built)
+        ours = all(map(is_built_in, scenario.every_policy))
         simulate = partial(run_job, job, workers=workers, may_fork=ours)
         if scheduler:
             from yieldsim._cluster import connect
 
-            simulate = partial(stack.enter_context(connect(scheduler, scenario, engine)).run)
+            simulate = partial(stack.enter_context(connect(scheduler, scenario, engine)).run, job)
         # Unless the targets were given, also report those that the policies aim at.
         aims = [] if targets is not None else [policy.target for policy in job.policies]
-        manifest = Manifest.of(scenario, __version__, [aim for aim in aims if aim is not None])
+        manifest = Manifest.of(
+            job.world, scenario, __version__, [of for of in aims if of is not None]
+        )
         choices = {each.name: found.to_dict() for each in built if (found := each.recommendation)}
         manifest = manifest.model_copy(update={"choices": choices})
         folder = stack.enter_context(FolderWriter(path, resume)) if path else None
@@ -87,8 +102,8 @@ def run(
             resuming.require_same(path, saved, manifest)
             work.parts = resuming.sound_parts(path, manifest)
             work.manifest = manifest = resuming.with_versions(path, saved, manifest)
-            resuming.require_agreement(path, work.parts, job)
-            wanted = wanted if replications else max(wanted, saved.replications)
+            resuming.require_agreement(path, work.parts, job, manifest.policies)
+            wanted = wanted if sized else max(wanted, saved.replications)
             if targets is None:
                 work.manifest = manifest.model_copy(update={"targets": saved.targets})
         reused, last = work.done, work.parts[-1].replications.stop if work.parts else 0
@@ -98,16 +113,21 @@ def run(
             )
         if goal:
             # The stages are those of an unbroken run, whatever is in hand already.
-            wanted, stage = 0, min(FIRST_STAGE, cap)
+            wanted, stage = 0, min(FIRST_TRIALS * unit if job.trial_length else FIRST_STAGE, cap)
             while stage > wanted:
                 revenue = work.reach(max(wanted := stage, last)).columns["revenue"]
-                stage = goal.next_stage(revenue[:, :wanted], cap)
+                stage = unit * goal.next_stage(_by_unit(revenue[:, :wanted], unit), cap // unit)
                 stage = max(stage, last) if stage == wanted else stage
         outcomes = work.reach(wanted)
     result = Run(work.manifest, outcomes, path, work.scenario)
     result.reused = reused
-    result.precision = goal.state(outcomes.columns["revenue"]) if goal else None
+    result.precision = goal.state(_by_unit(outcomes.columns["revenue"], unit)) if goal else None
     return result
+
+
+def _by_unit(revenue: Floats, unit: int) -> Floats:
+    """(policies, independent samples): departures, or the means of trials."""
+    return revenue.reshape(len(revenue), -1, unit).mean(axis=2)
 
 
 @dataclass
@@ -127,7 +147,9 @@ class _Work:
 
     def reach(self, replications: int) -> Outcomes:
         """The outcomes of the first so many replications. Those that are missing are simulated."""
-        self.scenario = with_simulation(self.scenario, replications=replications)
+        length = self.scenario.simulation.trial_length
+        trials = replications // length if length else None
+        self.scenario = with_simulation(self.scenario, replications=replications, trials=trials)
         self.manifest = self.manifest.model_copy(update={"replications": replications})
         if self.folder:
             self.folder.describe(self.manifest, self.scenario)

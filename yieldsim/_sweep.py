@@ -6,14 +6,13 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from yieldsim._api import choose_policies
+from yieldsim._jobs import build, choose_policies, prepared, world_of
 from yieldsim._running import run
 from yieldsim.analysis.storage.folder import require_unused
 from yieldsim.analysis.sweep import Point, Sweep
 from yieldsim.policies.options import UnknownOptionError
-from yieldsim.policies.policy import Policy
-from yieldsim.scenarios.changes.grid import Grid, Vary, is_field, points, read_grid
-from yieldsim.scenarios.changes.settings import Policies, with_policies, with_simulation
+from yieldsim.scenarios.changes.grid import RIVAL, Grid, Vary, is_field, points, read_grid
+from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_policies, with_rival
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
@@ -31,24 +30,34 @@ def sweep(
     workers: int | None = None,
     out: str | PathLike[str] | None = None,
     progress: bool = False,
+    carrier: str | None = None,
+    rival: PolicyEntry | None = None,
+    trials: int | None = None,
+    departures: int | None = None,
+    burn_in: int | None = None,
 ) -> Sweep:
     """Run every combination of the values in `vary`, such as `{"solves": [1, 5, 20]}`.
 
     A name is a policy's option, or a field's path as `load` takes it. An option applies to the
-    policies that have it, and the others run once.
+    policies that have it, and the others run once. In a market, `rival` may be varied too.
     """
     grid = read_grid(vary)
     settings = {"replications": replications, "seed": seed, "targets": targets}
-    base = with_simulation(choose_policies(load(scenario), policies), **settings)
+    market = {"carrier": carrier, "trials": trials, "departures": departures, "burn_in": burn_in}
+    base = prepared(scenario, policies, rival, **settings, **market)
     options = {name: values for name, values in grid.items() if not is_field(name)}
     field_points = points({name: values for name, values in grid.items() if is_field(name)})
 
     # Every point is checked before the first is run.
     scenarios, found = [], []
     for index, fields in enumerate(field_points):
-        changed = load(base, fields)
-        variants = _variants(changed.policies, options, TrueWorld(changed))
-        scenarios.append(with_policies(changed, [spec for _, _, spec in variants]))
+        changed = load(base, {name: each for name, each in fields.items() if name != RIVAL})
+        changed = choose_policies(with_rival(changed, fields.get(RIVAL)), None)
+        variants = _variants(changed.policies, options, world_of(changed))
+        specs = [spec for _, _, spec in variants]
+        fixed = changed.simulation.in_trials or "simulation.replications" in fields
+        size = None if fixed else replications
+        scenarios.append(prepared(with_policies(changed, specs), None, replications=size))
         for policy, chosen, spec in variants:
             name = ", ".join([spec.name, *(f"{key}={value}" for key, value in fields.items())])
             found.append(Point(policy, fields | chosen, name, index, spec.name))
@@ -92,7 +101,7 @@ def _refused(
 ) -> dict[str, UnknownOptionError]:
     """Those of the options that mean nothing to the policy, each with the reason."""
     try:
-        Policy(_with_options(spec, options), world, seed=0)
+        build(_with_options(spec, options), world)
     except UnknownOptionError as error:
         if error.option not in options:
             raise

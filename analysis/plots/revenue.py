@@ -50,13 +50,14 @@ def shortfall(revenues: Mapping[str, Floats], targets: Sequence[float], about: s
     title = "How often revenue falls below each level: lower is safer"
     if targets:
         title = risk_headline(revenues, targets[0], most_named=3)
-    note = f"{about} Lower is safer. Bands are 95% Wilson intervals."
+    note = f"{about} Lower is safer. Bands are 95% Wilson intervals"
+    note += ", as if a trial's departures were independent." if _in_trials(revenues) else "."
     figure = style.new_figure(title, note, max(5.0, 1.5 + 0.28 * len(policies)))
     axes = style.tidy(figure.subplots())
     levels = np.linspace(*_span(revenues), 2 * _BINS)
     for name, revenue in revenues.items():
-        share = np.sort(revenue).searchsorted(levels) / len(revenue)
-        band = wilson(share, len(revenue))
+        share = np.sort(revenue, axis=None).searchsorted(levels) / revenue.size
+        band = wilson(share, revenue.size)
         axes.fill_between(levels, *band, color=style.colour(policies, name), alpha=0.18, lw=0)
         axes.plot(levels, share, **style.line(policies, name))
     axes.set(ylim=(0, 1.005), ylabel="P(revenue < τ)")
@@ -64,6 +65,10 @@ def shortfall(revenues: Mapping[str, Floats], targets: Sequence[float], about: s
     _revenue_axis(axes, levels[0], levels[-1], targets, "Revenue level τ (fare currency)")
     style.legend(axes, policies, sorted(policies, key=lambda name: revenues[name].mean()))
     return figure
+
+
+def _in_trials(revenues: Mapping[str, Floats]) -> bool:
+    return any(each.ndim == 2 for each in revenues.values())
 
 
 def _span(revenues: Mapping[str, Floats]) -> tuple[float, float]:

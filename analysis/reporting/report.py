@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from yieldsim.analysis.reporting import tables
+from yieldsim.analysis.reporting import market_tables, tables
 from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.analysis.storage.files import kind_of, replacing
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
 from yieldsim.policies.registry import is_built_in
+from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -36,7 +37,8 @@ def write_report(findings: Findings, path: Path) -> None:
     manifest, scenario, results, pairs, figures = findings
     rows, replications = results["policies"], results["replications"]
     sampled = min(replications, _MOST_SAMPLED)
-    bounds = upper_bounds(TrueWorld(scenario), None, sampled, manifest.seed)
+    world = MarketWorld(scenario) if scenario.is_market else TrueWorld(scenario)
+    bounds = upper_bounds(world, None, sampled, manifest.seed)
     source = to_yaml(scenario)
     targets = rows[0]["shortfall"]
     details = {"Quantiles": tables.spread_table(rows)}
@@ -44,6 +46,7 @@ def write_report(findings: Findings, path: Path) -> None:
         details["Shortfall intervals"] = tables.shortfall_table(rows)
     details |= {"Legs": tables.leg_table(rows), "Products": tables.product_table(rows)}
     flags = "".join(f" --target {target}" for target in targets)
+    size = f"--trials {results['trials']}" if "trials" in results else f"-n {replications}"
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -55,15 +58,18 @@ def write_report(findings: Findings, path: Path) -> None:
         manifest=manifest,
         description=scenario.description,
         size=[
-            count(replications, "departure"),
+            market_tables.extent(results),
             count(len(scenario.legs), "leg"),
-            count(len(scenario.products), "product"),
+            count(len(manifest.products), "product"),
             *([f"from {scenario.as_of}"] if scenario.as_of else []),
         ],
         main=tables.main_table(rows, results["level"]),
         notes=[*tables.choice_notes(manifest.choices), *tables.fallback_notes(rows, replications)],
         gate=tables.gate_tables(rows),
-        choice=tables.choice_tables(rows),
+        choice=[*tables.choice_tables(rows), *market_tables.first_choice_tables(rows)],
+        sides=market_tables.sides(results),
+        carriers=market_tables.carrier_tables(rows),
+        rivals=market_tables.rival_tables(pairs),
         paired=tables.comparison_tables(pairs),
         figures={name: (_image(figure), _title(figure)) for name, figure in figures.items()},
         bounds=bounds,
@@ -71,9 +77,9 @@ def write_report(findings: Findings, path: Path) -> None:
         sampled=count(sampled, "departure"),
         details=details,
         abridged=tables.ABRIDGED
-        * (max(len(scenario.legs), len(scenario.products)) > tables.MOST_LISTED),
-        command=f"yieldsim run scenario.yaml -n {replications} --seed {manifest.seed}{flags}",
-        own_code=[spec.name for spec in scenario.policies if not is_built_in(spec)],
+        * (max(len(scenario.legs), len(manifest.products)) > tables.MOST_LISTED),
+        command=f"yieldsim run scenario.yaml {size} --seed {manifest.seed}{flags}",
+        own_code=[spec.name for spec in scenario.every_policy if not is_built_in(spec)],
         source=source if len(source) <= _MOST_SHOWN_CHARACTERS else None,
         download=_data_url("text/yaml", source.encode()),
     )

@@ -59,7 +59,8 @@ def gate_tables(rows: Sequence[Summary]) -> list[Table]:
 
 def choice_tables(rows: Sequence[Summary]) -> list[Table]:
     """What the customers did, if any bought other than their first choice."""
-    if not any(row.get(key) for row in rows for key in ("bought_up", "bought_down", "moved")):
+    switched = any(row.get(key) for row in rows for key in ("bought_up", "bought_down", "moved"))
+    if not switched or "carriers" in rows[0]:  # a market has a table of its own
         return []
     keys = ("bought_first", "bought_up", "bought_down", "moved", "walked_away")
     customers = sum(rows[0][key] for key in keys)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from yieldsim.analysis.reporting.wording import amount, money, p_value, percent
 from yieldsim.analysis.statistics.comparison import holm
 from yieldsim.analysis.statistics.differences import paired, shortfall_difference
-from yieldsim.analysis.statistics.measures import CONFIDENCE, falls_short, sd
+from yieldsim.analysis.statistics.measures import CONFIDENCE, falls_short, standard_error
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import count
 
@@ -32,14 +32,15 @@ def verdict(revenues: Revenues) -> str:
     best = best_policy(revenues)
     revenue = revenues[best]
     mean, size = money(float(revenue.mean())), len(revenue)
+    unit = "trial" if revenue.ndim == 2 else "departure"
     if size == 1:
         most = "most, " if len(revenues) > 1 else ""
-        return f"{best} earned {most}{mean}, but one departure says nothing of how sure that is."
+        return f"{best} earned {most}{mean}, but one {unit} says nothing of how sure that is."
     leads = {name: paired(revenue, other) for name, other in revenues.items() if name != best}
     if not leads:
         from scipy.special import stdtrit
 
-        margin = money(stdtrit(size - 1, (1 + CONFIDENCE) / 2) * sd(revenue) / math.sqrt(size))
+        margin = money(stdtrit(size - 1, (1 + CONFIDENCE) / 2) * standard_error(revenue))
         return f"{best} earns {mean} a departure, give or take {margin} (95% interval)."
     if twins := [name for name, lead in leads.items() if lead.ci == (0, 0)]:
         return f"{_listed([best, *twins])} tie for the most, {mean}, and never differ."
@@ -54,7 +55,7 @@ def verdict(revenues: Revenues) -> str:
     adjusted = dict(zip(leads, holm([lead.p_value for lead in leads.values()]), strict=True))
     if close := [name for name, chance in adjusted.items() if chance > 1 - CONFIDENCE]:
         return (
-            f"{best} earned most, {lead}, but {count(size, 'departure')} are too few to tell it "
+            f"{best} earned most, {lead}, but {count(size, unit)} are too few to tell it "
             f"from {_listed(close)}."
         )
     weakest = p_value(max(adjusted.values()))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,12 @@ class Comparison(Difference):
     sd: Difference
     cvar: Difference
     shortfall: dict[str, Difference]  # by target
+    in_market: dict[str, Any] = field(default_factory=dict)  # `carriers`' and `market`'s changes
 
     def to_dict(self) -> dict[str, Any]:
-        return {"policy": self.policy, "baseline": self.baseline} | asdict(self)
+        parts = {"policy": self.policy, "baseline": self.baseline} | asdict(self)
+        del parts["in_market"]
+        return parts | self.in_market
 
 
 def compare(

@@ -1,16 +1,18 @@
 """Paired differences in mean, SD, CVaR and shortfall, with intervals that hold in small samples.
 
 Each tends to the usual normal interval as the sample grows, and each p-value is at most 5% just
-when its interval leaves out zero.
+when its interval leaves out zero. Given (trials, departures), each is over the trials.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from yieldsim.analysis.statistics import measures
 from yieldsim.analysis.statistics.measures import CONFIDENCE, Z
+from yieldsim.analysis.statistics.over_trials import jackknife, units
 from yieldsim.scenarios.arrays import Floats
 
 _COCHRAN = 25  # a mean is near enough normal with this many departures for each squared skewness
@@ -27,12 +29,13 @@ class Difference:
 
 def paired(values: Floats, baseline: Floats) -> Difference:
     """The paired t-test of two means, widened if a few departures make most of the difference."""
+    in_trials, values, baseline = values.ndim == 2, units(values), units(baseline)
     gains = values - baseline
     gain, count = float(gains.mean()), len(gains)
     if untestable := _untestable(gain, values, baseline):
         return untestable
     error, skewness, freedom = _shape(gains)
-    if count >= _COCHRAN * skewness**2:
+    if in_trials or count >= _COCHRAN * skewness**2:
         return _student(gain, error, count - 1)
     return _student(gain, error, freedom, lean=error * skewness / math.sqrt(count))
 
@@ -44,6 +47,8 @@ def paired(values: Floats, baseline: Floats) -> Difference:
 
 
 def sd_difference(revenue: Floats, baseline: Floats) -> Difference:
+    if revenue.ndim == 2:
+        return _over_trials(measures.sd, revenue, baseline)
     gain = measures.sd(revenue) - measures.sd(baseline)
     if untestable := _untestable(gain, revenue, baseline, shifts=False):
         return untestable
@@ -54,6 +59,9 @@ def sd_difference(revenue: Floats, baseline: Floats) -> Difference:
 
 
 def cvar_difference(revenue: Floats, baseline: Floats, level: float) -> Difference:
+    if revenue.ndim == 2:
+        tail_mean = measures.conditional_value_at_risk
+        return _over_trials(lambda each: tail_mean(np.sort(each), level), revenue, baseline)
     ordered = np.sort(revenue), np.sort(baseline)
     own, base = (measures.conditional_value_at_risk(each, level) for each in ordered)
     tail = level * len(revenue)
@@ -74,6 +82,12 @@ def shortfall_difference(revenue: Floats, baseline: Floats, target: float) -> Di
     from scipy.special import bdtr
 
     own, base = (measures.falls_short(each, target) for each in (revenue, baseline))
+    if revenue.ndim == 2:  # the wider of the two: trials may all show no difference by chance
+        pooled = shortfall_difference(revenue.ravel(), baseline.ravel(), target)
+        by_trial = paired(own * 1.0, base * 1.0)
+        ends = np.array([pooled.ci, by_trial.ci])
+        chance = float(np.max([pooled.p_value, by_trial.p_value]))
+        return Difference(pooled.difference, (ends[:, 0].min(), ends[:, 1].max()), chance)
     worse, better, count = int((own & ~base).sum()), int((base & ~own).sum()), len(own)
     gain = (worse - better) / count
     if count == 1:
@@ -85,6 +99,18 @@ def shortfall_difference(revenue: Floats, baseline: Floats, target: float) -> Di
     if chance > 1 - CONFIDENCE:  # with few discordant pairs the score is the bolder of the two
         low, high = min(low, 0.0), max(high, 0.0)
     return Difference(gain, (low, high), chance)
+
+
+def _over_trials(
+    measure: Callable[[Floats], float], values: Floats, baseline: Floats
+) -> Difference:
+    gain, error, freedom = jackknife(
+        lambda own, base: measure(own) - measure(base), values, baseline
+    )
+    if error > 0:
+        return _student(gain, error, freedom)
+    known = gain if error == 0 else math.nan
+    return Difference(gain, (known, known), float(known == 0) if error == 0 else math.nan)
 
 
 def _tango_limit(worse: int, better: int, count: int) -> float:

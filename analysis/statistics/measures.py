@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from yieldsim.analysis.statistics.over_trials import units
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError
 
@@ -28,7 +29,12 @@ def check_level(level: float) -> None:
 
 def sd(revenue: Floats) -> float:
     """The sample standard deviation. One replication has none."""
-    return float(revenue.std(ddof=1)) if len(revenue) > 1 else math.nan
+    return float(revenue.std(ddof=1)) if revenue.size > 1 else math.nan
+
+
+def standard_error(revenue: Floats) -> float:
+    """Of the mean of departures, or of (trials, departures)."""
+    return sd(units(revenue)) / math.sqrt(len(revenue))
 
 
 def value_at_risk(ordered: Floats, level: float) -> float:
@@ -55,20 +61,32 @@ def wilson(share: Any, count: int) -> tuple[Any, Any]:
     return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
 
 
+def _shortfall_interval(revenue: Floats, target: float) -> list[float]:
+    """With trials, it is also as wide as their spread makes it."""
+    short = falls_short(revenue, target)
+    share, (low, high) = short.mean(), wilson(short.mean(), short.size)
+    if revenue.ndim == 2:
+        from scipy.special import stdtrit
+
+        half = stdtrit(len(short) - 1, (1 + CONFIDENCE) / 2) * standard_error(short)
+        low, high = np.clip([np.minimum(low, share - half), np.maximum(high, share + half)], 0, 1)
+    return [float(low), float(high)]
+
+
 def describe_revenue(revenue: Floats, targets: Sequence[float], level: float) -> dict[str, Any]:
     """Every measure, under the keys that `--json` uses."""
     check_level(level)
-    ordered, count = np.sort(revenue), len(revenue)
+    ordered = np.sort(revenue, axis=None)
     mean, spread = float(revenue.mean()), sd(revenue)
     short = {number_key(target): float(falls_short(revenue, target).mean()) for target in targets}
     return {
         "mean": mean,
         "sd": spread,
-        "se": spread / math.sqrt(count),
+        "se": standard_error(revenue),
         "cv": spread / mean if mean else math.nan,
         "quantiles": {number_key(share): value_at_risk(ordered, share) for share in QUANTILES},
         "var": value_at_risk(ordered, level),
         "cvar": conditional_value_at_risk(ordered, level),
         "shortfall": short,
-        "shortfall_ci": {key: [*map(float, wilson(share, count))] for key, share in short.items()},
+        "shortfall_ci": {number_key(each): _shortfall_interval(revenue, each) for each in targets},
     }

@@ -12,7 +12,7 @@ import numpy as np
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Positive, convert
 
-FIRST_STAGE = 500
+FIRST_STAGE, FIRST_TRIALS = 500, 10
 DEFAULT_CAP = 1_000_000
 
 

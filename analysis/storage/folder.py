@@ -101,7 +101,13 @@ class FolderWriter:
         # From the folder, so that they are still found when a whole project moves.
         inputs = {_from(self.path, each) for each in scenario.inputs} | {*self._named_before}
         manifest = manifest.model_copy(update={"inputs": sorted(inputs)})
-        texts = {MANIFEST: manifest.model_dump_json(indent=1) + "\n", SCENARIO: to_yaml(scenario)}
+        texts = {
+            MANIFEST: manifest.model_dump_json(
+                indent=1, exclude=None if manifest.market else {"market"}
+            )
+            + "\n",
+            SCENARIO: to_yaml(scenario),
+        }
         for name, text in texts.items():
             with replacing(self.path / name, own=True) as scratch:
                 scratch.write_text(text, encoding="utf-8")

@@ -1,16 +1,62 @@
 """What a run was: all that is needed to read its outcomes without parsing its scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from yieldsim.scenarios.competition.itineraries import all_products
+from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.policy_spec import plugin_file
-from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.schema.scenario import Product, Scenario
+from yieldsim.scenarios.world import World
 
-FORMAT = 1
+FORMAT = 2  # the newest. A run that is not of a market stays in format 1.
+
+
+class CarrierManifest(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    policy: str | None  # None for the chosen carrier
+    legs: list[int]  # their places among the run's
+    products: list[int]
+    classes: dict[str, int]  # the dearest first, each with its number of products
+
+
+class MarketManifest(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    carrier: str
+    carriers: dict[str, CarrierManifest]
+    checkpoints: list[float]  # days before departure
+    trial_length: int  # the departures that count in each, or 0 without trials
+    burn_in: int
+
+    @classmethod
+    def of(cls, world: MarketWorld) -> Self:
+        scenario = world.scenario
+        rivals = {name: spec.name for name, spec in scenario.rival_policies.items()}
+        carriers = {
+            name: CarrierManifest(
+                policy=rivals.get(name),
+                legs=own.legs.tolist(),
+                products=own.products.tolist(),
+                classes=dict(
+                    zip(own.class_names, np.bincount(own.classes.label).tolist(), strict=True)
+                ),
+            )
+            for name, own in world.carriers.items()
+        }
+        return cls(
+            carrier=scenario.carrier,
+            carriers=carriers,
+            checkpoints=[world.horizon - time for time in world.checkpoints],
+            trial_length=scenario.simulation.trial_length,
+            burn_in=scenario.simulation.burn_in or 0,
+        )
 
 
 class Manifest(BaseModel):
@@ -31,12 +77,16 @@ class Manifest(BaseModel):
     choices: dict[str, dict[str, str]] = Field(default_factory=dict)  # by policy: `chose`, `why`
     inputs: list[str] = Field(default_factory=list)  # the files it was read from, from the folder
     earlier_versions: list[str] = Field(default_factory=list)  # that made some of its outcomes
+    market: MarketManifest | None = None
     fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod
-    def of(cls, scenario: Scenario, version: str, more_targets: list[float]) -> Self:
+    def of(
+        cls, world: World | None, scenario: Scenario, version: str, more_targets: list[float]
+    ) -> Self:
+        products = all_products(scenario)
         return cls(
-            format=FORMAT,
+            format=1 + scenario.is_market,
             version=version,
             scenario=scenario.name,
             replications=scenario.simulation.replications,
@@ -44,8 +94,9 @@ class Manifest(BaseModel):
             targets=list(dict.fromkeys([*scenario.simulation.targets, *more_targets])),
             policies=[policy.name for policy in scenario.policies],
             capacity={leg.id: leg.capacity for leg in scenario.legs},
-            products=[product.id for product in scenario.products],
-            parties=_parties(scenario),
+            products=[product.id for product in products],
+            market=MarketManifest.of(world) if isinstance(world, MarketWorld) else None,
+            parties=_parties(products),
             fingerprints=_fingerprints(scenario),
         )
 
@@ -56,15 +107,15 @@ def world_fingerprint(scenario: Scenario) -> str:
     return sha256(world.encode()).hexdigest()
 
 
-def _parties(scenario: Scenario) -> dict[str, int]:
+def _parties(products: Sequence[Product]) -> dict[str, int]:
     """A product that takes several seats on each of its legs is so many passengers."""
-    sizes = {each.id: min(map(each.legs.count, each.legs)) for each in scenario.products}
+    sizes = {each.id: min(map(each.legs.count, each.legs)) for each in products}
     return {product: size for product, size in sizes.items() if size > 1}
 
 
 def _fingerprints(scenario: Scenario) -> dict[str, str]:
     policies = sha256()
-    for spec in scenario.policies:
+    for spec in scenario.every_policy:
         fields = spec.fields()
         for key in ("model", "control"):
             # A user's file counts by its text, wherever it has moved to.
@@ -72,7 +123,11 @@ def _fingerprints(scenario: Scenario) -> dict[str, str]:
                 policies.update(Path(plugin[0]).read_bytes())
                 fields[key] = plugin[1]
         policies.update(repr(_as_text(fields)).encode())
-    return {"scenario": world_fingerprint(scenario), "set of policies": policies.hexdigest()}
+    found = {"scenario": world_fingerprint(scenario), "set of policies": policies.hexdigest()}
+    if scenario.is_market:
+        found["carrier"] = scenario.carrier
+        found["length of trial"] = f"{scenario.simulation.departures}/{scenario.simulation.burn_in}"
+    return found
 
 
 def _as_text(value: Any) -> Any:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from yieldsim.analysis.storage.files import replacing
 from yieldsim.scenarios.errors import InputError
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import TOTALS, Outcomes
 
 _KEY, _CHECK = b"yieldsim", b"yieldsim.crc32"
 
@@ -37,8 +37,11 @@ def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> Non
     totals = {
         "start": span.start,
         "stop": span.stop,
-        "by_product": {key: counts.tolist() for key, counts in outcomes.by_product.items()},
-        "by_leg": {key: counts.tolist() for key, counts in outcomes.by_leg.items()},
+        **{
+            name: {key: counts.tolist() for key, counts in table.items()}
+            for name in TOTALS
+            if (table := getattr(outcomes, name))
+        },
     }
     text = json.dumps(totals).encode()
     metadata = {_KEY: text, _CHECK: b"%d" % crc32(text)}
@@ -68,11 +71,9 @@ def read_part(path: Path, policies: Sequence[str]) -> Outcomes:
             key: table[key].to_numpy().reshape(len(policies), len(span))
             for key in table.column_names[2:]
         }
-        by_product, by_leg = (
-            {key: np.array(counts) for key, counts in totals[table_name].items()}
-            for table_name in ("by_product", "by_leg")
-        )
+        totals.setdefault("by_checkpoint", {})
+        sums = [{key: np.array(counts) for key, counts in totals[of].items()} for of in TOTALS]
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{path} is damaged ({cause}). Run again with --resume.") from None
-    return Outcomes(span, columns, by_product, by_leg)
+    return Outcomes(span, columns, *sums)

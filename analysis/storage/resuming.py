@@ -17,10 +17,11 @@ from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.analysis.storage.parts import read_part
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.loader import load
-from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.job import Work
 from yieldsim.sim.runs.outcomes import Outcomes
 
 _CHECKING_SECONDS, _MOST_CHECKED = 1.0, 200
+_CHECKED_IN_A_TRIAL = 20
 
 
 def saved_manifest(path: Path) -> Manifest | None:
@@ -38,7 +39,7 @@ def saved_manifest(path: Path) -> Manifest | None:
             ) from None
         message = f"{path / MANIFEST} is damaged, and is written again."
         warnings.warn(message, InputWarning, stacklevel=2)
-    return Manifest.of(load(path / SCENARIO), "", [])
+    return Manifest.of(None, load(path / SCENARIO), "", [])
 
 
 def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:
@@ -69,25 +70,29 @@ def with_versions(path: Path, saved: Manifest, manifest: Manifest) -> Manifest:
     return manifest.model_copy(update={"earlier_versions": earlier})
 
 
-def require_agreement(path: Path, parts: list[Outcomes], job: Job) -> None:
+def require_agreement(path: Path, parts: list[Outcomes], job: Work, names: list[str]) -> None:
     """Compute some saved departures again, from the first part and the last, for a second or so."""
+    if job.trial_length:  # a later departure needs all those before it
+        for part in parts[:1]:
+            _compare(path, part, slice(min(job.trial_length, _CHECKED_IN_A_TRIAL)), job, names)
+        return
     deadline, size, done = time.monotonic() + _CHECKING_SECONDS, 1, 0
     while parts and done < _MOST_CHECKED and (done < 3 or time.monotonic() < deadline):
         for part, last in ((parts[0], False), (parts[-1], True)):
             rows = range(len(part.replications))[:: -1 if last else 1][done : done + size]
             if rows:
-                _compare(path, part, slice(min(rows), max(rows) + 1), job)
+                _compare(path, part, slice(min(rows), max(rows) + 1), job, names)
         done, size = done + size, 2 * size
 
 
-def _compare(path: Path, part: Outcomes, rows: slice, job: Job) -> None:
+def _compare(path: Path, part: Outcomes, rows: slice, job: Work, names: list[str]) -> None:
     again = job.run(part.replications[rows])
     for key in ("revenue", "sales"):
         saved, now = part.columns[key][:, rows], again.columns[key]
         for policy, row in np.argwhere(~np.isclose(saved, now, rtol=1e-9))[:1].tolist():
             raise InputError(
                 f'{path} is left as it is, since its results would not agree. Under "'
-                f'{job.policies[policy].name}", departure {again.replications[row]:,} had {key} of '
+                f'{names[policy]}", departure {again.replications[row]:,} had {key} of '
                 f"{saved[policy, row]:,.2f}, and now has {now[policy, row]:,.2f}. A model or a "
                 "library has changed. Name a new folder."
             )

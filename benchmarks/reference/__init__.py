@@ -3,7 +3,8 @@
 `published_*` columns are from Terciyanlı (2009), with the table named in each row. `checked_*`
 columns and the solutions were recomputed independently of yieldsim, under the conventions in
 docs/methods.md. The inputs are those of de Boer (1999), as the thesis's listings use them.
-In topaloglu.csv the published figures are from Topaloglu (2009) and his benchmark's tables.
+In topaloglu.csv the published figures are from Topaloglu (2009) and his benchmark's tables. In
+three-markets.csv they are from PassengerSim's documentation.
 """
 
 import csv
@@ -58,10 +59,31 @@ PARALLEL_FLIGHTS = {
 # Kunnumkal and Topaloglu (2010), Tables 1 and 2: the means of their two columns of gaps.
 CHOICE_GAPS = {"choice-parallel": ("9.7%", "6.0%"), "choice-hub": ("2.7%", "2.4%")}
 
+# PassengerSim's regression results: the gain against a rival on EMSR-b, to about 0.4 points.
+MARKET_GAINS = {
+    "probp,forecast=hybrid,frat5=C,fare_adjustment=0.25": ("`M`, 0.25", "+1.1%"),
+    "dpd,forecast=hybrid,frat5=C,fare_adjustment=0.25": ("`Qu`, 0.25", "+1.9%"),
+    "dpd,forecast=hybrid,frat5=C,fare_adjustment=0.5": ("`Qu`, 0.5", "+1.0%"),
+    "dpd,forecast=hybrid,frat5=C,fare_adjustment=1": ("`Qu`, 1", "-5.3%, and the rival +6.4%"),
+}
+
 
 def rows(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / f"{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def market_case(case: str) -> yieldsim.Scenario:
+    """A case of three-markets.csv."""
+    if case.startswith("no restrictions"):
+        return yieldsim.load("three-markets-fenceless")
+    fields = yieldsim.load("three-markets").fields()
+    for fare in fields["fares"] if case == "restrictions only" else ():
+        fare.pop("advance_purchase", None)
+    for stream in fields["demand"] if case.endswith("times the demand") else ():
+        mean = stream["mean"] * float(case.split()[0])
+        stream.update(mean=mean, sd=(2 * mean + (0.2 * mean) ** 2) ** 0.5)
+    return yieldsim.load(fields)
 
 
 def instance(name: str) -> yieldsim.Scenario:

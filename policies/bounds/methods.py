@@ -17,11 +17,14 @@ from yieldsim.policies.forecasting.situation import Situations
 from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
 from yieldsim.policies.model import Model
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.competition.own_view import sees_every_stream
+from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import World
 from yieldsim.sim.customers.requests import Sampler
 
 _QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
+_IN_A_MARKET = "it does not allow for rivals, a willingness to pay, or several shocks on a stream."
 
 
 class Bound(NamedTuple):
@@ -76,6 +79,8 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
+    if isinstance(world, MarketWorld) and not sees_every_stream(world):
+        return Bounds({}, dict.fromkeys(names, _IN_A_MARKET))
     asked, world = only is not None, under_fare_rules(world)
     reasons = {name: METHODS[name].obstacle(world, asked, replications) for name in names}
     omitted = {name: why for name, why in reasons.items() if why}

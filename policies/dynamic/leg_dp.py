@@ -13,6 +13,7 @@ import numpy as np
 
 from yieldsim.policies.dynamic.leg_recursion import Problem, Uses, solve_legs
 from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.policies.forecasting.forecast import Forecast
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
@@ -56,6 +57,7 @@ class LegPrograms:
             ints(self.grid.pattern[stream]),
             floats(choices.shares[choice]),
             self.seats,
+            self._in_season(self.grid.pattern[stream]),
         )
         reach = np.minimum(network.capacity, max_bookings(world))
         self._headroom = np.ceil(np.minimum(headroom, 2 * reach)).astype(np.int64)
@@ -66,6 +68,16 @@ class LegPrograms:
         self.table_bytes = table * math.ceil(self.grid.steps / self._stride)
         if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps:
             raise InputError("its tables of seat values would not fit in memory. Use an LP model.")
+
+    def _in_season(self, pattern: Ints) -> Ints:
+        comes, uses = self.grid.patterns > 0, np.arange(len(self.legs))
+        steps, opens, closes = len(comes), comes.argmax(axis=0), comes[::-1].argmax(axis=0)
+        first = np.repeat(self.first_use[1:, None], steps, axis=1)
+        end = np.repeat(self.first_use[:-1, None], steps, axis=1)
+        np.minimum.at(first, (self.legs, closes[pattern]), uses)
+        np.maximum.at(end, (self.legs, opens[pattern]), uses + 1)
+        first = np.minimum.accumulate(first, axis=1)[:, ::-1]
+        return ints(np.stack([first, np.maximum.accumulate(end, axis=1)], axis=2))
 
     def prorated_fares(self, prices: Floats) -> Floats:
         """(departures, uses) each fare, split in proportion to its legs' prices.
@@ -83,6 +95,12 @@ class LegPrograms:
         network = self.world.network
         margins = network.paid_fares - network.cost(prices)
         return margins[..., self.products] + prices[..., self.legs] * self.seats
+
+    def adjustments(self, forecast: Forecast) -> Floats | float:
+        """(uses,) what the forecast's value of each request adds to its fare."""
+        if (fares := forecast.stream_fares) is None:
+            return 0.0
+        return fares[self._uses.stream] - self.world.network.paid_fares[self.products]
 
     def exposures(self, fares: Floats) -> Exposures:
         """Each stream's demand for each leg, at (departures, uses) fares."""
@@ -125,7 +143,7 @@ class LegPrograms:
         rows, cells = np.arange(len(situations))[:, None], self.first_seat[:-1] + seats_left
         prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
         edges = floats(self.grid.edges[window.start : window.stop : self._stride][1:])
-        rule = SeatValues(self.world.network.fares, edges, self.first_seat, tables)
+        rule = SeatValues(situations.network.fares, edges, self.first_seat, tables)
         in_table = situations.seats_left == seats_left
         return LegValues(rule, tables[rows, 0, cells], prices * in_table)
 

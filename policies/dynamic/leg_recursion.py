@@ -19,6 +19,7 @@ class Uses(NamedTuple):
     pattern: Ints  # (uses,) the stream's column of the time grid
     share: Floats  # (uses,) of the stream's customers
     seats: Ints  # (uses,)
+    in_season: Ints  # (legs, steps or 1, 2) the run of uses outside which none can come
 
 
 class Problem(NamedTuple):
@@ -62,6 +63,7 @@ def solve_legs(
             surprise = problem.surprises.first[row, leg + 1]
             for step in range(problem.steps - 1, problem.kept[0] - 1, -1):
                 pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
+                first, end = uses.in_season[leg, min(step, len(problem.patterns) - 1)]
                 anyone = 0.0
                 for use in range(first, end):
                     chance = problem.scales[row, uses.stream[use]] * pattern[uses.pattern[use]]

@@ -13,12 +13,14 @@ from yieldsim.scenarios.arrays import floats, ints
 from yieldsim.scenarios.changes.overrides import Overrides
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.loader import load
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.demand import Choices, Demand
 
 _TABLES = ("legs", "products", "demand")
-_WHOLE = ("horizon", *_TABLES)  # a mapping with all of these is a scenario, and not overrides
+_WHOLE = ("horizon", "legs", "demand")  # with products or fares, these make a whole scenario
+_LABELS = ("format", "name", "description", "as_of", "denied_boarding", "policies", "simulation")
 _SCALE = re.compile(r"([-+]?)(\d*\.?\d+)\s*(%?)")
 _MOST_UNEXPECTED = 1000  # customers of one stream, that tables have room for whatever the belief
 TRACE = 1e-6  # customers who stand for none, where a stream needs some to have a booking curve
@@ -35,7 +37,7 @@ def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_histor
         belief = f"{min(scale, 1 / max(chances.sum(axis=1).max(), 1e-9)):.15f}"
     if belief is not None:
         try:
-            other = TrueWorld(_scenario(truth.scenario.model_copy(update={"policies": ()}), belief))
+            other = TrueWorld(believed_scenario(truth.scenario, belief))
             _require_same_airline(truth, other)
         except InputError as error:
             raise InputError(f"belief: {error}") from None
@@ -56,16 +58,18 @@ def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_histor
 
 def with_beliefs_read(scenario: Scenario) -> Scenario:
     """Put what beliefs' files hold in their place, so that a saved run or a worker needs none."""
-    specs, real = [], scenario.model_copy(update={"policies": ()})
-    for spec in scenario.policies:
-        if "belief" in spec.options:
-            try:
-                belief = _read(real, spec.options["belief"], spec.place.folder)
-            except InputError as error:
-                raise spec.error(f"belief: {error}") from None
-            spec = replace(spec, options=spec.options | {"belief": belief})
-        specs.append(spec)
-    return scenario.model_copy(update={"policies": tuple(specs)})
+    real = scenario.model_copy(update={"policies": ()})
+
+    def with_belief_read(spec: PolicySpec) -> PolicySpec:
+        if "belief" not in spec.options:
+            return spec
+        try:
+            belief = _read(real, spec.options["belief"], spec.place.folder)
+        except InputError as error:
+            raise spec.error(f"belief: {error}") from None
+        return replace(spec, options=spec.options | {"belief": belief})
+
+    return scenario.with_each_policy(with_belief_read)
 
 
 def _read(real: Scenario, belief: Any, folder: Path) -> Any:
@@ -81,14 +85,17 @@ def _read(real: Scenario, belief: Any, folder: Path) -> Any:
         return belief
     if isinstance(belief, str | PathLike | Scenario):
         fields = load(belief).fields()
-        return {key: fields[key] for key in (*_WHOLE, "curves", "shocks") if key in fields}
+        for carrier in fields.get("carriers", ()):
+            carrier.pop("policy", None)
+        return {key: each for key, each in fields.items() if key not in _LABELS}
     return belief
 
 
-def _scenario(real: Scenario, belief: Any) -> Scenario:
+def believed_scenario(real: Scenario, belief: Any) -> Scenario:
+    real = real.model_copy(update={"policies": ()})
     belief = _read(real, belief, Path())
     if isinstance(belief, Mapping):
-        if all(key in belief for key in _WHOLE):
+        if all(key in belief for key in _WHOLE) and belief.keys() & {"products", "fares"}:
             return load(belief).model_copy(update={"as_of": real.as_of})
         return _overridden(real, belief)
     if isinstance(belief, str) and "=" in belief:

@@ -18,9 +18,10 @@ from yieldsim.scenarios.world.demand import Choices, Demand, Phases
 def under_fare_rules(world: World) -> World:
     network = world.network.net_of_no_shows()
     closes = world.network.routes.sells_until / world.horizon
-    if network is world.network and np.isinf(closes).all():
+    in_time = world.demand.by_timeframe or np.isinf(closes).all()
+    if network is world.network and in_time:
         return world
-    demand = world.demand if np.isinf(closes).all() else _in_phases(world.demand, closes.clip(0, 1))
+    demand = world.demand if in_time else _in_phases(world.demand, closes.clip(0, 1))
     return world.variant(network=network, demand=demand, filed=world)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.demand import Choices, Demand
+from yieldsim.scenarios.world.network import Network
 from yieldsim.scenarios.world.posterior import posterior
 from yieldsim.scenarios.world.regular import trials, updated
 from yieldsim.sim.compiled import kernel
@@ -54,6 +55,21 @@ class Forecast(ABC):
     def variance(self) -> Floats:
         """(products,) of the requests."""
         return self.mean + self._excess_variance()
+
+    @property
+    def network(self) -> Network:
+        """With what each sale is worth just now, which a fare adjustment puts below its fare."""
+        return self.world.network
+
+    @property
+    def stream_fares(self) -> Floats | None:
+        """(streams,) what each one's requests are worth, if not their fares."""
+        return None
+
+    @property
+    def valued_demand(self) -> tuple[Floats, Floats, Floats]:
+        """(products,) what the requests to come are worth each, and their mean and variance."""
+        return self.network.fares, self.mean, self.variance
 
     def uncertainty(self) -> tuple[Floats, Floats, Floats]:
         """(streams,) the dispersion of each one's own rate, the variance of its shock, and how much
@@ -146,7 +162,7 @@ class GammaForecast(Forecast):
         choices = self.world.demand.choices
         # A share of a negative binomial stream is negative binomial with the same shape.
         means = self.stream_mean[choices.streams] * choices.shares
-        parts = _negative_binomial(means, self.dispersion[choices.streams], most)
+        parts = negative_binomial(means, self.dispersion[choices.streams], most)
         if self.regularity is not None:
             own = self.regularity[choices.streams]
             parts[own > 0] = _binomial(means[own > 0], own[own > 0], most)
@@ -213,7 +229,7 @@ class PeriodForecast(Forecast):
         return customers[:, :streams]
 
 
-def _negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
+def negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
     """Each row's mass at 0 ... most - 1, from the ratio of neighbours, in logarithms."""
     mean, dispersion = mean[:, None], dispersion[:, None]
     excess = dispersion * mean
@@ -225,7 +241,7 @@ def _negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
 
 
 def _binomial(mean: Floats, regularity: Floats, most: int) -> Floats:
-    """As `_negative_binomial`, for demand that is more regular than Poisson."""
+    """As `negative_binomial`, for demand that is more regular than Poisson."""
     from scipy.stats import binom
 
     number, chance, one_more = (each[:, None] for each in trials(mean, regularity))

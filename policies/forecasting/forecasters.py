@@ -9,16 +9,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from yieldsim.policies.forecasting.attribution import arrivals_behind
 from yieldsim.policies.forecasting.belief import by_product, learnable
 from yieldsim.policies.forecasting.forecast import Forecast, forecast_at
 from yieldsim.policies.forecasting.history import SNAPSHOTS, BookingHistory
 from yieldsim.policies.options import Configurable
-from yieldsim.scenarios.arrays import Floats, Ints, floats, sum_runs
+from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Index, Number
 from yieldsim.scenarios.world import World
 from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.protocol import Observation
+
+_SNAPSHOTS_A_TIMEFRAME = 2
 
 
 class Forecaster(Configurable):
@@ -26,8 +29,11 @@ class Forecaster(Configurable):
 
     observes: Literal["requests", "sales"] = "requests"
 
-    from_history = False
+    from_history = by_timeframe = False
     burn_in = 0  # the earlier departures that it learns from
+
+    def suit(self, by_class: bool, takes_adjusted_fares: bool) -> None:
+        """Settle its options by what the model can take, or refuse them."""
 
     def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
         """The belief, in the form in which this forecaster can learn it."""
@@ -58,12 +64,8 @@ class Forecaster(Configurable):
         requests = seen.requests[:, choices.products]
         if len(np.unique(choices.products)) == len(choices.products) == len(demand.streams):
             return requests
-        # A product's requests are shared out as they were expected to come. Those who walk away
-        # are not seen, and count as expected.
-        (arrived,) = demand.arrived_by(np.array([seen.time]), self.world.horizon)
-        expected = arrived[choices.streams] * choices.shares
-        shares = expected / np.bincount(choices.products, expected)[choices.products].clip(1e-300)
-        return (arrived + sum_runs(requests * shares - expected, choices.first)).round().astype(int)
+        arrivals = arrivals_behind(demand, self.world.horizon, seen.time, seen.requests)
+        return arrivals.round().astype(np.int64)
 
     def _sales(self, seen: Observation) -> Ints:
         if self._same_streams:
@@ -78,7 +80,8 @@ class Bayes(Forecaster):
     def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
         super().prepare(world, truth, epochs)
         detruncates = self.observes == "sales" and world.demand.uncertain and len(epochs) > 1
-        return availability_log_for(world, truth, epochs) if detruncates else None
+        snapshots = _SNAPSHOTS_A_TIMEFRAME * len(world.checkpoints) or SNAPSHOTS
+        return availability_log_for(world, truth, epochs, snapshots) if detruncates else None
 
     def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
         if self.observes == "sales" and seen.time and seen.exposure.size:
@@ -121,7 +124,7 @@ class FromHistory(Forecaster):
         history.add(self._sales(departed), exposure)
 
 
-FORECASTERS: dict[str, type] = {"bayes": Bayes, "prior": Forecaster, "history": FromHistory}
+FROM_A_BELIEF: dict[str, type] = {"bayes": Bayes, "prior": Forecaster, "history": FromHistory}
 
 
 def availability_log_for(

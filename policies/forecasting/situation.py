@@ -42,7 +42,7 @@ class Situations:
     from_history: bool = False  # whether each departure opens with a forecast of its own
 
     def __post_init__(self) -> None:
-        self.world, self.network = self.forecast.world, self.forecast.world.network  # as believed
+        self.world, self.network = self.forecast.world, self.forecast.network  # as believed
         self.time, self.booked = self.observation.time, self.observation.booked
         self.seats_left = self.net.seats_left
 

@@ -7,8 +7,6 @@
 With mean demand it is the DLP. With sampled demand it serves the RLP and the hindsight bound.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from yieldsim.policies.linear.known_bases import Answers, KnownBases
@@ -70,7 +68,7 @@ class NetworkLP:
         return self._program.optimal_basis()
 
 
-@lru_cache(maxsize=4)
 def network_lp(network: Network) -> NetworkLP:
     """The network's LP. Its answers owe nothing to its past, so all policies can share it."""
-    return NetworkLP(network)
+    kept = vars(network)  # so that it goes when the network does
+    return kept.get("_lp") or kept.setdefault("_lp", NetworkLP(network))

@@ -30,6 +30,8 @@ class Automatic(Model):
     def recommend(self, world: World, to: Features, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))
         sizes = Sizes(world, overbooks=overbook == "model", choice=to.choice)
+        if to.by_timeframe:
+            return _on_its_own_sales(sizes, overbook, about_overbooking)
         if to.from_history:
             found = _for_each_departure(sizes)
         else:
@@ -86,6 +88,14 @@ def _for_each_departure(sizes: Sizes) -> Recommendation | None:
         return None
     reason = "Every departure has a forecast of its own, and is solved once."
     return Recommendation("dpd", {"step": COARSE_STEP}, [_BY_LEG, reason])
+
+
+def _on_its_own_sales(sizes: Sizes, overbook: str, about_overbooking: list[str]) -> Recommendation:
+    options = {} if overbook == "none" else {"overbook": overbook.replace("model", "economic")}
+    reasons = ["It forecasts from its own sales and closures.", *about_overbooking]
+    if sizes.work(COARSE_STEP) > 10 * _DEPARTURE_WORK:
+        return Recommendation("probp", options, reasons)
+    return Recommendation("dpd", options, [_BY_LEG, *reasons])
 
 
 def _by_formula(sizes: Sizes) -> Recommendation:

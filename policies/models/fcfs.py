@@ -5,12 +5,16 @@ import numpy as np
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.model import BID_PRICES, Model
 from yieldsim.policies.plan import Plan
+from yieldsim.scenarios.world import World
 
 
 class FirstComeFirstServed(Model):
     """Sell to everyone while seats last."""
 
     capabilities = BID_PRICES
+
+    def default_epochs(self, world: World) -> list[float]:
+        return [0.0]
 
     def solve(self, situation: Situation) -> Plan:
         return Plan(bid_prices=np.zeros(len(situation.network.legs)))

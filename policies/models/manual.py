@@ -79,6 +79,9 @@ class Manual(BlockModel):
             )
             warnings.warn(message, InputWarning, stacklevel=2)
 
+    def default_epochs(self, world: World) -> list[float]:
+        return [0.0]
+
     def authorisation_levels(self) -> Ints | None:
         highest = np.maximum(self._highest_limits(), self._network.capacity)
         return None if self.limits is None else highest

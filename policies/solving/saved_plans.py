@@ -24,16 +24,17 @@ Rows = list[dict[str, Any]]
 
 
 def with_plans_read(scenario: Scenario) -> Scenario:
-    specs = []
-    for spec in scenario.policies:
-        for key in TABLE_OPTIONS if spec.model == "manual" else ():
-            if names_table(source := spec.options.get(key)) or is_frame(source):
-                try:
-                    spec = _with_table(spec, key, _rows(source))
-                except InputError as error:
-                    raise spec.error(str(error)) from None
-        specs.append(spec)
-    return scenario.model_copy(update={"policies": tuple(specs)})
+    return scenario.with_each_policy(_with_plan_read)
+
+
+def _with_plan_read(spec: PolicySpec) -> PolicySpec:
+    for key in TABLE_OPTIONS if spec.model == "manual" else ():
+        if names_table(source := spec.options.get(key)) or is_frame(source):
+            try:
+                spec = _with_table(spec, key, _rows(source))
+            except InputError as error:
+                raise spec.error(str(error)) from None
+    return spec
 
 
 def _rows(source: Any) -> Rows:

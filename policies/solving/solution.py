@@ -8,6 +8,9 @@ import numpy as np
 from yieldsim.policies.policy import Policy
 from yieldsim.policies.solving.booking_limits import booking_limits
 from yieldsim.policies.solving.replay import digits
+from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.rules.class_nests import ClassNests
 from yieldsim.sim.rules.limits import BookingLimits
 
 if TYPE_CHECKING:
@@ -42,6 +45,8 @@ class Solution:
         if policy.recommendation:
             details = policy.recommendation.to_dict() | details
         details |= policy.view.details()
+        if isinstance(block.rule, ClassNests):
+            details["protection"] = _by_class(block.rule, network)
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
 
     def table(self) -> "pd.DataFrame":
@@ -64,3 +69,13 @@ class Solution:
         parts = {key: value for key, value in vars(self).items() if value is not None}
         parts.pop("_policy", None)
         return parts.pop("details") | parts
+
+
+def _by_class(rule: ClassNests, network: Network) -> dict[str, dict[str, int]]:
+    """The seats that each leg keeps from each class, at opening."""
+    names, labels = BookingClasses.names(network), BookingClasses.of(network).bucket_label
+    levels = np.minimum(rule.protection[0, 0], network.capacity[:, None]).tolist()
+    return {
+        leg: {names[label]: level for label, level in zip(*own, strict=True) if label >= 0}
+        for leg, *own in zip(network.legs, labels, levels, strict=True)
+    }

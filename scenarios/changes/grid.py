@@ -15,6 +15,7 @@ from yieldsim.scenarios.schema.fields import plain
 from yieldsim.scenarios.schema.scenario import Scenario
 
 MAX_POINTS = 1000
+RIVAL = "rival"  # the policy of every carrier but the chosen one
 
 Grid = dict[str, list[Any]]
 Vary = Mapping[str, Iterable[Any]] | Iterable[str]
@@ -43,7 +44,7 @@ def read_grid(vary: Vary) -> Grid:
 
 def is_field(name: str) -> bool:
     """Whether a name is the path of a scenario's field, and not a policy's option."""
-    return name in Scenario.model_fields or re.search(r"[.\[]", name) is not None
+    return name in (*Scenario.model_fields, RIVAL) or re.search(r"[.\[]", name) is not None
 
 
 def points(grid: Grid) -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from yieldsim.scenarios.schema.document import ROW_KEYS, Map, Place, Seq, Steps, row_id
+from yieldsim.scenarios.schema.scenario import TASTES
 
 # Two ways to say one thing. Giving a key drops the inherited keys that it cannot stand beside.
 _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -20,6 +21,7 @@ _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
         "choices": ("utilities", "price_coefficient", "cheapest_of", "budget"),
         "utilities": ("choices", "cheapest_of", "budget"),
         "cheapest_of": ("choices", "utilities", "price_coefficient", "no_purchase"),
+        "customers": (*TASTES, "price_coefficient", "no_purchase", "budget"),
     },
 }
 

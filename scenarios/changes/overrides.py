@@ -55,7 +55,8 @@ def _descend(node: Any, rest: list[re.Match[str]], value: Any, place: Place, ste
                 if step["id"]:
                     raise InputError(f"{place}: {unknown('entry', key, node)}")
                 node.put(str(key), Map(place), place)
-            if steps == ("policies",) and isinstance(node[key], str):
+            is_policy = steps == ("policies",) or (steps[:1], key) == (("carriers",), "policy")
+            if is_policy and isinstance(node[key], str):
                 node[key] = _taken_apart(node[key], node.places[key])
             _descend(node[key], rest, value, place, (*steps, key))
         elif isinstance(node, Map):

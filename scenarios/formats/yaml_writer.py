@@ -17,9 +17,9 @@ def to_yaml(scenario: Scenario, **replaced: Any) -> str:
     """The text of a self-contained scenario file, unless some fields are `replaced`."""
     lines = []
     for key, value in (scenario.fields() | replaced).items():
-        if value and isinstance(value, list | tuple):
+        if value and isinstance(value, list | tuple) and key != "checkpoints":
             lines += [f"{key}:", *(f"  - {_flow(row)}" for row in value)]
-        elif key == "curves":
+        elif key in ("curves", "customers", "frat5_curves"):
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(value[name])}" for name in value)]
         else:
             lines.append(f"{key}: {_flow(value)}")

@@ -9,6 +9,7 @@ from pydantic import Field
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.generators.airline import multi_hub
 from yieldsim.scenarios.generators.choice_networks import paired_hub, parallel_legs
+from yieldsim.scenarios.generators.competing_hubs import competing
 from yieldsim.scenarios.generators.hubs import Document, two_fare_network
 from yieldsim.scenarios.loader import load
 from yieldsim.scenarios.schema.fields import Amount, Count, Number, Share, Whole, convert
@@ -87,6 +88,16 @@ def airline(
     return multi_hub(legs, tightness, seed)
 
 
+def competing_hubs(
+    legs: Annotated[Count, Field(le=2000)] = 48,
+    carriers: Annotated[Count, Field(le=8)] = 2,
+    tightness: Ratio = 1.1,
+    seed: Seed = 0,
+) -> Document:
+    """Carriers with a hub each, who compete for the same connecting customers."""
+    return competing(legs, carriers, tightness, seed)
+
+
 FAMILIES: dict[str, Callable[..., Document]] = {
     "one-hub": one_hub,
     "two-hub": two_hub,
@@ -94,6 +105,7 @@ FAMILIES: dict[str, Callable[..., Document]] = {
     "choice-parallel": choice_parallel,
     "choice-hub": choice_hub,
     "airline": airline,
+    "competing-hubs": competing_hubs,
 }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from yieldsim.scenarios.competition.itineraries import all_products
 from yieldsim.scenarios.errors import unknown
 from yieldsim.scenarios.schema.document import Steps
 from yieldsim.scenarios.schema.scenario import ROUNDING, TASTES, Scenario
@@ -17,10 +18,10 @@ Problem = tuple[Steps, str]
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
     """Each field that does not fit the rest, and why."""
-    yield from _duplicates("legs", [leg.id for leg in scenario.legs])
-    yield from _duplicates("products", [product.id for product in scenario.products])
-    yield from _duplicates("demand", [stream.id for stream in scenario.demand])
-    yield from _duplicates("policies", [policy.name for policy in scenario.policies])
+    yield from duplicates("legs", [leg.id for leg in scenario.legs])
+    yield from duplicates("products", [product.id for product in scenario.products])
+    yield from duplicates("demand", [stream.id for stream in scenario.demand])
+    yield from duplicates("policies", [policy.name for policy in scenario.policies])
     yield from _references(scenario)
     yield from _fare_rules(scenario)
     yield from _today(scenario)
@@ -32,16 +33,17 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
 
 def oddities(scenario: Scenario) -> Iterator[str]:
     """What is valid, but is often a slip of the pen."""
-    flown = {leg for product in scenario.products for leg in product.legs}
+    products = all_products(scenario)
+    flown = {leg for product in products for leg in product.legs}
     for leg in scenario.legs:
         if leg.id not in flown:
             yield f'no product uses the leg "{leg.id}", whose seats count in the load factor.'
-    used = {of.curve for of in scenario.demand} | {of.cancel_curve for of in scenario.products}
+    used = {of.curve for of in scenario.demand} | {of.cancel_curve for of in products}
     for curve in scenario.curves.keys() - used:
         yield f'no stream uses the curve "{curve}".'
 
 
-def _duplicates(table: str, ids: Sequence[str]) -> Iterator[Problem]:
+def duplicates(table: str, ids: Sequence[str]) -> Iterator[Problem]:
     first: dict[str, int] = {}
     for index, name in enumerate(ids):
         if first.setdefault(name, index) != index:
@@ -51,7 +53,7 @@ def _duplicates(table: str, ids: Sequence[str]) -> Iterator[Problem]:
 
 def _references(scenario: Scenario) -> Iterator[Problem]:
     legs = dict.fromkeys(leg.id for leg in scenario.legs)
-    products = dict.fromkeys(product.id for product in scenario.products)
+    products = dict.fromkeys(product.id for product in all_products(scenario))
     for index, product in enumerate(scenario.products):
         for leg in product.legs:
             if leg not in legs:
@@ -66,23 +68,25 @@ def _references(scenario: Scenario) -> Iterator[Problem]:
                     yield steps, unknown("product", choice, products)
         if stream.curve is not None and stream.curve not in scenario.curves:
             yield ("demand", index, "curve"), unknown("curve", stream.curve, scenario.curves)
-        if stream.shock is not None and stream.shock not in scenario.shocks:
-            yield ("demand", index, "shock"), unknown("shock", stream.shock, scenario.shocks)
-    for shock in sorted(scenario.shocks.keys() - {"all", *(of.shock for of in scenario.demand)}):
+        for shock in {*stream.shocks} - scenario.shocks.keys():
+            yield ("demand", index, "shock"), unknown("shock", shock, scenario.shocks)
+    used = {shock for stream in scenario.demand for shock in stream.shocks}
+    for shock in sorted(scenario.shocks.keys() - {"all", *used}):
         yield ("shocks", shock), f'no stream has it. Give some shock: {shock}, or name it "all".'
 
 
 def _fare_rules(scenario: Scenario) -> Iterator[Problem]:
-    for index, product in enumerate(scenario.products):
-        if (curve := product.cancel_curve) is not None and curve not in scenario.curves:
-            yield ("products", index, "cancel_curve"), unknown("curve", curve, scenario.curves)
-        for key in ("advance_purchase", "cancel_curve") if scenario.horizon.periods else ():
-            if getattr(product, key):
-                yield ("products", index, key), "is in days, so it needs a horizon in days."
+    for table in ("products", "fares"):
+        for index, row in enumerate(getattr(scenario, table)):
+            if (curve := row.cancel_curve) is not None and curve not in scenario.curves:
+                yield (table, index, "cancel_curve"), unknown("curve", curve, scenario.curves)
+            for key in ("advance_purchase", "cancel_curve") if scenario.horizon.periods else ():
+                if getattr(row, key):
+                    yield (table, index, key), "is in days, so it needs a horizon in days."
     for index, stream in enumerate(scenario.demand):
         if stream.curve in scenario.curves and scenario.curves[stream.curve].since_booking:
             yield ("demand", index, "curve"), "since_booking is only for a product's cancel_curve."
-        if stream.regularity and scenario.shocks.get(stream.shock or "all"):
+        if stream.regularity and any(map(scenario.shocks.get, stream.shocks or ["all"])):
             cause = "is below the SD of Poisson demand, so the stream cannot have a shock."
             yield ("demand", index, "sd"), cause
 

@@ -16,6 +16,7 @@ Steps = tuple[str | int, ...]
 
 # The tables of a scenario, and the fields that can identify one of their rows.
 ROW_KEYS = {"legs": ("id",), "products": ("id",), "demand": ("product", "segment")}
+ROW_KEYS |= {"carriers": ("id",), "fares": ("carrier", "from", "to", "class")}
 
 
 class Place(NamedTuple):
@@ -81,6 +82,8 @@ def located(value: Any, place: Place) -> Any:
 
 def row_id(table: str, row: Any) -> str | None:
     """The id, product or segment by which a row is merged and selected."""
+    if isinstance(row, Map) and table == "fares":  # by all its keys: AL1-BOS-ORD-Y2
+        return "-".join(str(row[key]) for key in ROW_KEYS[table] if row.get(key) is not None)
     if isinstance(row, Map):
         for key in ROW_KEYS.get(table, ("name",)):
             if isinstance(row.get(key), str | int):

@@ -39,7 +39,7 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
-def _text(value: Any) -> str:
+def as_name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"expected a name, not {describe(value)}.")
     if not str(value).strip():
@@ -61,7 +61,7 @@ Index = Annotated[Whole, Field(ge=0, le=1_000_000_000)]
 Nodes = Annotated[Count, Field(le=1_000_000_000)]
 Width = Annotated[Count, Field(le=10_000)]
 Samples = Annotated[Count, Field(le=1_000_000)]
-Name = Annotated[str, BeforeValidator(_text)]
+Name = Annotated[str, BeforeValidator(as_name)]
 OneOrMore = BeforeValidator(_listed)  # a single value stands for a list of one
 
 

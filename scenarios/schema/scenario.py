@@ -1,13 +1,12 @@
 """The scenario file, field by field. `consistency` checks how the fields fit together."""
 
-import re
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
+    BeforeValidator,
     Field,
     PrivateAttr,
     SkipValidation,
@@ -16,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-from yieldsim.scenarios.errors import unknown
 from yieldsim.scenarios.paths import Inputs
 from yieldsim.scenarios.schema.fields import (
     Amount,
@@ -28,56 +26,25 @@ from yieldsim.scenarios.schema.fields import (
     Positive,
     Share,
     Whole,
+    as_name,
+)
+from yieldsim.scenarios.schema.market import (
+    Carrier,
+    Connections,
+    Customers,
+    Fare,
+    Frat5,
+    Names,
+    TimeOfDay,
 )
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.section import FieldError, Section
 
-FORMAT = 1
+FORMAT = 2  # the newest. A scenario that is no market stays in format 1.
 MAX_LEGS, MAX_PRODUCTS = 20_000, 1_000_000
 TASTES = ("choices", "utilities", "cheapest_of")  # the ways to say what a segment buys
 _STILL_POISSON = 0.995  # of its SD, which may have been rounded down
 ROUNDING = 1e-3  # how far typed probabilities and shares may stray from a total of 1
-
-
-class FieldError(ValueError):
-    """A complaint about one key of the mapping that is being validated."""
-
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(cause)
-        self.key = key
-
-
-class Section(BaseModel):
-    """A mapping with known keys. A key that is left empty counts as absent."""
-
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key, value in data.items():
-            if key not in known:
-                raise FieldError(key, _unknown_key(key, value, known))
-        return {key: value for key, value in data.items() if value is not None}
-
-    def _one_of(self, *keys: str) -> None:
-        given = [key for key in keys if getattr(self, key) is not None]
-        if not given:
-            raise ValueError(f"give {' or '.join(keys)}.")
-        if len(given) > 1:
-            raise FieldError(given[1], f"cannot stand beside {given[0]}. Remove one.")
-
-
-def _unknown_key(key: str, value: Any, known: list[str]) -> str:
-    if value is None and key[:1].isdigit():
-        return f'stray "{key}". Write a number with a decimal point and no comma, such as 1250.5.'
-    if value is None and ":" in key:
-        return f'put a space after the colon in "{key}".'
-    if re.fullmatch(r"no.?shows?(.rate)?", key, re.IGNORECASE) and "show_up" in known:
-        return f'no key "{key}". Give show_up, which is 1 less that share.'
-    return unknown("key", key, known)
 
 
 class Horizon(Section):
@@ -99,6 +66,12 @@ class Horizon(Section):
 class Leg(Section):
     id: Name
     capacity: Index
+    carrier: Name | None = None
+    origin: Name | None = Field(None, alias="from")
+    destination: Name | None = Field(None, alias="to")
+    departs: TimeOfDay | None = None  # local times
+    arrives: TimeOfDay | None = None
+    miles: Positive | None = None
 
 
 class Product(Section):
@@ -113,6 +86,7 @@ class Product(Section):
     cancel_curve: Name | None = None
     no_show_refund: Share = 0.0
     advance_purchase: Amount = 0.0  # days
+    restrictions: Names = ()
 
 
 class Curve(Section):
@@ -157,6 +131,12 @@ class Gamma(Section):
     rate: Positive
 
 
+def _one_or_several(value: Any) -> str | tuple[str, ...] | None:
+    names = value if isinstance(value, list | tuple) else [value]
+    distinct = tuple(dict.fromkeys(map(as_name, names)))
+    return distinct if len(distinct) > 1 else next(iter(distinct), None)
+
+
 class Stream(Section):
     """One stream of customers: those who want one product, or a segment that chooses."""
 
@@ -167,25 +147,36 @@ class Stream(Section):
     gamma: Gamma | None = None
     probability: Annotated[tuple[Share, ...], OneOrMore, Field(min_length=1)] | None = None
     curve: Name | None = None
-    shock: Name | None = None
+    shock: Annotated[Any, BeforeValidator(_one_or_several)] = None  # a name, or a tuple of them
     choices: Annotated[dict[Name, Amount], Field(min_length=1)] | None = None
     utilities: Annotated[dict[Name, Number], Field(min_length=1)] | None = None
     price_coefficient: Annotated[Number, Field(le=0)] | None = None
     no_purchase: Amount | None = None
     cheapest_of: Annotated[tuple[Name, ...], OneOrMore, Field(min_length=1)] | None = None
     budget: Amount | None = None
+    customers: Name | None = None
+    origin: Name | None = Field(None, alias="from")
+    destination: Name | None = Field(None, alias="to")
+    reference_fare: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("product", "segment")
         self._one_of("mean", "gamma", "probability")
-        for key in (*TASTES, "no_purchase"):
+        for key in (*TASTES, "no_purchase", "customers"):
             if self.product is not None and getattr(self, key) is not None:
                 raise FieldError(key, 'only a segment chooses. Write "segment" for "product".')
         if self.segment is not None:
-            if not any(getattr(self, key) for key in TASTES):
+            if not any(getattr(self, key) for key in (*TASTES, "customers")):
                 raise ValueError("a segment needs choices, such as choices: {AB-M: 5, AB-Y: 1}.")
-            self._one_of(*TASTES)
+            self._one_of(*TASTES, "customers")
+        market = {"from": self.origin, "to": self.destination}
+        for key, value in (market | {"reference_fare": self.reference_fare}).items():
+            if (value is None) != (self.customers is None):
+                cause = "goes with customers." if value else "this is required. Add it."
+                raise FieldError(key, cause)
+        if self.customers and self.no_purchase is not None:
+            raise FieldError("no_purchase", "does not go with customers, who have their emult.")
         for key, partner in (("price_coefficient", "utilities"), ("budget", "cheapest_of")):
             if getattr(self, key) is not None and getattr(self, partner) is None:
                 raise FieldError(key, f"goes with {partner}. Give that too, or remove {key}.")
@@ -204,6 +195,10 @@ class Stream(Section):
     @property
     def id(self) -> str:
         return self.product or self.segment or ""
+
+    @property
+    def shocks(self) -> tuple[str, ...]:
+        return (self.shock,) if isinstance(self.shock, str) else self.shock or ()
 
     @property
     def expected(self) -> float:
@@ -250,17 +245,45 @@ class Simulation(Section):
     replications: Annotated[Count, Field(le=1_000_000_000)] = 1000
     seed: Annotated[Whole, Field(ge=0)] = 0
     targets: Annotated[tuple[Number, ...], OneOrMore] = ()
+    trials: Annotated[Count, Field(le=10_000)] | None = None
+    departures: Annotated[Count, Field(le=100_000)] | None = None  # in a trial, with its burn-in
+    burn_in: Index | None = None
+    carrier: Name | None = None  # whose policies are compared
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.departures and (self.burn_in or 0) >= self.departures:
+            cause = (
+                f"{self.departures} includes the burn-in of {self.burn_in}, so none would count."
+            )
+            raise FieldError("departures", f"{cause} Give more, or a shorter burn-in.")
+        return self
+
+    @property
+    def in_trials(self) -> bool:
+        return (self.trials, self.departures, self.burn_in) != (None, None, None)
+
+    @property
+    def trial_length(self) -> int:
+        """The departures that count in each trial, or 0 without trials."""
+        return (self.departures or 0) - (self.burn_in or 0)
 
 
 class Scenario(Section):
     """A validated scenario: the network, its demand, the policies to try and how to run them."""
 
-    format: Count = FORMAT
+    format: Count = 1
     name: Name = "scenario"
     description: str | None = None
     horizon: Horizon
+    checkpoints: Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=400)] = ()
+    carriers: Annotated[tuple[Carrier, ...], Field(max_length=12)] = ()
     legs: Annotated[tuple[Leg, ...], Field(min_length=1, max_length=MAX_LEGS)]
-    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=MAX_PRODUCTS)]
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=MAX_PRODUCTS)] = ()
+    connections: Connections = Field(default_factory=Connections)
+    fares: Annotated[tuple[Fare, ...], Field(max_length=MAX_PRODUCTS)] = ()
+    customers: dict[Name, Customers] = Field(default_factory=dict)
+    frat5_curves: dict[Name, Frat5] = Field(default_factory=dict)
     curves: dict[Name, Curve] = Field(default_factory=dict)
     demand: tuple[Stream, ...]
     shocks: dict[Name, Annotated[Amount, Field(le=10)]] = Field(default_factory=dict)
@@ -275,18 +298,69 @@ class Scenario(Section):
         """The files that it was read from."""
         return set(self._inputs)
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.products or self.fares):
+            raise FieldError("products", "this is required. Add it.")
+        return self
+
+    @property
+    def is_market(self) -> bool:
+        """Whether it uses any key of format 2."""
+        named = (self.carriers, self.checkpoints, self.fares, self.customers, self.frat5_curves)
+        return (
+            any(named)
+            or bool(self.simulation.in_trials or self.simulation.carrier)
+            or any(leg.model_fields_set - {"id", "capacity"} for leg in self.legs)
+            or any(each.restrictions for each in self.products)
+            or any(len(each.shocks) > 1 for each in self.demand)
+        )
+
+    @property
+    def carrier_ids(self) -> list[str]:
+        """As listed, or else as the legs name them. Without either there is one airline."""
+        named = [each.id for each in self.carriers] or [each.carrier or "" for each in self.legs]
+        return [each for each in dict.fromkeys(named) if each] or ["airline"]
+
+    @property
+    def carrier(self) -> str:
+        """The one whose policies are compared."""
+        return self.simulation.carrier or self.carrier_ids[0]
+
+    @property
+    def rival_policies(self) -> dict[str, PolicySpec]:
+        """By carrier."""
+        given = {each.id: each.policy for each in self.carriers}
+        rivals = (each for each in self.carrier_ids if each != self.carrier)
+        return {each: given.get(each) or PolicySpec("fcfs", "fcfs") for each in rivals}
+
+    @property
+    def every_policy(self) -> list[PolicySpec]:
+        return [*self.policies, *self.rival_policies.values()]
+
+    def with_each_policy(self, change: Callable[[PolicySpec], PolicySpec]) -> Self:
+        carriers = (
+            of.model_copy(update={"policy": of.policy and change(of.policy)})
+            for of in self.carriers
+        )
+        changed = {"policies": tuple(map(change, self.policies)), "carriers": tuple(carriers)}
+        return self.model_copy(update=changed)
+
     def fields(self) -> dict[str, Any]:
         """Plain data, as a scenario file holds it."""
-        data = self.model_dump(by_alias=True, exclude_defaults=True, exclude={"policies"})
+        data = self.model_dump(by_alias=True, exclude_defaults=True, exclude={"policies", "format"})
+        for row, carrier in zip(data.get("carriers", ()), self.carriers, strict=True):
+            row.update({"policy": carrier.policy.fields()} if carrier.policy else {})
         return {
-            "format": FORMAT,
+            "format": 1 + self.is_market,
             "name": self.name,
             **data,
             "policies": [policy.fields() for policy in self.policies],
-            "simulation": self.simulation.model_dump(),
+            "simulation": self.simulation.model_dump(exclude_none=True),
         }
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}: {len(self.legs)} legs, {len(self.products)} products>"
+        sold = f"{len(self.fares)} fares" if self.fares else f"{len(self.products)} products"
+        return f"<Scenario {self.name!r}: {len(self.legs)} legs, {sold}>"
 
     __str__ = __repr__

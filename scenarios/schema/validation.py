@@ -6,12 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from yieldsim.scenarios.competition.consistency import market_problems
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.consistency import Problem, problems
 from yieldsim.scenarios.schema.document import Map, Seq, Steps, error_at, has
 from yieldsim.scenarios.schema.fields import explain
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, parse_policy
-from yieldsim.scenarios.schema.scenario import FORMAT, MAX_LEGS, MAX_PRODUCTS, FieldError, Scenario
+from yieldsim.scenarios.schema.scenario import FORMAT, MAX_LEGS, MAX_PRODUCTS, Scenario
+from yieldsim.scenarios.schema.section import FieldError
 
 _MOST_SHOWN = 8
 
@@ -26,12 +28,14 @@ def validate(document: Map) -> Scenario:
         if isinstance(rows := document.get(key), Seq) and len(rows) > most:
             raise error_at(document, (key,), f"takes at most {most:,} values, not {len(rows):,}.")
     try:
-        scenario = Scenario.model_validate({**document, "policies": _policies(document)})
+        parsed = {"policies": _policies(document), "carriers": _carriers(document)}
+        scenario = Scenario.model_validate({**document, **parsed})
     except ValidationError as error:
         raise _refusal(document, _field_problems(document, error)) from None
-    if found := list(islice(problems(scenario), _MOST_SHOWN + 1)):
-        raise _refusal(document, found)
-    return scenario
+    for check in (market_problems, problems):
+        if found := list(islice(check(scenario), _MOST_SHOWN + 1)):
+            raise _refusal(document, found)
+    return scenario.model_copy(update={"format": 1 + scenario.is_market})
 
 
 def _policies(document: Map) -> tuple[PolicySpec, ...]:
@@ -47,6 +51,22 @@ def _policies(document: Map) -> tuple[PolicySpec, ...]:
         except InputError as error:
             raise error_at(document, ("policies", index), str(error)) from None
     return tuple(specs)
+
+
+def _carriers(document: Map) -> Any:
+    """With their policies read. A bare id will do for one that has none."""
+    if not isinstance(entries := document.get("carriers"), Seq):
+        return entries
+    rows = []
+    for index, entry in enumerate(entries):
+        row = {"id": entry} if isinstance(entry, str) else entry
+        if isinstance(entry, Map) and entry.get("policy") is not None:
+            try:
+                row = {**entry, "policy": parse_policy(entry["policy"], entry.places["policy"])}
+            except InputError as error:
+                raise error_at(document, ("carriers", index, "policy"), str(error)) from None
+        rows.append(row)
+    return rows
 
 
 def _field_problems(document: Map, error: ValidationError) -> Iterable[Problem]:

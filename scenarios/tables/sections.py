@@ -55,22 +55,46 @@ LAYOUTS = {
     "demand": Layout("demand", _DEMAND, ("product|segment",), _OTHER_FORMS),
     "bookings": Layout("bookings", _BOOKINGS, ("product", "bookings|count")),
 }
+# Only a market has these columns. Elsewhere they are remarks, as they always were.
+_ROUTE = {"from": "origin orig o", "to": "destination dest d"}
+_FLOWN = {"carrier": "airline", **_ROUTE, "departs": "deptime departure departuretime"}
+_FLOWN |= {"arrives": "arrtime arrival arrivaltime", "miles": "distance"}
+_FARES = {"carrier": "airline", **_ROUTE} | {
+    field: others for field, others in _PRODUCTS.items() if field not in ("id", "legs")
+}
+_MORE = {
+    "legs": _FLOWN,
+    "products": {"restrictions": "fences"},
+    "demand": {"customers": "choicemodel", **_ROUTE, "reference_fare": "reffare"},
+}
+MARKET_LAYOUTS = {
+    "carriers": Layout("carriers", {"id": "carrier airline", "policy": ""}, ("id",)),
+    **{
+        name: LAYOUTS[name]._replace(fields={**LAYOUTS[name].fields, **_MORE[name]})
+        for name in _MORE
+    },
+    "fares": Layout("fares", _FARES | _MORE["products"], (*_ROUTE, "class"), ("show_up|no_show",)),
+}
+_MARKET_KEYS = ("carriers", "fares", "customers")
 _NUMBERS = {*COUNTS, *SHARES, *MONEY, "mean", "sd", "shape", "rate", "no_purchase"}
-_NUMBERS |= {"price_coefficient", "advance_purchase"}
+_NUMBERS |= {"price_coefficient", "advance_purchase", "miles"}
 _OPTIONS = ("file", "sheet", "decimal", "encoding", "columns")
 
 
 def expand_tables(document: Map, inherited: Map | None = None) -> None:
     """Replace each table's file name, or its {file, ...options}, with its rows."""
-    for name in ("legs", "products", "demand"):
+    market = any(of.get(key) for of in (document, inherited) if of for key in _MARKET_KEYS)
+    for name, layout in MARKET_LAYOUTS.items():
         if _names_file(document.get(name)):
             table = "legs" if name == "products" else "products"
             rows = [each.get(table) for each in (document, inherited) if each]
             ids = {row_id(table, row) for each in rows if isinstance(each, Seq) for row in each}
-            document[name] = _rows(document, document, (name,), ids)
+            layout = layout if market or str(document.get("format")) == "2" else LAYOUTS[name]
+            shocks = [name for of in (document, inherited) if of for name in of.get("shocks") or ()]
+            document[name] = _rows(document, document, (name,), layout, {*ids, *map(str, shocks)})
     as_of = document.get("as_of")
     if isinstance(as_of, Map) and _names_file(as_of.get("bookings")):
-        rows = _rows(document, as_of, ("as_of", "bookings"), ())
+        rows = _rows(document, as_of, ("as_of", "bookings"), LAYOUTS["bookings"], ())
         as_of["bookings"] = bookings = Map(rows.place)
         for row in rows:
             product = row.get("product", "")
@@ -118,9 +142,11 @@ def _spell(name: str, file: str, option: str, value: str) -> str:
     return f"{name}: {{file: {file}, {option}: {value}}}"
 
 
-def _rows(document: Map, parent: Map, steps: Steps, ids: Collection[str | None]) -> Seq:
+def _rows(
+    document: Map, parent: Map, steps: Steps, layout: Layout, ids: Collection[str | None]
+) -> Seq:
     name, (source, options) = str(steps[-1]), _source(document, parent, steps)
-    table = read_table(source, LAYOUTS[name], options)
+    table = read_table(source, layout, options)
     if name != "bookings" and not len(table.lines):
         raise InputError(f"{table.sources[0]}: there are no rows below the header. Add some.")
     require_one_currency(table, (*MONEY, "currency"))
@@ -152,12 +178,14 @@ def _values(
         elif column.name in _NUMBERS:
             number = numbers.read(column, index, cell)
             values.append(int(number) if number.is_integer() else number)
+        elif column.name in ("departs", "arrives"):
+            values.append(str(cell).split(" ")[-1] if isinstance(cell, date) else str(cell))
         elif isinstance(cell, date):
             cause = (
                 "the sheet has made a date of this. Format the column as text, and type it again."
             )
             raise table.error(column, index, cause)
-        elif column.name in ("legs", "cheapest_of"):
+        elif column.name in ("legs", "cheapest_of", "restrictions", "shock"):
             values.append(_ids(str(cell), ids))
         elif column.name in ("choices", "utilities"):
             pairs = re.findall(r"\s*(.+?)\s*[:=]\s*([^\s;|]+?)\s*(?:[;|]|,\s|\s|$)", str(cell))

@@ -4,19 +4,19 @@ from typing import Any
 
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.tables.sections import LAYOUTS
+from yieldsim.scenarios.tables.sections import MARKET_LAYOUTS
 
 _OPTIONAL = ("class", "show_up", "denied_cost", "cancel", "refund")
 Rows = list[dict[str, Any]]
 
 
 def as_tables(scenario: Scenario) -> dict[str, Rows]:
-    """The rows of `legs`, `products` and `demand`. Products get their optional columns too."""
-    fields, tables = scenario.fields(), {}
-    for name in ("legs", "products", "demand"):
+    """The rows of `legs`, `products`, `fares` and `demand`. Products get optional columns too."""
+    fields, tables = scenario.fields(), dict[str, Rows]()
+    for name in (each for each in ("legs", "products", "fares", "demand") if each in fields):
         rows = [_flat(row) for row in fields[name]]
         used = {key for row in rows for key in row}
-        columns = [key for key in LAYOUTS[name].fields if key in used or key in _OPTIONAL]
+        columns = [key for key in MARKET_LAYOUTS[name].fields if key in used or key in _OPTIONAL]
         columns = [key for key in columns if key in used or name == "products"]
         tables[name] = [{key: row.get(key) for key in columns} for row in rows]
     return tables

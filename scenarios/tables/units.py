@@ -10,7 +10,7 @@ from yieldsim.scenarios.tables.table import Column, Table
 
 SHARES = ("show_up", "no_show", "cancel", "refund", "no_show_refund", "probability")
 COUNTS = ("capacity", "bookings", "count", "on_hand", "booking_limit")
-MONEY = ("fare", "denied_cost", "budget", "bid_price")
+MONEY = ("fare", "reference_fare", "denied_cost", "budget", "bid_price")
 DAYS = ("advance_purchase", "lead_time", "booked", "cancelled", "closed_from", "closed_to")
 
 _THOUSANDS = r"k|k[€$£]|[€$£]k|t?(?:housand|sd)s?|\W*000s?|x\s*1\W?000|[kt](?:eur|usd|gbp|chf)"
@@ -23,6 +23,7 @@ _UNITS = (
     (r"hundreds?", (*MONEY, *COUNTS, "mean", "sd"), 100.0),
     (r"weeks?|wks?", DAYS, 7.0),
     (r"hours?|hrs?|h", DAYS, 1 / 24),
+    (r"km|kilomet(?:re|er)s?", ("miles",), 1 / 1.609344),
     (r"months?|minutes?|years?|‰|per (?:day|week|month|year|1\W?000)|bps", (), 1.0),
 )
 _SYMBOLS = {

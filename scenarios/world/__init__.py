@@ -4,7 +4,8 @@ Time runs forward from here on: 0 is the opening of sales, or the scenario's `as
 is departure.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +30,8 @@ class World:
     held_cancel: Floats  # (products,) the chance that those still cancel
     cancel_times: CancelTimes
     denied_boarding: str
+    checkpoints: tuple[float, ...] = ()  # their times, from 0
+    frat5_curves: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
     filed: "World | None" = None  # this one before its fare rules were worked into it
 
     @property
@@ -72,7 +75,10 @@ class TrueWorld(World):
             scenario.denied_boarding,
         )
         super().__init__(network, demand, length, periods, held, held_cancel, times, gate)
+        if scenario.checkpoints:
+            self.checkpoints = tuple(sorted({0.0, *(length - of for of in scenario.checkpoints)}))
+        self.frat5_curves = scenario.frat5_curves
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.
-        return TrueWorld, (self.scenario.model_copy(update={"policies": ()}),)
+        return type(self), (self.scenario.model_copy(update={"policies": ()}),)

@@ -1,6 +1,7 @@
 """The customers, as read-only arrays: how many come in each stream, when, and what they want."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -49,6 +50,9 @@ class Demand:
     # (streams,) where a policy learns its means: how high they may go. It only sizes tables.
     ceiling: Floats | None = None
     phases: Phases | None = None
+    by_timeframe: bool = False  # each stream is one product's in one timeframe
+    # (streams, most) the shocks of streams that have several, after the first. No policy sees them.
+    more_shocks: Ints | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -60,20 +64,24 @@ class Demand:
         if periods:
             probability = _probability(scenario)
             mean = floats(probability.sum(axis=0) * (periods // len(probability)))
-        named = [stream.shock or EVERY_STREAM for stream in streams]
-        shocks = [name for name in dict.fromkeys(named) if scenario.shocks.get(name, 0) > 1e-6]
+        named = [stream.shocks or (EVERY_STREAM,) for stream in streams]
+        shocks = [of for of in dict.fromkeys(chain(*named)) if scenario.shocks.get(of, 0) > 1e-6]
         order = {name: index for index, name in enumerate(shocks)}
+        numbers = np.full((len(streams), max(map(len, named), default=1)), -1)
+        for row, own in zip(numbers, named, strict=True):
+            row[: len(own)] = [order.get(name, -1) for name in own]
         return cls(
             streams=tuple(stream.id for stream in streams),
             mean=mean,
             dispersion=floats([stream.dispersion for stream in streams]),
             regularity=floats([stream.regularity for stream in streams]),
-            shock=ints([order.get(name, -1) for name in named]),
+            shock=ints(numbers[:, 0]),
             shock_variance=floats([scenario.shocks[name] ** 2 for name in shocks]),
             curves=tuple(tabulate(scenario.curves[n], days) if n else UNIFORM for n in names),
             curve=ints([number[stream.curve] for stream in streams]),
             probability=probability,
             choices=_choices(scenario),
+            more_shocks=ints(numbers[:, 1:]) if numbers.shape[1] > 1 else None,
         )
 
     @property

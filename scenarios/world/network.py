@@ -31,6 +31,7 @@ class Network:
     products: tuple[str, ...]
     classes: tuple[str | None, ...]
     capacity: Ints  # (legs,)
+    miles: Floats  # (legs,) NaN where they are not given
     fares: Floats  # (products,)
     show_up: Floats  # (products,)
     cancel: Floats  # (products,)
@@ -56,6 +57,7 @@ class Network:
             products=tuple(product.id for product in products),
             classes=tuple(product.booking_class for product in products),
             capacity=ints([leg.capacity for leg in scenario.legs]),
+            miles=floats([leg.miles or np.nan for leg in scenario.legs]),
             fares=floats([product.fare for product in products]),
             show_up=floats([product.show_up for product in products]),
             cancel=floats([product.cancel for product in products]),
@@ -107,7 +109,7 @@ class Network:
     @cached_property
     def paid_fares(self) -> Floats:
         """(products,) the fares, and 0 for those that nobody would ever pay."""
-        return floats(self.fares * self.has_demand)
+        return floats(self.fares.clip(0) * self.has_demand)
 
     @property
     def top_fare(self) -> float:

@@ -20,8 +20,8 @@ class _Streams(NamedTuple):
     mean: Floats  # (streams,)
     dispersion: Floats  # (streams,)
     curve: Ints  # (streams,)
-    shock_keys: Ints  # (streams,)
-    shock_variance: Floats  # (streams,)
+    shock_keys: Ints  # (streams, most shocks)
+    shock_variance: Floats  # (streams, most shocks)
     trials: Ints  # (streams,) of one that is more regular than Poisson demand; otherwise -1
     chances: Floats  # (streams, 2) of each trial, and of one more
 
@@ -40,8 +40,11 @@ class ContinuousArrivals:
 
     def __init__(self, demand: Demand, clock: Clock) -> None:
         keys = ints([key_of(stream) for stream in demand.streams])
-        shocks = ints([key_of(f"shock {shock}") for shock in demand.shock.tolist()])
-        variance = floats(np.r_[demand.shock_variance, 0][demand.shock])
+        more = () if demand.more_shocks is None else (demand.more_shocks,)
+        own = np.column_stack([demand.shock, *more])
+        names = (f"shock {shock}" for shock in range(len(demand.shock_variance) + 1))
+        shocks = ints(np.take([*map(key_of, names)], own))
+        variance = floats(np.r_[demand.shock_variance, 0][own])
         regular = demand.regularity > 0
         count, *chances = trials(demand.mean * regular, demand.regularity)
         binomials = (ints(np.where(regular, count, -1)), floats(np.transpose(chances)))
@@ -109,10 +112,10 @@ def _draw_totals(keys: Ints, streams: _Streams, totals: Ints) -> None:
             mean, dispersion = streams.mean[stream], streams.dispersion[stream]
             if dispersion > 0:
                 mean *= dispersion * gamma(derive(key, _RATE), 1 / dispersion)
-            variance = streams.shock_variance[stream]
-            if variance > 0:
-                shock_key = derive(keys[row], streams.shock_keys[stream])
-                mean *= variance * gamma(shock_key, 1 / variance)
+            for shock, variance in enumerate(streams.shock_variance[stream]):
+                if variance > 0:
+                    shock_key = derive(keys[row], streams.shock_keys[stream, shock])
+                    mean *= variance * gamma(shock_key, 1 / variance)
             totals[row, stream] = poisson(derive(key, _TOTAL), mean)
 
 

@@ -62,8 +62,10 @@ class Logit(NamedTuple):
         choices = self.choices
         span = slice(choices.first[stream], choices.first[stream + 1])
         offers = zip(choices.products[span].tolist(), choices.weights[span].tolist(), strict=True)
-        appeal = {each: _appeal(customer, FIRST_PRODUCT + each, weight) for each, weight in offers}
-        leaving = _appeal(customer, WALKS, choices.no_purchase[stream])
+        appeal = {
+            each: appeal_of(customer, FIRST_PRODUCT + each, weight) for each, weight in offers
+        }
+        leaving = appeal_of(customer, WALKS, choices.no_purchase[stream])
         liked = [product for product in appeal if appeal[product] > leaving]
         return sorted(liked, key=lambda product: -appeal[product])
 
@@ -87,10 +89,10 @@ def _best_on_sale(model: Logit, asking: tuple[int, int], offers: Any) -> int:
 
 @inline
 def _best(choices: Choices, customer: int, stream: int, offers: Any) -> int:
-    bought, best = NOTHING, _appeal(customer, WALKS, choices.no_purchase[stream])
+    bought, best = NOTHING, appeal_of(customer, WALKS, choices.no_purchase[stream])
     for choice in range(choices.first[stream], choices.first[stream + 1]):
         product = choices.products[choice]
-        appeal = _appeal(customer, FIRST_PRODUCT + product, choices.weights[choice])
+        appeal = appeal_of(customer, FIRST_PRODUCT + product, choices.weights[choice])
         if appeal > best:
             if offers is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
                 if not is_on_sale(product, offers[0], offers[1], offers[2], offers[3]):
@@ -100,6 +102,6 @@ def _best(choices: Choices, customer: int, stream: int, offers: Any) -> int:
 
 
 @inline
-def _appeal(customer: int, draw: int, weight: float) -> float:
+def appeal_of(customer: int, draw: int, weight: float) -> float:
     """Its logarithm is log(weight) plus Gumbel noise, which gives logit shares for any open set."""
     return weight / -math.log(uniform(customer, draw))

@@ -27,6 +27,7 @@ class Requests(NamedTuple):
     """Each departure's events in time order, end to end. `sim.clock` unpacks an event."""
 
     start: int  # the first one's replication
+    step: int  # to the next one's
     keys: Ints  # (departures,)
     first_request: Ints  # (departures + 1,)
     events: Ints  # the subject is the stream. Bookings held at the start come first.
@@ -34,7 +35,7 @@ class Requests(NamedTuple):
     cancels: Ints  # those who may cancel if they book; the subject is the request's position
 
     def replications(self) -> range:
-        return range(self.start, self.start + len(self.keys))
+        return range(self.start, self.start + self.step * len(self.keys), self.step)
 
 
 class _Cancels(NamedTuple):
@@ -91,7 +92,8 @@ class Sampler:
         """With `earlier`, draw that one of the departures that come before each replication's."""
         keys = np.empty(len(replications), np.int64)
         seed_key = self._key if earlier is None else key_of(f"{self._key}/{earlier}")
-        _departure_keys(seed_key, replications.start, keys)
+        start, step = replications.start, replications.step
+        _departure_keys(seed_key, start, step, keys)
         first, events = self._arrivals.requests(keys)
         if len(self._held):
             before = np.repeat(first[:-1], len(self._held))
@@ -103,7 +105,7 @@ class Sampler:
         curves = int(np.diff(self._cancels.first).max(initial=0))
         room = len(events) * curves
         cancels = np.empty(room, np.int64)
-        requests = Requests(replications.start, keys, first, events, np.zeros_like(first), cancels)
+        requests = Requests(start, step, keys, first, events, np.zeros_like(first), cancels)
         if room:
             most *= curves
             drawn, buckets = np.empty(most, np.int64), np.empty(2 * most + 1, np.int64)
@@ -121,9 +123,9 @@ class Sampler:
 
 
 @kernel
-def _departure_keys(seed_key: int, first: int, keys: Ints) -> None:
+def _departure_keys(seed_key: int, first: int, step: int, keys: Ints) -> None:
     for row in range(len(keys)):
-        keys[row] = derive(seed_key, first + row)
+        keys[row] = derive(seed_key, first + row * step)
 
 
 @kernel

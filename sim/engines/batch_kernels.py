@@ -62,7 +62,7 @@ def sell(
             _serve(block, model, ledger, rule, row, 0 if shared else row, pause)
             if not due:
                 break
-            _cancel(block, ledger, row, cancellations[pending])
+            cancel(block, ledger, row, cancellations[pending])
             pending += 1
         block.next_cancel[row] = pending
 
@@ -93,7 +93,7 @@ def _serve(
                     kind = switch(block.fares, block.itinerary, wanted, bought)
                     inventory.switches[row, kind] += 1
         if bought != NOTHING:
-            _book(block.routes, seats_left, booked, bought, 1)
+            book(block.routes, seats_left, booked, bought, 1)
             if ledger is not None:
                 post(ledger, row, bought, 1)
             if inventory.purchases.shape[1]:
@@ -104,7 +104,7 @@ def _serve(
 
 
 @inline
-def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: int) -> None:
+def book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: int) -> None:
     booked[at(product)] += change
     legs, seats = routes.legs[at(product)], routes.seats[at(product)]
     for stop in range(len(legs)):
@@ -112,7 +112,7 @@ def _book(routes: Routes, seats_left: Ints, booked: Ints, product: int, change: 
 
 
 @inline
-def _cancel(block: Block, ledger: Ledger | None, row: int, event: int) -> None:
+def cancel(block: Block, ledger: Ledger | None, row: int, event: int) -> None:
     inventory, index = block.inventory, block.requests.first_request[row] + subject_of(event)
     product = block.holding[index]
     customer = customer_key(block.requests.keys[row], block.requests.events[index])
@@ -122,7 +122,7 @@ def _cancel(block: Block, ledger: Ledger | None, row: int, event: int) -> None:
             event
         ):
             return
-        _book(block.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
+        book(block.routes, inventory.seats_left[row], inventory.booked[row], product, -1)
         if ledger is not None:
             post(ledger, row, product, -1)
         inventory.cancelled[row, product] += 1

@@ -21,7 +21,7 @@ from yieldsim.sim.inventory.ledger import Ledger, admits, balance, enter, post, 
 from yieldsim.sim.protocol import Seller
 from yieldsim.sim.rules.protocol import InventoryState, moving_prices
 
-_REQUEST, _CANCEL = 0.25, 0.5  # within one tick, requests go before cancellations
+REQUEST, _CANCEL = 0.25, 0.5  # within one tick, requests go before cancellations
 
 
 class Record(NamedTuple):
@@ -53,11 +53,13 @@ class EventSales(Sales):
         self.env = simpy.Environment()
         self.holding: dict[int, _Booking] = {}  # by position among the requests
         self.key = int(requests.keys[row])
-        own = requests.events[slice(*requests.first_request[row : row + 2])].tolist()
-        held = np.repeat(np.arange(len(world.held)), world.held).tolist()
+        self.open_doors(requests.events[slice(*requests.first_request[row : row + 2])].tolist())
+
+    def open_doors(self, requests: list[int]) -> None:
+        held = np.repeat(np.arange(len(self.world.held)), self.world.held).tolist()
         for position, product in enumerate(held):
-            self.hold(position, own[position], product, at_start=True)
-        self.env.process(self.serve(own, len(held)))
+            self.hold(position, requests[position], product, at_start=True)
+        self.env.process(self.serve(requests, len(held)))
 
     def advance(self, tick: int) -> None:
         self.env.run(until=tick)
@@ -77,7 +79,7 @@ class EventSales(Sales):
         """Customers arrive, and each buys the product on sale that they like best."""
         network, inventory = self.world.network, self.inventory
         for position, request in enumerate(requests[first:], first):
-            yield self.wait(tick_of(request) + _REQUEST)
+            yield self.wait(tick_of(request) + REQUEST)
             stream, customer = subject_of(request), behaviour.customer_key(self.key, request)
             inventory.arrivals[0, stream] += 1
             preferences = self.choice_model.preferences(stream, customer)

@@ -43,9 +43,13 @@ class Sales(ABC):
         """Sell by the decision until the next epoch."""
         self._sell(decision, self.clock.tick(until))
         del self.decision  # its tables may be large
+        return self.reach(until)
+
+    def reach(self, epoch: float) -> Observation:
+        """What the policy sees, once everything before the epoch has happened."""
         if self.ledger:
             self._weigh(self.ledger.terms)
-        return self.observe(until)
+        return self.observe(epoch)
 
     def depart(self, decision: Decision) -> None:
         """Sell by the decision until departure, and board."""
@@ -76,8 +80,9 @@ class Sales(ABC):
         assert self.log
         self.log.add_exposure(snapshot, on_sale, self.inventory.exposure)
 
-    def _sell(self, decision: Decision, end: int) -> None:
-        """Within one tick a new pad goes first, then a snapshot, and then the customers."""
+    def agenda(self, decision: Decision, end: int) -> list[tuple[int, Callable[[], None]]]:
+        """Put a decision in force, and list the pauses until `end`: each one's tick and action.
+        Within one tick a new pad goes first, then a snapshot, and then the customers."""
         self.decision, tick = decision, self.clock.tick
         self.inventory.fallbacks[:] += decision.fallback
         pauses: list[tuple[int, Callable[[], None]]]
@@ -86,7 +91,10 @@ class Sales(ABC):
         for index, time in enumerate(self.log.times.tolist() if self.log else ()):
             if self.now <= tick(time) < end:
                 pauses.append((tick(time), partial(self._log, index)))
-        for when, act in [*sorted(pauses, key=lambda pause: pause[0]), (end, lambda: None)]:
+        return [*sorted(pauses, key=lambda pause: pause[0]), (end, lambda: None)]
+
+    def _sell(self, decision: Decision, end: int) -> None:
+        for when, act in self.agenda(decision, end):
             if when > self.now:
                 self.advance(when)
                 self.now = when

@@ -24,6 +24,7 @@ class InventoryState(NamedTuple):
     booked: Ints  # (products,)
     network: Network
     held: Ints | None = None  # (products,) every booking held, whether or not it will survive
+    timeframe: int = 0  # in a market
 
 
 class Rule(Protocol):
@@ -67,6 +68,15 @@ def can_sell(product: int, state: InventoryRow) -> bool:
 _IS_OPEN, _COST = Twins(), Twins()
 is_open, twin_of = _IS_OPEN.call, _IS_OPEN.of  # the compiled twin of `rule.is_open`
 cost = _COST.call  # and that of `rule.cost`
+
+
+def markup_of(rule: object, product: int, state: InventoryState) -> float:
+    """What an open product costs above its filed fare. Only a market's engines ask."""
+    return rule.markup(product, state) if hasattr(rule, "markup") else 0.0
+
+
+_MARKUP = Twins(otherwise=lambda subject, second, third: 0.0)
+markup, markup_twin_of = _MARKUP.call, _MARKUP.of
 
 
 class Priced(Rule, Protocol):

@@ -1,7 +1,7 @@
 """A job: a world, its policies and a seed. Any range of its replications can be run anywhere."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import TrueWorld
@@ -17,7 +17,24 @@ ENGINES = ("batch", "event")
 _RULE_BYTES = 256e6
 
 
+class Work(Protocol):
+    """What the runners ask of any job."""
+
+    trial_length: int  # the replications that must be run together, or 0
+
+    @property
+    def task_size(self) -> int:
+        """With trials: the replications that are best run together."""
+
+    def warm_up(self) -> None:
+        """With trials: load the kernels, since a first task would take too long."""
+
+    def run(self, replications: range) -> Outcomes: ...
+
+
 class Job:
+    trial_length = task_size = 0
+
     def __init__(
         self, world: TrueWorld, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
     ) -> None:
@@ -31,6 +48,9 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.world, self.policies, self.seed, self.engine)
+
+    def warm_up(self) -> None:
+        pass
 
     def blocks(self, replications: range) -> list[range]:
         most = _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))

@@ -1,13 +1,15 @@
 """What a run keeps: a row for each policy and departure, and totals by product and by leg."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from yieldsim.scenarios.arrays import Ints
+
+TOTALS = ("by_product", "by_leg", "by_checkpoint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,17 @@ class Outcomes:
     columns: dict[str, NDArray[Any]]  # each (policies, replications)
     by_product: dict[str, Ints]  # each (policies, products), summed over the replications
     by_leg: dict[str, Ints]  # each (policies, legs), summed over the replications
+    # In a market: each (policies, carriers, timeframes, classes), summed over the replications
+    by_checkpoint: dict[str, Ints] = field(default_factory=dict)
+
+    @classmethod
+    def stack(cls, policies: Sequence[Self]) -> Self:
+        """Put together the outcomes of several policies on the same replications."""
+        tables = (
+            {key: np.concatenate([getattr(of, name)[key] for of in policies]) for key in table}
+            for name, table in list(vars(policies[0]).items())[1:]
+        )
+        return cls(policies[0].replications, *tables)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -29,6 +42,4 @@ class Outcomes:
             return {key: combine([each[key] for each in tables]) for key in shared}
 
         span = range(parts[0].replications.start, parts[-1].replications.stop)
-        return cls(
-            span, gather("columns", np.hstack), gather("by_product", sum), gather("by_leg", sum)
-        )
+        return cls(span, gather("columns", np.hstack), *(gather(each, sum) for each in TOTALS))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from yieldsim.scenarios.errors import InputWarning
-from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.job import Work
 from yieldsim.sim.runs.outcomes import Outcomes
 from yieldsim.sim.runs.spawning import CannotTravelError, spawned
 from yieldsim.sim.runs.workers import forked
@@ -23,6 +23,7 @@ from yieldsim.sim.runs.workers import forked
 # Linux, and only for our own code: a user's may wait on threads that a fork leaves behind.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _WORTH_SHARING = {"fork": 0.25, "spawn": 4.0}  # seconds of work left
+_FEW_IN_TRIALS = 1000  # departures, which one process sells sooner than several would start
 _TASK_SECONDS = 0.1
 _LONGEST_TASK_SECONDS = 2.0
 
@@ -35,21 +36,25 @@ def cores() -> int:
 
 
 def run_job(
-    job: Job, replications: range, workers: int | None = None, may_fork: bool = False
+    job: Work, replications: range, workers: int | None = None, may_fork: bool = False
 ) -> Generator[Outcomes, None, None]:
     """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
-    pace, method = Pace(replications), START_METHOD if may_fork else "spawn"
+    pace, method = Pace(replications, job), START_METHOD if may_fork else "spawn"
     if multiprocessing.current_process().daemon:  # a pool's worker may start no process
         workers = 1
     # Once it has freed an array this large, glibc reuses smaller ones. Until then it gives each
     # block's arrays back to the system, and the next block faults them in again.
     np.empty(30_000_000, np.uint8)
     # The first task loads the kernels, which must happen once and before any fork.
-    yield job.run(pace.take())
+    if not job.trial_length:
+        yield job.run(pace.take())
+    elif workers != 1:
+        job.warm_up()
+        pace.seconds_left = math.inf if len(replications) > _FEW_IN_TRIALS else 0.0
     while pace.left:
         sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[method] else 1)
         if sharers > 1:
-            sharers = min(sharers, len(pace.left))
+            sharers = min(sharers, len(pace.left) // pace.unit)
             start, pool = pace.left.start, forked if method == "fork" else spawned
             try:
                 with pool(partial(timed, job), sharers) as submit:
@@ -67,14 +72,21 @@ def run_job(
 class Pace:
     """Cuts the replications into tasks that are short, yet long beside their fixed cost."""
 
-    def __init__(self, replications: range) -> None:
+    def __init__(self, replications: range, job: Work) -> None:
         self.left = replications
+        self.unit, self._fixed = job.trial_length or 1, job.task_size
         self.size = 1
+        self._dealt = 0  # the size of every task, where trials are dealt out evenly
         self.seconds_left = 0.0
         self.quickest = math.inf  # of any task, which bounds the fixed cost
 
     def take(self, sharers: int = 1) -> range:
         size = min(self.size, -(-len(self.left) // sharers))
+        if self._fixed:
+            tasks = sharers * math.ceil(len(self.left) / self._fixed / sharers)
+            size = self._dealt = self._dealt or self.unit * math.ceil(
+                len(self.left) / self.unit / tasks
+            )
         task, self.left = self.left[:size], self.left[size:]
         return task
 
@@ -90,7 +102,7 @@ class Pace:
         return outcomes
 
 
-def timed(job: Job, replications: range) -> tuple[Outcomes, float]:
+def timed(job: Work, replications: range) -> tuple[Outcomes, float]:
     start = time.perf_counter()
     return job.run(replications), time.perf_counter() - start
 

@@ -32,9 +32,9 @@ def test_the_policy_that_it_names_gives_the_same_outcomes(seed):
 
 
 @pytest.mark.parametrize("name", bundled())
-def test_it_reads_no_names(name):
-    scenario = yieldsim.load(name)
-    assert choice(yieldsim.load(scenario, {"name": "other"})) == choice(scenario)
+def test_it_reads_no_names(cli, name):
+    own = cli("check", name, "-p", "auto", "--json")["choices"]
+    assert own == cli("check", name, "-p", "auto", "--set", "name=other", "--json")["choices"]
 
 
 def test_it_overbooks_only_when_every_denial_has_a_cost_and_says_which_lacks_one():

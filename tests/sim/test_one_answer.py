@@ -5,7 +5,7 @@ import pytest
 
 import yieldsim
 from tests.worlds import assert_one_answer, random_network
-from yieldsim._api import make_job
+from yieldsim._jobs import make_job
 from yieldsim.scenarios.changes.settings import with_policies
 from yieldsim.sim.runs import runner
 

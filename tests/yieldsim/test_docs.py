@@ -37,10 +37,11 @@ def test_a_pages_commands_mean_the_same_to_cmd_exe(page):
     assert not re.findall(r"['#$%^&|<>\\*\[]", unquoted)
 
 
-def test_the_scenario_examples_load(here):
-    for text in blocks(ROOT / "docs" / "scenarios.md", "yaml"):
+@pytest.mark.parametrize("page", ["scenarios.md", "markets.md"])
+def test_the_scenario_examples_load(here, page):
+    for text in blocks(ROOT / "docs" / page, "yaml"):
         Path("example.yaml").write_text(text, encoding="utf-8")
-        assert yieldsim.run("example.yaml", replications=2).replications == 2
+        assert yieldsim.run("example.yaml", replications=4).replications == 4
 
 
 def test_every_model_and_export_is_documented():

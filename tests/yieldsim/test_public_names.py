@@ -9,9 +9,8 @@ import typer
 import yieldsim
 from yieldsim.cli import app
 from yieldsim.policies import registry
-from yieldsim.policies.assembly import CommonOptions
+from yieldsim.policies.assembly import FORECASTERS, CommonOptions
 from yieldsim.policies.bounds.methods import METHODS
-from yieldsim.policies.forecasting.forecasters import FORECASTERS
 from yieldsim.policies.options import declared
 from yieldsim.policies.overbooking.ways import WAYS, way_to_overbook
 from yieldsim.policies.schedule import Schedule

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -229,6 +230,18 @@ def test_after_twenty_kills_the_outcomes_are_those_of_an_unbroken_run(here):
     assert_same(yieldsim.open_run("r"), whole)
 
 
+@pytest.mark.long
+def test_trials_that_are_killed_resume_to_the_same_outcomes(here):
+    job = ["run", "three-markets", "--trials", 60, "--departures", 150, "--workers", 2]
+    whole = yieldsim.run("three-markets", trials=60, departures=150)
+    with started("-c", SAVING_OFTEN, *job, "--out", "r", "--json") as process:
+        wait_until(lambda: saved() or process.poll() is not None)
+    resumed = yieldsim.run("three-markets", trials=60, departures=150, out="r", resume=True)
+    assert 0 < resumed.reused < whole.replications
+    assert_same(resumed, whole)
+    assert resumed.by_checkpoint().equals(whole.by_checkpoint())
+
+
 def free_address():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return f"tcp://127.0.0.1:{listener.getsockname()[1]}"
@@ -258,6 +271,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_outcomes(here):
 
         with Client(address, timeout=100) as client:
             client.wait_for_workers(2, timeout=100)
+        trials = partial(yieldsim.run, "three-markets", trials=3, departures=120)
+        assert_same(trials(scheduler=address), trials())
         job = [flag for policy in policies for flag in ("-p", policy)]
         job += ["-n", 1500, "--scheduler", address, "--out", "r", "--json"]
         run = stack.enter_context(started("-c", SAVING_OFTEN, "run", "three-leg", *job))

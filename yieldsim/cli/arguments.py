@@ -27,7 +27,9 @@ def whole(text: str | int) -> int:
 
 ScenarioName = Annotated[
     str,
-    Argument(metavar="SCENARIO", help="A YAML file, a bundled name or a Topaloglu benchmark file."),
+    Argument(
+        metavar="SCENARIO", help="A bundled name, or a file: ours, PassengerSim's or Topaloglu's."
+    ),
 ]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that `run` wrote.")]
 Policies = Annotated[
@@ -49,6 +51,19 @@ Replications = Annotated[
 ]
 Replication = Annotated[
     int, Option("--replication", "-r", metavar="R", help="The departure to trace, from 0.")
+]
+Carrier = Annotated[
+    str | None, Option(metavar="ID", help="Whose policies these are. By default the first's.")
+]
+Rival = Annotated[str | None, Option(metavar="POLICY", help="For all the other carriers.")]
+Trials = Annotated[
+    int | None, Option(metavar="T", parser=whole, help="Independent runs of successive departures.")
+]
+Departures = Annotated[
+    int | None, Option(metavar="D", parser=whole, help="In each trial, with its burn-in.")
+]
+BurnIn = Annotated[
+    int | None, Option(metavar="B", parser=whole, help="Those of them that do not count.")
 ]
 Seed = Annotated[int | None, Option(metavar="S", help="Replaces the scenario's seed.")]
 Targets = Annotated[

@@ -16,37 +16,39 @@ def check(
     scenario: arg.ScenarioName,
     policies: arg.Policies = None,
     overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rival: arg.Rival = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
-    from yieldsim._api import choose_policies
+    from yieldsim._jobs import checked, prepared, world_of
     from yieldsim.policies.cautions import cautions
-    from yieldsim.policies.forecasting.situation import Situations
-    from yieldsim.policies.policy import check_policy
+    from yieldsim.scenarios.competition.consistency import market_oddities
     from yieldsim.scenarios.schema.consistency import oddities
-    from yieldsim.scenarios.world import TrueWorld
 
-    loaded = choose_policies(yieldsim.load(scenario, overrides or ()), policies)
-    world = TrueWorld(loaded)
-    built = {spec.name: check_policy(spec, world) for spec in loaded.policies}
-    unchecked = [name for name, policy in built.items() if not policy]
-    checked = list(filter(None, built.values()))
-    network, requests = world.network, Situations.at_opening(world).forecast.mean[0]
+    loaded = prepared(yieldsim.load(scenario, overrides or ()), policies, rival, carrier=carrier)
+    world = world_of(loaded)
+    found = [(spec, checked(spec, world)) for spec in loaded.policies]
+    found += [(spec, checked(spec, world, name)) for name, spec in loaded.rival_policies.items()]
+    unchecked = [spec.name for spec, policy in found if not policy]
+    built = [policy for _, policy in found if policy]
+    network, requests = world.network, _requests(world)
     seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
     seats_left = network.capacity - network.seats_taken(world.held)
     data: dict[str, Any] = {
         "name": loaded.name,
         "legs": len(loaded.legs),
-        "products": len(loaded.products),
+        "products": len(network.products),
         "streams": len(loaded.demand),
         "expected_customers": float(world.demand.mean.sum()),
         "demand_over_capacity": seats_wanted / max(int(seats_left.clip(0).sum()), 1),
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": unchecked,
-        "choices": {of.name: of.recommendation.to_dict() for of in checked if of.recommendation},
+        "choices": {of.name: of.recommendation.to_dict() for of in built if of.recommendation},
         "warnings": [
             *oddities(loaded),
-            *(text for each in checked for text in cautions(each)),
+            *(market_oddities(loaded) if loaded.is_market else ()),
+            *(text for each in built for text in cautions(each)),
         ],
     }
     lines = [
@@ -57,11 +59,22 @@ def check(
         f"{data['demand_over_capacity']:.2f} times the seats.",
         *([f"It starts {loaded.as_of}."] if loaded.as_of else []),
         f"Policies: {'; '.join(data['policies'])}",
+        *(f"Rival: {name} on {spec.name}" for name, spec in loaded.rival_policies.items()),
         *choice_notes(data["choices"]),
         *(f"{name} names a Python file. It exists, and was not run." for name in unchecked),
         *(f"warning: {warning}" for warning in data["warnings"]),
     ]
     return Output(data, ["\n".join(lines)])
+
+
+def _requests(world: Any) -> Any:
+    """(products,) the mean first choices. In a market they are sampled."""
+    from yieldsim.policies.forecasting.situation import Situations
+    from yieldsim.sim.competition.shoppers import first_choices
+
+    if world.scenario.is_market:
+        return first_choices(world)
+    return Situations.at_opening(world).forecast.mean[0]
 
 
 def catalogue(as_json: arg.Json = False) -> Output:
@@ -94,7 +107,8 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
         "spacing=time|demand, "
-        "solve_at=60/14/3, forecast=bayes|prior|history, observes=requests|sales, belief=1.2, "
+        "solve_at=60/14/3, forecast=bayes|prior|history|pickup|smoothing|q|hybrid, "
+        "observes=requests|sales, belief=1.2, "
         "overbook=none|model|naive|economic|joint|service "
         "and ignore=cancellations|choice."
     )

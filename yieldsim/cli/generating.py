@@ -21,7 +21,8 @@ def generate(
     family: Annotated[str, Argument(metavar="FAMILY", help="`yieldsim list` shows them all.")],
     out: Annotated[Path | None, _option("FILE", f"{_FILE} By default FAMILY.yaml.")] = None,
     spokes: Annotated[int | None, _option("N", "Airports besides the hubs.")] = None,
-    legs: Annotated[int | None, _option("N", "An even number, for `airline`.")] = None,
+    legs: Annotated[int | None, _option("N", "For `airline` (even) and `competing-hubs`.")] = None,
+    carriers: Annotated[int | None, _option("N", "For `competing-hubs`.")] = None,
     flights: Annotated[int | None, _option("N", "Parallel flights.")] = None,
     periods: Annotated[int | None, _option("T", "The length of the horizon.")] = None,
     tightness: Annotated[float | None, _option("X", "Seats wanted over seats offered.")] = None,
@@ -59,7 +60,9 @@ def convert(
 
 
 def _save(scenario: "yieldsim.Scenario", file: Path) -> Output:
+    from yieldsim.scenarios.competition.itineraries import all_products
+
     yieldsim.save(scenario, file)
-    size = {"legs": len(scenario.legs), "products": len(scenario.products)}
+    size = {"legs": len(scenario.legs), "products": len(all_products(scenario))}
     line = f"Wrote {file}: {count(size['legs'], 'leg')} and {count(size['products'], 'product')}."
     return Output({"out": str(file), **size}, [line])

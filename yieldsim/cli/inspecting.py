@@ -26,6 +26,8 @@ def solve(
     ] = None,
     seed: arg.Seed = None,
     overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rival: arg.Rival = None,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="Write bid prices and what is open: .csv, .xlsx or .parquet."),
@@ -33,7 +35,8 @@ def solve(
     as_json: arg.Json = False,
 ) -> Output:
     """Show the plan that a policy makes when sales open, or at the scenario's as_of."""
-    solution = yieldsim.solve(yieldsim.load(scenario, overrides or ()), policy, seed=seed)
+    loaded = yieldsim.load(scenario, overrides or ())
+    solution = yieldsim.solve(loaded, policy, seed=seed, carrier=carrier, rival=rival)
     facts = [f"policy: {solution.policy}"]
     if solution.objective is not None:
         facts.append(f"objective: {solution.objective:,.2f}")
@@ -98,6 +101,8 @@ def trace(
     replication: arg.Replication = 0,
     seed: arg.Seed = None,
     overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rival: arg.Rival = None,
     out: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="Events (.csv, .xlsx, .parquet) or a plot (.png, .svg, .pdf)."),
@@ -114,7 +119,9 @@ def trace(
     loaded = yieldsim.load(folder / SCENARIO if saved else scenario, overrides or ())
     named = {spec.name: spec for spec in loaded.policies if saved}
     chosen = [named.get(policy, policy) for policy in policies or ()]
-    traced = yieldsim.trace(loaded, chosen, replication=replication, seed=seed)
+    traced = yieldsim.trace(
+        loaded, chosen, replication=replication, seed=seed, carrier=carrier, rival=rival
+    )
     for file in out or ():
         traced.export(file)
     data = {"replication": replication, "events": traced.events.to_dict("records")}

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from yieldsim.analysis.reporting import tables
+from yieldsim.analysis.reporting import market_tables, tables
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
-from yieldsim.scenarios.errors import InputError, count, unknown
+from yieldsim.scenarios.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from yieldsim.analysis.run import Run
@@ -30,16 +30,19 @@ def compare(
     run = open_folder(folder, targets)
     pairs = [pair.to_dict() for pair in run.compare(baseline, level)]
     data = run.to_dict(level)
-    text = [*run_tables(data, details), *tables.comparison_tables(pairs), *verdicts(data)]
+    text = [*run_tables(data, details), *tables.comparison_tables(pairs)]
+    text += [*market_tables.rival_tables(pairs), *verdicts(data)]
     return Output(data | {"comparisons": pairs}, text)
 
 
 def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Table]:
     """The heading and the tables for `Run.to_dict()`."""
     rows = data["policies"]
-    yield f"{data['scenario']}: {count(data['replications'], 'departure')}, seed {data['seed']}"
+    heading = f"{data['scenario']}: {market_tables.extent(data)}, seed {data['seed']}"
+    yield "\n".join([heading, *market_tables.sides(data)])
     yield tables.main_table(rows, data["level"])
     yield from (*tables.gate_tables(rows), *tables.choice_tables(rows))
+    yield from (*market_tables.carrier_tables(rows), *market_tables.first_choice_tables(rows))
     notes = tables.choice_notes(data["choices"])
     if notes := notes + tables.fallback_notes(rows, data["replications"]):
         yield "\n".join(notes)
@@ -89,7 +92,11 @@ def export(
     folder: arg.RunFolder,
     file: Annotated[Path, Argument(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
     table: Annotated[
-        str, Option(metavar="NAME", help="outcomes, summary, products, legs, history or closures.")
+        str,
+        Option(
+            metavar="NAME",
+            help="outcomes, summary, products, legs, carriers, checkpoints, history or closures.",
+        ),
     ] = "outcomes",
     policy: Annotated[
         str | None,
@@ -102,6 +109,7 @@ def export(
 
     run = open_folder(folder)
     others = {"summary": run.summary, "products": run.by_product, "legs": run.by_leg}
+    others |= {"carriers": run.by_carrier, "checkpoints": run.by_checkpoint}
     if table in _RECORDS:
         specs = {spec.name: spec for spec in run.scenario.policies}
         if policy and policy not in specs:
@@ -141,18 +149,19 @@ def save_plots(
     risk: str | None = None,
 ) -> list[str]:
     from yieldsim._api import too_long_to_trace
+    from yieldsim._jobs import world_of
     from yieldsim.analysis.plots import check_kind
     from yieldsim.analysis.plots.style import save_all
     from yieldsim.policies.registry import is_built_in
-    from yieldsim.scenarios.world import TrueWorld
 
     check_kind(kind)
     figures = run.figures(baseline, risk)
     # Tracing simulates again, and looking at a saved run must not run anyone's code.
-    traceable = [spec for spec in run.scenario.policies if is_built_in(spec)]
+    plain_rivals = all(map(is_built_in, run.scenario.rival_policies.values()))
+    traceable = [spec for spec in run.scenario.policies if is_built_in(spec) and plain_rivals]
     if len(traceable) < len(run.policies):
         warn("the departure plot leaves out users' own policies. `yieldsim trace DIR` has them.")
-    if traceable and not too_long_to_trace(TrueWorld(run.scenario)):
+    if traceable and not too_long_to_trace(world_of(run.scenario)):
         traced = yieldsim.trace(run.scenario, traceable, replication=replication)
         figures["departure"] = traced.figure(run.policies)
     return save_all(figures, folder, kind)

@@ -1,5 +1,6 @@
 """The commands that simulate and save: run and sweep."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import yieldsim
+from yieldsim.analysis.reporting.market_tables import payoff_table
 from yieldsim.analysis.reporting.tables import Table, sweep_table
 from yieldsim.analysis.reporting.wording import money
 from yieldsim.cli import arguments as arg
@@ -23,6 +25,11 @@ def run(
     seed: arg.Seed = None,
     targets: arg.Targets = None,
     overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rival: arg.Rival = None,
+    trials: arg.Trials = None,
+    departures: arg.Departures = None,
+    burn_in: arg.BurnIn = None,
     workers: arg.Workers = None,
     engine: Annotated[str, Option(metavar="batch|event", help="Both give one answer.")] = "batch",
     out: arg.NewFolder = None,
@@ -60,6 +67,11 @@ def run(
             resume=resume,
             precision=precision,
             scheduler=scheduler,
+            carrier=carrier,
+            rival=rival,
+            trials=trials,
+            departures=departures,
+            burn_in=burn_in,
         )
     data = result.to_dict(level)
     saved = [f"Saved in {folder}" + f", where {result.reused:,} were reused" * bool(result.reused)]
@@ -83,18 +95,26 @@ def run(
 def sweep(
     scenario: arg.ScenarioName,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         Option(
             metavar="NAME=VALUES",
             help="A policy's option or a scenario's field, over a list (solves=1,5,20) or a range "
             '("legs[AB].capacity=150:250:25"). Repeat it for a grid.',
         ),
-    ],
+    ] = None,
     policies: arg.Policies = None,
     replications: arg.Replications = None,
     seed: arg.Seed = None,
     targets: arg.Targets = None,
     overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rivals: Annotated[
+        list[str] | None,
+        Option("--rival", metavar="POLICY", help="For the other carriers. Repeat it for payoffs."),
+    ] = None,
+    trials: arg.Trials = None,
+    departures: arg.Departures = None,
+    burn_in: arg.BurnIn = None,
     workers: arg.Workers = None,
     out: arg.NewFolder = None,
     risk: arg.Risk = None,
@@ -115,7 +135,7 @@ def sweep(
     with _new_folder(out, f"{loaded.name}-sweep") as folder:
         swept = yieldsim.sweep(
             loaded,
-            vary,
+            [*(vary or ()), *[f"rival={json.dumps(rivals)[1:-1]}"] * bool(rivals)],
             policies,
             replications=replications,
             seed=seed,
@@ -123,6 +143,10 @@ def sweep(
             workers=workers,
             out=folder,
             progress=not as_json,
+            carrier=carrier,
+            trials=trials,
+            departures=departures,
+            burn_in=burn_in,
         )
     write_table(swept.table(risk, level), folder / "sweep.csv")
     plots = save_all(swept.figures(risk, level), folder, kind)
@@ -135,8 +159,11 @@ def sweep(
     text: list[str | Table] = [
         f"{loaded.name}: {count(first.replications, 'departure')} a point, seed {first.seed}",
         sweep_table(rows, swept.varied, [*map(number_key, swept.targets)]),
-        "\n".join(f"Wrote {file}" for file in (folder / "sweep.csv", *plots)),
     ]
+    if payoffs := swept.payoffs():
+        data["payoffs"] = payoffs
+        text += payoff_table(payoffs)
+    text.append("\n".join(f"Wrote {file}" for file in (folder / "sweep.csv", *plots)))
     return Output(data | {"varied": swept.varied, "points": rows, "plots": plots}, text)
 
 

@@ -16,7 +16,7 @@ from yieldsim.policies.dynamic.pair_dp import PairPrograms
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.affine import solve_reduced
 from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import Features, Model
+from yieldsim.policies.model import BID_PRICES, Capabilities, Features, Model
 from yieldsim.policies.models.dynamic.leg_model import LegModel
 from yieldsim.policies.models.lp.rlp import RandomisedLP
 from yieldsim.policies.plan import Plan
@@ -33,6 +33,14 @@ class Decomposition(LegModel):
     rounds: Annotated[Index, Field(le=1000)] | None = None  # of exchanging prices among legs
     pairs: bool = False  # add a two-leg program for each pair that shares passengers
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
+
+    @property
+    def capabilities(self) -> Capabilities:  # type: ignore[override]
+        return BID_PRICES._replace(takes_adjusted_fares=not self._by_step)
+
+    @property
+    def _by_step(self) -> bool:
+        return bool(self.duals == "alp" or self.rounds or self.pairs)
 
     def adapted(self, to: Features) -> Model:
         from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
@@ -67,11 +75,11 @@ class Decomposition(LegModel):
         self.bytes_per_departure += self._pairs.table_bytes if self._pairs else 0
 
     def solve_block(self, situations: Situations) -> Plan:
-        if self.duals == "alp" or self.rounds or self.pairs:
+        if self._by_step:
             return self._solve_by_step(situations)
         legs, prices = self.legs, self._flat_prices(situations)
         neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)
-        fares = legs.displaced_fares(prices)
+        fares = legs.displaced_fares(prices) + legs.adjustments(situations.forecast)
         values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
         demand = situations.forecast.mean[:, None]
         bound = _bound(situations, values.value, prices[:, None], demand)

@@ -13,6 +13,7 @@ from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.network import Network
 
 _FEW_LOCALS = 0.1  # of the demand on a leg
+_NOISE = 1e-8
 
 
 class Classes(NamedTuple):
@@ -44,8 +45,9 @@ class LegClasses:
 
     def displaced(self, fares: Floats, prices: Floats) -> Floats:
         """Each fare, less what its other legs cost at (departures, legs) prices."""
-        margins = (fares - self.network.cost(prices))[:, self._products]
-        return margins / self._seats.clip(1) + prices[:, :, None]
+        margins = fares - self.network.cost(prices)
+        margins[np.abs(margins) < _NOISE * np.abs(fares)] = 0  # the LP's marginal products tie
+        return margins[:, self._products] / self._seats.clip(1) + prices[:, :, None]
 
     def local_fares(self, demand: Floats) -> Floats:
         """(departures, legs) the mean local fare of a seat, by (departures, products) demand.

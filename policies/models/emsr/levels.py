@@ -5,9 +5,9 @@ class k + 1, so it has one entry fewer.
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.arrays import Floats
 
 _TINY = 1e-300
 
@@ -36,13 +36,6 @@ def emsr_b(fares: Floats, mean: Floats, variance: Floats) -> Floats:
     """
     fare, *demand = (each[..., :-1] for each in _pooled(fares, mean, variance))
     return littlewood(fare, fares[..., 1:], *demand)
-
-
-def last_seat_value(fares: Floats, mean: Floats, variance: Floats, seats: Ints) -> Floats:
-    """The height of the EMSR-b curve at the last of so many seats."""
-    fare, mean, variance = _pooled(fares, mean, variance)
-    reached = ndtr((mean - seats[..., None] + 0.5) / np.sqrt(variance + _TINY))
-    return np.minimum(fares, fare * reached).max(axis=-1)
 
 
 def optimal_levels(fares: Floats, mass: Floats) -> Floats:

@@ -14,6 +14,7 @@ from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.linear.network_lp import network_lp
 from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
 from yieldsim.policies.models.emsr.buy_down import BuyDown
+from yieldsim.policies.models.emsr.by_class import ClassEmsrB
 from yieldsim.policies.models.emsr.leg_classes import Classes, LegClasses
 from yieldsim.policies.models.emsr.levels import emsr_a, emsr_b, optimal_levels
 from yieldsim.policies.plan import Plan
@@ -25,7 +26,7 @@ from yieldsim.sim.rules.limits import LegNests
 class ProtectionModel(BlockModel):
     fares: Literal["prorated", "displacement"] = "prorated"
 
-    capabilities = Capabilities(("nested",), ranks_by_leg=True)
+    capabilities = Capabilities(("nested",), ranks_by_leg=True, takes_adjusted_fares=True)
 
     @abstractmethod
     def levels(self, classes: Classes, situations: Situations) -> Floats:
@@ -74,6 +75,8 @@ class EmsrB(ProtectionModel):
     buy_down: bool = False
 
     def adapted(self, to: Features) -> Model:
+        if to.by_timeframe and not to.scheduled and self.fares == "prorated":
+            return ClassEmsrB()
         self.buy_down = self.buy_down and to.choice
         self.capabilities = self.capabilities._replace(knows_choice=self.buy_down)
         return self

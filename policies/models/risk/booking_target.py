@@ -44,7 +44,7 @@ class BookingTarget(BookingDecomposition):
         self.rounds, self.step = setting
 
     def default_epochs(self, world: World) -> list[float]:
-        return even_times(world, _SOLVES)
+        return list(world.checkpoints) or even_times(world, _SOLVES)
 
     def extent(self, opening: Situation) -> Extent:
         """Even a known rate is feared to bring less."""

@@ -64,7 +64,7 @@ class RevenueTarget(BlockModel):
         return form(target=self.target, penalty=self.penalty, overbooks=to.overbooks)
 
     def default_epochs(self, world: World) -> list[float]:
-        return even_times(world, _SOLVES)
+        return list(world.checkpoints) or even_times(world, _SOLVES)
 
     def prepare(self, opening: Situation) -> None:
         block = opening.as_block()

@@ -1,0 +1,1 @@
+"""The forecasts of an airline's own systems: from its sales and closures, by timeframe."""

@@ -1,0 +1,82 @@
+"""A market frozen into arrays: one world with every carrier in it, and each carrier's part."""
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Ints, ints
+from yieldsim.scenarios.competition.itineraries import products_by_market, with_products
+from yieldsim.scenarios.competition.tastes import Tastes
+from yieldsim.scenarios.schema.scenario import Scenario, Stream
+from yieldsim.scenarios.world import TrueWorld, World
+from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.world.network import Network
+
+# The days of PODS, stretched to the horizon where a scenario gives no checkpoints.
+_USUAL = np.array([63, 56, 49, 42, 35, 31, 28, 24, 21, 17, 14, 10, 7, 5, 3, 1])
+
+
+class MarketWorld(TrueWorld):
+    """A customer with a willingness to pay chooses among every product of their market."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.whole = whole = with_products(scenario)
+        offered = products_by_market(whole)
+
+        def with_choices(stream: Stream) -> Stream:
+            ids = (each.id for each in offered[stream.origin, stream.destination])
+            changes = {"choices": dict.fromkeys(ids, 1.0) or {whole.products[0].id: 0.0}}
+            return stream.model_copy(update=changes) if stream.customers else stream
+
+        self.checkpoint_days = scenario.checkpoints or _usual_checkpoints(scenario)
+        changes = {
+            "demand": [*map(with_choices, whole.demand)],
+            "checkpoints": self.checkpoint_days,
+        }
+        super().__init__(whole.model_copy(update=changes))
+        self.scenario = scenario
+        self.tastes, self.drawbacks = Tastes.of(whole)
+        self.carriers = {each: CarrierWorld(self, each) for each in scenario.carrier_ids}
+        # (products,) each one's carrier, and its place among that carrier's own
+        self.owner, self.own_place = np.zeros((2, len(whole.products)), np.int64)
+        for number, part in enumerate(self.carriers.values()):
+            self.owner[part.products] = number
+            self.own_place[part.products] = np.arange(len(part.products))
+
+
+class CarrierWorld(TrueWorld):
+    """One carrier's legs and products, as the engines sell them to the whole market's customers."""
+
+    legs: Ints  # their places in the market's
+    products: Ints
+
+    def __init__(self, market: MarketWorld, carrier: str) -> None:
+        whole, times = market.whole, market.cancel_times
+        self.scenario = market.scenario
+        self.legs = ints([i for i, leg in enumerate(whole.legs) if leg.carrier == carrier])
+        self.products = own = ints(
+            np.flatnonzero(np.isin(market.network.routes.legs[:, 0], self.legs))
+        )
+        self.parts = {
+            "legs": tuple(whole.legs[each] for each in self.legs),
+            "products": tuple(whole.products[each] for each in own),
+        }
+        network = Network.of(whole.model_copy(update=self.parts))
+        World.__init__(
+            self,
+            network.with_demand_for(market.network.has_demand[own]),
+            market.demand,
+            market.horizon,
+            market.periods,
+            ints(market.held[own]),
+            network.cancel,
+            times._replace(curve=ints(times.curve[own]), held_curve=ints(times.held_curve[own])),
+            market.denied_boarding,
+            market.checkpoints,
+        )
+        self.seats = ints(network.routes.seats.sum(axis=1))
+        self.classes = BookingClasses.of(network)
+        self.class_names = BookingClasses.names(network)
+
+
+def _usual_checkpoints(scenario: Scenario) -> tuple[float, ...]:
+    days = _USUAL / _USUAL[0] * scenario.horizon.length
+    return tuple(np.unique(np.ceil(days) if scenario.horizon.periods else days)[::-1].tolist())

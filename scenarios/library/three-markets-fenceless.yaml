@@ -1,0 +1,33 @@
+extends: three-markets
+description: The same market with no restrictions and no advance purchase, so everyone buys the lowest open fare.
+fares:
+  - {carrier: AL1, from: BOS, to: ORD, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: ORD, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: ORD, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: ORD, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: ORD, class: Y5, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: ORD, to: LAX, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: ORD, to: LAX, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: ORD, to: LAX, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: ORD, to: LAX, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: ORD, to: LAX, class: Y5, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: LAX, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: LAX, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: LAX, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: LAX, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL1, from: BOS, to: LAX, class: Y5, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: ORD, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: ORD, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: ORD, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: ORD, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: ORD, class: Y5, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: ORD, to: LAX, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: ORD, to: LAX, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: ORD, to: LAX, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: ORD, to: LAX, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: ORD, to: LAX, class: Y5, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: LAX, class: Y1, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: LAX, class: Y2, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: LAX, class: Y3, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: LAX, class: Y4, advance_purchase: 0, restrictions: []}
+  - {carrier: AL2, from: BOS, to: LAX, class: Y5, advance_purchase: 0, restrictions: []}

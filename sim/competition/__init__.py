@@ -1,0 +1,1 @@
+"""Several carriers selling to the same customers, on departure after departure."""

@@ -1,0 +1,122 @@
+"""A block of departures on sale in a market. Each carrier is a SimPy process with its own epochs,
+and has the `Sales` of an airline alone. Only the serving of customers is shared."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+import simpy
+
+from yieldsim.scenarios.arrays import ints
+from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.sim.clock import Clock
+from yieldsim.sim.competition import market_kernels as kernels
+from yieldsim.sim.competition.records import Books, SalesRecord, Tally
+from yieldsim.sim.competition.shoppers import Shoppers
+from yieldsim.sim.customers.behaviour import NOTHING
+from yieldsim.sim.customers.requests import Requests
+from yieldsim.sim.engines.batch import BatchSales
+from yieldsim.sim.engines.sales import Process, Sales
+from yieldsim.sim.inventory import Inventory
+from yieldsim.sim.protocol import Seller
+
+
+class Flown(NamedTuple):
+    """One carrier's departures, once they have left."""
+
+    inventory: Inventory
+    record: SalesRecord
+    tally: Tally
+
+    @classmethod
+    def join(cls, blocks: Sequence[Self]) -> Self:
+        inventories, records, tallies = zip(*blocks, strict=True)
+        return cls(Inventory.join(inventories), SalesRecord.join(records), Tally.join(tallies))
+
+
+class Market(ABC):
+    desks: Sequence[Sales]
+
+    def __init__(self, world: MarketWorld, sellers: Sequence[Seller], departures: int) -> None:
+        self.world, self.sellers, self.clock = world, sellers, Clock(world.horizon)
+        carriers = zip(world.carriers.values(), sellers, strict=True)
+        self.books = [Books.empty(own, departures, of.quotes) for own, of in carriers]
+        self.edges = [*map(self.clock.tick, world.checkpoints), self.clock.departure]
+        self.now = 0
+
+    @abstractmethod
+    def advance(self, tick: int) -> None:
+        """Play the requests and cancellations that come before the tick."""
+
+    @abstractmethod
+    def add_markups(self, carrier: int) -> None:
+        """After departure, tally what was paid above the filed fares, and refunded of that."""
+
+    def operate(self) -> list[Flown]:
+        env = simpy.Environment()
+        for seller, desk in zip(self.sellers, self.desks, strict=True):
+            env.process(self._carrier(env, seller, desk))
+        env.run()
+        for carrier in np.flatnonzero([each.quotes for each in self.sellers]).tolist():
+            self.add_markups(carrier)
+        pairs = zip(self.desks, self.books, strict=True)
+        return [Flown(desk.inventory, books.record, books.tally) for desk, books in pairs]
+
+    def _carrier(self, env: simpy.Environment, seller: Seller, desk: Sales) -> Process:
+        for epoch, until in pairwise([*seller.epochs, self.world.horizon]):
+            decision = seller.decide(desk.reach(epoch))
+            for tick, act in desk.agenda(decision, self.clock.tick(until)):
+                if tick > env.now:
+                    yield env.timeout(tick - env.now)
+                if tick > self.now:
+                    self.advance(tick)
+                    self.now = tick
+                desk.now = tick
+                act()
+        desk.board()
+
+
+class BatchMarket(Market):
+    desks: list[BatchSales]
+
+    def __init__(
+        self, world: MarketWorld, sellers: Sequence[Seller], requests: Requests, shoppers: Shoppers
+    ) -> None:
+        super().__init__(world, sellers, len(requests.keys))
+        parts = zip(world.carriers.values(), sellers, strict=True)
+        self.desks = [BatchSales(own, requests, of.deny, of.availability_log) for own, of in parts]
+        first = self.desks[0].block
+        for desk in self.desks:
+            desk.block.holding.fill(NOTHING)
+            desk.block = desk.block._replace(next_request=first.next_request)
+        self._markups = [np.zeros(len(requests.events) * each.quotes) for each in sellers]
+        most = np.diff(shoppers.choices.first).max(initial=0)
+        self._shop = kernels.Shop(
+            requests,
+            first.next_request,
+            first.next_cancel,
+            first.inventory.arrivals,
+            shoppers,
+            np.empty(most),
+            np.full(most, NOTHING),
+            len(sellers),
+            world.owner,
+            world.own_place,
+            ints(self.edges),
+            self.clock.ticks_per_unit,
+        )
+
+    def advance(self, tick: int) -> None:
+        chain: kernels.Desk | kernels.Chain | None = None
+        for own, *books in [*zip(self.desks, self.books, self._markups, strict=True)][::-1]:
+            rule, shared = own.decision.rule, own.decision.shared
+            desk = kernels.Desk._make([own.block, own.ledger, rule, shared, *books])
+            chain = kernels.Chain(desk, chain) if chain else desk
+        kernels.sell(self._shop, chain, self.now, tick)
+
+    def add_markups(self, carrier: int) -> None:
+        desk, totals = self.desks[carrier], self.books[carrier].tally.markups
+        refunds = np.array([desk.world.network.refund, desk.world.network.no_show_refund])
+        kernels.add_markups(desk.block, self._markups[carrier], refunds, totals)

@@ -1,0 +1,126 @@
+"""What is written down as a market sells, timeframe by timeframe. Both engines call this.
+
+A carrier's `SalesRecord` is all that it may learn from. The `Tally` is the analyst's, and also has
+what no carrier could know: each customer's first choice.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.competition.world import CarrierWorld
+from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.sim.compiled import at, inline, kernel
+
+START, END = 0, 1  # of a timeframe
+LOST, WON = 0, 1
+CLOSED = -1.0  # in place of a markup
+# What is tallied by class. Demand is in seats, the products are those closed when the timeframe
+# began, and what was paid is in hundredths.
+BY_CLASS = ("demand", "sales", "closed", "paid")
+_DEMAND, _SALES, _CLOSED, _PAID = range(4)
+
+
+class SalesRecord(NamedTuple):
+    """Every array starts (departures, timeframes). A carrier that sells only at its filed fares has
+    no products in the last two."""
+
+    sold: Any  # (..., products)
+    sold_lowest: Any  # (..., products) while nothing cheaper was on sale on their itinerary
+    was_open: Flags  # (..., 2, products) at the start and at the end
+    markups_asked: Floats  # (..., 2, products) at those times, above the filed fares
+    markups_paid: Floats  # (..., products) in all
+
+    @classmethod
+    def empty(cls, world: CarrierWorld, departures: int, quotes: bool) -> Self:
+        rows, products = (departures, len(world.checkpoints)), len(world.products)
+        return cls(
+            np.zeros((*rows, products), np.int32),
+            np.zeros((*rows, products), np.int32),
+            np.zeros((*rows, 2, products), np.bool_),
+            np.zeros((*rows, 2, products * quotes)),
+            np.zeros((*rows, products * quotes)),
+        )
+
+    @classmethod
+    def join(cls, blocks: Sequence[Self]) -> Self:
+        return cls._make(map(np.concatenate, zip(*blocks, strict=True)))
+
+
+class Tally(NamedTuple):
+    by_class: Ints  # (`BY_CLASS`, timeframes, classes) over all the departures
+    rivalry: Ints  # (departures, 2) first choices lost to a rival, and a rival's that were won
+    markups: Floats  # (departures, 2) what was paid above the filed fares, and refunded of that
+
+    @classmethod
+    def empty(cls, world: CarrierWorld, departures: int) -> Self:
+        by_class = np.zeros((len(BY_CLASS), len(world.checkpoints), len(world.class_names)), int)
+        return cls(by_class, np.zeros((departures, 2), np.int64), np.zeros((departures, 2)))
+
+    @classmethod
+    def join(cls, blocks: Sequence[Self]) -> Self:
+        by_class, rivalry, markups = zip(*blocks, strict=True)
+        return cls(np.sum(by_class, axis=0), np.concatenate(rivalry), np.concatenate(markups))
+
+
+class Books(NamedTuple):
+    """One carrier's, with what is needed to write in them."""
+
+    label: Ints  # (products,) as in `BookingClasses`
+    cheaper: Ints  # (products,) likewise
+    seats: Ints  # (products,) on all their legs
+    record: SalesRecord
+    tally: Tally
+
+    @classmethod
+    def empty(cls, world: CarrierWorld, departures: int, quotes: bool) -> Self:
+        record, tally = SalesRecord.empty(world, departures, quotes), Tally.empty(world, departures)
+        return cls(world.classes.label, world.classes.cheaper, world.seats, record, tally)
+
+
+@inline
+def note_request(books: Books, timeframe: int, product: int) -> None:
+    label = books.label[at(product)]
+    books.tally.by_class[_DEMAND, at(timeframe), at(label)] += books.seats[at(product)]
+
+
+@inline
+def note_sale(
+    books: Books, when: tuple[int, int], product: int, lowest: bool, markup: float
+) -> None:
+    record, cell = books.record, (at(when[0]), at(when[1]), at(product))
+    record.sold[cell] += 1
+    record.sold_lowest[cell] += lowest
+    if markup:
+        record.markups_paid[cell] += markup
+
+
+@inline
+def note_offer(books: Books, when: tuple[int, int, int], product: int, markup: float) -> None:
+    """`when` is a departure, a timeframe and its start or end."""
+    cell = (at(when[0]), at(when[1]), at(when[2]), at(product))
+    books.record.was_open[cell] = markup != CLOSED
+    if markup > 0:
+        books.record.markups_asked[cell] = markup
+
+
+@kernel
+def tally_by_class(
+    record: SalesRecord, classes: BookingClasses, fares: Floats, by_class: Ints
+) -> None:
+    """Add the departures' sales, closures and takings."""
+    departures, timeframes, products = record.sold.shape
+    for row in range(departures):
+        for timeframe in range(timeframes):
+            for product in range(products):
+                label, sold = at(classes.label[product]), record.sold[row, timeframe, product]
+                if not record.was_open[row, timeframe, START, product]:
+                    by_class[_CLOSED, timeframe, label] += 1
+                if sold:
+                    paid = sold * fares[product]
+                    if record.markups_paid.shape[2]:
+                        paid += record.markups_paid[row, timeframe, product]
+                    by_class[_SALES, timeframe, label] += sold
+                    by_class[_PAID, timeframe, label] += round(100 * paid)

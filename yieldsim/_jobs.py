@@ -1,0 +1,90 @@
+"""From a scenario and the arguments of a call to a job: of one airline, or of a market."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from yieldsim.policies.airline import Airline, needs_trials
+from yieldsim.policies.forecasting.belief import with_beliefs_read
+from yieldsim.policies.policy import Policy, check_plugin
+from yieldsim.policies.registry import MODELS
+from yieldsim.policies.solving.saved_plans import with_plans_read
+from yieldsim.scenarios.changes import settings
+from yieldsim.scenarios.changes.settings import Policies, PolicyEntry
+from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.loader import Source, load
+from yieldsim.scenarios.paths import protecting
+from yieldsim.scenarios.schema.fields import Count, convert
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.world import TrueWorld
+from yieldsim.sim.competition.protocol import TRIAL
+from yieldsim.sim.competition.trials import MarketJob
+from yieldsim.sim.runs.job import Job
+
+
+def prepared(
+    source: Source, policies: Policies | None, rival: PolicyEntry | None = None, **asked: Any
+) -> Scenario:
+    """The scenario with these policies, and these fields of `simulation`. None keeps its own."""
+    scenario = settings.with_simulation(load(source), carrier=asked.pop("carrier", None))
+    scenario = choose_policies(settings.with_rival(scenario, rival), policies)
+    counted = convert("replications", asked.get("replications"), Count | None)
+    if counted and asked.get("departures"):
+        raise InputError("give -n or --departures, not both. With trials, -n counts over them all.")
+    if counted and asked.get("burn_in") is not None:  # the scenario's departures no longer hold
+        asked["departures"] = convert("burn_in", asked["burn_in"], int) + 1
+    scenario = settings.with_simulation(scenario, **asked)
+    if scenario.simulation.in_trials or any(map(needs_trials, scenario.every_policy)):
+        scenario = settings.in_trials(scenario, counted)
+    elif scenario.is_market and scenario.simulation.replications > TRIAL:
+        raise InputError(f"a market takes at most {TRIAL:,} departures without trials. Add some.")
+    return scenario.model_copy(update={"format": 1 + scenario.is_market})
+
+
+def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
+    """Replace the scenario's policies. Text that is no model's name may name one of its own."""
+    own = {spec.name: spec for spec in scenario.policies if spec.name not in MODELS}
+    entries = (
+        [policies] if isinstance(policies, str | Mapping | type | PolicySpec) else policies or ()
+    )
+    chosen = [own.get(entry, entry) if isinstance(entry, str) else entry for entry in entries]
+    with protecting(scenario.inputs) as inputs:
+        scenario = with_plans_read(with_beliefs_read(settings.with_policies(scenario, chosen)))
+    scenario._inputs = inputs
+    return scenario
+
+
+def world_of(scenario: Scenario) -> TrueWorld:
+    return MarketWorld(scenario) if scenario.is_market else TrueWorld(scenario)
+
+
+def build(spec: PolicySpec, world: TrueWorld, carrier: str | None = None) -> Policy | Airline:
+    """Refuse a spec that makes no sense. By default it is the chosen carrier's."""
+    if isinstance(world, MarketWorld):
+        return Airline(spec, world, carrier or world.scenario.carrier)
+    return Policy(spec, world, world.scenario.simulation.seed)
+
+
+def policy_of(built: Any) -> Policy:
+    return built.policy if isinstance(built, Airline) else built
+
+
+def checked(spec: PolicySpec, world: TrueWorld, carrier: str | None = None) -> Policy | None:
+    """As `build`, but a spec that names a user's file is not run, and gives None."""
+    return None if check_plugin(spec, world) else policy_of(build(spec, world, carrier))
+
+
+def make_job(scenario: Scenario, engine: str = "batch") -> Job | MarketJob:
+    """Refuse any bad policy before solving for one, and solve for all before simulating."""
+    world = world_of(scenario)
+    policies: list[Any] = [build(spec, world) for spec in scenario.policies]
+    job: Job | MarketJob
+    if isinstance(world, MarketWorld):
+        rivals = {name: Airline(of, world, name) for name, of in scenario.rival_policies.items()}
+        job = MarketJob(world, policies, rivals, scenario.simulation, engine)
+    else:
+        rivals, job = {}, Job(world, policies, scenario.simulation.seed, engine)
+    for each in (*policies, *rivals.values()):
+        policy_of(each).open()
+    return job
