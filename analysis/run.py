@@ -187,6 +187,7 @@ class Run:
         drawn = {"checkpoints": markets.checkpoints(table, market.carrier, about)}
         if table["forecast"].notna().any():
             drawn["forecasts"] = markets.forecasts(table, market.carrier, about)
+        drawn["prices"] = markets.prices(table, market.carrier, about)
         if pairs and len(market.carriers) > 1:
             changes = [each.to_dict() for each in pairs]
             drawn["rivals"] = markets.taken_or_made(changes, market.carrier, self.policies, about)
@@ -255,17 +256,13 @@ class Run:
 
     def _denial_rate(self, row: int) -> float:
         """In passengers, so that a family of four counts four times, denied or flown."""
-        columns, counts = self._results.columns, self._results.by_product
-        if not columns["denied"][row].any():  # an early run folder has no `passengers`
+        own, parties = self._own("products"), self.manifest.parties
+        counts = {key: each[row, own] for key, each in self._results.by_product.items()}
+        if not counts["denied"].any():
             return 0.0
-        denied, flown = (int(columns[key][row].sum()) for key in ("denied", "passengers"))
-        if parties := self.manifest.parties:
-            others = np.array([parties.get(product, 1) - 1 for product in self.manifest.products])
-            shown = counts["sales"] - counts["cancellations"] - counts["no_shows"]
-            own = self._own("products")
-            denied += int(counts["denied"][row, own] @ others[own])
-            flown += int((shown - counts["denied"])[row, own] @ others[own])
-        return 10_000 * denied / (flown or np.nan)
+        sizes = np.array([parties.get(product, 1) for product in self.manifest.products])[own]
+        flown = counts["sales"] - counts["cancellations"] - counts["no_shows"] - counts["denied"]
+        return 10_000 * int(counts["denied"] @ sizes) / (int(flown @ sizes) or np.nan)
 
     def _product_means(self) -> dict[str, Any]:
         return {key: total / self.replications for key, total in self._results.by_product.items()}

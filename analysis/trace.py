@@ -57,9 +57,15 @@ class Trace:
 
 def _events(world: TrueWorld, policy: str, records: list[Record]) -> pd.DataFrame:
     network = world.network
-    refunds = network.fares * network.refund
-    earned = {"sale": network.fares, "cancellation": -refunds, "denial": -network.denied_cost}
-    earned["no-show"] = -network.fares * network.no_show_refund
+    shares = {"sale": np.ones_like(network.fares), "cancellation": -network.refund}
+    shares["no-show"] = -network.no_show_refund
+
+    def earned(record: Record) -> float:
+        if record.event in shares:
+            paid = network.fares[record.product] + record.markup
+            return float(paid * shares[record.event][record.product])
+        return float(-network.denied_cost[record.product]) if record.event == "denial" else 0.0
+
     unpriced = np.full(len(network.legs), np.nan)
     seats = np.array([record.seats_left for record in records])
     prices = np.array([unpriced if r.bid_prices is None else r.bid_prices for r in records])
@@ -70,8 +76,7 @@ def _events(world: TrueWorld, policy: str, records: list[Record]) -> pd.DataFram
         "stream": [_name(world.demand.streams, record.stream) for record in records],
         "first_choice": [_name(network.products, record.wanted) for record in records],
         "product": [_name(network.products, record.product) for record in records],
-        "revenue": world.held @ network.fares
-        + np.cumsum([earned[r.event][r.product] if r.event in earned else 0.0 for r in records]),
+        "revenue": world.held @ network.fares + np.cumsum([*map(earned, records)]),
     }
     columns |= {f"seats_left[{leg}]": seats[:, index] for index, leg in enumerate(network.legs)}
     columns |= {f"bid_price[{leg}]": prices[:, index] for index, leg in enumerate(network.legs)}

@@ -4,13 +4,17 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from yieldsim.policies import registry
 from yieldsim.policies.forecasting.attribution import own_customers
 from yieldsim.policies.forecasting.belief import believed_scenario
+from yieldsim.policies.forecasting.forecasters import NEEDS_WILLINGNESS
 from yieldsim.policies.policy import Policy
 from yieldsim.policies.systems.forecasters import TIMEFRAME_FORECASTERS, TimeframeForecaster
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.scenarios.competition.own_view import blind_view, informed_view, sees_every_stream
+from yieldsim.scenarios.competition.willingness import believed_response
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
@@ -39,14 +43,20 @@ class Airline:
                 "this forecast knows only the carrier's own sales, and takes no belief."
             )
         plans_on_demand = not (spec.model in _NO_FORECAST and "overbook" not in own.options)
-        if self.learns or not plans_on_demand:
+        quotes, response = own.options.get("pricing") == "continuous", None
+        quotes = quotes and not registry.declares(spec.model, "pricing")
+        if quotes and not _all_weigh_prices(market, carrier):
+            raise spec.error(NEEDS_WILLINGNESS)
+        if self.learns or not (plans_on_demand or quotes):
             view = blind_view(market, carrier)
         else:
-            view = informed_view(_believed(market, own), carrier)
-        if self.learns:
+            view = informed_view(believed := _believed(market, own), carrier)
+            response = believed_response(believed, carrier) if quotes else None
+        if self.learns or own.options.get("observes") == "market":
             view = view.model_copy(update={"checkpoints": market.checkpoint_days})
         options = {key: each for key, each in own.options.items() if key != "belief"}
-        self.policy = Policy(replace(own, options=options), TrueWorld(view), asked.seed)
+        world = TrueWorld(view, response)
+        self.policy = Policy(replace(own, options=options), world, asked.seed)
         self.name, self.target = spec.name, self.policy.target
         # As it is saved: with any target that it took from the scenario.
         aim = self.policy.spec.options.keys() - options.keys()
@@ -72,7 +82,10 @@ class Airline:
 
     @cached_property
     def _first_come(self) -> Policy:
-        return Policy(PolicySpec(self.name, "fcfs"), self.policy.world, self.policy.seed)
+        options = {"observes": self.policy.forecaster.observes}
+        return Policy(
+            PolicySpec(self.name, "fcfs", None, options), self.policy.world, self.policy.seed
+        )
 
 
 class _Selling(NamedTuple):
@@ -80,13 +93,14 @@ class _Selling(NamedTuple):
     availability_log: AvailabilityLog | None
     compiled: bool
     quotes: bool
+    watches: bool
     decide: Any
     deny: Any
 
 
 def _selling(policy: Policy, decide: Any) -> Seller:
-    settings = (policy.epochs, policy.availability_log, policy.compiled, policy.quotes)
-    return _Selling(*settings, decide, policy.deny)
+    settings = (policy.epochs, policy.availability_log, policy.compiled)
+    return _Selling(*settings, policy.quotes, policy.watches, decide, policy.deny)
 
 
 class Steady:
@@ -129,11 +143,17 @@ def _in_a_market(spec: PolicySpec, trials: bool) -> PolicySpec:
     if options.get("forecast") == "history":
         raise spec.error("in a market or with trials, learn by forecast=smoothing or pickup.")
     if trials and spec.model == "auto" and "belief" not in options:
-        options.setdefault("forecast", "pickup")
+        options.setdefault("forecast", "mle")
     own = registry.declares(spec.model, "observes")
     if trials and options.get("forecast", "bayes") == "bayes" and not own:
         options.setdefault("observes", "sales")
     return replace(spec, options=options)
+
+
+def _all_weigh_prices(market: MarketWorld, carrier: str) -> bool:
+    choices = market.demand.choices
+    theirs = np.isin(choices.products, market.carriers[carrier].products)
+    return bool(market.tastes.reference_fare[choices.streams[theirs]].all())
 
 
 def _believed(market: MarketWorld, spec: PolicySpec) -> MarketWorld:

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BeforeValidator
 
 from yieldsim.policies import registry
-from yieldsim.policies.controls import CONTROLS, RuleMaker
+from yieldsim.policies.controls import CONTROLS, BidPrice, OfferSet, RuleMaker
 from yieldsim.policies.forecasting.forecasters import FROM_A_BELIEF, Forecaster
+from yieldsim.policies.marginal_revenue import MarginalRevenue
 from yieldsim.policies.model import Features, Model
 from yieldsim.policies.options import Configurable, UnknownOptionError, configure, declared
 from yieldsim.policies.overbooking.ways import WAYS, Overbooking, way_to_overbook
@@ -26,7 +27,10 @@ _Ignored = Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValid
 
 
 class CommonOptions(Configurable):
-    forecast: Literal["bayes", "prior", "history", "pickup", "smoothing", "q", "hybrid"] = "bayes"
+    forecast: Literal["bayes", "prior", "history", "pickup", "smoothing", "q", "hybrid", "mle"] = (
+        "bayes"
+    )
+    pricing: Literal["classes", "continuous"] = "classes"
     overbook: Literal["none", "model", "naive", "economic", "joint", "service"] = "none"
     belief: Any = None
     ignore: _Ignored = ()
@@ -39,17 +43,22 @@ class Parts(NamedTuple):
     overbooking: Overbooking
     belief: Any
     ignore: tuple[str, ...]
+    continuous: bool  # it may ask any price between its filed fares
 
     @classmethod
     def of(cls, model: str | type, options: Mapping[str, Any]) -> Self:
-        common: CommonOptions = configure(CommonOptions, given := options)
-        classes = [registry.find("model", model), Schedule, FORECASTERS[common.forecast]]
+        own, given = registry.find("model", model), options
+        later = {"pricing"} & {*declared(own)}  # where newer names clash, a user's model wins
+        common: CommonOptions = configure(
+            CommonOptions, {key: of for key, of in given.items() if key not in later}
+        )
+        classes = [own, Schedule, FORECASTERS[common.forecast]]
         classes.append(way_to_overbook(common.overbook))
         parts = [configure(classes[0], options)]
-        if common.forecast in TIMEFRAME_FORECASTERS:  # where names clash, a user's model wins
+        if common.forecast in TIMEFRAME_FORECASTERS:
             options = {key: of for key, of in options.items() if key not in declared(classes[0])}
         parts += [configure(each, options if each is classes[2] else given) for each in classes[1:]]
-        return cls._make([*parts, common.belief, common.ignore])
+        return cls._make([*parts, common.belief, common.ignore, common.pricing == "continuous"])
 
     def features(self, world: World, control: object = None) -> Features:
         return Features(
@@ -62,6 +71,7 @@ class Parts(NamedTuple):
             control=control,
             by_timeframe=self.forecaster.by_timeframe,
             scheduled=bool(self.schedule.solves or self.schedule.solve_at),
+            by_price=self.continuous or self.forecaster.estimates_sell_up,
         )
 
     def recommendation(self, world: World, options: Mapping[str, Any]) -> Recommendation | None:
@@ -104,6 +114,16 @@ def choose_control(
     if wanted == "nested" and "rank" in spec.options and model.capabilities.ranks_by_leg:
         raise InputError("this model ranks the products on each leg itself. Remove rank.")
     return control
+
+
+def by_marginal_revenue(control: RuleMaker, model: Model) -> RuleMaker:
+    """The control of a policy that sells by price, in place of its plain bid prices."""
+    if type(control) not in (BidPrice, OfferSet) or not model.capabilities.priced:
+        raise InputError(
+            "pricing=continuous, and dpd with forecast=mle, add a markup to plain bid prices. Use "
+            "the bid-price control, with a model such as dpd, probp or dlp."
+        )
+    return MarginalRevenue()
 
 
 def refuse_unknown_options(spec: PolicySpec, parts: Iterable[Configurable]) -> None:

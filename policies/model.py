@@ -28,6 +28,7 @@ class Features(NamedTuple):
     control: object  # as the policy names it, or None
     by_timeframe: bool = False  # the forecast is by timeframe
     scheduled: bool = False  # the policy says when to solve
+    by_price: bool = False  # it sells by a price response
 
 
 class Capabilities(NamedTuple):
@@ -44,6 +45,7 @@ class Capabilities(NamedTuple):
     ranks_by_leg: bool = False
     by_class: bool = False  # it plans on demand by leg and class
     takes_adjusted_fares: bool = False  # it values a sale as the forecast does
+    by_price: bool = False  # it plans on a price response
 
 
 BID_PRICES = Capabilities(("bid-price",))

@@ -31,6 +31,13 @@ class Configurable:
             dataclasses.dataclass(cls, kw_only=True, eq=False)
 
 
+def pairs(value: Any) -> Any:
+    """In a policy's text, a mapping is Y:50/M:35."""
+    if isinstance(value, str) and ":" in value:
+        return dict(each.rpartition(":")[::2] for each in value.split("/"))
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
 def declared(cls: type) -> dict[str, inspect.Parameter]:
     """The options of a class, by name."""
     parameters = inspect.signature(cls).parameters.values()

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from yieldsim.policies import registry
-from yieldsim.policies.assembly import Parts, choose_control, refuse_unknown_options, with_target
+from yieldsim.policies.assembly import (
+    Parts,
+    by_marginal_revenue,
+    choose_control,
+    refuse_unknown_options,
+    with_target,
+)
 from yieldsim.policies.attrition.boarding import least_cost_denial
 from yieldsim.policies.controls import Control
 from yieldsim.policies.failures import failure
@@ -43,8 +49,7 @@ class Policy:
         aim = getattr(self.model, "target", None)
         self.target = float(aim) if isinstance(aim, int | float) else None
         self.compiled = not isinstance(self.control, Control)
-        self.quotes = False
-        self.burn_in = self.forecaster.burn_in
+        self.burn_in, self.watches = self.forecaster.burn_in, self.forecaster.observes == "market"
 
     def _assemble(self, spec: PolicySpec, truth: TrueWorld) -> None:
         """From `belief` on, a model is shown only the world as the policy takes it to be."""
@@ -56,7 +61,8 @@ class Policy:
             parts = Parts.of(self.recommendation.model, self.recommendation.options)
         self.features = parts.features(sellable, spec.control)
         self.model, self.forecaster = parts.model.adapted(self.features), parts.forecaster
-        can = self.model.capabilities
+        can, self.quotes = self.model.capabilities, parts.continuous
+        self.forecaster.price(truth, self.quotes)
         self.forecaster.suit(can.by_class, can.takes_adjusted_fares)
         knows_choice = self.features.choice and can.knows_choice
         planned = self.forecaster.planning_world(belief, truth, knows_choice)
@@ -72,10 +78,14 @@ class Policy:
             replace(truth.network, show_up=belief.network.show_up).net_of_no_shows()
         )
         self.opening, self._opening_limits = self.situations(self.start(range(1)), None)
-        self.control = choose_control(spec, self.model, self.features, lambda: self.opening_plan)
+        self.control = asked = choose_control(
+            spec, self.model, self.features, lambda: self.opening_plan
+        )
+        if self.quotes or can.by_price:
+            self.control = by_marginal_revenue(self.control, self.model)
         self.control.check(truth.network)
         self._needs = () if can.by_class else self.control.needs()  # such a plan is only a rule
-        own = (named.model, self.control, parts.schedule, parts.forecaster, parts.overbooking)
+        own = (named.model, asked, parts.schedule, parts.forecaster, parts.overbooking)
         refuse_unknown_options(spec, own)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,10 +97,14 @@ class Policy:
         if observation.time == 0 and history is None:
             return opening
         try:
-            situations, limits = self.situations(observation, history)
-            return self._decision(self.model.solve_block(situations), situations, limits)
+            return self.solve(observation, history)
         except Exception as error:
             raise failure(self.name, self.world, observation.time, error) from error
+
+    def solve(self, observation: Observation, history: Any = None) -> Decision:
+        """Afresh, even at opening."""
+        situations, limits = self.situations(observation, history)
+        return self._decision(self.model.solve_block(situations), situations, limits)
 
     def situations(self, seen: Observation, history: Any) -> tuple[Situations, Ints]:
         """What the model is shown, and the limits on its surviving bookings."""

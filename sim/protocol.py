@@ -1,7 +1,7 @@
 """What the engines ask of a policy, and all that they let it see."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -29,13 +29,19 @@ class Observation(NamedTuple):
     # As in the ledger, where the policy has one kept. Otherwise these have no columns.
     surviving: Floats
     spare: Floats
+    record: Any = None  # in a market, its own `SalesRecord` so far
+
+    def of(self, rows: slice) -> Self:
+        """Of some of the departures."""
+        parts = (part[rows] for part in self[1:-1])
+        return type(self)._make([self.time, *parts, self.record and self.record.of(rows)])
 
 
 def observe(
     time: float, replications: range, inventory: Inventory, ledger: Ledger | None = None
 ) -> Observation:
     """Copy the inventory, so that a policy can neither change it nor watch it change."""
-    counts = [getattr(inventory, name) for name in Observation._fields[3:-2]]
+    counts = [getattr(inventory, name) for name in Observation._fields[3:-3]]
     counts += [ledger.surviving, ledger.spare] if ledger else [np.empty((len(replications), 0))] * 2
     return Observation(time, replications, inventory.unbooked_seats(), *map(np.copy, counts))
 
@@ -76,6 +82,10 @@ class Seller(Protocol):
     @property
     def quotes(self) -> bool:
         """Whether it may ask more than a filed fare, which only a market's customers weigh."""
+
+    @property
+    def watches(self) -> bool:
+        """Whether it is shown its rivals' lowest fares."""
 
     def decide(self, observation: Observation, /) -> Decision:
         """Each departure's part of the answer must depend on that departure's row alone."""

@@ -121,6 +121,23 @@ def with_fare_rules(scenario, seed):
     return scenario
 
 
+def with_parties_and_cabins(scenario, seed):
+    """The same world, with parties in some streams, and its dearer fares in a cabin of their
+    own."""
+    rng, scenario = np.random.default_rng([seed, 5]), copy.deepcopy(scenario)
+    for leg in scenario["legs"]:
+        seats = leg.pop("capacity")
+        leg["cabins"] = {"J": seats // 4, "Y": seats - seats // 4}
+    offers = scenario.get("fares") or scenario["products"]
+    for each in offers:
+        if each["fare"] > np.quantile([of["fare"] for of in offers], 0.7):
+            each["cabin"] = "J"
+    for stream in scenario["demand"]:
+        if rng.random() < 0.5:
+            stream["party_sizes"] = {1: 0.7, int(rng.integers(2, 4)): 0.3}
+    return scenario
+
+
 def _features(rng, fixed, **chances):
     chances |= {"cancellations": 0.55, "no_shows": 0.6, "deniable": 0.75, "choice": 0.35}
     chances |= {"groups": 0.2, "extreme": 0.3, "last_booked": 0.2}

@@ -5,7 +5,8 @@
     run = yieldsim.run("three-leg", ["dlp:nested", "dlp:bid-price,solves=20"])
     print(run.summary(), run.verdict())
 
-Only the names exported here are public. Each is imported when it is first used.
+Only the names exported here and by `yieldsim.gym` are public. Each is imported when it is first
+used.
 """
 
 from importlib import import_module as _import_module
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from yieldsim._fitting import fit as fit
     from yieldsim._running import run as run
     from yieldsim._sweep import sweep as sweep
+    from yieldsim._tuning import tune as tune
     from yieldsim.analysis.run import Run as Run
     from yieldsim.analysis.run import open_run as open_run
     from yieldsim.policies.controls import Control as Control
@@ -43,6 +45,7 @@ _EXPORTS = {
     "save": "yieldsim._api",
     "run": "yieldsim._running",
     "sweep": "yieldsim._sweep",
+    "tune": "yieldsim._tuning",
     "solve": "yieldsim._api",
     "bounds": "yieldsim._api",
     "trace": "yieldsim._api",
@@ -67,6 +70,8 @@ __all__ = list(_EXPORTS)
 if not TYPE_CHECKING:  # or a type checker would accept any name
 
     def __getattr__(name: str) -> Any:
+        if name == "gym":  # it needs an extra, so `import *` leaves it out
+            return _import_module("yieldsim.gym")
         if name not in _EXPORTS:
             raise AttributeError(f"module 'yieldsim' has no attribute {name!r}")
         return getattr(_import_module(_EXPORTS[name]), name)

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from yieldsim._jobs import build, make_job, policy_of, prepared, world_of
+from yieldsim._jobs import build, make_job, policy_of, prepared
 from yieldsim.analysis.storage.files import kind_of, write_new
 from yieldsim.policies.airline import FIRST_COME, Airline, Learning
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
 from yieldsim.policies.solving.solution import Solution
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
+from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.formats.topaloglu_writer import to_benchmark
 from yieldsim.scenarios.formats.yaml_writer import to_yaml

@@ -88,6 +88,8 @@ def _one_policy(
     loaded = prepared(scenario, policy, replications=replications, seed=seed)
     if loaded.is_market:
         raise InputError("a market keeps no such record. Use the table of checkpoints, or a trace.")
+    if any(stream.party_sizes for stream in loaded.demand):
+        raise InputError("this record has no place for party_sizes. Use a trace.")
     job = make_job(loaded.model_copy(update={"policies": loaded.policies[:1]}))
     (own,) = job.policies
     assert isinstance(own, Policy)

@@ -10,7 +10,7 @@ from yieldsim.policies.registry import MODELS
 from yieldsim.policies.solving.saved_plans import with_plans_read
 from yieldsim.scenarios.changes import settings
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry
-from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.scenarios.competition.world import MarketWorld, world_of
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import protecting
@@ -39,7 +39,7 @@ def prepared(
         scenario = settings.in_trials(scenario, counted)
     elif scenario.is_market and scenario.simulation.replications > TRIAL:
         raise InputError(f"a market takes at most {TRIAL:,} departures without trials. Add some.")
-    return scenario.model_copy(update={"format": 1 + scenario.is_market})
+    return scenario.model_copy(update={"format": scenario.least_format})
 
 
 def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
@@ -55,12 +55,10 @@ def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
     return scenario
 
 
-def world_of(scenario: Scenario) -> TrueWorld:
-    return MarketWorld(scenario) if scenario.is_market else TrueWorld(scenario)
-
-
 def build(spec: PolicySpec, world: TrueWorld, carrier: str | None = None) -> Policy | Airline:
     """Refuse a spec that makes no sense. By default it is the chosen carrier's."""
+    if spec.options.get("observes") == "market" and len(world.scenario.carrier_ids) < 2:
+        raise spec.error("observes=market shows the rivals' fares, and there is no rival.")
     if isinstance(world, MarketWorld):
         return Airline(spec, world, carrier or world.scenario.carrier)
     return Policy(spec, world, world.scenario.simulation.seed)

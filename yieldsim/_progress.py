@@ -5,8 +5,10 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool) -> Iterator[Callable[..., None]]:
-    """Yield a function that counts finished departures, or with a new total sets their count."""
+def progress_bar(
+    total: int, shown: bool, unit: str = "departures"
+) -> Iterator[Callable[..., None]]:
+    """Yield a function that counts those finished, or with a new total sets their count."""
     if not shown:
         yield lambda *counts: None
         return
@@ -17,7 +19,7 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[..., None]]:
     bar = progress.Progress(
         progress.TextColumn("{task.description}"),
         progress.BarColumn(),
-        progress.TextColumn("{task.completed:,}/{task.total:,} departures"),
+        progress.TextColumn("{task.completed:,}/{task.total:,} " + unit),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=console,
         auto_refresh=False,  # a drawing thread must not be running when workers fork

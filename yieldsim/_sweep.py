@@ -6,13 +6,14 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from yieldsim._jobs import build, choose_policies, prepared, world_of
+from yieldsim._jobs import build, choose_policies, prepared
 from yieldsim._running import run
 from yieldsim.analysis.storage.folder import require_unused
 from yieldsim.analysis.sweep import Point, Sweep
 from yieldsim.policies.options import UnknownOptionError
 from yieldsim.scenarios.changes.grid import RIVAL, Grid, Vary, is_field, points, read_grid
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_policies, with_rival
+from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.policy_spec import PolicySpec

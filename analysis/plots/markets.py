@@ -1,4 +1,4 @@
-"""A market's figures: who gained from whom, and how each timeframe was sold and forecast."""
+"""A market's figures: who gained from whom, and how each timeframe was priced and forecast."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -106,6 +106,26 @@ def forecasts(table: pd.DataFrame, carrier: str, about: str) -> Figure:
         handles += axes.plot(days, own, **style.line(policies, name))
     style.key(axes, handles, ["true demand", *(style.plain(each, 28) for each in learnt)])
     axes.set(ylabel="Seats of demand to come", ylim=(0, None))
+    style.thousands(axes.yaxis)
+    _days_axis(axes, days)
+    return figure
+
+
+def prices(table: pd.DataFrame, carrier: str, about: str) -> Figure:
+    policies, days = [*table.index.unique("policy")], np.r_[table.index.unique("checkpoint"), 0]
+    classes = len(table.index.unique("class"))
+    note = f"{about} Each step is the mean over a timeframe's bookings, in every market."
+    title = f"What {carrier}'s passengers pay, by when they book"
+    figure = style.new_figure(title, note, style.height_for_key(policies))
+    axes = style.tidy(figure.subplots())
+    for policy in policies:
+        sold, fares = (_by_class(table, policy, key, classes) for key in ("bookings", "fare"))
+        paid = np.nansum(sold * fares, axis=0) / np.where(
+            sold.any(axis=0), sold.sum(axis=0), np.nan
+        )
+        axes.step(days, np.r_[paid, paid[-1]], where="post", **style.line(policies, policy))
+    style.legend(axes, policies, policies)
+    axes.set(ylabel="Mean price paid (fare currency)", ylim=(0, None))
     style.thousands(axes.yaxis)
     _days_axis(axes, days)
     return figure

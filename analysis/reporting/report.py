@@ -14,11 +14,10 @@ from yieldsim.analysis.storage.files import kind_of, replacing
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
 from yieldsim.policies.registry import is_built_in
-from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.world import TrueWorld
 
 _MOST_SAMPLED = 20_000  # departures, for a sampled bound
 _MOST_SHOWN_CHARACTERS = 30_000  # of the scenario; a longer one is still there to download
@@ -37,8 +36,7 @@ def write_report(findings: Findings, path: Path) -> None:
     manifest, scenario, results, pairs, figures = findings
     rows, replications = results["policies"], results["replications"]
     sampled = min(replications, _MOST_SAMPLED)
-    world = MarketWorld(scenario) if scenario.is_market else TrueWorld(scenario)
-    bounds = upper_bounds(world, None, sampled, manifest.seed)
+    bounds = upper_bounds(world_of(scenario), None, sampled, manifest.seed)
     source = to_yaml(scenario)
     targets = rows[0]["shortfall"]
     details = {"Quantiles": tables.spread_table(rows)}

@@ -40,17 +40,19 @@ def _shortfall_heading(target: str) -> str:
 
 
 def gate_tables(rows: Sequence[Summary]) -> list[Table]:
-    """What became of the bookings, if any did not fly."""
+    """What became of the bookings, if any did not fly as booked."""
     columns = {
         "cancellations": "cancelled",
         "refunds": "refunds",
         "no_shows": "no-shows",
         "empty_seats": "empty seats",
+        "upgrades": "upgraded",
         "denied": "denied",
         "denied_per_10000": "in 10,000",
         "denied_cost": "their cost",
     }
-    if not any(row[key] for row in rows for key in ("cancellations", "no_shows", "denied")):
+    fates = ("cancellations", "no_shows", "denied", "upgrades")
+    if not any(row.get(key) for row in rows for key in fates):
         return []
     keys = [key for key in columns if any(row.get(key) for row in rows) or key == "denied"]
     cells = [[row["name"], *(money(row[key]) for key in keys)] for row in rows]

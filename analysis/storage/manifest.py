@@ -1,6 +1,6 @@
 """What a run was: all that is needed to read its outcomes without parsing its scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Self
@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from yieldsim.scenarios.competition.itineraries import all_products
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.policy_spec import plugin_file
-from yieldsim.scenarios.schema.scenario import Product, Scenario
+from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import World
+from yieldsim.scenarios.world.network import Network
 
 FORMAT = 2  # the newest. A run that is not of a market stays in format 1.
 
@@ -81,10 +81,8 @@ class Manifest(BaseModel):
     fingerprints: dict[str, str] = Field(default_factory=dict)  # what must match to resume
 
     @classmethod
-    def of(
-        cls, world: World | None, scenario: Scenario, version: str, more_targets: list[float]
-    ) -> Self:
-        products = all_products(scenario)
+    def of(cls, world: World, scenario: Scenario, version: str, more_targets: list[float]) -> Self:
+        network = world.network
         return cls(
             format=1 + scenario.is_market,
             version=version,
@@ -93,10 +91,10 @@ class Manifest(BaseModel):
             seed=scenario.simulation.seed,
             targets=list(dict.fromkeys([*scenario.simulation.targets, *more_targets])),
             policies=[policy.name for policy in scenario.policies],
-            capacity={leg.id: leg.capacity for leg in scenario.legs},
-            products=[product.id for product in products],
+            capacity=dict(zip(network.legs, network.capacity.tolist(), strict=True)),
+            products=list(network.products),
             market=MarketManifest.of(world) if isinstance(world, MarketWorld) else None,
-            parties=_parties(products),
+            parties=_parties(network),
             fingerprints=_fingerprints(scenario),
         )
 
@@ -107,10 +105,11 @@ def world_fingerprint(scenario: Scenario) -> str:
     return sha256(world.encode()).hexdigest()
 
 
-def _parties(products: Sequence[Product]) -> dict[str, int]:
+def _parties(network: Network) -> dict[str, int]:
     """A product that takes several seats on each of its legs is so many passengers."""
-    sizes = {each.id: min(map(each.legs.count, each.legs)) for each in products}
-    return {product: size for product, size in sizes.items() if size > 1}
+    seats = network.routes.seats
+    sizes = seats.min(axis=1, where=seats > 0, initial=seats.max()).tolist()
+    return {name: size for name, size in zip(network.products, sizes, strict=True) if size > 1}
 
 
 def _fingerprints(scenario: Scenario) -> dict[str, str]:

@@ -15,6 +15,7 @@ from yieldsim.analysis.storage.folder import (
 )
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.analysis.storage.parts import read_part
+from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.loader import load
 from yieldsim.sim.runs.job import Work
@@ -39,7 +40,8 @@ def saved_manifest(path: Path) -> Manifest | None:
             ) from None
         message = f"{path / MANIFEST} is damaged, and is written again."
         warnings.warn(message, InputWarning, stacklevel=2)
-    return Manifest.of(None, load(path / SCENARIO), "", [])
+    scenario = load(path / SCENARIO)
+    return Manifest.of(world_of(scenario), scenario, "", [])
 
 
 def require_same(path: Path, saved: Manifest, manifest: Manifest) -> None:

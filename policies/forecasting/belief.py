@@ -53,7 +53,7 @@ def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_histor
     if "cancellations" in ignore:
         never = floats(np.zeros_like(world.network.cancel))
         world = world.variant(network=replace(world.network, cancel=never), held_cancel=never)
-    return world
+    return world.variant(demand=world.demand.with_one_shock_each())
 
 
 def with_beliefs_read(scenario: Scenario) -> Scenario:

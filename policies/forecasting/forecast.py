@@ -5,17 +5,27 @@ Where customers choose, a product's demand is what it would get with everything 
 
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.demand import Choices, Demand
+from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.scenarios.world.network import Network
 from yieldsim.scenarios.world.posterior import posterior
 from yieldsim.scenarios.world.regular import trials, updated
 from yieldsim.sim.compiled import kernel
+
+
+class PriceOutlook(NamedTuple):
+    """What a block of departures expects of its prices."""
+
+    response: PriceResponse  # to the usual demand
+    trial: Ints  # (departures,) each one's row in it
+    pace: Floats  # (departures, legs) the demand to come, over the usual
+    nudge: Floats  # (departures,) how far to stray from the best prices, in order to learn
 
 
 class Forecast(ABC):
@@ -70,6 +80,17 @@ class Forecast(ABC):
     def valued_demand(self) -> tuple[Floats, Floats, Floats]:
         """(products,) what the requests to come are worth each, and their mean and variance."""
         return self.network.fares, self.mean, self.variance
+
+    def price_outlook(self) -> PriceOutlook:
+        """For a policy that sells by price. One departure is a block of one."""
+        world, streams = self.world, len(self.world.demand.whole.mean)
+        assert world.price_response
+        usual = forecast_at(world, self.time, np.zeros((1, streams), np.int64), learn=False)
+        seats, usual_seats = (world.network.seats_taken(of.mean) + 1e-9 for of in (self, usual))
+        pace = np.array(seats / usual_seats, order="C", ndmin=2).clip(0.1, 10)
+        return PriceOutlook(
+            world.price_response, ints(np.zeros(len(pace))), pace, np.zeros(len(pace))
+        )
 
     def uncertainty(self) -> tuple[Floats, Floats, Floats]:
         """(streams,) the dispersion of each one's own rate, the variance of its shock, and how much

@@ -22,18 +22,27 @@ from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.protocol import Observation
 
 _SNAPSHOTS_A_TIMEFRAME = 2
+NEEDS_WILLINGNESS = (
+    "pricing=continuous needs a willingness to pay. Give every stream that could buy its products "
+    "a kind of customers."
+)
 
 
 class Forecaster(Configurable):
     """`prior`: the belief stands, whatever is seen. The other forecasters extend this."""
 
-    observes: Literal["requests", "sales"] = "requests"
+    observes: Literal["requests", "sales", "market"] = "requests"
 
-    from_history = by_timeframe = False
+    from_history = by_timeframe = estimates_sell_up = False
     burn_in = 0  # the earlier departures that it learns from
 
     def suit(self, by_class: bool, takes_adjusted_fares: bool) -> None:
         """Settle its options by what the model can take, or refuse them."""
+
+    def price(self, world: World, continuous: bool) -> None:
+        """Be ready to give a price response between the filed fares, or refuse."""
+        if continuous and world.price_response is None:
+            raise InputError(NEEDS_WILLINGNESS)
 
     def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
         """The belief, in the form in which this forecaster can learn it."""
@@ -45,7 +54,7 @@ class Forecaster(Configurable):
         ours, real = self._seen.demand, truth.demand
         same_choices = np.array_equal(ours.choices.first, real.choices.first)
         self._same_streams = ours.streams == real.streams and same_choices
-        by_sales = self.from_history or self.observes == "sales"
+        by_sales = self.from_history or self.observes != "requests"
         if ours.has_choice and ours.streams != real.streams and by_sales:
             raise InputError(
                 "belief: to learn from sales it needs the scenario's own segments, or only streams "
@@ -79,12 +88,12 @@ class Bayes(Forecaster):
 
     def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
         super().prepare(world, truth, epochs)
-        detruncates = self.observes == "sales" and world.demand.uncertain and len(epochs) > 1
+        detruncates = self.observes != "requests" and world.demand.uncertain and len(epochs) > 1
         snapshots = _SNAPSHOTS_A_TIMEFRAME * len(world.checkpoints) or SNAPSHOTS
         return availability_log_for(world, truth, epochs, snapshots) if detruncates else None
 
     def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
-        if self.observes == "sales" and seen.time and seen.exposure.size:
+        if self.observes != "requests" and seen.time and seen.exposure.size:
             return forecast_at(self.world, seen.time, self._sales(seen), True, seen.exposure)
         return forecast_at(self.world, seen.time, self._requests(seen), self.observes == "requests")
 

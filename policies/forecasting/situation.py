@@ -1,5 +1,6 @@
 """What a model knows when it solves: the past, and a forecast. Nothing here holds the truth."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,6 +93,15 @@ class Situation:
         """Fares so far, less the refunds that are paid or to be expected on them."""
         return float(self._block.revenue[self._row])
 
+    @property
+    def rival_fares(self) -> Floats | None:
+        """(products,) with `observes=market`: the rivals' lowest open fare in each one's market, at
+        the latest checkpoint. It is infinite where they have closed."""
+        record, world = self._block.observation.record, self._block.world
+        if not (record and record.rival_fares.size):
+            return None
+        return record.rival_fares[self._row, bisect_right(world.checkpoints, self.time) - 1].copy()
+
     @cached_property
     def rng(self) -> np.random.Generator:
         """The model's own random numbers: fixed by the seed, the replication and the time."""
@@ -102,6 +112,6 @@ class Situation:
     def as_block(self) -> Situations:
         """This departure, as a block of one."""
         block, rows = self._block, slice(self._row, self._row + 1)
-        seen = Observation._make([block.time, *(part[rows] for part in block.observation[1:])])
+        seen = block.observation.of(rows)
         net = NetInventory._make([*(part[rows] for part in block.net[:-1]), block.net.by_ledger])
         return replace(block, observation=seen, forecast=block.forecast[rows], net=net)

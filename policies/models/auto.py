@@ -22,6 +22,8 @@ _REVISIONS = 60  # where it only reads its tables anew
 _BY_LEG = "Each leg has its own dynamic program."
 _CHOICE = "Customers choose, so it offers the set of fares that earns most."
 _CANCELLATIONS = "It prices each booking by its chance of cancelling."
+_OWN_SALES = "It forecasts from its own sales and closures."
+_BY_PRICE = "It lowers a price only while the marginal revenue covers the seats."
 
 
 class Automatic(Model):
@@ -30,8 +32,8 @@ class Automatic(Model):
     def recommend(self, world: World, to: Features, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))
         sizes = Sizes(world, overbooks=overbook == "model", choice=to.choice)
-        if to.by_timeframe:
-            return _on_its_own_sales(sizes, overbook, about_overbooking)
+        if to.by_timeframe or to.by_price:
+            return _in_a_market(sizes, to, overbook, about_overbooking)
         if to.from_history:
             found = _for_each_departure(sizes)
         else:
@@ -90,10 +92,12 @@ def _for_each_departure(sizes: Sizes) -> Recommendation | None:
     return Recommendation("dpd", {"step": COARSE_STEP}, [_BY_LEG, reason])
 
 
-def _on_its_own_sales(sizes: Sizes, overbook: str, about_overbooking: list[str]) -> Recommendation:
+def _in_a_market(
+    sizes: Sizes, to: Features, overbook: str, about_overbooking: list[str]
+) -> Recommendation:
     options = {} if overbook == "none" else {"overbook": overbook.replace("model", "economic")}
-    reasons = ["It forecasts from its own sales and closures.", *about_overbooking]
-    if sizes.work(COARSE_STEP) > 10 * _DEPARTURE_WORK:
+    reasons = [*[_OWN_SALES] * to.by_timeframe, *[_BY_PRICE] * to.by_price, *about_overbooking]
+    if not to.by_price and sizes.work(COARSE_STEP) > 10 * _DEPARTURE_WORK:
         return Recommendation("probp", options, reasons)
     return Recommendation("dpd", options, [_BY_LEG, *reasons])
 

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.options import pairs
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError, InputWarning, unknown
@@ -18,22 +19,14 @@ from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.limits import BookingLimits, LegNests, Nests, Partitions
 from yieldsim.sim.rules.thresholds import Thresholds
 
-
-def _pairs(value: Any) -> Any:
-    """In a policy's text, a mapping is Y:50/M:35."""
-    if isinstance(value, str) and ":" in value:
-        return dict(each.rpartition(":")[::2] for each in value.split("/"))
-    return value.to_dict() if hasattr(value, "to_dict") else value
-
-
-Counts = Annotated[dict[Name, Index], BeforeValidator(_pairs)]
+Counts = Annotated[dict[Name, Index], BeforeValidator(pairs)]
 
 
 class Manual(BlockModel):
     """Your own nested booking limits or bid prices, or a table that `solve --out` wrote."""
 
     limits: Counts | None = None
-    bid_prices: Annotated[dict[Name, Amount], BeforeValidator(_pairs)] | None = None
+    bid_prices: Annotated[dict[Name, Amount], BeforeValidator(pairs)] | None = None
     table: str | None = None  # read before the policy is built, into these and the options below
     allocation: Counts | None = None
     ranks: Counts | None = None  # 1 is the highest. Without them an allocation is partitioned.

@@ -8,8 +8,11 @@ from pydantic import Field
 
 from yieldsim.policies.forecasting.forecast import Forecast
 from yieldsim.policies.forecasting.forecasters import Forecaster
+from yieldsim.policies.pricing.likelihood import Likelihood
+from yieldsim.policies.pricing.sell_up_curves import Climbs
 from yieldsim.policies.systems.buckets import Buckets
 from yieldsim.policies.systems.detruncation import Method
+from yieldsim.policies.systems.estimates import Estimates
 from yieldsim.policies.systems.histories import (
     History,
     LegHistory,
@@ -25,13 +28,15 @@ from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Count, Number, Share
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.world.ladders import Ladders
 from yieldsim.sim.protocol import Observation
 
+_STEPS = 24  # from an itinerary's lowest fare to its highest, for continuous prices
 _FORGOTTEN, _LONGEST = 0.01, 400  # a weight too small to keep; departures
 
 
 class TimeframeForecaster(Forecaster):
-    observes: Literal["sales"] = "sales"
+    observes: Literal["sales", "market"] = "sales"
     detruncate: Method = "em"
     by: Literal["leg", "path"] | None = None  # by default by leg, where the model controls so
     frat5: Any = None
@@ -58,6 +63,10 @@ class TimeframeForecaster(Forecaster):
             raise InputError("fare_adjustment needs the sell-up. Add frat5=2.5, or a curve's name.")
         self.by = self.by or ("leg" if by_class and not self.fare_adjustment else "path")
 
+    def price(self, world: World, continuous: bool) -> None:
+        if continuous:
+            raise InputError("pricing=continuous needs the sell-up. Use forecast=mle, q or hybrid.")
+
     def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
         return by_timeframe(belief)
 
@@ -73,9 +82,11 @@ class TimeframeForecaster(Forecaster):
         self.setting = Setting(valuation, buckets, self.weights(), self.detruncate)
 
     def forecast(self, seen: Observation, history: Any) -> Forecast:
-        known: History = history or NoHistory(self.setting, range(1))
-        rows = known.rows_of(seen.replications)
-        return TimeframeForecast(self.setting.valuation, seen.time, known, rows)
+        known: History = history or self.history(range(1))
+        rows = known.rows_of(seen.replications) * bool(history)
+        if not history:
+            known = NoHistory(self.setting, known)
+        return TimeframeForecast(self.setting.valuation, seen, known, rows)
 
     @property
     def bytes_per_trial(self) -> int:
@@ -115,10 +126,14 @@ class QForecast(Pickup):
         if self.frat5 is None:
             raise InputError("this forecast needs the sell-up. Add frat5=2.5, or a curve's name.")
 
+    def price(self, world: World, continuous: bool) -> None:
+        if continuous and self.fare_adjustment:
+            raise InputError("pricing=continuous has its own markup. Remove fare_adjustment.")
+        self._climbs = Climbs.of(world, Ladders.of(world.network, _STEPS)) if continuous else None
+
     def history(self, trials: range) -> History:
-        return QHistory(
-            self.setting, trials, self.sell_up, self.sell_up_cap, self.keeps_classes_apart
-        )
+        settings = (self.sell_up, self.sell_up_cap, self.keeps_classes_apart, self._climbs)
+        return QHistory(self.setting, trials, *settings)
 
 
 class Hybrid(QForecast):
@@ -127,9 +142,36 @@ class Hybrid(QForecast):
     keeps_classes_apart = True
 
 
+class MaximumLikelihood(TimeframeForecaster):
+    """`mle`: demand and sell-up by maximum likelihood, revised as each departure books."""
+
+    memory: Annotated[Number, Field(ge=1)] = 150  # departures
+    explore: Share = 0.04  # the SD of its nudges to the bid prices, in fares
+
+    estimates_sell_up = True
+
+    def weights(self) -> Floats:
+        return np.ones(1)
+
+    def price(self, world: World, continuous: bool) -> None:
+        if self.fare_adjustment or self.frat5 is not None or self.by or self.detruncate != "em":
+            raise InputError("forecast=mle takes no frat5, fare_adjustment, by or detruncate.")
+        climbs = Climbs.of(world, Ladders.of(world.network, _STEPS * continuous))
+        label, self.by = BookingClasses.of(world.network).label, "path"
+        self._likelihood = Likelihood(climbs, world.network.itinerary, label)
+
+    def history(self, trials: range) -> History:
+        return Estimates(self.setting, trials, self._likelihood, self.memory, self.explore)
+
+    @property
+    def bytes_per_trial(self) -> int:
+        return 120 * len(self.world.checkpoints) * len(self._likelihood.climbs.rise)
+
+
 TIMEFRAME_FORECASTERS: dict[str, type] = {
     "pickup": Pickup,
     "smoothing": Smoothing,
     "q": QForecast,
     "hybrid": Hybrid,
+    "mle": MaximumLikelihood,
 }

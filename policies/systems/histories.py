@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from yieldsim.policies.forecasting.forecast import PriceOutlook
+from yieldsim.policies.pricing.sell_up_curves import BANDS, Climbs, SellUpCurves
 from yieldsim.policies.systems.buckets import Buckets
 from yieldsim.policies.systems.detruncation import Method, Window
 from yieldsim.policies.systems.sell_up import SellUp
 from yieldsim.policies.systems.timeframes import ClassForecast, Valuation
-from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
+from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.competition.protocol import TRIAL
 from yieldsim.sim.competition.records import END, START, SalesRecord
+from yieldsim.sim.protocol import Observation
 
 
 class Setting(NamedTuple):
@@ -54,9 +58,12 @@ class History(ABC):
             buckets.mean_of(fares, mean * buckets.seats),
         )
 
+    def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
+        raise TypeError("this forecast has no sell-up.")
+
     def expected_seats(self) -> Ints:
         """(timeframes, classes) in thousandths, over all the trials."""
-        seats = self.by_product()[0] * self.world.network.routes.seats.sum(axis=1)
+        seats = self.by_product()[0] * self.world.network.seats_flown
         return _by_label(seats, self.setting.buckets.classes.label)
 
     def rows_of(self, replications: range) -> Ints:
@@ -69,15 +76,16 @@ class History(ABC):
 class NoHistory(History):
     """Before any departure, it has only the demand that its tables are sized for."""
 
+    def __init__(self, setting: Setting, empty: History) -> None:
+        super().__init__(setting, range(1))
+        self.price_outlook = empty.price_outlook  # type: ignore[method-assign]
+
     def add(self, record: SalesRecord) -> None:
         pass
 
     def by_product(self) -> tuple[Floats, Floats]:
         mean = self.world.demand.mean.reshape(1, self.rows[1], -1)
         return mean, mean
-
-    def rows_of(self, replications: range) -> Ints:
-        return np.zeros(len(replications), np.int64)
 
 
 class PathHistory(History):
@@ -119,7 +127,7 @@ class LegHistory(History):
         return ClassForecast(*demand, fares[:, None], fares[:, None])
 
     def expected_seats(self) -> Ints:
-        seats = self._demand.mean.reshape(*self.rows, -1)
+        seats = (self._demand.mean * self.world.network.is_flight[:, None]).reshape(*self.rows, -1)
         return _by_label(seats, self.setting.buckets.classes.bucket_label.ravel().clip(0))
 
 
@@ -131,18 +139,30 @@ class QHistory(History):
     """
 
     def __init__(
-        self, setting: Setting, trials: range, sell_up: SellUp, cap: float, hybrid: bool
+        self,
+        setting: Setting,
+        trials: range,
+        sell_up: SellUp,
+        cap: float,
+        hybrid: bool,
+        climbs: Climbs | None,
     ) -> None:
+        """`climbs` are for a carrier that asks prices between its fares."""
         super().__init__(setting, trials)
         network, self._sell_up = self.world.network, sell_up
-        self._counts_for = 1 / np.maximum(sell_up.willing, 1 / cap)
+        self._least_willing, self._climbs = 1 / cap, climbs
         self._priceable = self._window(network.itinerary.max() + 1)
         self._yieldable = self._window(len(network.fares)) if hybrid else None
 
     def add(self, record: SalesRecord) -> None:
         sell_up, priceable = self._sell_up, record.sold_lowest if self._yieldable else record.sold
         any_open = sell_up.by_itinerary(record.was_open.astype(float)) > 0
-        self._priceable.add(sell_up.by_itinerary(priceable * self._counts_for), _closed(any_open))
+        willing = sell_up.willing
+        if record.markups_paid.size:
+            willing = willing * sell_up.willing_beyond(record.markups_paid / priceable.clip(1))
+        at_lowest_fare = priceable / np.maximum(willing, self._least_willing)
+        self._priceable.add(sell_up.by_itinerary(at_lowest_fare), _closed(any_open))
+        vars(self).pop("_response", None)
         self._demand = sell_up.partition(self._priceable.mean, self._priceable.variance)
         if own := self._yieldable:
             own.add(record.sold - priceable, _closed(record.was_open))
@@ -150,6 +170,22 @@ class QHistory(History):
 
     def by_product(self) -> tuple[Floats, Floats]:
         return self._demand
+
+    def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
+        pace = np.ones((len(rows), len(self.world.network.legs)))
+        return PriceOutlook(self._response, rows, pace, np.zeros(len(rows)))
+
+    @cached_property
+    def _response(self) -> PriceResponse:
+        assert self._climbs
+        ladders, world = self._climbs.ladders, self.world
+        demand = np.zeros((*self.rows, len(ladders.top)))
+        demand[..., ladders.product[ladders.first[1:] - 1]] = self._priceable.mean
+        demand += self._yieldable.mean if self._yieldable else 0
+        none = np.zeros(self.rows)
+        decay = np.zeros((*self.rows, len(BANDS) - 1)) + self._sell_up.decay[:, None]
+        expected = SellUpCurves(demand, none, decay).expected(self._climbs)
+        return PriceResponse(ladders, floats([*world.checkpoints, world.horizon]), *expected, none)
 
 
 def _closed(was_open: Flags) -> Flags:

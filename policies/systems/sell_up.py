@@ -35,8 +35,9 @@ class SellUp:
         self._order = order = np.lexsort((-network.fares, itinerary))
         self._first = starts(np.bincount(itinerary))
         lowest = network.fares[order[self._first[1:] - 1]][itinerary]
-        self._mean_beyond = (frat5[:, None] - 1) / np.log(2) * lowest.clip(1e-9)
-        self.willing = np.exp(-(network.fares - lowest) / self._mean_beyond)
+        self.decay = np.log(2) / (frat5 - 1)  # (timeframes,) for each lowest fare more
+        self._mean_beyond = lowest.clip(1e-9) / self.decay[:, None]
+        self.willing = self.willing_beyond(network.fares - lowest)
         self._fares, allowed = network.fares, may_sell(world)
         # Each class has those who would pay its fare and no dearer one that could be on sale.
         self.shares, self._has_dearer = np.zeros(allowed.shape), np.zeros(allowed.shape, np.bool_)
@@ -47,6 +48,10 @@ class SellUp:
             self.shares[:, own] = reached - above[:, itinerary[own]]
             self._has_dearer[:, own] = above[:, itinerary[own]] > 0
             above[:, itinerary[own]] = reached
+
+    def willing_beyond(self, rise: Floats) -> Floats:
+        """The share who would pay so much more."""
+        return np.exp(-rise / self._mean_beyond)
 
     def by_itinerary(self, values: Floats) -> Floats:
         """(..., itineraries) the sums of (..., products) values."""

@@ -11,13 +11,14 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from yieldsim.policies.forecasting.forecast import Forecast, negative_binomial
+from yieldsim.policies.forecasting.forecast import Forecast, PriceOutlook, negative_binomial
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
 from yieldsim.scenarios.world.curves import BookingCurve
 from yieldsim.scenarios.world.demand import Choices, Demand
 from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.protocol import Observation
 
 _MOST_UNEXPECTED = 1000  # bookings of one product, that tables have room for
 
@@ -38,6 +39,8 @@ class Outlook(Protocol):
         """(trials, timeframes, products) the mean and the variance of demand."""
 
     def by_class(self) -> ClassForecast: ...
+
+    def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook: ...
 
 
 def may_sell(world: World) -> Flags:
@@ -99,13 +102,14 @@ class TimeframeForecast(Forecast):
     regularity, _shocks = None, ()
 
     def __init__(
-        self, valuation: Valuation, time: float, outlook: Outlook, rows: Ints | np.int64
+        self, valuation: Valuation, seen: Observation, outlook: Outlook, rows: Ints | np.int64
     ) -> None:
-        self.world, self.time, self.classes = valuation.world, time, valuation.classes
-        self._valuation, self._outlook, self._rows = valuation, outlook, rows
+        self.world, self.time, self.classes = valuation.world, seen.time, valuation.classes
+        self._valuation, self._seen, self._outlook, self._rows = valuation, seen, outlook, rows
 
     def __getitem__(self, rows: int | slice) -> Self:
-        return type(self)(self._valuation, self.time, self._outlook, np.asarray(self._rows)[rows])
+        seen = self._seen.of(rows if isinstance(rows, slice) else slice(rows, rows + 1))
+        return type(self)(self._valuation, seen, self._outlook, np.asarray(self._rows)[rows])
 
     @cached_property
     def _ahead(self) -> Floats:
@@ -152,6 +156,13 @@ class TimeframeForecast(Forecast):
         fares = (paying * factors).sum(axis=-2) / total * self.world.network.fares
         share = total / self._to_come.sum(axis=-2).clip(1e-300)
         return fares, self.mean * share, self.variance * share
+
+    def price_outlook(self) -> PriceOutlook:
+        return self._price_outlook
+
+    @cached_property
+    def _price_outlook(self) -> PriceOutlook:
+        return self._outlook.price_outlook(self._seen, ints(np.atleast_1d(self._rows)))
 
     def by_class(self) -> ClassForecast:
         return ClassForecast._make(each[self._rows] for each in self._outlook.by_class())

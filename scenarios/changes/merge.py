@@ -9,6 +9,7 @@ from yieldsim.scenarios.schema.scenario import TASTES
 _RIVALS: dict[str, dict[str, tuple[str, ...]]] = {
     "horizon": {"days": ("periods",), "periods": ("days",)},
     "as_of": {"days": ("periods",), "periods": ("days",)},
+    "legs": {"capacity": ("cabins",), "cabins": ("capacity",)},
     "curves": {
         "beta": ("booked_by", "since_booking"),
         "booked_by": ("beta", "since_booking"),
@@ -33,7 +34,7 @@ def merge(base: Map, layer: Map, steps: Steps = ()) -> Map:
             drop_rivals(base, key, steps)
     for key, value in layer.items():
         inherited = base.get(key)
-        if isinstance(inherited, Map) and isinstance(value, Map):
+        if isinstance(inherited, Map) and isinstance(value, Map) and key != "party_sizes":
             value = merge(inherited, value, (*steps, key))
         elif not steps and key in ROW_KEYS and isinstance(inherited, Seq):
             value = _merge_rows(key, inherited, value) if isinstance(value, Seq) else value

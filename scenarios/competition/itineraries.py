@@ -44,7 +44,8 @@ def _connects(inbound: Leg, outbound: Leg, rules: Connections) -> bool:
 
 
 def all_products(scenario: Scenario) -> tuple[Product, ...]:
-    """Those that are listed, and then each fare on each itinerary, as 101+111-Y2."""
+    """Those that are listed, and then each fare on each itinerary, as 101+111-Y2. A fare
+    in a cabin needs a leg that has it."""
     return (*scenario.products, *_from_fares(scenario)) if scenario.fares else scenario.products
 
 
@@ -54,6 +55,8 @@ def _from_fares(scenario: Scenario) -> Iterator[Product]:
         terms = {key: value for key, value in vars(fare).items() if key in Product.model_fields}
         model = Product.model_construct(id="", legs=(), **terms)
         for each in flown[fare.carrier or sole, (fare.origin, fare.destination)]:
+            if fare.cabin and not any(fare.cabin in (leg.cabins or ()) for leg in each):
+                continue
             legs = tuple(leg.id for leg in each)
             name = f"{'+'.join(legs)}-{fare.booking_class}"
             yield model.model_copy(update={"id": name, "legs": legs})

@@ -47,18 +47,22 @@ def rankings(
 
 def _sampled_costs(tastes: Tastes, stream: int, products: Ints, fares: Floats) -> Floats:
     """(customers, products) fare plus cost, and infinite beyond the willingness to pay."""
-    rng = np.random.default_rng(0)
     beyond = -np.log((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
     budget = tastes.reference_fare[stream] + tastes.scale[stream] * beyond
-    factors = rng.normal(1, SPREAD, (1 + tastes.costs.shape[1], _SAMPLED, 1)).clip(0)
-    costs = np.tile(fares, (_SAMPLED, 1))
-    for factor, cost, has in zip(
-        factors[1:], tastes.costs[stream], tastes.drawbacks[products].T, strict=True
-    ):
+    costs = fares + sampled_drawbacks(tastes, stream, products, _SAMPLED)
+    return np.where(fares <= budget[:, None], costs, np.inf)
+
+
+def sampled_drawbacks(tastes: Tastes, stream: int, products: Ints, count: int) -> Floats:
+    """(customers, products) what each costs beside its fare."""
+    rng, costs = np.random.default_rng(0), np.zeros((count, len(products)))
+    factors = rng.normal(1, SPREAD, (1 + tastes.costs.shape[1], count, 1)).clip(0)
+    drawbacks = tastes.drawbacks[products].T
+    for factor, cost, has in zip(factors[1:], tastes.costs[stream], drawbacks, strict=True):
         costs += factor * cost * has
     if tastes.hour_cost[stream]:
         span = slice(*tastes.first_time[stream : stream + 2])
-        preferred = tastes.times[span][tastes.preferring[span].searchsorted(rng.random(_SAMPLED))]
+        preferred = tastes.times[span][tastes.preferring[span].searchsorted(rng.random(count))]
         hours = np.abs(preferred[:, None] - tastes.departs[products])
         costs += factors[0] * tastes.hour_cost[stream] * np.minimum(hours, 24 - hours)
-    return np.where(fares <= budget[:, None], costs, np.inf)
+    return costs

@@ -9,6 +9,7 @@ from yieldsim.scenarios.schema.scenario import Scenario, Stream
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
 from yieldsim.scenarios.world.network import Network
+from yieldsim.scenarios.world.parties import with_parties
 
 # The days of PODS, stretched to the horizon where a scenario gives no checkpoints.
 _USUAL = np.array([63, 56, 49, 42, 35, 31, 28, 24, 21, 17, 14, 10, 7, 5, 3, 1])
@@ -18,7 +19,7 @@ class MarketWorld(TrueWorld):
     """A customer with a willingness to pay chooses among every product of their market."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.whole = whole = with_products(scenario)
+        whole = with_products(scenario)
         offered = products_by_market(whole)
 
         def with_choices(stream: Stream) -> Stream:
@@ -27,11 +28,9 @@ class MarketWorld(TrueWorld):
             return stream.model_copy(update=changes) if stream.customers else stream
 
         self.checkpoint_days = scenario.checkpoints or _usual_checkpoints(scenario)
-        changes = {
-            "demand": [*map(with_choices, whole.demand)],
-            "checkpoints": self.checkpoint_days,
-        }
-        super().__init__(whole.model_copy(update=changes))
+        demand = tuple(map(with_choices, whole.demand))
+        self.whole = whole = with_parties(whole.model_copy(update={"demand": demand}))
+        super().__init__(whole.model_copy(update={"checkpoints": self.checkpoint_days}))
         self.scenario = scenario
         self.tastes, self.drawbacks = Tastes.of(whole)
         self.carriers = {each: CarrierWorld(self, each) for each in scenario.carrier_ids}
@@ -51,12 +50,13 @@ class CarrierWorld(TrueWorld):
     def __init__(self, market: MarketWorld, carrier: str) -> None:
         whole, times = market.whole, market.cancel_times
         self.scenario = market.scenario
-        self.legs = ints([i for i, leg in enumerate(whole.legs) if leg.carrier == carrier])
+        flies = np.array([leg.carrier == carrier for leg in whole.legs])
+        self.legs = ints(np.flatnonzero(flies[market.network.flight]))
         self.products = own = ints(
             np.flatnonzero(np.isin(market.network.routes.legs[:, 0], self.legs))
         )
         self.parts = {
-            "legs": tuple(whole.legs[each] for each in self.legs),
+            "legs": tuple(leg for leg in whole.legs if leg.carrier == carrier),
             "products": tuple(whole.products[each] for each in own),
         }
         network = Network.of(whole.model_copy(update=self.parts))
@@ -72,9 +72,12 @@ class CarrierWorld(TrueWorld):
             market.denied_boarding,
             market.checkpoints,
         )
-        self.seats = ints(network.routes.seats.sum(axis=1))
         self.classes = BookingClasses.of(network)
         self.class_names = BookingClasses.names(network)
+
+
+def world_of(scenario: Scenario) -> TrueWorld:
+    return MarketWorld(scenario) if scenario.is_market else TrueWorld(scenario)
 
 
 def _usual_checkpoints(scenario: Scenario) -> tuple[float, ...]:

@@ -44,8 +44,8 @@ def to_benchmark(scenario: Scenario) -> str:
 def _obstacles(scenario: Scenario) -> Iterator[str]:
     if not scenario.horizon.periods:
         yield "its horizon is in days, not periods."
-    if scenario.is_market:
-        yield "it has carriers, fares, checkpoints or trials."
+    if scenario.least_format > 1:
+        yield "it has carriers, fares, checkpoints, trials, parties or cabins."
     if scenario.as_of:
         yield "it starts from as_of."
     if scenario.denied_boarding != "least-cost":

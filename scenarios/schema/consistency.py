@@ -24,6 +24,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     yield from duplicates("policies", [policy.name for policy in scenario.policies])
     yield from _references(scenario)
     yield from _fare_rules(scenario)
+    yield from _cabins(scenario)
+    yield from _parties(scenario)
     yield from _today(scenario)
     if scenario.horizon.periods:
         yield from _period_demand(scenario, scenario.horizon.periods)
@@ -89,6 +91,30 @@ def _fare_rules(scenario: Scenario) -> Iterator[Problem]:
         if stream.regularity and any(map(scenario.shocks.get, stream.shocks or ["all"])):
             cause = "is below the SD of Poisson demand, so the stream cannot have a shock."
             yield ("demand", index, "sd"), cause
+
+
+def _cabins(scenario: Scenario) -> Iterator[Problem]:
+    cabins = {leg.id: leg.cabins or {} for leg in scenario.legs}
+    for index, leg in enumerate(scenario.legs):
+        for name in (f"{leg.id}.{cabin}" for cabin in cabins[leg.id]):
+            if name in cabins:
+                yield ("legs", index, "cabins"), f'"{name}" is also the id of a leg. Rename one.'
+    for table in ("products", "fares"):
+        for index, row in enumerate(getattr(scenario, table)):
+            flown = getattr(row, "legs", cabins) if row.cabin else ()
+            known = dict.fromkeys(name for leg in flown for name in cabins.get(leg, ()))
+            if row.cabin and row.cabin not in known:
+                advice = "" if known else " Give its legs cabins, such as {J: 12, Y: 138}."
+                yield (table, index, "cabin"), unknown("cabin", row.cabin, known) + advice
+
+
+def _parties(scenario: Scenario) -> Iterator[Problem]:
+    sizes = {f"x{size}" for stream in scenario.demand for size in stream.party_sizes or ()}
+    for table in ("products", "demand") if sizes else ():
+        ids = [row.id for row in getattr(scenario, table)]
+        for index, name in enumerate(ids):
+            if name.rpartition(" ")[2] in sizes and name.rpartition(" ")[0] in ids:
+                yield (table, index), f'"{name}" is the name of a party. Rename it.'
 
 
 def _today(scenario: Scenario) -> Iterator[Problem]:

@@ -65,6 +65,7 @@ class Fare(Section):
     fare: Amount
     advance_purchase: Amount = 0.0
     restrictions: Names = ()
+    cabin: Name | None = None
     show_up: Share = 1.0
     no_show_refund: Share = 0.0
     cancel: Share = 0.0

@@ -40,11 +40,13 @@ from yieldsim.scenarios.schema.market import (
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.section import FieldError, Section
 
-FORMAT = 2  # the newest. A scenario that is no market stays in format 1.
+FORMAT = 2  # the newest. A scenario that uses none of its keys stays in format 1.
 MAX_LEGS, MAX_PRODUCTS = 20_000, 1_000_000
 TASTES = ("choices", "utilities", "cheapest_of")  # the ways to say what a segment buys
 _STILL_POISSON = 0.995  # of its SD, which may have been rounded down
 ROUNDING = 1e-3  # how far typed probabilities and shares may stray from a total of 1
+
+PartySize = Annotated[Count, Field(le=1000)]
 
 
 class Horizon(Section):
@@ -65,13 +67,24 @@ class Horizon(Section):
 
 class Leg(Section):
     id: Name
-    capacity: Index
+    capacity: Index = -1  # with cabins, their sum
+    cabins: Annotated[dict[Name, Index], Field(min_length=1, max_length=8)] | None = None
     carrier: Name | None = None
     origin: Name | None = Field(None, alias="from")
     destination: Name | None = Field(None, alias="to")
     departs: TimeOfDay | None = None  # local times
     arrives: TimeOfDay | None = None
     miles: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cabins and "capacity" in self.model_fields_set:
+            raise FieldError("cabins", "cannot stand beside capacity, which is their sum.")
+        if self.cabins:
+            vars(self)["capacity"] = sum(self.cabins.values())
+        elif self.capacity < 0:
+            raise FieldError("capacity", "this is required. Add it.")
+        return self
 
 
 class Product(Section):
@@ -87,6 +100,14 @@ class Product(Section):
     no_show_refund: Share = 0.0
     advance_purchase: Amount = 0.0  # days
     restrictions: Names = ()
+    cabin: Name | None = None  # by default a leg's worst
+
+
+class Party(Product):
+    """A product as several passengers buy it together. No file holds one."""
+
+    size: int
+    single: str  # the product of one passenger
 
 
 class Curve(Section):
@@ -158,6 +179,7 @@ class Stream(Section):
     origin: Name | None = Field(None, alias="from")
     destination: Name | None = Field(None, alias="to")
     reference_fare: Positive | None = None
+    party_sizes: Annotated[dict[PartySize, Share], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -184,7 +206,15 @@ class Stream(Section):
             raise FieldError("no_purchase", "does not go with cheapest_of. Give a budget.")
         if self.sd is not None:
             self._check_sd(self.sd)
+        if self.party_sizes:
+            self._check_parties(sum(self.party_sizes.values()))
         return self
+
+    def _check_parties(self, total: float) -> None:
+        if abs(total - 1) > ROUNDING:
+            raise FieldError("party_sizes", f"the shares sum to {total:g}. They must sum to 1.")
+        if self.regularity:
+            raise FieldError("party_sizes", "does not go with an sd below that of Poisson demand.")
 
     def _check_sd(self, sd: float) -> None:
         if self.mean is None:
@@ -306,15 +336,20 @@ class Scenario(Section):
 
     @property
     def is_market(self) -> bool:
-        """Whether it uses any key of format 2."""
+        """Whether it uses any key of format 2, other than those of parties and cabins."""
         named = (self.carriers, self.checkpoints, self.fares, self.customers, self.frat5_curves)
         return (
             any(named)
             or bool(self.simulation.in_trials or self.simulation.carrier)
-            or any(leg.model_fields_set - {"id", "capacity"} for leg in self.legs)
+            or any(leg.model_fields_set - {"id", "capacity", "cabins"} for leg in self.legs)
             or any(each.restrictions for each in self.products)
             or any(len(each.shocks) > 1 for each in self.demand)
         )
+
+    @property
+    def least_format(self) -> int:
+        parties = any(stream.party_sizes for stream in self.demand)
+        return 1 + (self.is_market or parties or any(leg.cabins for leg in self.legs))
 
     @property
     def carrier_ids(self) -> list[str]:
@@ -349,10 +384,12 @@ class Scenario(Section):
     def fields(self) -> dict[str, Any]:
         """Plain data, as a scenario file holds it."""
         data = self.model_dump(by_alias=True, exclude_defaults=True, exclude={"policies", "format"})
+        for row in data["legs"]:
+            row.pop("capacity" if "cabins" in row else None, None)
         for row, carrier in zip(data.get("carriers", ()), self.carriers, strict=True):
             row.update({"policy": carrier.policy.fields()} if carrier.policy else {})
         return {
-            "format": 1 + self.is_market,
+            "format": self.least_format,
             "name": self.name,
             **data,
             "policies": [policy.fields() for policy in self.policies],

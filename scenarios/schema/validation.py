@@ -35,7 +35,7 @@ def validate(document: Map) -> Scenario:
     for check in (market_problems, problems):
         if found := list(islice(check(scenario), _MOST_SHOWN + 1)):
             raise _refusal(document, found)
-    return scenario.model_copy(update={"format": 1 + scenario.is_market})
+    return scenario.model_copy(update={"format": scenario.least_format})
 
 
 def _policies(document: Map) -> tuple[PolicySpec, ...]:

@@ -45,7 +45,7 @@ _DEMAND = {
     **dict.fromkeys(("shape", "rate", "probability"), ""),
     "curve": "bookingcurve",
     **dict.fromkeys(("shock", "choices", "no_purchase", "utilities", "price_coefficient"), ""),
-    **dict.fromkeys(("cheapest_of", "budget"), ""),
+    **dict.fromkeys(("cheapest_of", "budget", "party_sizes"), ""),
 }
 _BOOKINGS = {"product": f"{PRODUCT_HEADINGS} id", "bookings": "booked sold onhand", "count": ""}
 _OTHER_FORMS = ("mean|shape|probability", "sd|shape|probability")
@@ -55,7 +55,7 @@ LAYOUTS = {
     "demand": Layout("demand", _DEMAND, ("product|segment",), _OTHER_FORMS),
     "bookings": Layout("bookings", _BOOKINGS, ("product", "bookings|count")),
 }
-# Only a market has these columns. Elsewhere they are remarks, as they always were.
+# Only format 2 has these columns. Elsewhere they are remarks, as they always were.
 _ROUTE = {"from": "origin orig o", "to": "destination dest d"}
 _FLOWN = {"carrier": "airline", **_ROUTE, "departs": "deptime departure departuretime"}
 _FLOWN |= {"arrives": "arrtime arrival arrivaltime", "miles": "distance"}
@@ -63,8 +63,8 @@ _FARES = {"carrier": "airline", **_ROUTE} | {
     field: others for field, others in _PRODUCTS.items() if field not in ("id", "legs")
 }
 _MORE = {
-    "legs": _FLOWN,
-    "products": {"restrictions": "fences"},
+    "legs": {"cabins": "", **_FLOWN},
+    "products": {"restrictions": "fences", "cabin": ""},
     "demand": {"customers": "choicemodel", **_ROUTE, "reference_fare": "reffare"},
 }
 MARKET_LAYOUTS = {
@@ -78,18 +78,22 @@ MARKET_LAYOUTS = {
 _MARKET_KEYS = ("carriers", "fares", "customers")
 _NUMBERS = {*COUNTS, *SHARES, *MONEY, "mean", "sd", "shape", "rate", "no_purchase"}
 _NUMBERS |= {"price_coefficient", "advance_purchase", "miles"}
+_EXAMPLES = {"cabins": "J: 12; Y: 138", "party_sizes": "1: 0.7; 2: 0.3"}
 _OPTIONS = ("file", "sheet", "decimal", "encoding", "columns")
 
 
 def expand_tables(document: Map, inherited: Map | None = None) -> None:
     """Replace each table's file name, or its {file, ...options}, with its rows."""
     market = any(of.get(key) for of in (document, inherited) if of for key in _MARKET_KEYS)
+    market |= str(document.get("format")) == "2"
     for name, layout in MARKET_LAYOUTS.items():
         if _names_file(document.get(name)):
             table = "legs" if name == "products" else "products"
             rows = [each.get(table) for each in (document, inherited) if each]
             ids = {row_id(table, row) for each in rows if isinstance(each, Seq) for row in each}
-            layout = layout if market or str(document.get("format")) == "2" else LAYOUTS[name]
+            legs = [row for of in (document, inherited) if of for row in _listed(of.get("legs"))]
+            cabins = any(isinstance(row, Map) and row.get("cabins") for row in legs)
+            layout = layout if market or cabins else LAYOUTS[name]
             shocks = [name for of in (document, inherited) if of for name in of.get("shocks") or ()]
             document[name] = _rows(document, document, (name,), layout, {*ids, *map(str, shocks)})
     as_of = document.get("as_of")
@@ -101,6 +105,10 @@ def expand_tables(document: Map, inherited: Map | None = None) -> None:
             if product in bookings:
                 raise error_at(row, (), f'"{product}" comes twice. Give its total in one row.')
             bookings.put(product, row.get("bookings", row.get("count", 0)), row.place)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, Seq) else []
 
 
 def _names_file(value: Any) -> bool:
@@ -187,11 +195,12 @@ def _values(
             raise table.error(column, index, cause)
         elif column.name in ("legs", "cheapest_of", "restrictions", "shock"):
             values.append(_ids(str(cell), ids))
-        elif column.name in ("choices", "utilities"):
+        elif column.name in ("choices", "utilities", "cabins", "party_sizes"):
             pairs = re.findall(r"\s*(.+?)\s*[:=]\s*([^\s;|]+?)\s*(?:[;|]|,\s|\s|$)", str(cell))
             weights = {product: numbers.read(column, index, each) for product, each in pairs}
             if len(weights) != len(re.findall("[:=]", str(cell))) or not weights:
-                raise table.error(column, index, f'expected "AB-M: 5; AB-Y: 1", not "{cell}".')
+                example = _EXAMPLES.get(column.name, "AB-M: 5; AB-Y: 1")
+                raise table.error(column, index, f'expected "{example}", not "{cell}".')
             values.append(weights)
         else:
             values.append(str(cell))

@@ -14,8 +14,10 @@ from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.as_of import from_today
 from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.demand import Demand
+from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.scenarios.world.markets import Markets, link
 from yieldsim.scenarios.world.network import Network
+from yieldsim.scenarios.world.parties import with_parties
 
 
 @dataclass(eq=False)
@@ -32,6 +34,7 @@ class World:
     denied_boarding: str
     checkpoints: tuple[float, ...] = ()  # their times, from 0
     frat5_curves: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
+    price_response: PriceResponse | None = None  # of a policy that prices on a belief
     filed: "World | None" = None  # this one before its fare rules were worked into it
 
     @property
@@ -55,8 +58,8 @@ class World:
 class TrueWorld(World):
     """The world that is simulated. No model is ever given one."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, price_response: PriceResponse | None = None) -> None:
+        self.scenario, scenario = scenario, with_parties(scenario)
         demand, today = Demand.of(scenario), scenario.as_of
         held = ints([today.bookings.get(each.id, 0) if today else 0 for each in scenario.products])
         has_demand = held > 0
@@ -77,8 +80,9 @@ class TrueWorld(World):
         super().__init__(network, demand, length, periods, held, held_cancel, times, gate)
         if scenario.checkpoints:
             self.checkpoints = tuple(sorted({0.0, *(length - of for of in scenario.checkpoints)}))
-        self.frat5_curves = scenario.frat5_curves
+        self.frat5_curves, self.price_response = scenario.frat5_curves, price_response
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.
-        return type(self), (self.scenario.model_copy(update={"policies": ()}),)
+        scenario, response = self.scenario.model_copy(update={"policies": ()}), self.price_response
+        return type(self), (scenario, response) if response else (scenario,)

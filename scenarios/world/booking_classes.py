@@ -14,7 +14,7 @@ class BookingClasses(NamedTuple):
 
     label: Ints  # (products,) its class, among `names`
     bucket: Ints  # (products, most legs) as `Routes.legs`
-    shares: Floats  # (products, most legs) of its fare: by miles, or else equal
+    shares: Floats  # (products, most legs) of its fare: by miles. A cabin has its flight's.
     bucket_label: Ints  # (legs, buckets) -1 past a leg's last
     fares: Floats  # (legs, buckets) the mean of its products', for a seat
     cheaper: Ints  # (products,) the next one down on its itinerary, or -1
@@ -35,7 +35,7 @@ class BookingClasses(NamedTuple):
         flown = routes.seats > 0
         miles = network.miles[routes.legs]
         lengths = np.where(np.isnan(miles).any(axis=1, keepdims=True), 1, miles) * routes.seats
-        shares = lengths / lengths.sum(axis=1, keepdims=True)
+        shares = lengths / (lengths * network.is_flight[routes.legs]).sum(axis=1, keepdims=True)
         pairs, pair = np.unique(
             (routes.legs * len(number) + label[:, None])[flown], return_inverse=True
         )

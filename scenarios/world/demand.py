@@ -1,6 +1,6 @@
 """The customers, as read-only arrays: how many come in each stream, when, and what they want."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple, Self
 
@@ -104,6 +104,15 @@ class Demand:
         """(streams,) with that of the shocks."""
         shared = np.r_[self.shock_variance, 0][self.shock]
         return self.dispersion + shared * (1 + self.dispersion)
+
+    def with_one_shock_each(self) -> Self:
+        """A stream's first shock takes on the variance of its others."""
+        if self.more_shocks is None:
+            return self
+        variance, has = self.shock_variance.copy(), self.shock >= 0
+        others = (1 + np.r_[variance, 0][self.more_shocks[has]]).prod(axis=1)
+        variance[self.shock[has]] = (1 + variance[self.shock[has]]) * others - 1
+        return replace(self, shock_variance=floats(variance), more_shocks=None)
 
     def arrived_by(self, times: Floats, horizon: float) -> Floats:
         """(times, streams) the customers expected before each time."""

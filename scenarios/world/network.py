@@ -1,6 +1,5 @@
 """The airline's legs and products, as read-only arrays."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints, starts, sum_runs
 from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.world.cabins import resources, seats_taken
 
 
 class Routes(NamedTuple):
@@ -25,13 +25,17 @@ class Routes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Legs and products, in the order of the scenario file."""
+    """Legs and products, in the order of the scenario file. Cabins follow the legs, and the
+    products of parties follow the others."""
 
     legs: tuple[str, ...]
     products: tuple[str, ...]
     classes: tuple[str | None, ...]
     capacity: Ints  # (legs,)
+    flight: Ints  # (legs,) itself, or for a cabin the leg that it is a part of
     miles: Floats  # (legs,) NaN where they are not given
+    party: Ints  # (products,) the passengers who buy it together, where a stream has `party_sizes`
+    single: Ints  # (products,) the same product for one passenger
     fares: Floats  # (products,)
     show_up: Floats  # (products,)
     cancel: Floats  # (products,)
@@ -47,24 +51,27 @@ class Network:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         products = scenario.products
-        index = {leg.id: number for number, leg in enumerate(scenario.legs)}
-        routes = [Counter(index[leg] for leg in product.legs) for product in products]
+        every, places = resources(scenario), {of.id: place for place, of in enumerate(products)}
+        routes = seats_taken(products, every)
         costs = [product.denied_cost for product in products]
         days = (scenario.as_of and scenario.as_of.days) or scenario.horizon.length
         until = [days - of.advance_purchase if of.advance_purchase else np.inf for of in products]
         return cls(
-            legs=tuple(leg.id for leg in scenario.legs),
+            legs=tuple(each.id for each in every),
             products=tuple(product.id for product in products),
             classes=tuple(product.booking_class for product in products),
-            capacity=ints([leg.capacity for leg in scenario.legs]),
-            miles=floats([leg.miles or np.nan for leg in scenario.legs]),
+            capacity=ints([each.capacity for each in every]),
+            flight=ints([each.leg for each in every]),
+            miles=floats([scenario.legs[each.leg].miles or np.nan for each in every]),
+            party=ints([getattr(product, "size", 1) for product in products]),
+            single=ints([places[getattr(each, "single", each.id)] for each in products]),
             fares=floats([product.fare for product in products]),
             show_up=floats([product.show_up for product in products]),
             cancel=floats([product.cancel for product in products]),
             refund=floats([product.refund for product in products]),
             no_show_refund=floats([product.no_show_refund for product in products]),
             denied_cost=floats([np.inf if cost is None else cost for cost in costs]),
-            routes=_routes(routes, len(index))._replace(sells_until=floats(until)),
+            routes=_routes(routes, len(every))._replace(sells_until=floats(until)),
             has_demand=np.ones(len(products), np.bool_),
             survival_rate=floats(np.ones(len(products))),
             seats_return=False,
@@ -115,6 +122,23 @@ class Network:
     def top_fare(self) -> float:
         """The dearest fare that anyone could pay, or 1 if there is none: a scale for tolerances."""
         return float(self.paid_fares.max()) or 1.0
+
+    @cached_property
+    def is_flight(self) -> Flags:
+        """(legs,) whether it is a whole leg, and not a cabin of one."""
+        return self.flight == np.arange(len(self.legs))
+
+    @cached_property
+    def seats_flown(self) -> Ints:
+        """(products,) the seats that each takes, over its flights."""
+        return ints(self.cost(floats(self.is_flight)))
+
+    def upgrades(self, flown: Ints) -> Ints:
+        """(...,) how many of (..., products) passengers sit in a better cabin than they booked."""
+        over = self.seats_taken(flown) - self.capacity
+        order = np.lexsort((self.is_flight, self.flight))  # by flight, from its best cabin
+        has_better = np.diff(self.flight[order]) == 0
+        return (np.diff(over[..., order]) * has_better).clip(0).sum(axis=-1)
 
     @cached_property
     def incidence(self) -> Ints:

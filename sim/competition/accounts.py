@@ -32,7 +32,8 @@ class Accounts:
     def add(self, flown: Sequence[Flown], expected: Sequence[Ints | None]) -> None:
         carriers = zip(self._world.carriers.values(), flown, expected, self._by_class, strict=True)
         for own, (_, record, tally), forecast, totals in carriers:
-            tally_by_class(record, own.classes, own.network.fares, tally.by_class)
+            terms = (own.classes.label, own.network.party, own.network.fares)
+            tally_by_class(record, *terms, tally.by_class)
             totals[:-1, :, : len(own.class_names)] += tally.by_class
             totals[-1, :, : len(own.class_names)] += 0 if forecast is None else forecast
         self._waiting.append([(each.inventory, each.tally) for each in flown])
@@ -64,7 +65,7 @@ class Accounts:
             found.columns["revenue"] += paid - refunded
             found.columns["refunds"] += refunded
             passengers = inventory.booked - inventory.no_shows - inventory.denied
-            miles = own.network.cost(np.nan_to_num(own.network.miles))
+            miles = own.network.cost(np.nan_to_num(own.network.miles) * own.network.is_flight)
             measures = found.columns | {"passenger_miles": revenue_of(passengers, miles)[None]}
             by_carrier |= {f"{key}[{name}]": measures[key] for key in _BY_CARRIER}
             seats_flown[:, own.legs] = found.by_leg["seats_flown"]

@@ -52,7 +52,7 @@ class EventDesk(EventSales):
         self.book(product, 1)
         self.inventory.purchases[0, subject_of(request) : subject_of(request) + 1] += 1
         self.books.tally.rivalry[0, records.WON] += won
-        self.hold(position, request, product)
+        self.hold(position, request, product, markup=markup)
 
     def count(self, wanted: int, bought: int | None, lost: bool) -> None:
         """Count a customer whose first choice was this carrier's."""
@@ -122,7 +122,8 @@ class EventMarket(Market):
             seller, bought = (None, None) if best is None else self._whose(best)
             if seller and bought is not None:
                 seller.sell(position, request, bought, won=seller is not asked)
-                seller.record("sale", stream, wanted if seller is asked else None, bought)
+                markup = seller.holding[position].markup
+                seller.record("sale", stream, wanted if seller is asked else None, bought, markup)
             if seller is not asked:
                 asked.record("lost to a rival" if seller else "refusal", stream, wanted)
             asked.count(wanted, bought if seller is asked else None, seller not in (None, asked))

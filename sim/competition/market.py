@@ -1,10 +1,12 @@
 """A block of departures on sale in a market. Each carrier is a SimPy process with its own epochs,
 and has the `Sales` of an airline alone. Only the serving of customers is shared."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Generator, Sequence
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import simpy
@@ -13,14 +15,15 @@ from yieldsim.scenarios.arrays import ints
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.competition import market_kernels as kernels
+from yieldsim.sim.competition.fare_feed import rival_fares
 from yieldsim.sim.competition.records import Books, SalesRecord, Tally
 from yieldsim.sim.competition.shoppers import Shoppers
 from yieldsim.sim.customers.behaviour import NOTHING
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines.batch import BatchSales
-from yieldsim.sim.engines.sales import Process, Sales
+from yieldsim.sim.engines.sales import Sales
 from yieldsim.sim.inventory import Inventory
-from yieldsim.sim.protocol import Seller
+from yieldsim.sim.protocol import Decision, Observation, Seller
 
 
 class Flown(NamedTuple):
@@ -42,9 +45,11 @@ class Market(ABC):
     def __init__(self, world: MarketWorld, sellers: Sequence[Seller], departures: int) -> None:
         self.world, self.sellers, self.clock = world, sellers, Clock(world.horizon)
         carriers = zip(world.carriers.values(), sellers, strict=True)
-        self.books = [Books.empty(own, departures, of.quotes) for own, of in carriers]
+        self.books = [Books.empty(own, departures, of) for own, of in carriers]
         self.edges = [*map(self.clock.tick, world.checkpoints), self.clock.departure]
-        self.now = 0
+        self.now, self._outsider = 0, NOTHING
+        self._questions: list[tuple[Observation, simpy.Event]] = []
+        self._shopped = [0] * len(sellers)  # the timeframes whose rivals' fares each has
 
     @abstractmethod
     def advance(self, tick: int) -> None:
@@ -55,18 +60,52 @@ class Market(ABC):
         """After departure, tally what was paid above the filed fares, and refunded of that."""
 
     def operate(self) -> list[Flown]:
+        self._start().run()
+        return self._flown()
+
+    def steered(self, carrier: int) -> Generator[Observation, Decision, list[Flown]]:
+        """As `operate`, but each of one carrier's decisions is sent from outside."""
+        self._outsider = carrier
+        env = self._start()
+        while env.peek() < math.inf:
+            env.step()
+            while self._questions:
+                seen, answer = self._questions.pop()
+                answer.succeed((yield seen))
+        return self._flown()
+
+    def _start(self) -> simpy.Environment:
         env = simpy.Environment()
-        for seller, desk in zip(self.sellers, self.desks, strict=True):
-            env.process(self._carrier(env, seller, desk))
-        env.run()
+        for carrier in range(len(self.sellers)):
+            env.process(self._carrier(env, carrier))
+        return env
+
+    def _flown(self) -> list[Flown]:
         for carrier in np.flatnonzero([each.quotes for each in self.sellers]).tolist():
             self.add_markups(carrier)
-        pairs = zip(self.desks, self.books, strict=True)
-        return [Flown(desk.inventory, books.record, books.tally) for desk, books in pairs]
+        pairs = enumerate(zip(self.desks, self.books, strict=True))
+        return [Flown(desk.inventory, self._record(of), books.tally) for of, (desk, books) in pairs]
 
-    def _carrier(self, env: simpy.Environment, seller: Seller, desk: Sales) -> Process:
+    def _record(self, carrier: int) -> SalesRecord:
+        """With the rivals' fares up to now, if it watches them."""
+        records = [each.record for each in self.books]
+        if self.sellers[carrier].watches:
+            begun = bisect_right(self.edges[:-1], self.now)
+            for timeframe in range(self._shopped[carrier], begun):
+                fares = rival_fares(self.world, records, carrier, timeframe)
+                records[carrier].rival_fares[:, timeframe] = fares
+            self._shopped[carrier] = begun
+        return records[carrier]
+
+    def _carrier(self, env: simpy.Environment, carrier: int) -> Generator[simpy.Event, Any, None]:
+        seller, desk = self.sellers[carrier], self.desks[carrier]
         for epoch, until in pairwise([*seller.epochs, self.world.horizon]):
-            decision = seller.decide(desk.reach(epoch))
+            seen = desk.reach(epoch)._replace(record=self._record(carrier))
+            if carrier == self._outsider:
+                self._questions.append((seen, answer := env.event()))
+                decision = yield answer
+            else:
+                decision = seller.decide(seen)
             for tick, act in desk.agenda(decision, self.clock.tick(until)):
                 if tick > env.now:
                     yield env.timeout(tick - env.now)

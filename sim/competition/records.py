@@ -11,30 +11,31 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.competition.world import CarrierWorld
-from yieldsim.scenarios.world.booking_classes import BookingClasses
 from yieldsim.sim.compiled import at, inline, kernel
+from yieldsim.sim.protocol import Seller
 
 START, END = 0, 1  # of a timeframe
 LOST, WON = 0, 1
 CLOSED = -1.0  # in place of a markup
-# What is tallied by class. Demand is in seats, the products are those closed when the timeframe
-# began, and what was paid is in hundredths.
+# What is tallied by class. Demand is in seats, sales in passengers, the products are those closed
+# when the timeframe began, and what was paid is in hundredths.
 BY_CLASS = ("demand", "sales", "closed", "paid")
 _DEMAND, _SALES, _CLOSED, _PAID = range(4)
 
 
 class SalesRecord(NamedTuple):
-    """Every array starts (departures, timeframes). A carrier that sells only at its filed fares has
-    no products in the last two."""
+    """Every array starts (departures, timeframes). The last three have no products, unless the
+    carrier quotes prices, or watches its rivals."""
 
     sold: Any  # (..., products)
     sold_lowest: Any  # (..., products) while nothing cheaper was on sale on their itinerary
     was_open: Flags  # (..., 2, products) at the start and at the end
     markups_asked: Floats  # (..., 2, products) at those times, above the filed fares
     markups_paid: Floats  # (..., products) in all
+    rival_fares: Floats  # (..., products) the lowest in each one's market, at the start
 
     @classmethod
-    def empty(cls, world: CarrierWorld, departures: int, quotes: bool) -> Self:
+    def empty(cls, world: CarrierWorld, departures: int, quotes: bool, watches: bool) -> Self:
         rows, products = (departures, len(world.checkpoints)), len(world.products)
         return cls(
             np.zeros((*rows, products), np.int32),
@@ -42,7 +43,11 @@ class SalesRecord(NamedTuple):
             np.zeros((*rows, 2, products), np.bool_),
             np.zeros((*rows, 2, products * quotes)),
             np.zeros((*rows, products * quotes)),
+            np.zeros((*rows, products * watches)),
         )
+
+    def of(self, rows: slice) -> Self:
+        return type(self)._make(each[rows] for each in self)
 
     @classmethod
     def join(cls, blocks: Sequence[Self]) -> Self:
@@ -75,9 +80,11 @@ class Books(NamedTuple):
     tally: Tally
 
     @classmethod
-    def empty(cls, world: CarrierWorld, departures: int, quotes: bool) -> Self:
-        record, tally = SalesRecord.empty(world, departures, quotes), Tally.empty(world, departures)
-        return cls(world.classes.label, world.classes.cheaper, world.seats, record, tally)
+    def empty(cls, world: CarrierWorld, departures: int, seller: Seller) -> Self:
+        record = SalesRecord.empty(world, departures, seller.quotes, seller.watches)
+        tally = Tally.empty(world, departures)
+        classes = world.classes
+        return cls(classes.label, classes.cheaper, world.network.seats_flown, record, tally)
 
 
 @inline
@@ -108,19 +115,19 @@ def note_offer(books: Books, when: tuple[int, int, int], product: int, markup: f
 
 @kernel
 def tally_by_class(
-    record: SalesRecord, classes: BookingClasses, fares: Floats, by_class: Ints
+    record: SalesRecord, labels: Ints, party: Ints, fares: Floats, by_class: Ints
 ) -> None:
     """Add the departures' sales, closures and takings."""
     departures, timeframes, products = record.sold.shape
     for row in range(departures):
         for timeframe in range(timeframes):
             for product in range(products):
-                label, sold = at(classes.label[product]), record.sold[row, timeframe, product]
+                label, sold = at(labels[product]), record.sold[row, timeframe, product]
                 if not record.was_open[row, timeframe, START, product]:
                     by_class[_CLOSED, timeframe, label] += 1
                 if sold:
                     paid = sold * fares[product]
                     if record.markups_paid.shape[2]:
                         paid += record.markups_paid[row, timeframe, product]
-                    by_class[_SALES, timeframe, label] += sold
+                    by_class[_SALES, timeframe, label] += sold * party[product]
                     by_class[_PAID, timeframe, label] += round(100 * paid)

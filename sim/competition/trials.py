@@ -35,7 +35,7 @@ class MarketJob:
         self.world, self.policies, self.rivals = world, policies, rivals
         self.asked, self.engine, self.trial_length = asked, engine, asked.trial_length
         self.sampler, self.shoppers = Sampler(world, asked.seed), Shoppers.of(world)
-        self._chosen = next(place for place, of in enumerate(world.carriers) if of not in rivals)
+        self.chosen = next(place for place, of in enumerate(world.carriers) if of not in rivals)
         self._learns = any(each.learns for each in (*policies, *rivals.values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,9 +74,9 @@ class MarketJob:
         sellers = [
             each.seller() for each in self.seasons(policy, range(trial, trial + 1), departure)
         ]
-        requests = self.sampler.draw(_numbers(range(trial, trial + 1), departure))
+        requests = self.sampler.draw(numbers(range(trial, trial + 1), departure))
         market = EventMarket(self.world, sellers, requests, 0, self.shoppers)
-        market.desks[self._chosen].trace = records = list[Record]()
+        market.desks[self.chosen].trace = records = list[Record]()
         market.operate()
         return records
 
@@ -85,25 +85,25 @@ class MarketJob:
         seasons = [self.rivals.get(each, policy).season(trials) for each in self.world.carriers]
         learns = any(each.learns for each in (policy, *self.rivals.values()))
         for departure in range(departures if learns else 0):
-            self._sell(seasons, self.sampler.draw(_numbers(trials, departure)))
+            self._sell(seasons, self.sampler.draw(numbers(trials, departure)))
         return seasons
 
     def _flown(self, policy: Competitor, trials: range, departures: range) -> Accounts:
         seasons = self.seasons(policy, trials, departures.start)
-        accounts = Accounts(self.world, self._chosen, len(trials))
-        for numbers in self._blocks(trials, departures):
+        accounts = Accounts(self.world, self.chosen, len(trials))
+        for block in self._blocks(trials, departures):
             expected = [each.expected_seats() for each in seasons]
-            accounts.add(self._sell(seasons, self.sampler.draw(numbers)), expected)
+            accounts.add(self._sell(seasons, self.sampler.draw(block)), expected)
         return accounts
 
     def _blocks(self, trials: range, departures: range) -> Iterator[range]:
         """Trials that learn go on side by side. Otherwise one trial's departures go together."""
         if self._learns:
-            yield from (_numbers(trials, departure) for departure in departures)
+            yield from (numbers(trials, departure) for departure in departures)
         else:
             first = trials.start * TRIAL
-            numbers = range(first + departures.start, first + departures.stop)
-            yield from self.sampler.blocks(numbers, self._most_rows())
+            every = range(first + departures.start, first + departures.stop)
+            yield from self.sampler.blocks(every, self._most_rows())
 
     def _most_rows(self) -> int:
         network, timeframes = self.world.network, len(self.world.checkpoints)
@@ -127,5 +127,6 @@ class MarketJob:
         return flown
 
 
-def _numbers(trials: range, departure: int) -> range:
+def numbers(trials: range, departure: int) -> range:
+    """The replications of one departure of each trial."""
     return range(trials.start * TRIAL + departure, trials.stop * TRIAL + departure, TRIAL)

@@ -34,12 +34,14 @@ class Record(NamedTuple):
     product: int | None
     seats_left: Ints  # (legs,)
     bid_prices: Floats | None  # (legs,)
+    markup: float = 0.0  # that the booking paid above its filed fare
 
 
 class _Booking(NamedTuple):
     customer: int
     product: int
     made: int  # its tick
+    markup: float
 
 
 class EventSales(Sales):
@@ -99,9 +101,11 @@ class EventSales(Sales):
                 self.hold(position, request, bought)
             self.record("refusal" if bought is None else "sale", stream, wanted, bought)
 
-    def hold(self, position: int, request: int, product: int, at_start: bool = False) -> None:
+    def hold(
+        self, position: int, request: int, product: int, at_start: bool = False, markup: float = 0.0
+    ) -> None:
         customer = behaviour.customer_key(self.key, request)
-        self.holding[position] = _Booking(customer, product, tick_of(request))
+        self.holding[position] = _Booking(customer, product, tick_of(request), markup)
         world, times = self.world, self.cancel_times
         if behaviour.cancels(
             customer, (world.held_cancel if at_start else world.network.cancel)[product]
@@ -112,19 +116,19 @@ class EventSales(Sales):
 
     def cancel(self, position: int, tick: int) -> Process:
         yield self.wait(tick + _CANCEL)
-        product = self.holding.pop(position).product
+        _, product, _, markup = self.holding.pop(position)
         self.book(product, -1)
         self.inventory.cancelled[0, product] += 1
-        self.record("cancellation", product=product)
+        self.record("cancellation", product=product, markup=markup)
 
     def board(self) -> None:
         at_gate = []
-        for customer, product, _ in self.holding.values():
+        for customer, product, _, markup in self.holding.values():
             if behaviour.shows_up(customer, self.world.network.show_up[product]):
                 at_gate.append(product)
             else:
                 self.inventory.no_shows[0, product] += 1
-                self.record("no-show", product=product)
+                self.record("no-show", product=product, markup=markup)
         for product in self.to_deny(at_gate):
             self.inventory.denied[0, product] += 1
             self.record("denial", product=product)
@@ -172,13 +176,14 @@ class EventSales(Sales):
         stream: int | None = None,
         wanted: int | None = None,
         product: int | None = None,
+        markup: float = 0.0,
     ) -> None:
         if self.trace is not None:
             state, prices = self.state(), self.decision.bid_prices
             if (moving := moving_prices(self.decision.rule, state)) is not None:
                 prices = moving[None]
             after = (self.inventory.unbooked_seats()[0], None if prices is None else prices[0])
-            self.trace.append(Record(state.time, event, stream, wanted, product, *after))
+            self.trace.append(Record(state.time, event, stream, wanted, product, *after, markup))
 
 
 def run_events(world: World, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats, Ints, ints
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.compiled import at
 from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, twin_of
@@ -65,18 +65,23 @@ class BookingLimits(NamedTuple):
     """On each leg, a product's limit covers its own seats and those of the lower limits."""
 
     limits: Floats  # (products,) infinite for none
+    owner: Ints  # (products,) the one whose limit it is: itself, or for a party that of one seat
     order: Ints  # (uses,) each leg's uses, from the lowest limit
 
     @classmethod
     def of(cls, limits: Floats, network: Network) -> Self:
-        return cls(limits, ints(np.lexsort((limits[network.routes.users], network.leg_of_use))))
+        owner, users = network.single, network.routes.users
+        order = np.lexsort((owner[users], limits[owner][users], network.leg_of_use))
+        return cls(floats(limits[owner]), owner, ints(order))
 
     def is_open(self, product: int, state: InventoryState) -> bool:
-        limits = self.limits
+        limits, owner = self.limits, self.owner
         for leg, needed in state.network.route(product):
             held = {each: state.booked[each] * seats for each, seats in state.network.users(leg)}
             for top in held:
-                covered = [each for each in held if each == top or limits[each] < limits[top]]
+                covered = [
+                    each for each in held if owner[each] == owner[top] or limits[each] < limits[top]
+                ]
                 if (
                     product in covered
                     and sum(held[each] for each in covered) + needed > limits[top]
@@ -90,15 +95,17 @@ def _within_limits(rule: BookingLimits, product: int, state: InventoryRow) -> bo
     routes = state.routes
     for stop in range(routes.legs.shape[1]):
         leg, needed = routes.legs[product, stop], routes.seats[product, stop]
-        lower, so_far, level = 0, 0, -1.0
+        lower, so_far, level, owner, own = 0, 0, -1.0, -1, 0
         for place in range(routes.first_user[leg], routes.first_user[leg + 1] if needed else 0):
             top = routes.users[rule.order[place]]
             if rule.limits[top] > level:
                 lower, level = so_far, rule.limits[top]
-            own = state.booked[top] * routes.user_seats[rule.order[place]]
-            if (top == product or level > rule.limits[product]) and lower + own + needed > level:
+            held = state.booked[top] * routes.user_seats[rule.order[place]]
+            own, owner = held + own * (rule.owner[top] == owner), rule.owner[top]
+            covered = owner == rule.owner[product] or level > rule.limits[product]
+            if covered and lower + own + needed > level:
                 return False
-            so_far += own
+            so_far += held
     return True
 
 

@@ -28,7 +28,7 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
         "denied": inventory.denied,
     }
     flown = inventory.booked - inventory.no_shows - inventory.denied
-    seats_flown, capacity = flown @ network.routes.seats.sum(axis=1), network.capacity.sum()
+    seats_flown, capacity = flown @ network.seats_flown, int(network.capacity @ network.is_flight)
     denied_cost = revenue_of(inventory.denied, np.nan_to_num(network.denied_cost, posinf=0))
     first = (inventory.requests - inventory.refusals).sum(axis=1, dtype=np.int32)
     tariff = Tariff.of(network)
@@ -43,7 +43,7 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
         **{key: count.sum(axis=1, dtype=np.int32) for key, count in counts.items()},
         "fallbacks": inventory.fallbacks.astype(np.int32),
         "denied_cost": denied_cost,
-        "passengers": flown.sum(axis=1, dtype=np.int32),
+        "passengers": (flown @ network.party).astype(np.int32),
         "empty_seats": capacity - seats_flown,
         "bought_first": first,
         **dict(zip(SWITCHES, inventory.switches.T.astype(np.int32), strict=True)),
@@ -51,6 +51,8 @@ def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[A
             inventory.arrivals.sum(axis=1) - first - inventory.switches.sum(axis=1)
         ).astype(np.int32),
     }
+    if not network.is_flight.all():
+        columns["upgrades"] = network.upgrades(flown).astype(np.int32)
     by_product = {key: count.sum(axis=0) for key, count in counts.items()}
     return columns, by_product, {"seats_flown": network.seats_taken(flown.sum(axis=0))}
 

@@ -37,6 +37,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., Output]] = {
     "run": simulating.run,
     "sweep": simulating.sweep,
+    "tune": simulating.tune,
     "benchmark": benchmarking.benchmark,
     "solve": inspecting.solve,
     "bounds": inspecting.bounds,

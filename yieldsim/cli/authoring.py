@@ -21,9 +21,10 @@ def check(
     as_json: arg.Json = False,
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
-    from yieldsim._jobs import checked, prepared, world_of
+    from yieldsim._jobs import checked, prepared
     from yieldsim.policies.cautions import cautions
     from yieldsim.scenarios.competition.consistency import market_oddities
+    from yieldsim.scenarios.competition.world import world_of
     from yieldsim.scenarios.schema.consistency import oddities
 
     loaded = prepared(yieldsim.load(scenario, overrides or ()), policies, rival, carrier=carrier)
@@ -33,8 +34,8 @@ def check(
     unchecked = [spec.name for spec, policy in found if not policy]
     built = [policy for _, policy in found if policy]
     network, requests = world.network, _requests(world)
-    seats_wanted = float(requests @ network.routes.seats.sum(axis=1))
-    seats_left = network.capacity - network.seats_taken(world.held)
+    seats_wanted = float(requests @ network.seats_flown)
+    seats_left = (network.capacity - network.seats_taken(world.held))[network.is_flight]
     data: dict[str, Any] = {
         "name": loaded.name,
         "legs": len(loaded.legs),
@@ -107,8 +108,8 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
         "spacing=time|demand, "
-        "solve_at=60/14/3, forecast=bayes|prior|history|pickup|smoothing|q|hybrid, "
-        "observes=requests|sales, belief=1.2, "
+        "solve_at=60/14/3, forecast=bayes|prior|history|pickup|smoothing|q|hybrid|mle, "
+        "pricing=classes|continuous, observes=requests|sales|market, belief=1.2, "
         "overbook=none|model|naive|economic|joint|service "
         "and ignore=cancellations|choice."
     )

@@ -149,10 +149,10 @@ def save_plots(
     risk: str | None = None,
 ) -> list[str]:
     from yieldsim._api import too_long_to_trace
-    from yieldsim._jobs import world_of
     from yieldsim.analysis.plots import check_kind
     from yieldsim.analysis.plots.style import save_all
     from yieldsim.policies.registry import is_built_in
+    from yieldsim.scenarios.competition.world import world_of
 
     check_kind(kind)
     figures = run.figures(baseline, risk)

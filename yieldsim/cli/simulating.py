@@ -1,4 +1,4 @@
-"""The commands that simulate and save: run and sweep."""
+"""The commands that simulate: run, sweep and tune."""
 
 import json
 from collections.abc import Iterator
@@ -165,6 +165,46 @@ def sweep(
         text += payoff_table(payoffs)
     text.append("\n".join(f"Wrote {file}" for file in (folder / "sweep.csv", *plots)))
     return Output(data | {"varied": swept.varied, "points": rows, "plots": plots}, text)
+
+
+def tune(
+    scenario: arg.ScenarioName,
+    policy: Annotated[str, Option("--policy", "-p", metavar="POLICY", help="The one to tune.")],
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=LOW:HIGH", help="An option, or an entry such as limits.Q. Repeats."),
+    ] = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="K", help="The most settings. By default 100 for each option.")
+    ] = None,
+    replications: arg.Replications = None,
+    seed: arg.Seed = None,
+    overrides: arg.Overrides = None,
+    carrier: arg.Carrier = None,
+    rival: arg.Rival = None,
+    trials: arg.Trials = None,
+    departures: arg.Departures = None,
+    burn_in: arg.BurnIn = None,
+    workers: arg.Workers = None,
+    as_json: arg.Json = False,
+) -> Output:
+    """Search a policy's numeric options, and measure the winner on fresh customers."""
+    found = yieldsim.tune(
+        yieldsim.load(scenario, overrides or ()),
+        policy,
+        vary or (),
+        evaluations=evaluations,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        progress=not as_json,
+        carrier=carrier,
+        rival=rival,
+        trials=trials,
+        departures=departures,
+        burn_in=burn_in,
+    )
+    return Output(found.to_dict(), [found.verdict()])
 
 
 def _load(

@@ -46,6 +46,8 @@ class Decomposition(LegModel):
         from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
         from yieldsim.policies.models.dpd.with_choice import ChoiceDecomposition
 
+        if to.by_price:
+            return self._by_price(to)
         samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
         by_seat_option = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
         if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):
@@ -68,6 +70,16 @@ class Decomposition(LegModel):
             keeps_tables=self.tables == "once",
             own_attrition=not to.virtual,
         )
+
+    def _by_price(self, to: Features) -> Model:
+        from yieldsim.policies.models.dpd.by_price import PriceDecomposition
+
+        if self.step or self.duals or self._by_step or to.overbooks:
+            raise InputError(
+                "with forecast=mle or pricing=continuous, dpd takes no step, duals, rounds or "
+                "pairs, and overbooks only by a virtual capacity, such as overbook=economic."
+            )
+        return PriceDecomposition()
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)
