@@ -258,7 +258,7 @@ class Run:
         """In passengers, so that a family of four counts four times, denied or flown."""
         own, parties = self._own("products"), self.manifest.parties
         counts = {key: each[row, own] for key, each in self._results.by_product.items()}
-        if not counts["denied"].any():
+        if not np.any(counts.get("denied")):
             return 0.0
         sizes = np.array([parties.get(product, 1) for product in self.manifest.products])[own]
         flown = counts["sales"] - counts["cancellations"] - counts["no_shows"] - counts["denied"]

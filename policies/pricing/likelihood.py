@@ -23,6 +23,8 @@ _FIRST = np.array([0.5, *[0.9] * (_TERMS - 1)])
 _ANCHOR = 0.2  # one over the variance of a term about that,
 _STEADY = np.array([30, *[100] * (_TERMS - 1)])  # of its change to the next of 16 timeframes,
 _ALIKE = 5.0  # and of a decay's change to the next band
+# The demand and the sell-up move at once to close the same gap. Whole steps would swing for ever.
+_DAMPING = 0.6
 _LEAST, _MOST, _LONGEST_STEP = np.array([*[0.0] * (_TERMS - 1), 0.1]), 8.0, 0.3
 
 
@@ -83,7 +85,8 @@ class Likelihood:
         # One that is pressed against its least stays there, and the others move without it.
         stuck = (now <= _LEAST).reshape(trials, size) & (score < 0)
         prior = self._smooth + (_ANCHOR + 1e9 * stuck)[:, None] * np.eye(size)
-        step = np.linalg.solve(information.reshape(prior.shape) + prior, score[..., None])
+        information = information.reshape(prior.shape) + prior
+        step = _DAMPING * np.linalg.solve(information, score[..., None])
         longest = np.abs(step).max(axis=1, keepdims=True).clip(_LONGEST_STEP)
         return (now + (step * _LONGEST_STEP / longest).reshape(now.shape)).clip(_LEAST, _MOST)
 

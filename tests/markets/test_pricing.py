@@ -74,8 +74,11 @@ def test_maximum_likelihood_recovers_the_sales_at_each_fare_that_it_uses():
     del scenario["checkpoints"]
     job = make_job(prepared(scenario, "auto", trials=1))
     (season,) = job.seasons(job.policies[0], range(1), 400)
-    sales = season.history._response.sales[0].sum(axis=0)
-    assert sales[1:3] == pytest.approx(200 * 0.5 ** np.array([1.6, 1]), rel=0.06)
+    lengths = np.diff([*job.world.checkpoints, 60])[:, None]
+    truth = 200 * lengths / 60 * 0.5 ** np.array([1.6, 1])
+    fitted = season.history._response.sales[0, :, 1:3]
+    offered = season.history._evidence.lowest_exposure[0, :, 1:3]
+    assert (offered * fitted).sum(axis=0) == pytest.approx((offered * truth).sum(axis=0), rel=0.06)
 
 
 def test_it_learns_nearly_the_prices_of_one_who_knows_the_customers():
@@ -107,7 +110,7 @@ def test_the_engines_agree_where_both_sides_quote_and_overbook(seed):
 def test_a_model_that_watches_is_shown_the_rivals_lowest_open_fare():
     scenario, shown = one_route([200, 100], mean=90, capacity=20, carriers=2), []
     scenario["fares"][3] |= {"fare": 95, "advance_purchase": 30}
-    scenario["legs"][1]["capacity"] = 50
+    scenario["legs"][1]["capacity"] = 36
 
     class Watcher(yieldsim.Model):
         def solve(self, situation):
