@@ -96,6 +96,7 @@ class _Selling(NamedTuple):
     watches: bool
     decide: Any
     deny: Any
+    sells_blocks: bool = False
 
 
 def _selling(policy: Policy, decide: Any) -> Seller:

@@ -1,13 +1,11 @@
 """Controls: how a plan answers requests. Each turns a plan into a rule for the engines."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from yieldsim.policies.failures import failure
 from yieldsim.policies.forecasting.situation import Situations
 from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
 from yieldsim.policies.linear.rounding import whole_seats
@@ -15,16 +13,15 @@ from yieldsim.policies.model import Model
 from yieldsim.policies.options import Configurable
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.ranking import Rank, ranks
-from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.arrays import Ints, floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.assortment import Workspace
-from yieldsim.sim.rules.booking_values import BookingValues
 from yieldsim.sim.rules.class_nests import ClassNests
 from yieldsim.sim.rules.limits import BookingLimits, LegNests, Nests, Partitions
 from yieldsim.sim.rules.offer_sets import OfferSets, Rates
-from yieldsim.sim.rules.protocol import InventoryState, Rule, moving_prices
+from yieldsim.sim.rules.protocol import Rule
 from yieldsim.sim.rules.thresholds import Thresholds
 
 
@@ -133,74 +130,6 @@ def _limits(plan: Plan, situations: Situations) -> Ints:
     """An allocation counts from the solve, so each limit adds it to the bookings then held."""
     seats = whole_seats(situations.network, plan.allocation, situations.seats_left)
     return situations.net.surviving + seats
-
-
-class Request(NamedTuple):
-    """A product that a customer would buy, and the state of the departure at that moment."""
-
-    product: int  # its position in `network.products`
-    fare: float  # to set against bid prices: where bookings cancel, net and for each survivor
-    time: float  # days or periods since sales opened
-    time_left: float
-    seats_left: Ints  # (legs,) under a virtual capacity, net of the bookings that should survive
-    booked: Ints  # (products,) bookings held
-    sold: Ints  # (products,) bookings as `seats_left` counts them, less those at the last solve
-    network: Network
-
-
-class Control(RuleMaker):
-    """The base class of a user's control. Write `accepts`; annotated attributes become options.
-
-    It runs on the event engine. One instance serves all departures, so it must keep nothing
-    between calls.
-    """
-
-    @abstractmethod
-    def accepts(self, request: Request, plan: Plan) -> bool:
-        """Whether to sell. This is asked only when the product's legs have room."""
-
-    def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
-        own = plan[0]
-        for array in (own.allocation, own.bid_prices):
-            if array is not None:
-                array.flags.writeable = False  # the opening plan serves every departure
-        fares = model.comparable_fares(situations.network)
-        return _PythonRule(self, own, plan.rule, fares, situations, policy)
-
-
-class _PythonRule(NamedTuple):
-    control: Control
-    plan: Plan
-    model_rule: object  # a dynamic model's own
-    fares: Floats
-    at_solve: Situations
-    policy: str
-
-    def is_open(self, product: int, state: InventoryState) -> bool:
-        time_left = self.at_solve.world.horizon - state.time
-        rule = self.model_rule
-        fare = rule.seat_fare(product, state) if isinstance(rule, BookingValues) else None
-        request = Request(
-            product,
-            float(self.fares[product]) if fare is None else fare,
-            state.time,
-            time_left,
-            state.seats_left.copy(),
-            (state.booked if state.held is None else state.held).copy(),
-            state.booked - self.at_solve.net.surviving[0],
-            state.network,
-        )
-        plan = self.plan
-        if (prices := moving_prices(rule, state)) is not None:
-            plan = replace(plan, bid_prices=np.nan_to_num(prices))
-        try:
-            answer: bool | None = self.control.accepts(request, plan)
-            if answer is None:
-                raise TypeError("accepts() must return True or False, not None.")
-            return bool(answer)
-        except Exception as error:
-            error.add_note(f"replication {state.replication}")
-            raise failure(self.policy, self.at_solve.world, state.time, error) from error
 
 
 CONTROLS: dict[str, type[RuleMaker]] = {

@@ -74,6 +74,10 @@ class Model(Configurable, ABC):
     def prepare(self, opening: Situation) -> None:
         """Called once before the first solve, to build what all solves share."""
 
+    def bytes_between(self, start: float, end: float) -> int:
+        """As `bytes_per_departure`, for a plan that serves only this time."""
+        return self.bytes_per_departure
+
     def recommend(
         self, world: World, to: Features, asked: Mapping[str, Any]
     ) -> Recommendation | None:

@@ -16,7 +16,6 @@ from yieldsim.policies.assembly import (
     with_target,
 )
 from yieldsim.policies.attrition.boarding import least_cost_denial
-from yieldsim.policies.controls import Control
 from yieldsim.policies.failures import failure
 from yieldsim.policies.forecasting.belief import believed
 from yieldsim.policies.forecasting.fare_rules import under_fare_rules
@@ -25,6 +24,7 @@ from yieldsim.policies.forecasting.situation import Situations
 from yieldsim.policies.options import UnknownOptionError
 from yieldsim.policies.plan import Plan
 from yieldsim.policies.trial import Trial
+from yieldsim.policies.user_control import Control
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
@@ -172,7 +172,16 @@ class Policy:
         self.open()
         if self.burn_in:
             return self.model.bytes_per_departure + self.trial(range(1)).history.bytes
-        return self.model.bytes_per_departure if len(self.epochs) > 1 else 0
+        later = list(self._until.items())[1:]
+        return max((self.model.bytes_between(*window) for window in later), default=0)
+
+    @property
+    def sells_blocks(self) -> bool:
+        """A control in Python needs the event engine to read moving prices, or to log closures."""
+        if self.compiled:
+            return True
+        self.open()
+        return not (self.availability_log or hasattr(self.opening_plan.rule, "bid_prices"))
 
     def deny(self, shown: Ints) -> Ints:
         return least_cost_denial(self.world.network).deny(shown)

@@ -15,6 +15,7 @@ class Trial:
     def __init__(self, policy: "Policy", forecaster: FromHistory, replications: range) -> None:
         self.epochs, self.availability_log = policy.epochs, policy.availability_log
         self.compiled, self.deny = policy.compiled, policy.deny
+        self.sells_blocks = policy.sells_blocks
         self.quotes, self.watches = policy.quotes, policy.watches
         self.history = forecaster.new_history(replications)
         self.decide = partial(policy.decide, history=self.history)

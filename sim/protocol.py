@@ -80,6 +80,10 @@ class Seller(Protocol):
         """Whether its rules have compiled twins."""
 
     @property
+    def sells_blocks(self) -> bool:
+        """Whether the batch engine can run it outside a market, by twins or by asking."""
+
+    @property
     def quotes(self) -> bool:
         """Whether it may ask more than a filed fare, which only a market's customers weigh."""
 

@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from yieldsim._tuning import tune as tune
     from yieldsim.analysis.run import Run as Run
     from yieldsim.analysis.run import open_run as open_run
-    from yieldsim.policies.controls import Control as Control
-    from yieldsim.policies.controls import Request as Request
     from yieldsim.policies.forecasting.situation import Situation as Situation
     from yieldsim.policies.model import Model as Model
     from yieldsim.policies.plan import Plan as Plan
+    from yieldsim.policies.user_control import Control as Control
+    from yieldsim.policies.user_control import Request as Request
     from yieldsim.scenarios.errors import InputError as InputError
     from yieldsim.scenarios.errors import InputWarning as InputWarning
     from yieldsim.scenarios.generators.families import generate as generate
@@ -54,10 +54,10 @@ _EXPORTS = {
     "learning": "yieldsim._data",
     "open_run": "yieldsim.analysis.run",
     "Model": "yieldsim.policies.model",
-    "Control": "yieldsim.policies.controls",
+    "Control": "yieldsim.policies.user_control",
     "Plan": "yieldsim.policies.plan",
     "Situation": "yieldsim.policies.forecasting.situation",
-    "Request": "yieldsim.policies.controls",
+    "Request": "yieldsim.policies.user_control",
     "Scenario": "yieldsim.scenarios.schema.scenario",
     "Run": "yieldsim.analysis.run",
     "InputError": "yieldsim.scenarios.errors",

@@ -20,7 +20,7 @@ from yieldsim.scenarios.world.markets import apart
 from yieldsim.sim.rules.booking_values import FIRM
 from yieldsim.sim.rules.revisions import Exposures
 
-_SPANS, _SPANS_IN_ROUNDS = 8, 12
+_SPANS, _LATER_SPANS, _SPANS_IN_ROUNDS = 8, 3, 12
 _CASES, _ROUNDS_KEPT = 8, 3
 
 
@@ -30,20 +30,21 @@ class ChoiceDemand(LegDemand):
     def __init__(self, attrition: Attrition, grid: TimeGrid, samples: int) -> None:
         super().__init__(attrition, grid, samples)
         self._lp, self._frontiers = ChoiceLP(attrition), EfficientSets(attrition)
-        self._cutter = SpanCutter(grid, _SPANS)
+        self._cutters = SpanCutter(grid, _SPANS), SpanCutter(grid, _LATER_SPANS)
         self._even_cutter = SpanCutter(grid, _SPANS_IN_ROUNDS)
 
     def relax(
         self, situation: Situation, capacity: Floats, coming: Floats
     ) -> tuple[Floats, Floats]:
         seats = (capacity - situation.network.seats_taken(coming)).clip(0)
-        plan = self._lp.solve(seats, self._cutter.cut(situation.forecast).customers, prove=False)
+        customers = self._cutter(situation).cut(situation.forecast).customers
+        plan = self._lp.prices(seats, customers, opening=not situation.time)
         prices = self.sampled_prices(situation, seats) if self.sampled_prices else plan.prices
-        return prices, plan.sales(self._lp.markets)
+        return prices, plan.sales
 
     def offers(self, situation: Situation, kinds: BookingKinds, charges: Charges) -> LegOffers:
         prices, weights, rounds = charges
-        cutter = self._cutter if rounds is None else self._even_cutter
+        cutter = self._cutter(situation) if rounds is None else self._even_cutter
         spans = cutter.cut(situation.forecast, always=rounds is not None)
         # Keeping earlier rounds' cases damps the swings.
         cases = [self._cases(*each) for each in list(enumerate(rounds or ()))[-_ROUNDS_KEPT:]]
@@ -51,6 +52,9 @@ class ChoiceDemand(LegDemand):
         offers = self._frontiers.offers(spans, np.concatenate(cases, axis=1), weights)
         own = weights[offers.use]  # the leg's program weighs its passengers itself
         return offers._replace(share=floats(offers.share / own), fare=floats(offers.fare * own))
+
+    def _cutter(self, situation: Situation) -> SpanCutter:
+        return self._cutters[situation.time > 0]
 
     def _cases(self, number: int, likely: LikelyPrices) -> Floats:
         """(spans, cases, legs) prices, at a Latin hypercube of the legs' states."""

@@ -17,6 +17,7 @@ import numpy as np
 
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.offer_mip import prove_offer
+from yieldsim.policies.choice.small_choice_lp import ChoicePrices, SmallChoiceLP
 from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
 from yieldsim.policies.linear.ties import Perturbation
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
@@ -84,6 +85,18 @@ class ChoiceLP:
         # Each proof takes seconds in a market of hundreds, so it stops a little short.
         self._gap = 2e-5 if np.diff(markets.first_product).max() > 100 else 0
         self._masters: dict[int, Program] = {}
+        small = SmallChoiceLP.suits(attrition) and not self._large
+        self._small = SmallChoiceLP(attrition, _TOLERANCE / self._scale) if small else None
+
+    def prices(
+        self, seats: Ints | Floats, customers: Floats, opening: bool, prove: bool = False
+    ) -> ChoicePrices:
+        """As `solve`, for one who needs no sets. An opening alone is not worth compiling for."""
+        small = None if opening else self._small
+        if found := small and small.solve(seats + self._perturbation, customers):
+            return found
+        plan = self.solve(seats, customers, prove)
+        return ChoicePrices(plan.objective, plan.prices, plan.sales(self.markets))
 
     def solve(self, seats: Ints | Floats, customers: Floats, prove: bool) -> ChoicePlan:
         """Solve for (spans, streams) customers. The objective is the bound that the prices give.

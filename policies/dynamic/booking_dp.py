@@ -31,6 +31,7 @@ from yieldsim.sim.rules.revisions import Revisions
 
 _MOST_BYTES = 2e8  # of one departure's tables. A large network keeps one table for several steps.
 _CELLS = 64  # of time, in which expected sales are counted
+_SPARE_PLACES = 8
 
 
 class Extent(NamedTuple):
@@ -82,6 +83,7 @@ class BookingPrograms:
             self.layout.empty,
             kinds.mixed,
             attrition.overbooks,
+            1.0 if attrition.world.periods else 0.9,
             kinds.softness,
             floats(-np.diff(to_come, axis=0)),
             per_passenger,
@@ -157,13 +159,24 @@ class BookingPrograms:
             }
         )
 
-    def solve(self, problem: Problem, slots: range) -> Floats:
-        """(slots, rows, all the legs' places)"""
+    def new_tables(self, departures: int, slots: range) -> Floats:
+        """(departures, slots, rows, all the legs' places)"""
+        return np.empty((departures, len(slots), self._rows, self.layout.first_place[-1]))
+
+    def solve(
+        self,
+        problem: Problem,
+        slots: range,
+        tables: Floats | None = None,
+        reach: Ints | None = None,
+    ) -> Floats:
+        """Fill in one departure's tables, if need be only as far as so many (legs,) places."""
         now, offers, surprises = problem
         slot_of = np.full(self.grid.steps - now, -1)
         slot_of[(self._steps_of(slots) - now).clip(0)] = np.arange(len(slots))
-        tables = np.empty((len(slots), self._rows, self.layout.first_place[-1]))
-        pass_back(offers, self._from(now), surprises, self._final, slot_of, tables, self._scratch)
+        tables = self.new_tables(1, slots)[0] if tables is None else tables
+        ends = (self._final, ints(np.diff(self.layout.first_place) if reach is None else reach))
+        pass_back(offers, self._from(now), surprises, ends, slot_of, tables, self._scratch)
         return tables
 
     def follow(self, problem: Problem, tables: Floats, left: Ints) -> Outlook:
@@ -186,15 +199,22 @@ class BookingPrograms:
         return outlook
 
     def places_left(self, now: int, seats_left: Ints, booked: Ints) -> Ints:
-        """(legs,) for one departure's inventory."""
+        """(..., legs) for an inventory."""
         if not self.layout.overbooks:
             return seats_left
         routes = self._network.routes
         held_show_rate = self.expected.held_show_rate(self.grid.edges[now : now + 1])[0]
-        seats = booked[routes.users] * routes.user_seats
+        seats = booked[..., routes.users] * routes.user_seats
         passengers = self._network.sum_uses(seats * held_show_rate)
         left = self.layout.empty - passengers * self._legs.per_passenger[now]
         return left.round().astype(np.int64)
+
+    def reach(self, now: int, left: Ints, headroom: Floats) -> Ints:
+        """(..., legs) the places that can matter from now on, given those `left`."""
+        legs, left = self._legs, left.clip(0)
+        cancelling = (legs.empty - left).clip(0) * -np.expm1(-legs.hazard[now:].sum(axis=0))
+        spare = cancelling + 4 * np.sqrt(cancelling) + headroom * legs.per_passenger[now]
+        return left + spare.astype(np.int64) + _SPARE_PLACES
 
     def rule(self, slots: range, tables: Floats, revisions: Revisions) -> BookingValues:
         """For (departures or 1, slots, rows, places) tables, and `revisions` for every step."""

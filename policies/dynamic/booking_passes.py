@@ -6,13 +6,15 @@ Tables hold opportunity costs, not values. Entry x is the cost of taking the x-t
 import math
 from typing import NamedTuple
 
+from yieldsim.policies.dynamic.leg_recursion import keep
 from yieldsim.policies.dynamic.surprise_steps import Surprise, absorb, spread, surprise_of
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
-from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.sim.compiled import at, inline, kernel, vectorised
 from yieldsim.sim.rules.booking_values import DENIAL, FIRM, SOFT, places_per_firm
 
 _NO_ROOM = 1e30
+_LANES = 8
 _RARE = 1e-9  # a request with a lower chance in a step is passed over
 
 
@@ -37,6 +39,7 @@ class Legs(NamedTuple):
     empty: Ints  # (legs,) the places left when nothing is booked
     mixed: Flags  # (legs,) whether its bookings differ enough to need both rows
     overbooks: bool
+    most_per_step: float  # a step with a higher chance of a booking is split
     softness: Floats  # (uses,)
     hazard: Floats  # (steps, legs) of an average booking's cancelling
     per_passenger: Floats  # (steps, legs) average bookings
@@ -61,18 +64,20 @@ def pass_back(
     offers: LegOffers,
     legs: Legs,
     surprises: Surprises,
-    final: Floats,
+    ends: tuple[Floats, Ints],
     slots: Ints,
     tables: Floats,
     scratch: Floats,
 ) -> None:
     """`tables[slots[step]]` gets what a request in that step meets, unless the slot is -1.
 
-    `final` is what a sure passenger adds to the cost of denials at departure.
+    `ends` is what a sure passenger adds to the cost of denials at departure, and how many of each
+    leg's places can matter. Those beyond get the last one's costs.
     """
-    count = len(legs.empty)
+    (final, reach), count = ends, len(legs.empty)
     for leg in range(count):
-        first, size = legs.first_place[leg], legs.first_place[leg + 1] - legs.first_place[leg]
+        first, end = legs.first_place[leg], legs.first_place[leg + 1]
+        size, held = min(end - first, reach[leg]), min(legs.empty[leg], end - first)
         rows, span = scratch[:, :size], len(offers.first_step) - 1
         for place in range(size):
             rows[FIRM, place] = rows[DENIAL, place] = final[first + place]
@@ -82,13 +87,13 @@ def pass_back(
         for step in range(len(slots) - 1, -1, -1):
             for row in range(soft, DENIAL + legs.overbooks):
                 hazard = legs.hazard[step, leg]
-                _cancel(scratch[row, :size], scratch[3, :size], hazard, legs.empty[leg])
+                _cancel(scratch[row, :size], scratch[3, :size], hazard, (legs.empty[leg], held))
             for place in range(0 if legs.overbooks or soft else size):
                 rows[SOFT, place] *= legs.fading[step, leg]
             if slots[step] >= 0:
                 for row in range(tables.shape[1]):
                     source = scratch[max(row, soft) if legs.overbooks else row, :size]
-                    _copy(source, tables[slots[step], row, first : first + size])
+                    keep(source, 0.0, tables[slots[step], row, first:end])
             span -= step < offers.first_step[span]
             _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
             while surprise >= surprises.first[0, leg] and surprises.step[0, surprise] == step:
@@ -105,10 +110,10 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def _cancel(costs: Floats, after: Floats, hazard: float, empty: int) -> None:
+def _cancel(costs: Floats, after: Floats, hazard: float, sizes: tuple[int, int]) -> None:
     """Let each booking go, in pieces that each hold one cancellation at most."""
+    empty, held = sizes  # the second is less on a leg that has more seats than could be wanted
     top = min(empty, len(costs) - 1)
-    held = min(empty, len(costs))  # on a leg that has more seats than could ever be wanted
     parts = math.ceil(2 * hazard * held)
     chance = -math.expm1(-hazard / max(parts, 1))
     before, now, freed = costs[1:top], after[1:top], after[2:]
@@ -145,7 +150,7 @@ def _parts(offers: LegOffers, legs: Legs, where: tuple[int, int, int]) -> int:
     (cell, leg, step), anyone = where, 0.0
     for offer in range(offers.first[cell], offers.first[cell + 1]):
         anyone += _chance(offers, offer, step) * _bookings(offers, legs, offer, step, leg)
-    return math.ceil(anyone - 1e-7)
+    return math.ceil(anyone / legs.most_per_step - 1e-7)
 
 
 @kernel
@@ -173,8 +178,10 @@ def _sell(
             bookings = _bookings(offers, legs, index, step, leg)
             if legs.mixed[leg]:
                 tagged = (legs.tagged[step, leg, SOFT], legs.tagged[step, leg, FIRM])
-                new = (new_soft, new_firm)
-                _add_losses(offer, seats, (bookings, *tagged), costs, (soft, firm), new)
+                low = _refused_below(offer, soft, firm) if seats == 1 else 0
+                own, rows = (costs[SOFT][low:], costs[FIRM][low:]), (soft[low:], firm[low:])
+                new = (new_soft[low:], new_firm[low:])
+                _add_losses(offer, seats, (bookings, *tagged), own, rows, new)
             else:
                 _add_gains(offer, costs[FIRM][seats:], new_firm[seats:])
         if legs.mixed[leg]:
@@ -189,6 +196,18 @@ def _sell(
 
 
 @inline
+def _refused_below(offer: _Offer, soft: Floats, firm: Floats) -> int:
+    """A place up to which it does not pay, with a whole number of vectors' places above it."""
+    _, fare, blur, softness, firmness = offer
+    low, place = 0, (len(firm) - 1) % _LANES
+    while (
+        place < len(firm) and softness * soft[at(place)] + firmness * firm[at(place)] > fare + blur
+    ):
+        low, place = place, place + _LANES
+    return low
+
+
+@inline
 def _of_party(costs: Floats, seats: int, totals: Floats) -> None:
     """The cost of taking so many places at once."""
     for place in range(seats, len(costs)):
@@ -200,6 +219,8 @@ def _of_party(costs: Floats, seats: int, totals: Floats) -> None:
 @vectorised
 def _gain(margin: float, blur: float, slope: float) -> float:
     """The mean of the margin where it is positive, if it is uniform over a band."""
+    if not blur:
+        return max(margin, 0.0)
     most = margin + blur
     taken = min(max(most * slope, 0.0), 1.0)
     return taken * (most - taken * blur)
@@ -260,17 +281,22 @@ def _surprise(
 @kernel
 def _absorb(found: tuple[Surprise, int], soft: int, scratch: Floats, size: int) -> None:
     (seats, fare, chance, rise), margin = found
-    values, firm = scratch[3, :size], scratch[FIRM, :size]
+    firm = scratch[FIRM, :size]
     # The soft row moves from the same place as the firm one, so it has a fare of its own.
     ratio = (scratch[SOFT, margin] + 1e-9 * fare) / (firm[margin] + 1e-9 * fare)
+    # Places that are worth more than the fare are out of its reach, but for the sure fall.
+    low = max(margin - int(chance * rise) - 4, 0) if seats == 1 else 0
+    values = scratch[3, : size - low]
     for row in range(soft, FIRM + 1):
-        values[0] = 0.0
-        for place in range(1, size):
-            values[place] = values[place - 1] + scratch[row, place]
+        costs = scratch[row, low:size]
+        values[0] = total = 0.0
+        for place in range(1, len(costs)):
+            values[at(place)] = total = total + costs[at(place)]
         surprise = (seats, fare * (1.0 if row == FIRM else min(ratio, 2.0)), chance, rise)
         absorb(surprise, values, scratch[4, :size], scratch[5, :size])
-        for place in range(1, size):
-            scratch[row, place] = values[place] - values[place - 1]
+        changed, above = costs[1:], values[1:]
+        for place in range(len(changed)):
+            changed[place] = above[place] - values[place]
 
 
 @kernel

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.dynamic.leg_recursion import Problem, Uses, solve_legs
-from yieldsim.policies.dynamic.surprises import Surprises
+from yieldsim.policies.dynamic.leg_leaps import Leaps, leap_back, leap_edges
+from yieldsim.policies.dynamic.leg_recursion import Band, Problem, Uses, solve_legs
+from yieldsim.policies.dynamic.surprises import Surprises, Uncertainty
 from yieldsim.policies.forecasting.forecast import Forecast
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings
-from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts, sum_runs
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World
 from yieldsim.sim.compiled import kernel
@@ -24,6 +25,7 @@ from yieldsim.sim.rules.revisions import Exposures
 from yieldsim.sim.rules.seat_values import SeatValues
 
 _MOST_BYTES, _FEWEST_TABLES = 2e8, 20
+_REACH = 3.5  # SDs of the demand before the next solve, that a band of seats allows for
 
 
 class LegValues(NamedTuple):
@@ -34,10 +36,15 @@ class LegValues(NamedTuple):
 
 class LegPrograms:
     def __init__(
-        self, world: World, requests_per_step: float, headroom: Floats | float = 0.0
+        self,
+        world: World,
+        requests_per_step: float,
+        headroom: Floats | float = 0.0,
+        turns: bool = True,
     ) -> None:
-        """The tables go (legs,) `headroom` past the seats left, for demand that does not come."""
-        self.world = world
+        """The tables go (legs,) `headroom` past the seats left, for demand that does not come.
+        `turns` is as in `leg_leaps`."""
+        self.world, self._requests_per_step, self._turns = world, requests_per_step, turns
         self.grid = TimeGrid(world, requests_per_step)
         network, choices = world.network, world.demand.choices
         routes = network.routes
@@ -68,6 +75,11 @@ class LegPrograms:
         self.table_bytes = table * math.ceil(self.grid.steps / self._stride)
         if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps:
             raise InputError("its tables of seat values would not fit in memory. Use an LP model.")
+
+    def bytes_between(self, start: float, end: float) -> int:
+        """Of the tables that serve this time, and of what goes into them."""
+        steps = min(len(self.grid.window(start, end)) + 2, self.grid.steps)
+        return self.table_bytes * steps // self.grid.steps + 400 * len(self.legs)
 
     def _in_season(self, pattern: Ints) -> Ints:
         comes, uses = self.grid.patterns > 0, np.arange(len(self.legs))
@@ -130,20 +142,23 @@ class LegPrograms:
         later = self.world.network.seats_in_reach(seats_left) + self._headroom
         return np.minimum(seats_left, tops), np.minimum(later, tops)
 
-    def kept_steps(self, situations: Situations) -> Ints:
+    def kept_steps(self, situations: Situations, stride: int = 1) -> Ints:
         """The steps, counted from now, whose tables are needed until the next solve."""
         steps = len(self.grid.window(situations.time, situations.until))
-        middles = np.arange(0, steps, self._stride) + self._stride // 2 + 1
-        return ints(np.r_[0, np.minimum(middles, steps)])
+        stride = max(stride, self._stride)
+        return ints(np.r_[0, np.minimum(np.arange(0, steps, stride) + stride // 2 + 1, steps)])
 
-    def values(self, situations: Situations, tables: Floats) -> LegValues:
-        """Read (departures, kept steps, all the legs' seats) tables."""
+    def values(
+        self, situations: Situations, tables: Floats, band: Band | None = None, stride: int = 1
+    ) -> LegValues:
+        """Read (departures, kept steps, all the legs' seats) tables. By default they are whole."""
         window = self.grid.window(situations.time, situations.until)
-        seats_left, _ = self.seat_range(situations.seats_left)
-        rows, cells = np.arange(len(situations))[:, None], self.first_seat[:-1] + seats_left
+        seats_left, most = self.seat_range(situations.seats_left)
+        first_seat, lowest, _ = band or (self.first_seat, ints(0 * most), most)
+        rows, cells = np.arange(len(situations))[:, None], first_seat[:-1] + seats_left - lowest
         prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
-        edges = floats(self.grid.edges[window.start : window.stop : self._stride][1:])
-        rule = SeatValues(situations.network.fares, edges, self.first_seat, tables)
+        edges = floats(self.grid.edges[window.start : window.stop : max(stride, self._stride)][1:])
+        rule = SeatValues(situations.network.fares, edges, first_seat, lowest, tables)
         in_table = situations.seats_left == seats_left
         return LegValues(rule, tables[rows, 0, cells], prices * in_table)
 
@@ -153,32 +168,79 @@ class LegPrograms:
         fares: Floats,
         aversion: Floats,
         scales: Floats,
-        surprises: Surprises | None = None,
+        uncertainty: Uncertainty | None = None,
     ) -> LegValues:
         """Solve every leg of every departure, and keep the tables until the next solve.
 
-        `surprises` are for an airline that is neutral to risk.
+        `uncertainty` is for an airline that is neutral to risk.
         """
-        grid, first_seat = self.grid, self.first_seat
-        kept = grid.window(situations.time, situations.until).start + self.kept_steps(situations)
-        _, most_seats = self.seat_range(situations.seats_left)
-        problem = Problem(
-            grid.patterns,
-            grid.steps,
-            kept,
-            1 + 1e-9 if self.world.periods else 0.9,
-            floats(scales),
-            floats(fares),
-            floats(aversion),
-            ints(most_seats),
-            surprises or Surprises.none(*most_seats.shape),
-        )
-        tables = np.zeros((len(situations), len(kept), first_seat[-1]))
+        grid, window = self.grid, self.grid.window(situations.time, situations.until)
+        fares, aversion, scales = floats(fares), floats(aversion), floats(scales)
+        most_seats = ints(self.seat_range(situations.seats_left)[1])
+        surprises, stride = Surprises.none(*most_seats.shape), 1
+        if self._leaps(window, situations):
+            band, end = self._band(situations, scales, most_seats), window.stop
+            leaps = self._leaps_after(window, self.exposures(fares), scales, aversion, uncertainty)
+            final, stride = leap_back(leaps, most_seats, band), 2
+        else:
+            band, end = _band(0 * most_seats, most_seats), grid.steps
+            final = np.zeros((len(situations), band.first_seat[-1]))
+            surprises = uncertainty.surprises(self.exposures(fares)) if uncertainty else surprises
+        kept = window.start + self.kept_steps(situations, stride)
+        most = 1 + 1e-9 if self.world.periods else 0.9
+        problem = Problem(grid.patterns, end, final, kept, most, scales, fares, aversion, surprises)
+        tables = np.empty((len(situations), len(kept), band.first_seat[-1]))
         scratch = np.empty((6, max(most_seats.max() + 1, len(self.legs))))
-        solve_legs(self._uses, problem, first_seat, tables, scratch)
+        solve_legs(self._uses, problem, band, tables, scratch)
         if not np.isfinite(tables[:, 0]).all():
             raise OverflowError("the utility is beyond floating point. Lower the aversion.")
-        return self.values(situations, tables)
+        return self.values(situations, tables, band, stride)
+
+    def _leaps(self, window: range, situations: Situations) -> bool:
+        """Whether to leap over the time after the next solve. The opening is solved with care."""
+        plain = not self.world.periods and self.seats.max(initial=0) == 1
+        return bool(plain and situations.time and window.stop < self.grid.steps)
+
+    def _leaps_after(
+        self,
+        window: range,
+        exposures: Exposures,
+        scales: Floats,
+        aversion: Floats,
+        uncertainty: Uncertainty | None,
+    ) -> Leaps:
+        grid = self.grid
+        requests = (grid.steps - window.stop) * self._requests_per_step
+        edges = leap_edges(window.stop, grid.steps, requests)
+        patterns = floats(-np.diff(grid.shares_left[edges], axis=0))
+        if uncertainty:  # what is learnt before the next solve is not used before it
+            steps = np.r_[(window.start + window.stop) // 2, edges[1:]]
+            variance, skew = uncertainty.between(steps, exposures)
+        else:
+            variance = np.zeros((len(scales), len(patterns), len(self.legs)))
+            skew = np.zeros(exposures.fare.shape)
+        # With one request at most, a step understates the variance of revenue. A leap does not, and
+        # so would be more averse than the steps that it stands for.
+        aversion = floats(aversion * (1 - 0.4 * self._requests_per_step))
+        return Leaps(
+            exposures, scales, grid.pattern, patterns, variance, skew, aversion, self._turns
+        )
+
+    def _band(self, situations: Situations, scales: Floats, most_seats: Ints) -> Band:
+        """The seats that may be left at any time until the next solve."""
+        grid, uses = self.grid, self._uses
+        window = grid.window(situations.time, situations.until)
+        share = (grid.shares_left[window.start] - grid.shares_left[window.stop]).clip(0)
+        mean = scales[:, uses.stream] * (share[uses.pattern] * uses.share)
+        variance = mean * (1 + mean * situations.forecast.dispersion[:, uses.stream])
+        sold = sum_runs(mean, uses.first) + _REACH * np.sqrt(sum_runs(variance, uses.first)) + 2
+        highest = np.minimum(self.world.network.seats_in_reach(situations.seats_left), most_seats)
+        return _band((np.minimum(situations.seats_left, highest) - sold).clip(0), highest)
+
+
+def _band(lowest: Floats | Ints, highest: Ints) -> Band:
+    lowest = ints(lowest)
+    return Band(starts((highest - lowest).max(axis=0) + 1), lowest, ints(highest))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The compiled recursion of `leg_dp`: from departure back to now, one leg at a time."""
+"""The compiled recursion of `leg_dp`: back in time to now, one leg at a time."""
 
 import math
 from typing import NamedTuple
@@ -22,15 +22,23 @@ class Uses(NamedTuple):
     in_season: Ints  # (legs, steps or 1, 2) the run of uses outside which none can come
 
 
+class Band(NamedTuple):
+    """The seats that each departure's tables cover."""
+
+    first_seat: Ints  # (legs + 1,) where each leg's table starts
+    lowest: Ints  # (departures, legs)
+    highest: Ints
+
+
 class Problem(NamedTuple):
     patterns: Floats
-    steps: int
+    end: int  # the step at which to start back
+    final: Floats  # (departures, all the legs' seats) their worth then
     kept: Ints  # the steps whose tables to keep
     most_per_step: float  # a step with a higher chance of a request is split
     scales: Floats  # (departures, streams)
     fares: Floats  # (departures, uses)
     aversion: Floats  # (departures,)
-    most_seats: Ints  # (departures, legs)
     surprises: Surprises
 
 
@@ -46,22 +54,27 @@ _Offer = tuple[float, float, float]
 
 
 @kernel
-def solve_legs(
-    uses: Uses, problem: Problem, first_seat: Ints, tables: Floats, scratch: Floats
-) -> None:
+def solve_legs(uses: Uses, problem: Problem, band: Band, tables: Floats, scratch: Floats) -> None:
     """`tables[:, k]` gets the worth of the seats at the start of the k-th kept step."""
     offers = _Offers(scratch[2], scratch[3], scratch[4])
     for row in range(len(tables)):
-        for leg in range(len(first_seat) - 1):
-            first, end = uses.first[leg], uses.first[leg + 1]
-            size = problem.most_seats[row, leg] + 1
+        for leg in range(len(band.first_seat) - 1):
+            start, stop = band.first_seat[leg], band.first_seat[leg + 1]
+            size = band.highest[row, leg] - band.lowest[row, leg] + 1
             utility, updated = scratch[0, :size], scratch[1, :size]
+            first, end = uses.first[leg], uses.first[leg + 1]
             aversion = _price_offers(problem.fares[row], problem.aversion[row], first, end, offers)
             for seats in range(size):
-                utility[seats] = -np.sign(aversion)
-            slot = len(problem.kept) - 1 - (problem.kept[-1] == problem.steps)
+                worth = problem.final[row, start + seats]
+                utility[seats] = (
+                    -np.sign(aversion) * math.exp(-aversion * worth) if aversion else worth
+                )
+            slot = len(problem.kept) - 1
+            if problem.kept[slot] == problem.end:
+                _copy(problem.final[row, start:stop], tables[row, slot, start:stop])
+                slot -= 1
             surprise = problem.surprises.first[row, leg + 1]
-            for step in range(problem.steps - 1, problem.kept[0] - 1, -1):
+            for step in range(problem.end - 1, problem.kept[0] - 1, -1):
                 pattern = problem.patterns[min(step, len(problem.patterns) - 1)]
                 first, end = uses.in_season[leg, min(step, len(problem.patterns) - 1)]
                 anyone = 0.0
@@ -72,24 +85,32 @@ def solve_legs(
                 parts = int(anyone / problem.most_per_step) + 1
                 for _ in range(parts):
                     _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
+                    if band.lowest[row, leg]:  # below the band, seats keep their last price
+                        ratio, rise = updated[1] / utility[1], updated[1] - utility[1]
+                        updated[0] = utility[0] * ratio if aversion else utility[0] + rise
                     utility, updated = updated, utility
                 now = (row, leg, step - problem.kept[0])
                 surprise = absorb_due(
                     problem.surprises, now, surprise, utility, updated, scratch[5]
                 )
                 if step == problem.kept[slot]:
-                    _keep(utility, aversion, tables[row, slot, first_seat[leg] :])
+                    keep(utility, aversion, tables[row, slot, start:stop])
                     slot -= 1
 
 
 @inline
-def _price_offers(fares: Floats, aversion: float, first: int, end: int, offers: _Offers) -> float:
-    """Fill in the gains and discounts. Return the aversion, as 0 if it is too small to tell."""
+def heeded(aversion: float, fares: Floats) -> float:
+    """The aversion, or 0 if it is too small to tell at these fares."""
     dearest = 0.0
-    for use in range(first, end):
-        dearest = max(dearest, fares[use])
-    if abs(aversion) * dearest < 1e-7:
-        aversion = 0.0
+    for fare in fares:
+        dearest = max(dearest, fare)
+    return aversion if abs(aversion) * dearest >= 1e-7 else 0.0
+
+
+@inline
+def _price_offers(fares: Floats, aversion: float, first: int, end: int, offers: _Offers) -> float:
+    """Fill in the gains and discounts. Return the aversion that is heeded."""
+    aversion = heeded(aversion, fares[first:end])
     for use in range(first, end):
         offers.gain[use] = fares[use] if aversion == 0 else 0.0
         offers.discount[use] = math.exp(-aversion * max(fares[use], 0.0))
@@ -144,9 +165,12 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inline
-def _keep(utility: Floats, aversion: float, value: Floats) -> None:
+def keep(utility: Floats, aversion: float, value: Floats) -> None:
+    """Any seats past the utility's end add nothing."""
     if aversion == 0:
         _copy(utility, value)
     else:
         for index in range(len(utility)):
             value[index] = -math.log(abs(utility[index])) / aversion
+    for index in range(len(utility), len(value)):
+        value[index] = value[len(utility) - 1]

@@ -8,6 +8,7 @@ the variance and the skew of its gamma rate, and come as fast as its requests re
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +21,8 @@ from yieldsim.sim.rules.revisions import Exposures
 
 _LOOKS = 96  # the times at which a surprise may come
 _MOST_SURPRISES = 16  # of one stream on one leg
-_LEAST_VARIANCE = 0.01  # in seats squared
+# The least variance that counts, in seats squared, and the surprises for each seat of SD
+_AT_OPENING, _LATER = (0.01, 2.0), (0.2, 0.7)
 _REACH = 2.5  # SDs of demand
 
 
@@ -65,43 +67,67 @@ class _Scratch(NamedTuple):
     by_exposure: Floats  # (4, exposures)
 
 
-def surprises(grid: TimeGrid, forecast: Forecast, exposures: Exposures, learns: bool) -> Surprises:
-    """For a block's forecast. A policy that never `learns` is surprised until the last request."""
-    demand, (departures, count) = grid.world.demand, exposures.stream.shape
-    legs = len(exposures.first) - 1
-    if grid.world.periods or not (count and forecast.dispersion.any()):
-        return Surprises.none(departures, legs)._replace(exposures=exposures)
-    now = grid.window(forecast.time, forecast.time).start
-    looks = ints(np.unique(np.linspace(0, grid.steps - now, _LOOKS + 1).round()))
-    left = grid.shares_left[now + looks]
-    own, shared, sensitivity = forecast.uncertainty()
-    rates = _Rates(
-        floats(forecast.stream_mean),
-        floats(own),
-        floats(shared),
-        floats(sensitivity),
-        ints(demand.shock % (len(demand.shock_variance) + 1)),
-        grid.pattern,
-        floats(left / np.maximum(left[0], 1e-300)),
-        float(learns),
-    )
-    shocks = len(demand.shock_variance) + 1
-    scratch = _Scratch(
-        np.zeros((len(looks), shocks)),
-        np.zeros(len(demand.mean)),
-        np.zeros(shocks),
-        np.zeros((4, count)),
-    )
-    found = Surprises(
-        np.zeros((departures, legs + 1), np.int64),
-        np.empty((departures, count * _MOST_SURPRISES), np.int64),
-        np.empty((departures, count * _MOST_SURPRISES), np.int64),
-        np.zeros((departures, count)),
-        np.zeros((departures, count)),
-        exposures,
-    )
-    _schedule(rates, looks, found, scratch)
-    return found
+class Uncertainty:
+    """What a block's forecast leaves unknown. A policy that never `learns` is surprised until the
+    last request."""
+
+    def __init__(self, grid: TimeGrid, forecast: Forecast, learns: bool) -> None:
+        self._grid, self._forecast, self._learns = grid, forecast, learns
+        self._now = grid.window(forecast.time, forecast.time).start
+        self._none = bool(grid.world.periods) or not forecast.dispersion.any()
+
+    def surprises(self, exposures: Exposures) -> Surprises:
+        (departures, count), legs = exposures.stream.shape, len(exposures.first) - 1
+        if self._none or not count:
+            return Surprises.none(departures, legs)._replace(exposures=exposures)
+        looks = _looks(self._grid.steps - self._now)
+        found = Surprises(
+            np.zeros((departures, legs + 1), np.int64),
+            np.empty((departures, count * _MOST_SURPRISES), np.int64),
+            np.empty((departures, count * _MOST_SURPRISES), np.int64),
+            np.zeros((departures, count)),
+            np.zeros((departures, count)),
+            exposures,
+        )
+        grain = _LATER if self._forecast.time else _AT_OPENING
+        _schedule(self._rates(looks), looks, grain, found, self._scratch(len(looks), count))
+        return found
+
+    def between(self, steps: Ints, exposures: Exposures) -> tuple[Floats, Floats]:
+        """The (departures, spans, exposures) variance of the surprises that come between these
+        steps, and their (departures, exposures) skew."""
+        departures, count = exposures.stream.shape
+        unknown, skew = np.zeros((departures, len(steps), count)), np.zeros((departures, count))
+        if not self._none:
+            rates = self._rates(np.r_[0, steps - self._now])
+            _tabulate(rates, exposures, unknown, skew, self._scratch(len(steps) + 1, count))
+        return (unknown[:, :-1] - unknown[:, 1:]).clip(0), skew
+
+    def _rates(self, looks: Ints) -> _Rates:
+        grid, demand = self._grid, self._grid.world.demand
+        left = grid.shares_left[self._now + looks]
+        own, shared, sensitivity = self._forecast.uncertainty()
+        return _Rates(
+            floats(self._forecast.stream_mean),
+            floats(own),
+            floats(shared),
+            floats(sensitivity),
+            shock=ints(demand.shock % (len(demand.shock_variance) + 1)),
+            pattern=grid.pattern,
+            left=floats(left / np.maximum(left[0], 1e-300)),
+            learning=float(self._learns),
+        )
+
+    def _scratch(self, looks: int, exposures: int) -> _Scratch:
+        demand = self._grid.world.demand
+        shocks = len(demand.shock_variance) + 1
+        shapes = ((looks, shocks), len(demand.mean), shocks, (4, exposures))
+        return _Scratch._make(map(np.zeros, shapes))
+
+
+@lru_cache(maxsize=256)
+def _looks(steps: int) -> Ints:
+    return ints(np.unique(np.linspace(0, steps, min(_LOOKS, steps // 2 + 1) + 1).round()))
 
 
 def headroom(forecast: Forecast) -> Floats:
@@ -114,7 +140,9 @@ def headroom(forecast: Forecast) -> Floats:
 
 
 @kernel
-def _schedule(rates: _Rates, looks: Ints, found: Surprises, scratch: _Scratch) -> None:
+def _schedule(
+    rates: _Rates, looks: Ints, grain: tuple[float, float], found: Surprises, scratch: _Scratch
+) -> None:
     exposures = found.exposures
     unknown, cumulant, at_first, due = scratch.by_exposure
     for row in range(len(found.first)):
@@ -125,14 +153,13 @@ def _schedule(rates: _Rates, looks: Ints, found: Surprises, scratch: _Scratch) -
             _unknown(rates, exposures, (row, leg, 0), scratch)
             for each in own:
                 size, at_first[each] = exposures.seats[row, each], unknown[each]
-                due[each] = _count(unknown[each])
+                due[each] = _count(unknown[each], grain)
                 found.variance[row, each] = unknown[each] / max(due[each], 1.0) / size**2
-                # Poisson arrivals at a gamma rate are more skewed than the two taken apart.
-                found.skew[row, each] = cumulant[each] / max(unknown[each], 1e-300) / size + 3
+                found.skew[row, each] = _skew(unknown[each], cumulant[each], size)
             for look in range(1, len(looks)):
                 _unknown(rates, exposures, (row, leg, look), scratch)
                 for each in own:
-                    count = _count(at_first[each])
+                    count = _count(at_first[each], grain)
                     while due[each] and unknown[each] < at_first[each] * (due[each] - 0.5) / count:
                         found.step[row, done], found.exposure[row, done] = looks[look] - 1, each
                         due[each] -= 1
@@ -140,12 +167,34 @@ def _schedule(rates: _Rates, looks: Ints, found: Surprises, scratch: _Scratch) -
             found.first[row, leg + 1] = done
 
 
+@kernel
+def _tabulate(
+    rates: _Rates, exposures: Exposures, unknown: Floats, skew: Floats, scratch: _Scratch
+) -> None:
+    variance, cumulant = scratch.by_exposure[0], scratch.by_exposure[1]
+    for row in range(len(unknown)):
+        _count_seen(rates, row, scratch.seen)
+        for look in range(unknown.shape[1] - 1):  # nothing is unknown at departure
+            for leg in range(len(exposures.first) - 1):
+                _unknown(rates, exposures, (row, leg, look + 1), scratch)
+            for each in range(unknown.shape[2]):
+                unknown[row, look, each] = variance[each]
+                if not look:
+                    skew[row, each] = _skew(variance[each], cumulant[each], 1)
+
+
 @inline
-def _count(variance: float) -> float:
+def _skew(variance: float, cumulant: float, seats: int) -> float:
+    """Poisson arrivals at a gamma rate are more skewed than the two taken apart."""
+    return cumulant / max(variance, 1e-300) / seats + 3
+
+
+@inline
+def _count(variance: float, grain: tuple[float, float]) -> float:
     """How many surprises make up this variance."""
-    if variance < _LEAST_VARIANCE:
+    if variance < grain[0]:
         return 0.0
-    return min(math.ceil(2 * math.sqrt(variance)), _MOST_SURPRISES)
+    return min(math.ceil(grain[1] * math.sqrt(variance)), _MOST_SURPRISES)
 
 
 @inline

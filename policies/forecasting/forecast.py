@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from yieldsim.policies.forecasting.counts import binomial, draw_counts, negative_binomial
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.demand import Choices, Demand
@@ -115,7 +116,20 @@ class Forecast(ABC):
 
     def sample(self, count: int, rng: np.random.Generator, shares: Floats | None = None) -> Ints:
         """(count, products) draws of the requests, if need be at other (choices,) shares."""
-        customers, choices = self._sample_streams(count, rng), self.world.demand.choices
+        return self._requests(self._sample_streams(count, rng), rng, shares)
+
+    def sample_quickly(self, count: int, rng: np.random.Generator) -> Ints:
+        """As `sample`, from the same distribution but with other draws."""
+        return self.sample(count, rng)
+
+    def _requests(self, customers: Ints, rng: np.random.Generator, shares: Floats | None) -> Ints:
+        choices, count = self.world.demand.choices, len(customers)
+        one_each = np.arange(len(self.world.network.products) + 1)
+        alike = (
+            np.array_equal(choices.first, one_each) and (choices.products == one_each[:-1]).all()
+        )
+        if alike and ((choices.shares if shares is None else shares) == 1).all():
+            return customers
         requests = np.zeros((count, len(self.world.network.products)), np.int64)
         for stream in range(customers.shape[1]):
             span = slice(*choices.first[stream : stream + 2])
@@ -186,7 +200,9 @@ class GammaForecast(Forecast):
         parts = negative_binomial(means, self.dispersion[choices.streams], most)
         if self.regularity is not None:
             own = self.regularity[choices.streams]
-            parts[own > 0] = _binomial(means[own > 0], own[own > 0], most)
+            parts[own > 0] = binomial(means[own > 0], own[own > 0], most)
+        if np.array_equal(choices.products, np.arange(len(self.world.network.products))):
+            return parts
         mass = np.zeros((len(self.world.network.products), most))
         mass[:, :1] = 1
         sole = np.bincount(choices.products)[choices.products] == 1
@@ -194,6 +210,11 @@ class GammaForecast(Forecast):
         for product, part in zip(choices.products[~sole], parts[~sole], strict=True):
             mass[product] = np.convolve(mass[product], part)[:most] if most else 0
         return mass
+
+    def sample_quickly(self, count: int, rng: np.random.Generator) -> Ints:
+        if self._shocks or self.regularity is not None:
+            return self.sample(count, rng)
+        return self._requests(draw_counts(self.stream_mean, self.dispersion, count, rng), rng, None)
 
     def _sample_streams(self, count: int, rng: np.random.Generator) -> Ints:
         rates = np.tile(self.stream_mean, (count, 1))
@@ -248,26 +269,6 @@ class PeriodForecast(Forecast):
         for chances in left:
             customers[np.arange(count), chances.cumsum().searchsorted(rng.random(count))] += 1
         return customers[:, :streams]
-
-
-def negative_binomial(mean: Floats, dispersion: Floats, most: int) -> Floats:
-    """Each row's mass at 0 ... most - 1, from the ratio of neighbours, in logarithms."""
-    mean, dispersion = mean[:, None], dispersion[:, None]
-    excess = dispersion * mean
-    damping = np.divide(np.log1p(excess), excess, out=np.ones_like(excess), where=excess > 0)
-    below = np.arange(most - 1)
-    ratios = mean * (1 + dispersion * below) / ((1 + excess) * (below + 1))
-    steps = np.hstack([-mean * damping, np.log(np.maximum(ratios, 1e-300))])
-    return np.exp(steps.cumsum(axis=1))[:, :most]
-
-
-def _binomial(mean: Floats, regularity: Floats, most: int) -> Floats:
-    """As `negative_binomial`, for demand that is more regular than Poisson."""
-    from scipy.stats import binom
-
-    number, chance, one_more = (each[:, None] for each in trials(mean, regularity))
-    mass = binom.pmf(np.arange(-1, most), number, chance)
-    return (1 - one_more) * mass[:, 1:] + one_more * mass[:, :-1]
 
 
 @lru_cache(maxsize=1024)

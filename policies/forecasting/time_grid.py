@@ -34,14 +34,16 @@ class TimeGrid:
     patterns: Floats  # (steps, or 1 if all are alike; patterns)
     pattern: Ints  # (streams,) the column of each
 
-    def __init__(self, world: World, requests_per_step: float, splits: int = 1) -> None:
+    def __init__(
+        self, world: World, requests_per_step: float, splits: int = 1, fewest: int = FEWEST_STEPS
+    ) -> None:
         self.world = world
         demand = world.demand
         if demand.probability is not None:
             self.edges = floats(np.arange(world.horizon + 1))
             self.patterns, self.pattern = demand.probability, ints(np.arange(len(demand.streams)))
         else:
-            shares = _cuts(world, requests_per_step, splits)
+            shares = _cuts(world, requests_per_step, splits, fewest)
             self.edges = floats(shares * world.horizon)
             self.patterns = floats(np.diff(_arrived(world, shares), axis=0))
             self.pattern = demand.curve
@@ -69,8 +71,11 @@ class TimeGrid:
     def customers(self, forecast: Forecast) -> Floats:
         """(steps left, streams) the chance that a customer comes."""
         first = self.window(forecast.time, forecast.time).start
-        patterns = np.broadcast_to(self.patterns, (self.steps, self.patterns.shape[1]))[first:]
-        return patterns[:, self.pattern] * self.scales(forecast)
+        return self._by_stream[first:] * self.scales(forecast)
+
+    @cached_property
+    def _by_stream(self) -> Floats:
+        return np.broadcast_to(self.patterns[:, self.pattern], (self.steps, len(self.pattern)))
 
     def chances(self, situation: Situation, overbooks: bool = False) -> Floats:
         """(steps left, choices) the chance of each request, or 0 if it can never be sold."""
@@ -141,7 +146,7 @@ def _arrived(world: World, shares: Floats) -> Floats:
     return np.array(columns).reshape(-1, len(shares)).T
 
 
-def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
+def _cuts(world: World, requests_per_step: float, splits: int, fewest: int) -> Floats:
     """The edges of the steps, as shares of the horizon."""
     demand, routes = world.demand, world.network.routes
     choices = demand.choices
@@ -156,7 +161,7 @@ def _cuts(world: World, requests_per_step: float, splits: int) -> Floats:
     # The clock must keep moving when nobody comes, and briskly if bookings cancel meanwhile.
     idle = 1e-6 + _IDLE_SHARE * busiest.sum() * world.cancels
     clock = np.r_[0, busiest.cumsum()] + shares * idle
-    steps = max(math.ceil(clock[-1] / requests_per_step), FEWEST_STEPS) * splits
+    steps = max(math.ceil(clock[-1] / requests_per_step), fewest) * splits
     return np.interp(np.linspace(0, clock[-1], steps + 1), clock, shares)
 
 

@@ -21,6 +21,8 @@ _MARGIN = 20 * TOLERANCE
 _LARGEST_BASIS = 50_000  # numbers; a larger network seldom meets a basis twice
 _SEARCH_BUDGET = 250_000  # numbers read by a fruitless search, about the cost of one solve
 _MOST_NUMBERS = 4_000_000
+_HOPS = 8
+_FITS = -1
 
 
 class _Store(NamedTuple):
@@ -30,6 +32,7 @@ class _Store(NamedTuple):
     offsets: Floats  # (slots, legs) what the nudges add to them
     full: Flags  # (slots, products) whether the product sells all its demand
     prices: Floats  # (slots, legs)
+    instead: Ints  # (slots, 2 x legs) the one that last served where this broke each bound
 
 
 class Answers(NamedTuple):
@@ -62,6 +65,7 @@ class KnownBases:
             np.zeros((slots, legs)),
             np.zeros((slots, products), np.bool_),
             np.zeros((slots, legs)),
+            np.zeros((slots, 2 * legs), np.int64),
         )
 
     def answer(self, cases: Floats, start: int, answers: Answers) -> int:
@@ -90,16 +94,12 @@ class KnownBases:
 
 @kernel
 def _answer(store: _Store, count: int, cases: Floats, start: int, answers: Answers) -> int:
-    products = store.full.shape[1]
+    products, slot = store.full.shape[1], store.order[0]
     for row in range(start, len(cases)):
         case = cases[row]
-        rank = 0
-        while rank < count and not _fits(store, store.order[rank], case):
-            rank += 1
-        if rank == count:
+        slot = _find(store, count, case, slot)
+        if slot < 0:
             return row
-        slot = store.order[rank]
-        _to_front(store.order, rank)
         for product in range(products):
             answers.allocation[row, product] = case[product] * store.full[slot, product]
         for leg in range(store.basic.shape[1]):
@@ -112,13 +112,34 @@ def _answer(store: _Store, count: int, cases: Floats, start: int, answers: Answe
 
 
 @inline
-def _fits(store: _Store, slot: int, case: Floats) -> bool:
+def _find(store: _Store, count: int, case: Floats, slot: int) -> int:
+    """Hop from basis to basis, by the bound that each breaks. Failing that, try them all."""
+    last, bound = slot, 0
+    for _ in range(_HOPS if count else 0):
+        last, bound = slot, _broken_bound(store, slot, case)
+        if bound == _FITS:
+            return slot
+        slot = store.instead[slot, bound]
+    for rank in range(count):
+        slot = store.order[rank]
+        if _broken_bound(store, slot, case) == _FITS:
+            _to_front(store.order, rank)
+            store.instead[last, bound] = slot
+            return slot
+    return -1
+
+
+@inline
+def _broken_bound(store: _Store, slot: int, case: Floats) -> int:
+    """The one that is broken by most."""
+    bound, least = _FITS, _MARGIN
     for leg in range(store.basic.shape[1]):
         level = dot(store.levels[slot, leg], case) + store.offsets[slot, leg]
         column = store.basic[slot, leg]
-        if level < _MARGIN or (column < store.full.shape[1] and level > case[column] - _MARGIN):
-            return False
-    return True
+        room = case[column] - level if column < store.full.shape[1] else np.inf
+        if min(level, room) < least:
+            bound, least = 2 * leg + (room < level), min(level, room)
+    return bound
 
 
 @inline

@@ -159,6 +159,20 @@ class Program:
         limits = (np.zeros(len(costs)), np.full(len(costs), math.inf))
         self._highs.addCols(len(costs), costs, *limits, len(values), firsts, rows, values)
 
+    def add_floors(self, entries: Floats, floors: Floats) -> None:
+        """Add rows with these (rows, the first columns) entries, each of which must reach its floor
+        with the help of a new column. The new columns cost nothing yet."""
+        count, known = len(floors), len(self._columns)
+        self._highs.addVars(count, np.zeros(count), np.full(count, math.inf))
+        self._columns = np.arange(known + count, dtype=np.int32)
+        self._floors += floors.tolist()
+        with_own = np.c_[entries, np.ones(count)]
+        row, column = np.nonzero(with_own)
+        values, firsts = with_own[row, column], row.searchsorted(np.arange(count))
+        columns = np.where(column < entries.shape[1], column, known + row)
+        ceilings = np.full(count, math.inf)
+        self._highs.addRows(count, floors, ceilings, len(values), firsts, columns, values)
+
     def reset(self) -> None:
         """Go back to the rows and columns first stated, without costs, and forget every solve."""
         self._highs.passModel(self._lp)

@@ -81,13 +81,13 @@ class AversePlanner:
 
     def estimate(self, needed: Floats) -> Critical:
         """The same from bid prices alone, which is close when seats are many and far quicker."""
-        prices, at_stake = self._neutral
+        (prices, at_stake), tilt = self._neutral, np.zeros(len(needed))
         for _ in range(_ROUNDS):
             # No policy fills its seats just so. Without this allowance for one SD of demand on each
             # leg, the plan would aim at the target itself, and every slip would be a shortfall.
             from_seats = (prices * self._situations.seats_left - at_stake).sum(axis=1)
-            tilted = tilt_to(self._forecast, prices, needed - from_seats)
-            prices, at_stake = self._repriced(tilted, prices)
+            tilted = tilt_to(self._forecast, prices, needed - from_seats, tilt)
+            (prices, at_stake), tilt = self._repriced(tilted, prices), tilted.tilt
         return Critical(tilted.tilt, tilted.density, prices)
 
     def _repriced(self, tilted: Tilted, prices: Floats) -> SmoothPrices:

@@ -71,7 +71,8 @@ def _fit(to_come: Floats, rough: Floats) -> tuple[float, float, float]:
 class _Imagined:
     """The seller, as the engine's idea of a policy."""
 
-    compiled, quotes, watches, availability_log = True, False, False, None
+    compiled = sells_blocks = True
+    quotes, watches, availability_log = False, False, None
 
     def __init__(self, world: World, seller: Seller) -> None:
         self.world, self.seller, self.epochs = world, seller, even_times(world, _EPOCHS)

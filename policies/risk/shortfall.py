@@ -9,6 +9,7 @@ import numpy as np
 
 from yieldsim.policies.linear.rounding import whole_seats
 from yieldsim.policies.linear.solver import Program, total
+from yieldsim.policies.risk.depth_program import DepthProgram
 from yieldsim.policies.risk.exchanges import fewer_short
 from yieldsim.policies.risk.sampled_revenue import AllocationProgram, DemandSample
 from yieldsim.scenarios.arrays import Floats, Ints
@@ -46,12 +47,8 @@ class Shortfall:
 
     def least_depth_then_best_mean(self) -> Allocation:
         """The least mean shortfall, and then the best mean that lets no other sample fall short."""
-        program, depths = self._depth_program()
-        values, groups = program.solve().values, self.sample.groups
-        short = self.sample.short(groups.allocation(values), self.target)
-        program.set_bounds(np.where(short, np.inf, values[depths].clip(0)), first=depths.start)
-        program.set_costs(np.r_[self.sample.means, np.zeros(len(values) - len(groups))])
-        return Allocation(groups.allocation(program.solve(warm=True).values))
+        program = DepthProgram(self.sample, self.target)
+        return Allocation(self.sample.groups.allocation(program.best_mean(program.least_depth())))
 
     def first_guess(self, best: Allocation) -> Allocation:
         """Whole seats with few samples short, from which an integer program can start.

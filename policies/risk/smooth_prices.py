@@ -15,6 +15,8 @@ from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world.network import Network, Routes
 from yieldsim.sim.compiled import inline, kernel
 
+_CERTAIN = 4.0  # SDs
+
 
 class SmoothPrices(NamedTuple):
     prices: Floats  # (departures, legs)
@@ -55,10 +57,14 @@ def _sweep(
                     spread += seats**2 * variance[row, product]
                     # The seat goes to this product if it is the first with which demand reaches it.
                     excess = wanted - seats_left[row, leg] + 0.5
+                    if excess < 0 and excess**2 > _CERTAIN**2 * spread:
+                        continue
                     chance = max(math.erfc(-excess / math.sqrt(2 * spread + 1e-12)) / 2, reached)
                     price += yields[place] * (chance - reached)
                     stake += yields[place] * (chance - reached) * math.sqrt(spread)
                     reached = chance
+                    if excess > 0 and excess**2 > _CERTAIN**2 * spread:
+                        break
                 prices[row, leg], found.at_stake[row, leg] = price, stake
 
 

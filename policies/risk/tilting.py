@@ -35,6 +35,7 @@ class _Outlook(NamedTuple):
     dispersion: Floats  # (departures, streams)
     margins: Floats  # (departures, products)
     top_fare: float
+    kept: Floats  # (products,) working space: what the tilt multiplies the requests by
 
 
 def tilt_by(forecast: Forecast, prices: Floats, tilt: Floats) -> Tilted:
@@ -45,10 +46,10 @@ def tilt_by(forecast: Forecast, prices: Floats, tilt: Floats) -> Tilted:
     return result
 
 
-def tilt_to(forecast: Forecast, prices: Floats, level: Floats) -> Tilted:
+def tilt_to(forecast: Forecast, prices: Floats, level: Floats, guess: Floats) -> Tilted:
     """The tilt at which the margins sum, on average, to each departure's `level`."""
     outlook = _outlook(forecast, prices)
-    result = _empty(outlook, np.zeros(len(level)))
+    result = _empty(outlook, guess)
     _search(outlook, level, result)
     _apply(outlook, level, result)
     return result
@@ -58,7 +59,9 @@ def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
     world = forecast.world
     margins = np.maximum(world.network.paid_fares - world.network.cost(prices), 0)
     arrays = (floats(forecast.stream_mean), floats(forecast.dispersion), floats(margins))
-    return _Outlook(world.demand.choices, *arrays, world.network.top_fare)
+    return _Outlook(
+        world.demand.choices, *arrays, world.network.top_fare, np.empty(margins.shape[1])
+    )
 
 
 def _empty(outlook: _Outlook, tilt: Floats) -> Tilted:
@@ -72,7 +75,7 @@ def _search(outlook: _Outlook, level: Floats, result: Tilted) -> None:
     """Newton's method, kept inside a bracket."""
     for row in range(len(level)):
         high = _STEEPEST / outlook.top_fare
-        low, tilt = -high, 0.0
+        low, tilt = -high, result.tilt[row]
         for _ in range(30):
             mean, variance, _log = _moments(outlook, row, tilt, result)
             if (mean - level[row]) ** 2 <= 1e-6 * variance:
@@ -103,23 +106,23 @@ def _moments(
 ) -> tuple[float, float, float]:
     """The tilted mean and variance of the margins' sum, and the log of the mean weight."""
     choices, margins, demand = outlook.choices, outlook.margins[row], result.demand[row]
-    mean = variance = log_weight = 0.0
+    kept, mean, variance, log_weight = outlook.kept, 0.0, 0.0, 0.0
     for product in range(len(demand)):
         demand[product] = result.variance[row, product] = 0.0
+        kept[product] = math.exp(-tilt * margins[product]) if margins[product] else 1.0
     for stream in range(outlook.mean.shape[1]):
         span = range(choices.first[stream], choices.first[stream + 1])
         customers, dispersion = outlook.mean[row, stream], outlook.dispersion[row, stream]
         lost = 0.0
         for choice in span:
-            margin = margins[choices.products[choice]]
-            lost -= customers * choices.shares[choice] * math.expm1(-tilt * margin)
+            lost += customers * choices.shares[choice] * (1 - kept[choices.products[choice]])
         rate = 1 / max(1 + dispersion * lost, 1 / _MOST_GROWTH)
-        log_weight += math.log(rate) / dispersion if dispersion > 1e-9 else -lost
+        log_weight += math.log(rate) / dispersion if dispersion > 1e-9 and lost else -lost
         result.rates[row, stream] = rate
         brought = 0.0
         for choice in span:
             margin = margins[choices.products[choice]]
-            requests = customers * rate * choices.shares[choice] * math.exp(-tilt * margin)
+            requests = customers * rate * choices.shares[choice] * kept[choices.products[choice]]
             demand[choices.products[choice]] += requests
             result.variance[row, choices.products[choice]] += requests * (1 + dispersion * requests)
             brought += requests * margin

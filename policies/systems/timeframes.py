@@ -11,7 +11,8 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from yieldsim.policies.forecasting.forecast import Forecast, PriceOutlook, negative_binomial
+from yieldsim.policies.forecasting.counts import negative_binomial
+from yieldsim.policies.forecasting.forecast import Forecast, PriceOutlook
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses

@@ -1,6 +1,7 @@
 """The batch engine: compiled kernels carry a whole block of departures from epoch to epoch."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from yieldsim.scenarios.arrays import Flags
 from yieldsim.scenarios.world import World
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines import batch_kernels as kernels
+from yieldsim.sim.engines.asking import sell_by_asking
 from yieldsim.sim.engines.sales import Sales, operate
 from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.inventory.availability import AvailabilityLog, take_snapshot
 from yieldsim.sim.inventory.ledger import Ledger, rule_inventory
 from yieldsim.sim.protocol import Gate, Seller
+from yieldsim.sim.rules.protocol import Asked
 
 
 class BatchSales(Sales):
@@ -42,7 +45,11 @@ class BatchSales(Sales):
 
     def advance(self, tick: int) -> None:
         rule, shared = self.decision.rule, self.decision.shared
-        kernels.sell(self.block, self.choice_model, self.ledger, rule, shared, tick)
+        if isinstance(rule, Asked):
+            ask = partial(rule.answer, replications=self.replications, network=self.world.network)
+            sell_by_asking(self.block, self.choice_model, self.ledger, ask, tick)
+        else:
+            kernels.sell(self.block, self.choice_model, self.ledger, rule, shared, tick)
 
     def enter_bookings(self, ledger: Ledger) -> None:
         kernels.enter_bookings(self.block, ledger, self.now)

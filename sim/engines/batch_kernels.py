@@ -59,7 +59,8 @@ def sell(
             # Within one tick, requests go before cancellations.
             due = pending < first_cancel[row + 1] and tick_of(cancellations[pending]) < until
             pause = tick_of(cancellations[pending]) + 1 if due else until
-            _serve(block, model, ledger, rule, row, 0 if shared else row, pause)
+            rows = (row, 0 if shared else row)
+            serve(block, model, ledger, rule, rows, (pause, block.requests.first_request[row + 1]))
             if not due:
                 break
             cancel(block, ledger, row, cancellations[pending])
@@ -68,16 +69,23 @@ def sell(
 
 
 @inline
-def _serve(
-    block: Block, model: Any, ledger: Ledger | None, rule: Any, row: int, rule_row: int, until: int
+def serve(
+    block: Block,
+    model: Any,
+    ledger: Ledger | None,
+    rule: Any,
+    rows: tuple[int, int],
+    stop: tuple[int, int],
 ) -> None:
+    """One departure's requests, by its row of the rule, up to a tick or a place among them."""
+    (row, rule_row), (until, end) = rows, stop
     inventory, events, key = block.inventory, block.requests.events, block.requests.keys[row]
     seats_left, booked = inventory.seats_left[row], inventory.booked[row]
     seats_read, booked_read = seats_left, booked
     if ledger is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
         if ledger.terms.net:
             seats_read, booked_read = ledger.seats_left[row], ledger.booked[row]
-    index, end = block.next_request[row], block.requests.first_request[row + 1]
+    index = block.next_request[row]
     while index < end and tick_of(events[at(index)]) < until:
         request = events[at(index)]
         time = tick_of(request) / block.ticks_per_unit

@@ -40,6 +40,25 @@ class Dynamic(Protocol):
         """The leg's bid price after 0, 1, 2 ... more sales on it, with all else as it is."""
 
 
+class Questions(NamedTuple):
+    """A product for each of some departures of a block, with their `InventoryState`s as rows."""
+
+    rows: Ints
+    products: Ints
+    times: Floats
+    seats_left: Ints
+    booked: Ints
+    held: Ints
+
+
+@runtime_checkable
+class Asked(Protocol):
+    """A rule that has no twin, and so must be asked."""
+
+    def answer(self, questions: Questions, replications: range, network: Network) -> list[bool]:
+        """Whether each is open."""
+
+
 def moving_prices(rule: object, state: InventoryState) -> Floats | None:
     """(legs,) the rule's bid prices just now, if they move between solves."""
     return rule.bid_prices(state) if hasattr(rule, "bid_prices") else None

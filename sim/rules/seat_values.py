@@ -12,13 +12,15 @@ from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost, cost
 class SeatValues(NamedTuple):
     """A product is open while its fare covers what its seats would be worth if kept.
 
-    Each leg has a table of the worth of 0, 1, 2 ... seats at the start of each step of time. A
-    request meets the table of the step after its own. Seats past a table's end are worth nothing.
+    Each leg has a table of the worth of each number of seats at the start of each step of time. A
+    request meets the table of the step after its own. Seats past a table's end are worth nothing,
+    and those before its start are worth as much as its first.
     """
 
     fares: Floats  # (products,)
     edges: Floats  # (steps - 1,) the times between the steps
     first_seat: Ints  # (legs + 1,) where each leg's table starts
+    lowest: Ints  # (departures, legs) the seats that it starts with
     tables: Floats  # (departures, steps + 1, all the legs' seats)
 
     def is_open(self, product: int, state: InventoryState) -> bool:
@@ -34,7 +36,7 @@ class SeatValues(NamedTuple):
         """What the leg's next so many seats are worth."""
         step = self.edges.searchsorted(state.time, side="right")
         table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
-        left, top = state.seats_left[leg], len(table) - 1
+        left, top = max(state.seats_left[leg] - self.lowest[0, leg], seats), len(table) - 1
         return table[min(left, top)] - table[min(left - seats, top)]
 
     def bid_prices(self, state: InventoryState) -> Floats:
@@ -47,7 +49,8 @@ class SeatValues(NamedTuple):
     def price_curve(self, leg: int, state: InventoryState) -> Floats:
         step = self.edges.searchsorted(state.time, side="right")
         table = self.tables[0, step + 1, self.first_seat[leg] : self.first_seat[leg + 1]]
-        return -np.diff(table.take(np.arange(state.seats_left[leg], -1, -1), mode="clip"))
+        places = (np.arange(state.seats_left[leg], 0, -1) - self.lowest[0, leg]).clip(1)
+        return table.take(places, mode="clip") - table.take(places - 1, mode="clip")
 
 
 @cost_twin_of(SeatValues)
@@ -55,7 +58,8 @@ def _seats_cost(rule: SeatValues, product: int, state: InventoryRow) -> float:
     table, total = rule.tables[state.row, rank_of(state.time, rule.edges) + 1], 0.0
     for stop in range(state.routes.legs.shape[1]):
         leg, seats = state.routes.legs[product, stop], state.routes.seats[product, stop]
-        cell, top = rule.first_seat[leg] + state.seats_left[leg], rule.first_seat[leg + 1] - 1
+        left = max(state.seats_left[leg] - rule.lowest[state.row, leg], seats)
+        cell, top = rule.first_seat[leg] + left, rule.first_seat[leg + 1] - 1
         total += table[min(cell, top)] - table[min(cell - seats, top)]
     return total
 

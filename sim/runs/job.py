@@ -83,8 +83,7 @@ class Job:
         return settle(self.world.network, replications, inventories)
 
     def _sell(self, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:
-        # A control written in Python runs on the event engine, whichever was asked for.
-        fast = [policy for policy in policies if policy.compiled and self.engine == "batch"]
+        fast = [policy for policy in policies if policy.sells_blocks and self.engine == "batch"]
         slow = [policy for policy in policies if policy not in fast]
         sold: dict[Seller, Inventory] = {}
         for engine, group in ((run_batch, fast), (run_events, slow)):

@@ -72,7 +72,7 @@ def test_a_tilt_is_a_reweighting_of_the_forecast():
     tilted = tilt_by(forecast, prices, np.array([0.0005]))
     assert tilted.demand[0] == pytest.approx(np.average(sample, 0, weights), rel=0.01)
     assert tilted.sd[0] == pytest.approx(np.cov(margins, aweights=weights) ** 0.5, rel=0.01)
-    found = tilt_to(forecast, prices, np.array([np.average(margins, weights=weights)]))
+    found = tilt_to(forecast, prices, np.array([np.average(margins, weights=weights)]), np.zeros(1))
     assert found.tilt[0] == pytest.approx(0.0005, rel=0.02)
     level = tilted.demand[0] @ [240, 40]
     assert found.density[0] == pytest.approx((abs(margins - level) < 240).mean() / 480, rel=0.1)

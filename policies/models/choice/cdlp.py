@@ -6,6 +6,7 @@ import numpy as np
 
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
+from yieldsim.policies.choice.small_choice_lp import ChoicePrices
 from yieldsim.policies.choice.spans import SpanCutter, Spans
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
@@ -40,16 +41,20 @@ class ChoiceBasedLP(BlockModel):
         self.cutter = SpanCutter(TimeGrid(world, COARSE_STEP), self.spans)
 
     def solve_block(self, situations: Situations) -> Plan:
-        plans, slots = [], []
+        plans, slots, opening = [], [], not situations.time
         for situation in situations:
-            spans = self.cutter.cut(situation.forecast)
-            plans.append(self.lp.solve(situation.seats_left, spans.customers, not situation.time))
-            slots.append(self._slots(plans[-1], spans) if self.timetabled else [])
+            seats, spans = situation.seats_left, self.cutter.cut(situation.forecast)
+            if self.timetabled:
+                plan = self.lp.solve(seats, spans.customers, prove=opening)
+                plans.append(ChoicePrices(plan.objective, plan.prices, plan.sales(self.lp.markets)))
+                slots.append(self._slots(plan, spans))
+            else:
+                plans.append(self.lp.prices(seats, spans.customers, opening, prove=opening))
+        objective, prices, sales = map(np.array, zip(*plans, strict=True))
         return Plan(
-            objective=np.array([plan.objective for plan in plans]),
-            bid_prices=np.array([plan.prices for plan in plans]),
-            allocation=np.array([plan.sales(self.lp.markets) for plan in plans])
-            * situations.network.survival_rate,
+            objective=objective,
+            bid_prices=prices,
+            allocation=sales * situations.network.survival_rate,
             rule=self._timetable(slots) if self.timetabled else None,
         )
 

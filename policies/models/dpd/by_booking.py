@@ -14,10 +14,10 @@ from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.dynamic.booking_dp import BookingPrograms, Extent, Problem, cell_edges
 from yieldsim.policies.dynamic.booking_kinds import BookingKinds
 from yieldsim.policies.dynamic.leg_demand import Charges, IndependentDemand, LegDemand, LikelyPrices
-from yieldsim.policies.dynamic.surprises import Surprises, headroom, surprises
+from yieldsim.policies.dynamic.surprises import Surprises, Uncertainty, headroom
 from yieldsim.policies.forecasting.forecast import forecast_at
 from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import TimeGrid, max_bookings, requests_per_step
+from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid, max_bookings
 from yieldsim.policies.model import BID_PRICES, BlockModel, Capabilities
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints, floats
@@ -25,6 +25,8 @@ from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.protocol import InventoryState
 from yieldsim.sim.rules.revisions import Revisions
 
+# Tables that each departure solves again are coarse. A busy leg splits such a step in two.
+_LONG_STEP, _FEWEST_LONG_STEPS = 1.2, 100
 _MIX_ROUNDS = 3  # in which the mix of bookings that a leg expects settles
 _MIN_USABLE_SHARE = 0.8  # a leg that can be filled to less than this share is nothing like the LP's
 _TINY = 3  # seats. If such a leg may be overbooked, no flat price tells the others that it fills.
@@ -72,7 +74,10 @@ class BookingDecomposition(BlockModel):
         self._reuses_tables = not opening.from_history and (self.keeps_tables or opening.last)
         self._revises = not (opening.last or opening.from_history)
         self.attrition = Attrition(world, self.overbooks)
-        self.grid = TimeGrid(world, requests_per_step(self.step, self._reuses_tables))
+        if self.step or self._reuses_tables:
+            self.grid = TimeGrid(world, self.step or FINE_STEP)
+        else:
+            self.grid = TimeGrid(world, _LONG_STEP, fewest=_FEWEST_LONG_STEPS)
         self._demand, self._extent = self.leg_demand(), self.extent(opening)
         self.programs, self._opening, self._equivalents, _ = self._settle_mix(opening)
         if self._reuses_tables:
@@ -85,9 +90,18 @@ class BookingDecomposition(BlockModel):
         if self._reuses_tables:
             revised = situations.time and situations.world.demand.uncertain
             return self.revised_plan(situations, factors=1.0 if revised else None)
-        slots = self._slots(situations)
-        tables = [self.programs.solve(self._problem(each), slots) for each in situations]
-        return self._plan(situations, np.array(tables))
+        programs, slots = self.programs, self._slots(situations)
+        tables, reach = programs.new_tables(len(situations), slots), self._reach(situations)
+        for row, each in enumerate(situations):
+            programs.solve(self._problem(each), slots, tables[row], reach[row])
+        return self._plan(situations, tables)
+
+    def _reach(self, situations: Situations) -> Ints | list[None]:
+        if not (situations.time and self.own_attrition):
+            return [None] * len(situations)
+        now = self.grid.window(situations.time, situations.time).start
+        left = self.programs.places_left(now, situations.seats_left, situations.booked)
+        return self.programs.reach(now, left, headroom(situations.forecast))
 
     def revised_plan(
         self, situations: Situations, factors: Floats | float | None, aversion: Floats | None = None
@@ -227,8 +241,12 @@ class BookingDecomposition(BlockModel):
         offers = self._demand.offers(situation, self._kinds, charges)
         if not (self.keeps_tables or situation.forecast.dispersion.any()):
             return Problem(now, offers, Surprises.none(1, len(charges.prices)))
-        forecast, exposures = situation.as_block().forecast, self._demand.exposures(charges)
-        return Problem(now, offers, surprises(self.grid, forecast, exposures, self._revises))
+        if situation.time and not situation.from_history:  # these change little
+            exposures = self._opening.surprises.exposures
+        else:
+            exposures = self._demand.exposures(charges)
+        uncertainty = Uncertainty(self.grid, situation.as_block().forecast, self._revises)
+        return Problem(now, offers, uncertainty.surprises(exposures))
 
 
 def _blend(old: Floats, new: Floats, rounds_done: int) -> Floats:

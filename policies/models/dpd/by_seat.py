@@ -86,13 +86,16 @@ class Decomposition(LegModel):
         self._pairs = PairPrograms(self.legs) if self.pairs else None
         self.bytes_per_departure += self._pairs.table_bytes if self._pairs else 0
 
+    def bytes_between(self, start: float, end: float) -> int:
+        return self.bytes_per_departure if self._pairs else super().bytes_between(start, end)
+
     def solve_block(self, situations: Situations) -> Plan:
         if self._by_step:
             return self._solve_by_step(situations)
         legs, prices = self.legs, self._flat_prices(situations)
         neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)
         fares = legs.displaced_fares(prices) + legs.adjustments(situations.forecast)
-        values = legs.solve(situations, fares, neutral, scales, self.surprises(situations, fares))
+        values = legs.solve(situations, fares, neutral, scales, self.uncertainty(situations))
         demand = situations.forecast.mean[:, None]
         bound = _bound(situations, values.value, prices[:, None], demand)
         return Plan(objective=bound, bid_prices=values.bid_prices, rule=values.rule)

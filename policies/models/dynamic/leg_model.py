@@ -4,7 +4,7 @@ import numpy as np
 
 from yieldsim.policies.dynamic.leg_dp import LegPrograms
 from yieldsim.policies.dynamic.leg_passes import LegPasses
-from yieldsim.policies.dynamic.surprises import Surprises, headroom, surprises
+from yieldsim.policies.dynamic.surprises import Uncertainty, headroom
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import Step, requests_per_step
 from yieldsim.policies.model import BID_PRICES, BlockModel
@@ -22,17 +22,21 @@ class LegModel(BlockModel):
         self.bytes_per_departure = self.legs.table_bytes
         self._revises = not (opening.last or opening.from_history)
 
-    def surprises(self, situations: Situations, fares: Floats) -> Surprises | None:
-        """What uncertain rates have in store for legs that are paid (departures, uses) fares."""
-        if not situations.forecast.dispersion.any():
-            return None
-        legs = self.legs
-        return surprises(legs.grid, situations.forecast, legs.exposures(fares), self._revises)
+    def bytes_between(self, start: float, end: float) -> int:
+        return self.legs.bytes_between(start, end)
+
+    def uncertainty(self, situations: Situations) -> Uncertainty | None:
+        forecast = situations.forecast
+        return (
+            Uncertainty(self.legs.grid, forecast, self._revises)
+            if forecast.dispersion.any()
+            else None
+        )
 
     def allow_for_surprises(self, alone: Situations, passes: LegPasses) -> Floats:
         """The tables of the last backward pass, solved again if the rates are uncertain."""
-        if alone.forecast.dispersion.any():
+        if uncertainty := self.uncertainty(alone):
             chances, fares, _ = passes.offers
             mean = (chances * fares).sum(axis=0) / np.maximum(chances.sum(axis=0), 1e-300)
-            passes.backward(passes.offers, self.surprises(alone, mean[None]))
+            passes.backward(passes.offers, uncertainty.surprises(self.legs.exposures(mean[None])))
         return passes.tables

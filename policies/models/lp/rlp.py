@@ -20,5 +20,7 @@ class RandomisedLP(Model):
 
     def solve_samples(self, situation: Situation) -> Plan:
         """The plans of perfect hindsight, a row for each sample."""
-        demand = situation.forecast.sample(self.samples, situation.rng)
+        forecast = situation.forecast
+        sample = forecast.sample_quickly if situation.time else forecast.sample
+        demand = sample(self.samples, situation.rng)
         return network_lp(situation.network).solve_all(situation.seats_left, demand)

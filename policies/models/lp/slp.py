@@ -11,11 +11,12 @@ import numpy as np
 
 from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.linear.seat_groups import SeatGroups
+from yieldsim.policies.linear.seat_simplex import SeatSimplex
 from yieldsim.policies.linear.solver import Formulation, Program
 from yieldsim.policies.linear.ties import Perturbation
 from yieldsim.policies.model import Capabilities, Model
 from yieldsim.policies.plan import Plan
-from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.arrays import Flags, Floats
 from yieldsim.scenarios.schema.fields import Width
 
 
@@ -35,10 +36,17 @@ class SeatValueModel(Model):
         self.groups.state(formulation, opening.seats_left.tolist())
         self._program = Program(formulation)
         self._perturbation = Perturbation(opening.network)
+        self._simplex = None
+        if SeatSimplex.suits(self.groups):
+            self._simplex = SeatSimplex(self.groups, self.width, self._perturbation)
 
     def solve(self, situation: Situation) -> Plan:
-        groups, values = self.groups, self._load(situation)
+        groups, (values, in_play) = self.groups, self._values(situation)
         seats = situation.seats_left.astype(float)
+        simplex = self._simplex if situation.time else None  # an opening is not worth compiling for
+        if plan := simplex and simplex.solve(values, in_play, seats):
+            return plan
+        self._program.set_bounds(groups.sizes * in_play)
         solution = self._perturbation.solve(self._program, values, groups.products, seats)
         return Plan(
             allocation=groups.allocation(solution.values),
@@ -49,7 +57,9 @@ class SeatValueModel(Model):
     def shadow_prices(self, situation: Situation, plan: Plan) -> Floats:
         """Sell each product one seat at the others' expense, and re-solve (Williamson 1992)."""
         network, program = situation.network, self._program
-        program.set_costs(self._load(situation))
+        values, in_play = self._values(situation)
+        program.set_bounds(self.groups.sizes * in_play)
+        program.set_costs(values)
         gains, displaced = np.zeros(len(network.fares)), {}
         for product in np.flatnonzero(network.room(situation.seats_left)).tolist():
             route = tuple(sorted(network.route(product)))
@@ -59,14 +69,12 @@ class SeatValueModel(Model):
             gains[product] = max(network.fares[product] - displaced[route], 0)
         return gains
 
-    def _load(self, situation: Situation) -> Floats:
-        """Fix the groups that cannot matter in this situation, and return each one's value."""
+    def _values(self, situation: Situation) -> tuple[Floats, Flags]:
+        """(groups,) each one's value, and whether it can matter in this situation."""
         groups = self.groups
         chances = groups.chance_of_filling(situation.forecast)
         values = self.seat_values(situation.network.fares[groups.products], chances)
-        in_play = groups.in_play(chances, situation.seats_left) & (values >= 0)
-        self._program.set_bounds(groups.sizes * in_play)
-        return values
+        return values, groups.in_play(chances, situation.seats_left) & (values >= 0)
 
 
 class StochasticLP(SeatValueModel):

@@ -68,12 +68,16 @@ class RevenueTarget(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         block = opening.as_block()
-        self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP)
+        # Prorated fares protect too few seats, and leaps that never turn make up for it.
+        self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP, turns=False)
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
         self._penalty = PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
         exact = self.exact and not opening.from_history
         self._table = solve_target_dp(block, self.target, self._penalty) if exact else None
+
+    def bytes_between(self, start: float, end: float) -> int:
+        return self._legs.bytes_between(start, end)
 
     def solve_block(self, situations: Situations) -> Plan:
         needed, most = self.target - situations.revenue, _most_revenue(situations)

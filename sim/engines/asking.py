@@ -1,0 +1,101 @@
+"""The batch engine for a rule written in Python.
+
+A kernel carries each departure of the block to its next question. The rule then answers them all in
+one loop, which spares it nearly all the cost of an event.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Flags, Ints
+from yieldsim.sim.clock import tick_of
+from yieldsim.sim.compiled import kernel
+from yieldsim.sim.customers.behaviour import NOTHING
+from yieldsim.sim.customers.choice_models import first_choice, recapture
+from yieldsim.sim.engines.batch_kernels import Block, cancel, serve
+from yieldsim.sim.inventory.availability import is_on_sale
+from yieldsim.sim.inventory.ledger import Ledger, rule_inventory
+from yieldsim.sim.rules.protocol import InventoryRow, Questions, twin_of
+
+
+class _Answers(NamedTuple):
+    """About each departure's next customer. As a rule, it opens whatever is not yet refused."""
+
+    refused: Flags  # (departures, products)
+    asked: Ints  # (departures,) the product in question, or NOTHING
+    accepted: Flags  # (departures,)
+    tick: Ints  # (departures,)
+
+
+@twin_of(_Answers)
+def _not_refused(rule: _Answers, product: int, state: InventoryRow) -> bool:
+    return not rule.refused[state.row, product]
+
+
+def sell_by_asking(
+    block: Block,
+    model: Any,
+    ledger: Ledger | None,
+    ask: Callable[[Questions], list[bool]],
+    until: int,
+) -> None:
+    """As `batch_kernels.sell`."""
+    held, count = block.inventory.booked, len(block.next_request)
+    asked, ticks, accepted = np.full(count, NOTHING), np.zeros(count, int), np.zeros(count, bool)
+    answers = _Answers(np.zeros(held.shape, np.bool_), asked, accepted, ticks)
+    seats_left, booked = rule_inventory(ledger, block.inventory)
+    while True:
+        _sell_until_asked(block, model, ledger, answers, (seats_left, booked), until)
+        rows = np.flatnonzero(asked != NOTHING)
+        if not len(rows):
+            return
+        counts = (seats_left[rows], booked[rows], held[rows])
+        questions = Questions(rows, asked[rows], ticks[rows] / block.ticks_per_unit, *counts)
+        accepted[rows] = ask(questions)
+
+
+@kernel
+def _sell_until_asked(
+    block: Block,
+    model: Any,
+    ledger: Ledger | None,
+    answers: _Answers,
+    read: tuple[Ints, Ints],
+    until: int,
+) -> None:
+    requests = block.requests
+    for row in range(len(answers.asked)):
+        if answers.asked[row] != NOTHING and not answers.accepted[row]:
+            answers.refused[row, answers.asked[row]] = True
+        answers.asked[row] = NOTHING
+        while True:
+            index, pending = block.next_request[row], block.next_cancel[row]
+            waits = index < requests.first_request[row + 1]
+            tick = min(tick_of(requests.events[index]), until) if waits else until
+            if (
+                pending < requests.first_cancel[row + 1]
+                and tick_of(requests.cancels[pending]) < tick
+            ):
+                cancel(block, ledger, row, requests.cancels[pending])
+                block.next_cancel[row] += 1
+                continue
+            if tick == until:
+                break
+            if not answers.accepted[row]:
+                time, asking = (
+                    tick / block.ticks_per_unit,
+                    (requests.keys[row], requests.events[index]),
+                )
+                state = InventoryRow(row, time, read[0][row], read[1][row], block.routes)
+                product = first_choice(model, asking[0], asking[1])
+                if product != NOTHING and not is_on_sale(product, answers, state, ledger, row):
+                    product = recapture(model, asking, (answers, state, ledger, row))
+                if product != NOTHING:
+                    answers.asked[row], answers.tick[row] = product, tick
+                    break
+            serve(block, model, ledger, answers, (row, row), (until, index + 1))
+            answers.accepted[row] = False
+            for product in range(answers.refused.shape[1]):
+                answers.refused[row, product] = False
