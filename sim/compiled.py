@@ -1,11 +1,14 @@
 """How the project compiles a kernel with Numba."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core import event
 from numba.extending import overload, register_jitable
 
 from yieldsim.scenarios.arrays import Floats
@@ -54,13 +57,43 @@ class Twins:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    if options and function.__name__.startswith("_"):
-        # Python runs a module's own inline helpers as they are, which spares compiling an entry.
+    """Python calls an entry that is kept on disk. A kernel calls the function bare, which spares
+    compiling an entry for it, and that can take longer than the function itself."""
+    if options and function.__name__.startswith(
+        "_"
+    ):  # Python runs a module's own helpers as they are
         return register_jitable(**OPTIONS, **options)(function)
-    compiled: Any = njit(nogil=not options, **OPTIONS, **options)(function)
+    entry: Any = njit(nogil=not options, **OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder can be written, so it compiles in each process
-        compiled._cache = KernelCache(function)
-    return compiled
+        entry._cache = KernelCache(function)
+    if not (options or function.__name__.startswith("_")):  # one copy then serves every caller
+        return cast(Function, entry)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return entry(*arguments)
+
+    overload(call, jit_options=OPTIONS | options, strict=False)(lambda *_: function)
+    return cast(Function, call)
+
+
+class _NoCollections(event.Listener):
+    """The compiler makes millions of objects, and each collection of garbage would visit them."""
+
+    _depth, _was_on = 0, False
+
+    def on_start(self, _: Any) -> None:
+        self._was_on = self._was_on if self._depth else gc.isenabled()
+        self._depth += 1
+        gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._was_on and not self._depth:
+            gc.enable()
+
+
+event.register("numba:compile", _NoCollections())
 
 
 @inline

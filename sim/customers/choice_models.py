@@ -5,23 +5,22 @@ two compiled twins, which Numba picks by the model's type.
 """
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.demand import Choices
 from yieldsim.sim.clock import subject_of
 from yieldsim.sim.compiled import Twins, at, inline
 from yieldsim.sim.customers.behaviour import FIRST_PRODUCT, NOTHING, WALKS, customer_key
 from yieldsim.sim.customers.draws import uniform
-from yieldsim.sim.inventory.availability import is_on_sale
 
-_FIRST, _RECAPTURE = Twins(), Twins()
+_FIRST, _NEXT = Twins(), Twins()
 # (model, departure's key, request): what the customer would buy if everything were open
 first_choice = _FIRST.call
-# (model, (departure's key, request), what `is_on_sale` reads): what they buy when that is closed
-recapture = _RECAPTURE.call
+# (model, request, product): just after that, what they like best once the product is closed too
+next_choice = _NEXT.call
 
 
 class ChoiceModel(Protocol):
@@ -31,7 +30,9 @@ class ChoiceModel(Protocol):
 
 def choice_model(choices: Choices) -> ChoiceModel:
     independent = (np.diff(choices.first) == 1).all() and not choices.no_purchase.any()
-    return Independent(choices.products) if independent else Logit(choices)
+    if independent:
+        return Independent(choices.products)
+    return Logit(choices, np.zeros(np.diff(choices.first).max() + 1))
 
 
 class Independent(NamedTuple):
@@ -48,8 +49,8 @@ def _own_product(model: Independent, departure_key: int, request: int) -> int:
     return model.products[at(subject_of(request))]
 
 
-@_RECAPTURE.of(Independent)
-def _spill(model: Independent, asking: tuple[int, int], offers: Any) -> int:
+@_NEXT.of(Independent)
+def _spill(model: Independent, request: int, closed: int) -> int:
     return NOTHING
 
 
@@ -57,6 +58,7 @@ class Logit(NamedTuple):
     """Multinomial logit: each customer takes the open product with the most random utility."""
 
     choices: Choices
+    appeal: Floats  # the twins' note of the latest customer: of leaving, and then of each choice
 
     def preferences(self, stream: int, customer: int) -> list[int]:
         choices = self.choices
@@ -76,28 +78,29 @@ def _best_of_all(model: Logit, departure_key: int, request: int) -> int:
     first, end = choices.first[stream], choices.first[stream + 1]
     if end == first + 1 and choices.no_purchase[stream] == 0:
         return choices.products[first]
-    return _best(choices, customer_key(departure_key, request), stream, None)
+    customer = customer_key(departure_key, request)
+    model.appeal[0] = appeal_of(customer, WALKS, choices.no_purchase[stream])
+    for choice in range(first, end):
+        draw, weight = FIRST_PRODUCT + choices.products[at(choice)], choices.weights[at(choice)]
+        model.appeal[at(choice - first + 1)] = appeal_of(customer, draw, weight)
+    return _best_left(model, request, NOTHING)
 
 
-@_RECAPTURE.of(Logit)
-def _best_on_sale(model: Logit, asking: tuple[int, int], offers: Any) -> int:
-    choices, stream = model.choices, subject_of(asking[1])
-    if choices.first[stream + 1] == choices.first[stream] + 1:
-        return NOTHING
-    return _best(choices, customer_key(asking[0], asking[1]), stream, offers)
+@_NEXT.of(Logit)
+def _next_best(model: Logit, request: int, closed: int) -> int:
+    return _best_left(model, request, closed)
 
 
 @inline
-def _best(choices: Choices, customer: int, stream: int, offers: Any) -> int:
-    bought, best = NOTHING, appeal_of(customer, WALKS, choices.no_purchase[stream])
-    for choice in range(choices.first[stream], choices.first[stream + 1]):
-        product = choices.products[choice]
-        appeal = appeal_of(customer, FIRST_PRODUCT + product, choices.weights[choice])
-        if appeal > best:
-            if offers is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
-                if not is_on_sale(product, offers[0], offers[1], offers[2], offers[3]):
-                    continue
-            bought, best = product, appeal
+def _best_left(model: Logit, request: int, closed: int) -> int:
+    choices, stream, appeal = model.choices, subject_of(request), model.appeal
+    first, bought, best = choices.first[stream], NOTHING, appeal[0]
+    for place in range(1, choices.first[stream + 1] - first + 1):
+        product = choices.products[at(first + place - 1)]
+        if product == closed:
+            appeal[place] = -math.inf
+        if appeal[place] > best:
+            bought, best = product, appeal[place]
     return bought
 
 

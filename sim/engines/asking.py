@@ -13,25 +13,20 @@ from yieldsim.scenarios.arrays import Flags, Ints
 from yieldsim.sim.clock import tick_of
 from yieldsim.sim.compiled import kernel
 from yieldsim.sim.customers.behaviour import NOTHING
-from yieldsim.sim.customers.choice_models import first_choice, recapture
+from yieldsim.sim.customers.choice_models import first_choice, next_choice
 from yieldsim.sim.engines.batch_kernels import Block, cancel, serve
-from yieldsim.sim.inventory.availability import is_on_sale
+from yieldsim.sim.inventory.availability import ledger_admits
 from yieldsim.sim.inventory.ledger import Ledger, rule_inventory
-from yieldsim.sim.rules.protocol import InventoryRow, Questions, twin_of
+from yieldsim.sim.rules.protocol import InventoryRow, Questions, can_sell
 
 
 class _Answers(NamedTuple):
-    """About each departure's next customer. As a rule, it opens whatever is not yet refused."""
+    """About each departure's next customer."""
 
-    refused: Flags  # (departures, products)
+    refused: Ints  # (departures,) how many of the products that they could buy
     asked: Ints  # (departures,) the product in question, or NOTHING
     accepted: Flags  # (departures,)
     tick: Ints  # (departures,)
-
-
-@twin_of(_Answers)
-def _not_refused(rule: _Answers, product: int, state: InventoryRow) -> bool:
-    return not rule.refused[state.row, product]
 
 
 def sell_by_asking(
@@ -44,7 +39,7 @@ def sell_by_asking(
     """As `batch_kernels.sell`."""
     held, count = block.inventory.booked, len(block.next_request)
     asked, ticks, accepted = np.full(count, NOTHING), np.zeros(count, int), np.zeros(count, bool)
-    answers = _Answers(np.zeros(held.shape, np.bool_), asked, accepted, ticks)
+    answers = _Answers(np.zeros(count, int), asked, accepted, ticks)
     seats_left, booked = rule_inventory(ledger, block.inventory)
     while True:
         _sell_until_asked(block, model, ledger, answers, (seats_left, booked), until)
@@ -67,8 +62,8 @@ def _sell_until_asked(
 ) -> None:
     requests = block.requests
     for row in range(len(answers.asked)):
-        if answers.asked[row] != NOTHING and not answers.accepted[row]:
-            answers.refused[row, answers.asked[row]] = True
+        accepted = answers.asked[row] != NOTHING and answers.accepted[row]
+        refused = answers.refused[row] + (answers.asked[row] != NOTHING and not accepted)
         answers.asked[row] = NOTHING
         while True:
             index, pending = block.next_request[row], block.next_cancel[row]
@@ -83,19 +78,19 @@ def _sell_until_asked(
                 continue
             if tick == until:
                 break
-            if not answers.accepted[row]:
-                time, asking = (
-                    tick / block.ticks_per_unit,
-                    (requests.keys[row], requests.events[index]),
-                )
-                state = InventoryRow(row, time, read[0][row], read[1][row], block.routes)
-                product = first_choice(model, asking[0], asking[1])
-                if product != NOTHING and not is_on_sale(product, answers, state, ledger, row):
-                    product = recapture(model, asking, (answers, state, ledger, row))
-                if product != NOTHING:
-                    answers.asked[row], answers.tick[row] = product, tick
+            state = InventoryRow(
+                row, tick / block.ticks_per_unit, read[0][row], read[1][row], block.routes
+            )
+            product = wanted = first_choice(model, requests.keys[row], requests.events[index])
+            passed = 0
+            while product != NOTHING:
+                passed += can_sell(product, state) and ledger_admits(ledger, row, product)
+                if passed > refused:
                     break
-            serve(block, model, ledger, answers, (row, row), (until, index + 1))
-            answers.accepted[row] = False
-            for product in range(answers.refused.shape[1]):
-                answers.refused[row, product] = False
+                product = next_choice(model, requests.events[index], product)
+            if product != NOTHING and not accepted:
+                answers.asked[row], answers.tick[row] = product, tick
+                break
+            serve(block, ledger, (row, index), wanted, product)
+            block.next_request[row], accepted, refused = index + 1, False, 0
+        answers.refused[row] = refused

@@ -49,7 +49,8 @@ class BatchSales(Sales):
             ask = partial(rule.answer, replications=self.replications, network=self.world.network)
             sell_by_asking(self.block, self.choice_model, self.ledger, ask, tick)
         else:
-            kernels.sell(self.block, self.choice_model, self.ledger, rule, shared, tick)
+            read = rule_inventory(self.ledger, self.inventory)
+            kernels.sell(self.block, self.choice_model, self.ledger, read, rule, shared, tick)
 
     def enter_bookings(self, ledger: Ledger) -> None:
         kernels.enter_bookings(self.block, ledger, self.now)

@@ -15,12 +15,12 @@ from yieldsim.sim.customers.behaviour import (
     shows_up,
     switch,
 )
-from yieldsim.sim.customers.choice_models import first_choice, recapture
+from yieldsim.sim.customers.choice_models import first_choice, next_choice
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.inventory import Inventory
-from yieldsim.sim.inventory.availability import is_on_sale
+from yieldsim.sim.inventory.availability import ledger_admits
 from yieldsim.sim.inventory.ledger import Ledger, balance, enter, post
-from yieldsim.sim.rules.protocol import InventoryRow
+from yieldsim.sim.rules.protocol import InventoryRow, can_sell, is_open
 
 CANCELLED = NOTHING - 1
 
@@ -46,69 +46,71 @@ class Block(NamedTuple):
 
 @kernel
 def sell(
-    block: Block, model: Any, ledger: Ledger | None, rule: Any, shared: bool, until: int
+    block: Block,
+    model: Any,
+    ledger: Ledger | None,
+    read: tuple[Ints, Ints],
+    rule: Any,
+    shared: bool,
+    until: int,
 ) -> None:
     """Play every departure's requests and cancellations that come before the tick `until`.
 
-    Without a ledger, Numba compiles none of the code that keeps one.
+    The rule is to `read` those seats left and bookings. This is compiled for each type of rule, so
+    it holds only what depends on that. Without a ledger, Numba compiles none of the code that keeps
+    one.
     """
-    cancellations, first_cancel = block.requests.cancels, block.requests.first_cancel
+    requests, routes, (seats_left, booked) = block.requests, block.routes, read
+    events, cancellations = requests.events, requests.cancels
     for row in range(len(block.next_cancel)):
-        pending = block.next_cancel[row]
+        index, pending, key = block.next_request[row], block.next_cancel[row], requests.keys[row]
+        end, own = requests.first_request[row + 1], (seats_left[row], booked[row])
         while True:
             # Within one tick, requests go before cancellations.
-            due = pending < first_cancel[row + 1] and tick_of(cancellations[pending]) < until
+            due = (
+                pending < requests.first_cancel[row + 1] and tick_of(cancellations[pending]) < until
+            )
             pause = tick_of(cancellations[pending]) + 1 if due else until
-            rows = (row, 0 if shared else row)
-            serve(block, model, ledger, rule, rows, (pause, block.requests.first_request[row + 1]))
+            while index < end and tick_of(events[at(index)]) < pause:
+                time = tick_of(events[at(index)]) / block.ticks_per_unit
+                state = InventoryRow(0 if shared else row, time, own[0], own[1], routes)
+                bought = wanted = first_choice(model, key, events[at(index)])
+                while bought != NOTHING and not (
+                    can_sell(bought, state)
+                    and ledger_admits(ledger, row, bought)
+                    and is_open(rule, bought, state)
+                ):
+                    bought = next_choice(model, events[at(index)], bought)
+                serve(block, ledger, (row, index), wanted, bought)
+                index += 1
             if not due:
                 break
             cancel(block, ledger, row, cancellations[pending])
             pending += 1
-        block.next_cancel[row] = pending
+        block.next_request[row], block.next_cancel[row] = index, pending
 
 
 @inline
 def serve(
-    block: Block,
-    model: Any,
-    ledger: Ledger | None,
-    rule: Any,
-    rows: tuple[int, int],
-    stop: tuple[int, int],
+    block: Block, ledger: Ledger | None, where: tuple[int, int], wanted: int, bought: int
 ) -> None:
-    """One departure's requests, by its row of the rule, up to a tick or a place among them."""
-    (row, rule_row), (until, end) = rows, stop
-    inventory, events, key = block.inventory, block.requests.events, block.requests.keys[row]
-    seats_left, booked = inventory.seats_left[row], inventory.booked[row]
-    seats_read, booked_read = seats_left, booked
-    if ledger is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
-        if ledger.terms.net:
-            seats_read, booked_read = ledger.seats_left[row], ledger.booked[row]
-    index = block.next_request[row]
-    while index < end and tick_of(events[at(index)]) < until:
-        request = events[at(index)]
-        time = tick_of(request) / block.ticks_per_unit
-        state = InventoryRow(rule_row, time, seats_read, booked_read, block.routes)
-        inventory.arrivals[row, subject_of(request)] += 1
-        bought = wanted = first_choice(model, key, request)
-        if wanted != NOTHING:
-            inventory.requests[row, at(wanted)] += 1
-            if not is_on_sale(wanted, rule, state, ledger, row):
-                inventory.refusals[row, at(wanted)] += 1
-                bought = recapture(model, (key, request), (rule, state, ledger, row))
-                if bought != NOTHING:
-                    kind = switch(block.fares, block.itinerary, wanted, bought)
-                    inventory.switches[row, kind] += 1
+    """Enter what the customer at one place of one departure wanted, and bought."""
+    inventory, row, index = block.inventory, at(where[0]), at(where[1])
+    stream = at(subject_of(block.requests.events[index]))
+    inventory.arrivals[row, stream] += 1
+    block.holding[index] = bought
+    if wanted != NOTHING:
+        inventory.requests[row, at(wanted)] += 1
+    if bought != wanted:
+        inventory.refusals[row, at(wanted)] += 1
         if bought != NOTHING:
-            book(block.routes, seats_left, booked, bought, 1)
-            if ledger is not None:
-                post(ledger, row, bought, 1)
-            if inventory.purchases.shape[1]:
-                inventory.purchases[row, subject_of(request)] += 1
-        block.holding[at(index)] = bought
-        index += 1
-    block.next_request[row] = index
+            inventory.switches[row, switch(block.fares, block.itinerary, wanted, bought)] += 1
+    if bought != NOTHING:
+        book(block.routes, inventory.seats_left[row], inventory.booked[row], bought, 1)
+        if ledger is not None:
+            post(ledger, where[0], bought, 1)
+        if inventory.purchases.shape[1]:
+            inventory.purchases[row, stream] += 1
 
 
 @inline

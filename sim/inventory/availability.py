@@ -29,10 +29,15 @@ class AvailabilityLog(NamedTuple):
 def is_on_sale(
     product: int, rule: Any, state: InventoryRow, ledger: Ledger | None, row: int
 ) -> bool:
-    if ledger is None:
-        return can_sell(product, state) and is_open(rule, product, state)
-    fits = can_sell(product, state) and admits(ledger, row, product)
+    fits = can_sell(product, state) and ledger_admits(ledger, row, product)
     return fits and is_open(rule, product, state)
+
+
+@inline
+def ledger_admits(ledger: Ledger | None, row: int, product: int) -> bool:
+    if ledger is None:
+        return True
+    return admits(ledger, row, product)
 
 
 @kernel
