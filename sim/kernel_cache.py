@@ -9,6 +9,8 @@ from typing import Any
 
 from numba.core.caching import FunctionCache
 
+saved: list[str] = []  # the folder of each kernel that this process has had to compile
+
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:
@@ -23,6 +25,7 @@ class KernelCache(FunctionCache):
         # Without the lock, two could take one file name. Without a place to save, nothing is lost.
         with suppress(OSError, NotImplementedError), FileLock(Path(self.cache_path, "saving.lock")):
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+            saved.append(self.cache_path)
 
 
 @cache

@@ -21,6 +21,7 @@ from yieldsim.scenarios.world import TrueWorld
 from yieldsim.sim.competition.protocol import TRIAL
 from yieldsim.sim.competition.trials import MarketJob
 from yieldsim.sim.runs.job import Job
+from yieldsim.sim.runs.warming import compile_side_by_side
 
 
 def prepared(
@@ -73,8 +74,9 @@ def checked(spec: PolicySpec, world: TrueWorld, carrier: str | None = None) -> P
     return None if check_plugin(spec, world) else policy_of(build(spec, world, carrier))
 
 
-def make_job(scenario: Scenario, engine: str = "batch") -> Job | MarketJob:
-    """Refuse any bad policy before solving for one, and solve for all before simulating."""
+def make_job(scenario: Scenario, engine: str = "batch", forks: int | None = 1) -> Job | MarketJob:
+    """Refuse any bad policy before solving for one, and solve for all before simulating. Up to
+    so many `forks` compile, and with None one for each core."""
     world = world_of(scenario)
     policies: list[Any] = [build(spec, world) for spec in scenario.policies]
     job: Job | MarketJob
@@ -83,6 +85,7 @@ def make_job(scenario: Scenario, engine: str = "batch") -> Job | MarketJob:
         job = MarketJob(world, policies, rivals, scenario.simulation, engine)
     else:
         rivals, job = {}, Job(world, policies, scenario.simulation.seed, engine)
+        compile_side_by_side(job, forks)
     for each in (*policies, *rivals.values()):
         policy_of(each).open()
     return job

@@ -75,7 +75,8 @@ def run(
     cap = wanted if sized else max(DEFAULT_CAP // unit, FIRST_TRIALS) * unit
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(wanted, progress))
-        job = make_job(scenario, engine)
+        ours = all(map(is_built_in, scenario.every_policy))
+        job = make_job(scenario, engine, workers if ours else 1)
         # As the policies have them: with any target that they took from the scenario.
         chosen: Sequence[Any] = job.policies
         scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in chosen)})
@@ -83,7 +84,6 @@ def run(
         for each in built:
             for caution in cautions_after_pilot(each):
                 warnings.warn(caution, InputWarning, stacklevel=2)
-        ours = all(map(is_built_in, scenario.every_policy))
         simulate = partial(run_job, job, workers=workers, may_fork=ours)
         if scheduler:
             from yieldsim._cluster import connect

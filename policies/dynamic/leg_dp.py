@@ -41,11 +41,17 @@ class LegPrograms:
         requests_per_step: float,
         headroom: Floats | float = 0.0,
         turns: bool = True,
+        long_steps: int | None = None,
     ) -> None:
         """The tables go (legs,) `headroom` past the seats left, for demand that does not come.
-        `turns` is as in `leg_leaps`."""
+        `turns` is as in `leg_leaps`, and `long_steps` as in `leg_passes`."""
         self.world, self._requests_per_step, self._turns = world, requests_per_step, turns
-        self.grid = TimeGrid(world, requests_per_step)
+        self.long_steps = long_steps
+        self.grid = (
+            TimeGrid(world, math.inf, fewest=long_steps)
+            if long_steps
+            else TimeGrid(world, requests_per_step)
+        )
         network, choices = world.network, world.demand.choices
         routes = network.routes
         choice, stop = np.nonzero(routes.seats[choices.products])
@@ -73,7 +79,7 @@ class LegPrograms:
         table = 8 * int(self.first_seat[-1])
         self._stride = math.ceil(table * self.grid.steps / _MOST_BYTES)
         self.table_bytes = table * math.ceil(self.grid.steps / self._stride)
-        if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps:
+        if self.grid.steps / self._stride < _FEWEST_TABLES < self.grid.steps and not long_steps:
             raise InputError("its tables of seat values would not fit in memory. Use an LP model.")
 
     def bytes_between(self, start: float, end: float) -> int:
@@ -128,9 +134,9 @@ class LegPrograms:
         return sums
 
     def chances(self, situation: Situation) -> Floats:
-        """(steps left, uses) the chance of a request that could be met."""
+        """(steps left, uses) the requests to expect that could be met."""
         chances = self.grid.chances(situation)[:, self.choices]
-        if len(self.legs):
+        if len(self.legs) and not self.long_steps:
             # A forecast far above the prior can overfill a step.
             firsts = np.searchsorted(self.legs, np.unique(self.legs))
             chances /= np.add.reduceat(chances, firsts, axis=1).max(axis=1, initial=1)[:, None]

@@ -3,6 +3,9 @@
 A backward pass gives the worth of each leg's seats. A forward pass follows the leg's own policy,
 and gives the chance that it accepts each request and the price that its seats will have. Both can
 blur what a request pays, uniformly over a band, which makes them smooth in it.
+
+A large network has too many uses for a price in every step. Its steps are long, and each leg goes
+through one in several parts.
 """
 
 from typing import NamedTuple
@@ -13,11 +16,13 @@ from yieldsim.policies.dynamic.leg_dp import LegPrograms
 from yieldsim.policies.dynamic.surprise_steps import absorb_due
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.scenarios.arrays import Floats, Ints, ints
+from yieldsim.scenarios.arrays import Floats, Ints, ints, sum_runs
 from yieldsim.scenarios.errors import InputError
 from yieldsim.sim.compiled import inline, kernel, vectorised
 
 MOST_NUMBERS = 400_000_000
+_LONG_NUMBERS, _MOST_LONG_STEPS, _FEWEST_LONG_STEPS = 60_000_000, 100, 16
+_REQUESTS_PER_PART = 0.7
 
 
 class Offers(NamedTuple):
@@ -46,6 +51,15 @@ class _Layout(NamedTuple):
     first_seat: Ints  # (legs + 1,)
     seats_left: Ints  # (legs,)
     most_seats: Ints  # (legs,)
+    parts: Ints  # (steps, legs)
+
+
+def long_steps(legs: LegPrograms) -> int | None:
+    """How many steps to have, if these programs have too many."""
+    each = 8 * len(legs.products) + int(legs.first_seat[-1])
+    if legs.grid.steps * each <= MOST_NUMBERS / 2 or legs.world.periods:
+        return None
+    return max(min(_LONG_NUMBERS // each, _MOST_LONG_STEPS), _FEWEST_LONG_STEPS)
 
 
 class LegPasses:
@@ -57,12 +71,15 @@ class LegPasses:
             )
         self.chances = legs.chances(situation)  # (steps, uses)
         seats_left, most_seats = legs.seat_range(situation.seats_left)
-        self._layout = _Layout(
-            legs.first_use, legs.seats, legs.first_seat, ints(seats_left), ints(most_seats)
-        )
+        parts = np.ones((len(self.chances), len(seats_left)))
+        if legs.long_steps:
+            parts = np.ceil(sum_runs(self.chances, legs.first_use) / _REQUESTS_PER_PART).clip(1)
+        ranges = map(ints, (seats_left, most_seats, parts))
+        self._layout = _Layout(legs.first_use, legs.seats, legs.first_seat, *ranges)
+        self.work = float(parts.sum(axis=0) @ (np.diff(legs.first_use) * most_seats))  # of a pass
         self.tables = np.zeros((len(self.chances) + 1, legs.first_seat[-1]))
         self._outlook = Outlook(*np.zeros((4, *self.chances.shape)))
-        self._scratch = np.empty((3, most_seats.max() + 1))
+        self._scratch = np.empty((4, most_seats.max() + 1))
         self._sure = Surprises.none(1, len(seats_left))
 
     def backward(self, offers: Offers, surprises: Surprises | None = None) -> Floats:
@@ -85,20 +102,23 @@ def _backward(
         first, end = layout.first_seat[leg], layout.first_seat[leg] + layout.most_seats[leg] + 1
         surprise = surprises.first[0, leg + 1]
         for step in range(len(offers.chances) - 1, -1, -1):
-            before, after = tables[step, first:end], tables[step + 1, first:end]
-            for seats in range(len(after)):
-                before[seats] = after[seats]
-            for use in range(layout.first_use[leg], layout.first_use[leg + 1]):
-                if offers.chances[step, use] > 0:
-                    size = layout.seats[use]
-                    add_gain(offer_of(offers, step, use), after, after[size:], before[size:])
+            before, after = tables[step, first:end], scratch[2, : end - first]
+            parts = layout.parts[step, leg]
+            for part in range(parts):
+                later = before if part else tables[step + 1, first:end]
+                for seats in range(len(after)):
+                    before[seats] = after[seats] = later[seats]
+                for use in range(layout.first_use[leg], layout.first_use[leg + 1]):
+                    if offers.chances[step, use] > 0:
+                        size, offer = layout.seats[use], offer_of(offers, step, use, parts)
+                        add_gain(offer, after, after[size:], before[size:])
             now = (0, leg, step)
             surprise = absorb_due(surprises, now, surprise, before, scratch[0], scratch[1])
 
 
 @inline
-def offer_of(offers: Offers, step: int, use: int) -> _Offer:
-    return offers.chances[step, use], offers.fares[step, use], offers.blur[step, use]
+def offer_of(offers: Offers, step: int, use: int, parts: int) -> _Offer:
+    return offers.chances[step, use] / parts, offers.fares[step, use], offers.blur[step, use]
 
 
 @vectorised
@@ -122,23 +142,31 @@ def _forward(
         held, later, sold = scratch[0, :size], scratch[1, :size], scratch[2, :size]
         for seats in range(size):
             later[seats], sold[seats] = seats == size - 1, 0.0
-        first, end = layout.first_use[leg], layout.first_use[leg + 1]
+        first, end, after = layout.first_use[leg], layout.first_use[leg + 1], scratch[3, :size]
         for step in range(len(offers.chances)):
-            after = tables[step + 1, layout.first_seat[leg] : layout.first_seat[leg] + size]
-            for seats in range(size):
-                held[seats] = later[seats] if later[seats] > 1e-30 else 0.0  # tiny floats are slow
-            moments = (0.0, 0.0, 0.0)
-            for use in range(first, end):
-                seats = layout.seats[use]
-                offer = offer_of(offers, step, use)
-                outlook.accepted[step, use] = _sell(offer, seats, after, held, sold)
-                if use == end - 1 or seats != layout.seats[use + 1]:
-                    _move(seats, sold, later)
-                if prices:
-                    if use == first or seats != layout.seats[use - 1]:
-                        moments = _price_moments(seats, after, held)
-                    outlook.room[step, use], outlook.price[step, use] = moments[:2]
-                    outlook.square[step, use] = moments[2]
+            now, then = (
+                tables[step, layout.first_seat[leg] :],
+                tables[step + 1, layout.first_seat[leg] :],
+            )
+            parts = layout.parts[step, leg]
+            for part in range(parts):
+                ahead, moments = 1 - (part + 1) / parts, (0.0, 0.0, 0.0)
+                for seats in range(size):
+                    after[seats] = then[seats] + ahead * (now[seats] - then[seats])
+                    held[seats] = (
+                        later[seats] if later[seats] > 1e-30 else 0.0
+                    )  # tiny floats are slow
+                for use in range(first, end):
+                    seats, so_far = layout.seats[use], outlook.accepted[step, use] if part else 0.0
+                    accepted = _sell(offer_of(offers, step, use, parts), seats, after, held, sold)
+                    outlook.accepted[step, use] = so_far + accepted / parts
+                    if use == end - 1 or seats != layout.seats[use + 1]:
+                        _move(seats, sold, later)
+                    if prices and part == parts // 2:
+                        if use == first or seats != layout.seats[use - 1]:
+                            moments = _price_moments(seats, after, held)
+                        outlook.room[step, use], outlook.price[step, use] = moments[:2]
+                        outlook.square[step, use] = moments[2]
 
 
 @vectorised

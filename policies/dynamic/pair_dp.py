@@ -5,6 +5,7 @@ say. A pair's program, less its two legs' own, is that interaction. Adding the p
 to the legs' values makes the decomposition exact on two legs, and closer on more.
 """
 
+import math
 from collections import defaultdict
 from itertools import combinations
 
@@ -87,15 +88,21 @@ def _solve_pair(offers: Offers, taken: Ints, met: Ints, kept: Floats, scratch: F
     """`kept[k]` gets the worth of both legs' seats at the start of step `met[k]`."""
     after, before, span = scratch[0], scratch[1], len(met) - 1
     for step in range(len(offers.chances), 0, -1):
-        for seats in range(len(after)):
-            for other in range(after.shape[1]):
-                before[seats, other] = after[seats, other]
-                if span >= 0 and met[span] == step:
-                    kept[span, seats, other] = after[seats, other]
-        span -= span >= 0 and met[span] == step
+        anyone = 0.0
         for use in range(taken.shape[1]):
-            down, across = taken[0, use], taken[1, use]
-            offer = offer_of(offers, step - 1, use)
-            for seats in range(down, len(after) if offer[0] > 0 else 0):
-                add_gain(offer, after[seats - down], after[seats, across:], before[seats, across:])
-        after, before = before, after
+            anyone += offers.chances[step - 1, use]
+        parts, keeps = max(math.ceil(anyone - 1e-7), 1), span >= 0 and met[span] == step
+        for part in range(parts):
+            for seats in range(len(after)):
+                for other in range(after.shape[1]):
+                    before[seats, other] = after[seats, other]
+                    if keeps and not part:
+                        kept[span, seats, other] = after[seats, other]
+            for use in range(taken.shape[1]):
+                down, across = taken[0, use], taken[1, use]
+                offer = offer_of(offers, step - 1, use, parts)
+                for seats in range(down, len(after) if offer[0] > 0 else 0):
+                    kept_row, result = after[seats, across:], before[seats, across:]
+                    add_gain(offer, after[seats - down], kept_row, result)
+            after, before = before, after
+        span -= keeps

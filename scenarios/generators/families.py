@@ -80,7 +80,7 @@ def choice_hub(
 
 
 def airline(
-    legs: Annotated[Count, Field(ge=6, le=2000, multiple_of=2)] = 500,
+    legs: Annotated[Count, Field(ge=6, le=10_000, multiple_of=2)] = 500,
     tightness: Ratio = 1.3,
     seed: Seed = 0,
 ) -> Document:

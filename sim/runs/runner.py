@@ -35,12 +35,17 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
+def may_share() -> bool:
+    """A pool's worker may start no process."""
+    return not multiprocessing.current_process().daemon
+
+
 def run_job(
     job: Work, replications: range, workers: int | None = None, may_fork: bool = False
 ) -> Generator[Outcomes, None, None]:
     """Yield consecutive parts. Without `workers`, use every core unless the job is too small."""
     pace, method = Pace(replications, job), START_METHOD if may_fork else "spawn"
-    if multiprocessing.current_process().daemon:  # a pool's worker may start no process
+    if not may_share():
         workers = 1
     # Once it has freed an array this large, glibc reuses smaller ones. Until then it gives each
     # block's arrays back to the system, and the next block faults them in again.

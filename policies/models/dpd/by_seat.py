@@ -36,10 +36,10 @@ class Decomposition(LegModel):
 
     @property
     def capabilities(self) -> Capabilities:  # type: ignore[override]
-        return BID_PRICES._replace(takes_adjusted_fares=not self._by_step)
+        return BID_PRICES._replace(takes_adjusted_fares=not self.prices_by_step)
 
     @property
-    def _by_step(self) -> bool:
+    def prices_by_step(self) -> bool:
         return bool(self.duals == "alp" or self.rounds or self.pairs)
 
     def adapted(self, to: Features) -> Model:
@@ -74,7 +74,7 @@ class Decomposition(LegModel):
     def _by_price(self, to: Features) -> Model:
         from yieldsim.policies.models.dpd.by_price import PriceDecomposition
 
-        if self.step or self.duals or self._by_step or to.overbooks:
+        if self.step or self.duals or self.prices_by_step or to.overbooks:
             raise InputError(
                 "with forecast=mle or pricing=continuous, dpd takes no step, duals, rounds or "
                 "pairs, and overbooks only by a virtual capacity, such as overbook=economic."
@@ -90,7 +90,7 @@ class Decomposition(LegModel):
         return self.bytes_per_departure if self._pairs else super().bytes_between(start, end)
 
     def solve_block(self, situations: Situations) -> Plan:
-        if self._by_step:
+        if self.prices_by_step:
             return self._solve_by_step(situations)
         legs, prices = self.legs, self._flat_prices(situations)
         neutral, scales = np.zeros(len(prices)), legs.grid.scales(situations.forecast)

@@ -15,13 +15,14 @@ from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Samples
 
 _FIRST_BLUR, _LAST_BLUR = 0.1, 0.002  # of the mean fare on a leg
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _MOST_WORK = 200, 20, 1e11
 _PACE = 4.0  # a step's length, in blurs
 
 
 class Lagrangian(LegModel):
     """Seat values by leg, with each fare split so that their sum is the tightest bound."""
 
-    iterations: Samples = 200
+    iterations: Samples | None = None  # 200, or fewer on a large network
 
     def solve_block(self, situations: Situations) -> Plan:
         kept, tables, bounds = self.legs.kept_steps(situations), [], []
@@ -41,7 +42,9 @@ class Lagrangian(LegModel):
         shares = np.tile(legs.world.network.fares[legs.products] / sharers, (len(chances), 1))
         if (sharers == 1).all() or not (offered := (chances * shares).sum()):
             return shares
-        blurs = offered / chances.sum() * np.geomspace(_FIRST_BLUR, _LAST_BLUR, self.iterations)
+        affordable = max(int(_MOST_WORK / max(passes.work, 1)), _FEWEST_ITERATIONS)
+        iterations = self.iterations or min(affordable, _MOST_ITERATIONS)
+        blurs = offered / chances.sum() * np.geomspace(_FIRST_BLUR, _LAST_BLUR, iterations)
         offers = Offers(chances, shares.copy(), np.empty_like(shares))
         for iteration, blur in enumerate(blurs):
             offers.blur.fill(blur)

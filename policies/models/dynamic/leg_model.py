@@ -3,7 +3,7 @@
 import numpy as np
 
 from yieldsim.policies.dynamic.leg_dp import LegPrograms
-from yieldsim.policies.dynamic.leg_passes import LegPasses
+from yieldsim.policies.dynamic.leg_passes import LegPasses, long_steps
 from yieldsim.policies.dynamic.surprises import Uncertainty, headroom
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import Step, requests_per_step
@@ -16,9 +16,16 @@ class LegModel(BlockModel):
 
     capabilities = BID_PRICES
 
+    @property
+    def prices_by_step(self) -> bool:
+        """Whether what a request pays a leg changes from step to step."""
+        return True
+
     def prepare(self, opening: Situation) -> None:
         forecast, step = opening.forecast, requests_per_step(self.step, opening.last)
         self.legs = LegPrograms(forecast.world, step, headroom(forecast))
+        if self.prices_by_step and (steps := long_steps(self.legs)):
+            self.legs = LegPrograms(forecast.world, step, headroom(forecast), long_steps=steps)
         self.bytes_per_departure = self.legs.table_bytes
         self._revises = not (opening.last or opening.from_history)
 
@@ -39,4 +46,6 @@ class LegModel(BlockModel):
             chances, fares, _ = passes.offers
             mean = (chances * fares).sum(axis=0) / np.maximum(chances.sum(axis=0), 1e-300)
             passes.backward(passes.offers, uncertainty.surprises(self.legs.exposures(mean[None])))
+        if self.legs.long_steps:  # a request meets the worth in the middle of its step
+            return np.r_[passes.tables[:1], (passes.tables[1:] + passes.tables[:-1]) / 2]
         return passes.tables
