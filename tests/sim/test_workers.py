@@ -1,9 +1,11 @@
 import multiprocessing
 import os
+import sys
 from multiprocessing.connection import Connection
 
 import pytest
 
+from yieldsim.sim import kernel_cache
 from yieldsim.sim.runs.spawning import spawned
 from yieldsim.sim.runs.workers import forked
 
@@ -53,3 +55,12 @@ def test_an_error_arrives_with_the_workers_traceback():
     ):
         submit(range(3, 4)).result()
     assert "in refuse" in str(caught.value.__cause__)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_policies_that_are_compiled_side_by_side_give_the_same_outcomes(monkeypatch):
+    job = {"policies": ["fcfs", "dlp,solves=2"], "replications": 5}
+    alone = yieldsim.run("three-leg", workers=1, **job).outcomes
+    monkeypatch.setattr(kernel_cache, "saved", ["as if one had been compiled"])
+    assert yieldsim.run("three-leg", workers=2, **job).outcomes.equals(alone)
+    assert not kernel_cache.saved

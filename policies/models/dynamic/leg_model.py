@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from yieldsim.policies.dynamic import leg_passes
 from yieldsim.policies.dynamic.leg_dp import LegPrograms
-from yieldsim.policies.dynamic.leg_passes import LegPasses, long_steps
+from yieldsim.policies.dynamic.leg_passes import LegPasses
 from yieldsim.policies.dynamic.surprises import Uncertainty, headroom
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import Step, requests_per_step
@@ -24,7 +25,7 @@ class LegModel(BlockModel):
     def prepare(self, opening: Situation) -> None:
         forecast, step = opening.forecast, requests_per_step(self.step, opening.last)
         self.legs = LegPrograms(forecast.world, step, headroom(forecast))
-        if self.prices_by_step and (steps := long_steps(self.legs)):
+        if self.prices_by_step and (steps := leg_passes.long_steps(self.legs)):
             self.legs = LegPrograms(forecast.world, step, headroom(forecast), long_steps=steps)
         self.bytes_per_departure = self.legs.table_bytes
         self._revises = not (opening.last or opening.from_history)
