@@ -68,6 +68,7 @@ def test_dates_without_times_fit_as_well(here):
     )
 
 
+@pytest.mark.long
 def test_a_policy_planned_on_fitted_buy_down_earns_what_one_planned_on_the_truth_does(here):
     scenario = buying_down("cheapest")
     fit = fitted(scenario, "emsr-b", 500)
@@ -155,6 +156,7 @@ def test_impossible_dates_are_named_and_can_be_skipped(cli):
     assert cli(*job, "--skip-bad-dates", "--json")["departures"] == 2
 
 
+@pytest.mark.long
 def test_the_commands_go_from_a_run_to_a_history_to_a_scenario(cli):
     cli("run", "no-shows", "-p", "fcfs", "-p", "emsr-b", "-n", 40, "--out", "r")
     cli("export", "r", "h.xlsx", "--table", "history", "-p", "emsr-b")

@@ -19,6 +19,7 @@ NEEDS = {"cvlp": ",ratio=0.5", "pmp-rc": ",penalty=1000,samples=20", "emvlp": ",
 
 
 @pytest.mark.parametrize("seed", seeds(3, 40))
+@pytest.mark.long
 def test_the_engines_agree_on_the_systems_of_the_industry(seed):
     policies = [PICKUP, "probp,forecast=hybrid,frat5=2,fare_adjustment=0.5"]
     run = assert_one_market(mixed_market(seed), policies, PICKUP, **SHORT)

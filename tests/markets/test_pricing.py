@@ -35,6 +35,7 @@ def test_continuous_prices_earn_the_closed_form_of_gallego_and_van_ryzin(seats, 
 
 @pytest.mark.parametrize("model", ["dpd", "dlp", "probp", "auto"])
 @pytest.mark.parametrize(("emult", "price"), [(1.2, 100), (2.5, 150 / math.log(2)), (9, 400)])
+@pytest.mark.long
 def test_with_seats_to_spare_the_price_is_the_monopolists_within_the_fares(model, emult, price):
     scenario = one_route([400, 50], mean=40, emult=emult)
     run = yieldsim.run(scenario, f"{model},pricing=continuous", replications=20, workers=1)
@@ -52,6 +53,7 @@ def test_a_refund_is_a_share_of_the_price_that_was_paid():
     assert events["revenue"].iloc[-1] == pytest.approx(each["revenue"][0])
 
 
+@pytest.mark.long
 def test_a_customer_weighs_the_price_asked_against_a_rivals_fare():
     scenario = one_route([400, 50], mean=40, carriers=2, emult=1.2)
     scenario["fares"][3]["fare"] = 90
@@ -69,6 +71,7 @@ def test_the_frontier_pools_a_rung_that_only_pays_with_the_next():
     assert frontier_of(response).marginal.ravel() == pytest.approx([400, 150, 150, -400])
 
 
+@pytest.mark.long
 def test_maximum_likelihood_recovers_the_sales_at_each_fare_that_it_uses():
     scenario = one_route([330, 260, 200, 150, 100], mean=200, capacity=75, emult=2)
     del scenario["checkpoints"]
@@ -84,6 +87,7 @@ def test_maximum_likelihood_recovers_the_sales_at_each_fare_that_it_uses():
     assert 0.94 < seldom < 1.15
 
 
+@pytest.mark.long
 def test_it_learns_nearly_the_prices_of_one_who_knows_the_customers():
     scenario, _ = exponential(30, 120, reference=100)
     scenario["fares"][0]["fare"], scenario["fares"][1]["fare"] = 1000, 100
@@ -92,12 +96,14 @@ def test_it_learns_nearly_the_prices_of_one_who_knows_the_customers():
     assert learning > 0.97 * knowing
 
 
+@pytest.mark.long
 def test_auto_beats_the_industrys_system_in_a_market():
     (pair,) = yieldsim.run("three-markets", [PICKUP, "auto"], trials=4, departures=250).compare()
     assert pair.relative > 0.02
 
 
 @pytest.mark.parametrize("seed", seeds(2, 40))
+@pytest.mark.long
 def test_the_engines_agree_where_prices_are_quoted_and_rivals_watched(seed):
     policies = ["auto,observes=market,overbook=none", f"{CONTINUOUS},forecast=mle", CONTINUOUS]
     assert_one_market(mixed_market(seed, logit=False), policies, PICKUP, **SHORT)

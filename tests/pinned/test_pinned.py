@@ -9,6 +9,7 @@ SAVED = json.loads(pinned.FILE.read_text(encoding="utf-8"))
 
 @pytest.mark.parametrize("family", pinned.FAMILIES)
 @pytest.mark.parametrize("world", pinned.WORLDS)
+@pytest.mark.long
 def test_a_seed_gives_the_revenues_on_record(world, family):
     saved = {key: row for key, row in SAVED.items() if key.startswith(f"{world} {family} ")}
     assert pinned.revenues(world, family) == saved

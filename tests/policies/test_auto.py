@@ -61,6 +61,7 @@ def test_solve_check_run_and_the_report_say_what_it_chose_and_why(cli):
     "options",
     ["forecast=history,burn_in=2", "overbook=economic", "solves=2", "ignore=choice", "belief=0.5"],
 )
+@pytest.mark.long
 def test_it_takes_the_options_of_any_policy(options):
     scenario = mixed_airline(5, (2, 2), (5, 12), deniable=True, choice=True, periods=False)
     said = choice(scenario, f"auto,{options}")["chose"]

@@ -53,6 +53,7 @@ def test_uncertain_late_demand_is_protected_by_littlewoods_rule(policy):
 
 @pytest.mark.parametrize("way", ["", ",overbook=naive"])
 @pytest.mark.parametrize("model", EVERY_MODEL)
+@pytest.mark.long
 def test_a_flight_may_be_oversold_today(model, way):
     shown = np.arange(17)
     expected = 1600 - 300 * stats.binom.pmf(shown, 16, 0.9) @ (shown - 10).clip(0)
@@ -90,6 +91,7 @@ def test_the_cost_of_one_more_passenger_is_that_of_denying_the_cheapest(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.long
 def test_the_engines_agree_in_mixed_worlds(seed):
     scenario = mixed_airline(seed, legs=(1, 2), seats=(3, 12), deniable=True, choice=seed % 2)
     policies = ["dpd,solves=3", "dpd,overbook=model,tables=once,solves=4,spacing=demand"]

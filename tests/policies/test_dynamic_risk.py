@@ -121,6 +121,7 @@ def test_the_engines_agree_on_the_exact_table(periods):
 
 
 @pytest.mark.parametrize("seed", [201, 202, 203, 204])
+@pytest.mark.long
 def test_target_falls_short_less_often_than_re_solving(seed):
     assert duel(line_network(seed), 600).risk.difference < 0
 

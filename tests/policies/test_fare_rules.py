@@ -74,6 +74,7 @@ def test_no_seats_are_kept_for_customers_who_come_too_late_to_buy(policy):
 
 
 @pytest.mark.parametrize("seed", seeds(3, 100))
+@pytest.mark.long
 def test_the_engines_agree_on_mixed_worlds_with_fare_rules(seed):
     rng = np.random.default_rng(seed)
     scenario = mixed_airline(seed, legs=(1, 3), seats=(3, 25), periods=False, cancellations=True)

@@ -219,6 +219,7 @@ def test_a_penalty_that_makes_denial_pay_gets_a_warning():
 
 
 @pytest.mark.parametrize(("periods", "gate"), [(None, "least-cost"), (25, "last-booked")])
+@pytest.mark.long
 def test_the_engines_agree_on_every_way_to_overbook(periods, gate):
     scenario = deniable(3, periods, seats=6) | {"denied_boarding": gate}
     policies = [f"{model},overbook=model" for model in ("dlp", "fdd", "dpd", "spc,rounds=3")]

@@ -106,6 +106,7 @@ def test_a_party_comes_under_its_products_booking_limit():
 
 
 @pytest.mark.parametrize("seed", seeds(3, 60))
+@pytest.mark.long
 def test_they_meet_every_other_feature_in_both_engines_and_under_the_bounds(seed):
     scenario = with_parties_and_cabins(mixed_airline(seed, (1, 2), (6, 25)), seed)
     policies = ["fcfs", "dlp:nested,solves=2", "emsr-b,solves=2", "auto"]

@@ -22,6 +22,7 @@ def test_the_objective_and_allocation_match(row):
 
 
 @pytest.mark.parametrize("row", cases("three-leg-revenues", "policy"))
+@pytest.mark.long
 def test_the_revenue_matches(row):
     ours = yieldsim.run(
         row["scenario"], row["policy"], replications=30_000, targets=70_000, workers=1

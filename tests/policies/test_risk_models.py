@@ -200,6 +200,7 @@ def test_a_models_target_defaults_to_the_scenarios_and_is_reported():
 
 
 @pytest.mark.parametrize("periods", [None, 40])
+@pytest.mark.long
 def test_the_engines_agree_for_every_risk_model(periods):
     policies = [
         "slp-rm,samples=20,target=900,solves=2",

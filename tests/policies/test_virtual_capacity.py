@@ -32,6 +32,7 @@ def test_each_virtual_capacity_is_the_best_by_its_own_measure():
 
 
 @pytest.mark.parametrize("cancel", [0, 0.3])
+@pytest.mark.long
 def test_the_service_level_is_kept_when_every_flight_sells_out(cancel):
     scenario = one_leg(40, [100], [200], show_up=0.85, denied_cost=400, cancel=cancel)
     (row,) = yieldsim.run(
@@ -197,6 +198,7 @@ def test_a_flight_that_is_oversold_today_sells_no_more(way, cancel):
 
 
 @pytest.mark.parametrize("periods", [None, 25])
+@pytest.mark.long
 def test_the_engines_keep_the_same_ledger(periods):
     scenario = mixed(5, periods, choice=True, seats=9)
     scenario["as_of"] = {"periods" if periods else "days": 20, "bookings": {"P0": 1, "P3": 2}}

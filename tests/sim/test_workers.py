@@ -5,6 +5,7 @@ from multiprocessing.connection import Connection
 
 import pytest
 
+import yieldsim
 from yieldsim.sim import kernel_cache
 from yieldsim.sim.runs.spawning import spawned
 from yieldsim.sim.runs.workers import forked

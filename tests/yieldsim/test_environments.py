@@ -74,6 +74,7 @@ def printed(script, **options):
 
 
 @pytest.mark.parametrize("place", SCRIPTS)
+@pytest.mark.long
 def test_a_script_runs_on_workers(here, place):
     assert printed(FLAT + SCRIPTS[place]) == "2000.0"
 

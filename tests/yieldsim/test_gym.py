@@ -48,6 +48,7 @@ def test_replaying_a_policys_actions_gives_its_revenues_exactly(seed):
     ] == expected
 
 
+@pytest.mark.long
 def test_an_agent_meets_the_same_learning_rival_in_training_and_in_a_run():
     scenario = mixed_market(1) | {"simulation": SHORT}
     envs = yieldsim.gym.make_vec(scenario, 2, rival=PICKUP)
