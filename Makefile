@@ -3,7 +3,7 @@ LONG ?= long or exhaustive
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-long check bench tables install
+.PHONY: demo test test-long check bench tables figures install
 
 demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the plots and the report
 	$(BIN)/yieldsim run three-leg -n 3000 --plot --report -p emsr-b,solves=20 -p fcfs \
@@ -12,7 +12,7 @@ demo: $(INSTALLED)  ## Simulate three-leg under several policies, and save the p
 test: $(INSTALLED)  ## Run the tests
 	$(BIN)/pytest -n auto --dist loadfile -m "not long and not exhaustive"
 
-test-long: $(INSTALLED)  ## Run the longer checks: kills, Dask, the docs, and hundreds of worlds
+test-long: $(INSTALLED)  ## Run the longer checks: pinned outcomes, kills, Dask, the docs, and mixed worlds
 	$(BIN)/pytest -n auto -m "$(LONG)"
 
 check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
@@ -23,6 +23,7 @@ check: $(INSTALLED)  ## Lint, check types, and check that imports run one way
 
 bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.against $(ARGS)
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 	$(BIN)/python -m benchmarks.limits $(ARGS)
 
@@ -36,6 +37,10 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.choice --write
 	$(BIN)/python -m benchmarks.recovery --write
 	$(BIN)/python -m benchmarks.markets --write
+	$(BIN)/python -m benchmarks.market_auto --write
+
+figures: tables  ## Bring every figure in the docs up to date
+	$(MAKE) bench ARGS=--write
 
 install: $(INSTALLED)
 

@@ -3,13 +3,31 @@
 python -m benchmarks.scale [--write]
 """
 
+import json
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import yieldsim
 from benchmarks.documents import Section, markdown_table, publish
-from benchmarks.timing import Cost, command, seconds
+from benchmarks.timing import Cost, command, script, seconds
+
+_LARGEST = [
+    (500, 20, ["dlp"]),
+    (5000, 20, ["dlp"]),
+    *(
+        (500, 20, ["dlp,solves=5", each])
+        for each in ("auto", "dpd,rounds=3,pairs=true", "lagrangian")
+    ),
+]
+_RUN = """
+import json, sys, yieldsim
+legs, departures, *policies = sys.argv[1:]
+airline = yieldsim.generate("airline", legs=int(legs))
+run = yieldsim.run(airline, policies, replications=int(departures))
+pairs = run.compare(policies[0]) if policies[1:] else []
+print(json.dumps([(pair.relative, pair.p_value) for pair in pairs]))
+"""
 
 
 def _cell(cost: Cost) -> str:
@@ -36,8 +54,22 @@ def airline() -> Section:
     return Section("performance.md", "airline", table)
 
 
+def largest() -> Section:
+    """Each generates its network in the run's own process, as a script would."""
+    lines = []
+    for legs, departures, policies in _LARGEST:
+        cost = script(_RUN, str(legs), str(departures), *policies)
+        gains = [
+            f"{gain:+.2%}, p = {p:.0e}" for gain, p in json.loads(cost.output.splitlines()[-1])
+        ]
+        names = " against ".join(f"`{each}`" for each in reversed(policies))
+        lines.append([names, f"{legs:,}", str(departures), _cell(cost), *(gains or [""])])
+    headings = ["policy", "legs", "departures", "in all", "gain"]
+    return Section("performance.md", "largest", markdown_table(headings, lines))
+
+
 def workers() -> Section:
-    job = ("run", "three-leg", "-p", "emr:nested,solves=3", "-n", 4000, "--workers")
+    job = ("run", "three-leg", "-p", "emr:nested,solves=3", "-n", 40_000, "--workers")
     one, two = (command(*job, count).seconds for count in (1, 2))
     line = [
         f"`{' '.join(map(str, job[:-1]))}`",
@@ -64,4 +96,4 @@ def fit() -> Section:
 
 
 if __name__ == "__main__":
-    publish(airline, workers, fit)
+    publish(airline, largest, workers, fit)

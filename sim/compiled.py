@@ -59,14 +59,13 @@ class Twins:
 def _compile(function: Function, **options: Any) -> Function:
     """Python calls an entry that is kept on disk. A kernel calls the function bare, which spares
     compiling an entry for it, and that can take longer than the function itself."""
-    if options and function.__name__.startswith(
-        "_"
-    ):  # Python runs a module's own helpers as they are
+    private = function.__name__.startswith("_")
+    if options and private:  # Python runs a module's own helpers as they are
         return register_jitable(**OPTIONS, **options)(function)
     entry: Any = njit(nogil=not options, **OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder can be written, so it compiles in each process
         entry._cache = KernelCache(function)
-    if not (options or function.__name__.startswith("_")):  # one copy then serves every caller
+    if not (options or private):  # one copy then serves every caller
         return cast(Function, entry)
 
     @wraps(function)
@@ -118,3 +117,16 @@ def rank_of(value: float, ordered: Floats) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if ordered[middle] <= value else (low, middle)
     return low
+
+
+@inline
+def copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def repeat_last(values: Floats, known: int) -> None:
+    """Fill what follows the first so many values with the last of them."""
+    for index in range(known, len(values)):
+        values[index] = values[known - 1]

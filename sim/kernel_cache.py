@@ -9,10 +9,10 @@ from typing import Any
 
 from numba.core.caching import FunctionCache
 
-saved: list[str] = []  # the folder of each kernel that this process has had to compile
-
 
 class KernelCache(FunctionCache):
+    saved = 0  # how many kernels this process has had to compile
+
     def __init__(self, function: Any) -> None:
         # Numba drops a kernel when its own file changes, but not when a function, a type or a
         # constant of another file does. It names the cache after the function, so add those there.
@@ -25,7 +25,7 @@ class KernelCache(FunctionCache):
         # Without the lock, two could take one file name. Without a place to save, nothing is lost.
         with suppress(OSError, NotImplementedError), FileLock(Path(self.cache_path, "saving.lock")):
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
-            saved.append(self.cache_path)
+            KernelCache.saved += 1
 
 
 @cache

@@ -69,6 +69,9 @@ class ChoicePlan(NamedTuple):
                 sales[products] += share * offers.sales[span, products]
         return sales
 
+    def without_sets(self, markets: Markets) -> ChoicePrices:
+        return ChoicePrices(self.objective, self.prices, self.sales(markets))
+
 
 class ChoiceLP:
     def __init__(self, attrition: Attrition) -> None:
@@ -95,8 +98,7 @@ class ChoiceLP:
         small = None if opening else self._small
         if found := small and small.solve(seats + self._perturbation, customers):
             return found
-        plan = self.solve(seats, customers, prove)
-        return ChoicePrices(plan.objective, plan.prices, plan.sales(self.markets))
+        return self.solve(seats, customers, prove).without_sets(self.markets)
 
     def solve(self, seats: Ints | Floats, customers: Floats, prove: bool) -> ChoicePlan:
         """Solve for (spans, streams) customers. The objective is the bound that the prices give.

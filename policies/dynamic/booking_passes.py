@@ -6,11 +6,10 @@ Tables hold opportunity costs, not values. Entry x is the cost of taking the x-t
 import math
 from typing import NamedTuple
 
-from yieldsim.policies.dynamic.leg_recursion import keep
 from yieldsim.policies.dynamic.surprise_steps import Surprise, absorb, spread, surprise_of
 from yieldsim.policies.dynamic.surprises import Surprises
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
-from yieldsim.sim.compiled import at, inline, kernel, vectorised
+from yieldsim.sim.compiled import at, copy, inline, kernel, repeat_last, vectorised
 from yieldsim.sim.rules.booking_values import DENIAL, FIRM, SOFT, places_per_firm
 
 _NO_ROOM = 1e30
@@ -93,7 +92,8 @@ def pass_back(
             if slots[step] >= 0:
                 for row in range(tables.shape[1]):
                     source = scratch[max(row, soft) if legs.overbooks else row, :size]
-                    keep(source, 0.0, tables[slots[step], row, first:end])
+                    copy(source, tables[slots[step], row, first:end])
+                    repeat_last(tables[slots[step], row, first:end], size)
             span -= step < offers.first_step[span]
             _sell(offers, legs, (span * count + leg, leg, step), scratch, size)
             while surprise >= surprises.first[0, leg] and surprises.step[0, surprise] == step:
@@ -101,12 +101,6 @@ def pass_back(
                 found = _surprise(surprises, surprise, legs, (step, leg), costs)
                 _absorb(found, soft, scratch, size)
                 surprise -= 1
-
-
-@inline
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
 
 
 @kernel
@@ -118,7 +112,7 @@ def _cancel(costs: Floats, after: Floats, hazard: float, sizes: tuple[int, int])
     chance = -math.expm1(-hazard / max(parts, 1))
     before, now, freed = costs[1:top], after[1:top], after[2:]
     for _ in range(parts):
-        _copy(costs, after)
+        copy(costs, after)
         for index in range(len(before)):
             before[index] += chance * (held - 1 - index) * (freed[index] - now[index])
 
@@ -329,9 +323,9 @@ def pass_forward(
                 spread(moves, margin - 1, chances, other)
                 surprise += 1
             if step == middles[span]:
-                _copy(chances, outlook.chances[span, first:end])
+                copy(chances, outlook.chances[span, first:end])
                 for row in range(2):
-                    _copy(rows[row], outlook.prices[span, row, first:end])
+                    copy(rows[row], outlook.prices[span, row, first:end])
             where, sales = (span * count + leg, leg, step), outlook.sales[cells[step]]
             outlook.revenue[leg] += _book(offers, legs, where, rows, sales, scratch)
             _release(chances, other, legs.hazard[step, leg], legs.empty[leg])

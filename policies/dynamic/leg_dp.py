@@ -1,18 +1,18 @@
 """A dynamic program for each leg alone (Lee and Hersh 1993), with any aversion to risk.
 
-With V(c) the worth of c seats after a step, a request for s seats at fare f is accepted if
+With V(c) the value function of c seats after a step, a request for s seats at fare f is accepted if
 f >= V(c) - V(c - s). A neutral airline averages revenue over what the step may bring. One with
 aversion a averages the utility -exp(-a x revenue) instead (Barz and Waldmann 2007), and V is then
 the certain amount that it would take in exchange.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from yieldsim.policies.dynamic.leg_leaps import Leaps, leap_back, leap_edges
-from yieldsim.policies.dynamic.leg_recursion import Band, Problem, Uses, solve_legs
+from yieldsim.policies.dynamic.leg_recursion import Problem, SeatRange, Uses, solve_legs
 from yieldsim.policies.dynamic.surprises import Surprises, Uncertainty
 from yieldsim.policies.forecasting.forecast import Forecast
 from yieldsim.policies.forecasting.situation import Situation, Situations
@@ -25,7 +25,7 @@ from yieldsim.sim.rules.revisions import Exposures
 from yieldsim.sim.rules.seat_values import SeatValues
 
 _MOST_BYTES, _FEWEST_TABLES = 2e8, 20
-_REACH = 3.5  # SDs of the demand before the next solve, that a band of seats allows for
+_REACH = 3.5  # SDs of the demand before the next solve, that the tables allow for
 
 
 class LegValues(NamedTuple):
@@ -40,12 +40,13 @@ class LegPrograms:
         world: World,
         requests_per_step: float,
         headroom: Floats | float = 0.0,
-        turns: bool = True,
+        leaps: Literal["turning", "straight", "none"] = "turning",
         long_steps: int | None = None,
     ) -> None:
         """The tables go (legs,) `headroom` past the seats left, for demand that does not come.
-        `turns` is as in `leg_leaps`, and `long_steps` as in `leg_passes`."""
-        self.world, self._requests_per_step, self._turns = world, requests_per_step, turns
+        `leaps` are as in `leg_leaps`, and `long_steps` as in `leg_passes`."""
+        self.world, self._requests_per_step = world, requests_per_step
+        self._leaps = leaps
         self.long_steps = long_steps
         self.grid = (
             TimeGrid(world, math.inf, fewest=long_steps)
@@ -155,12 +156,16 @@ class LegPrograms:
         return ints(np.r_[0, np.minimum(np.arange(0, steps, stride) + stride // 2 + 1, steps)])
 
     def values(
-        self, situations: Situations, tables: Floats, band: Band | None = None, stride: int = 1
+        self,
+        situations: Situations,
+        tables: Floats,
+        covered: SeatRange | None = None,
+        stride: int = 1,
     ) -> LegValues:
         """Read (departures, kept steps, all the legs' seats) tables. By default they are whole."""
         window = self.grid.window(situations.time, situations.until)
         seats_left, most = self.seat_range(situations.seats_left)
-        first_seat, lowest, _ = band or (self.first_seat, ints(0 * most), most)
+        first_seat, lowest, _ = covered or (self.first_seat, ints(0 * most), most)
         rows, cells = np.arange(len(situations))[:, None], first_seat[:-1] + seats_left - lowest
         prices = tables[rows, 1, cells] - tables[rows, 1, cells - (seats_left > 0)]
         edges = floats(self.grid.edges[window.start : window.stop : max(stride, self._stride)][1:])
@@ -181,30 +186,30 @@ class LegPrograms:
         `uncertainty` is for an airline that is neutral to risk.
         """
         grid, window = self.grid, self.grid.window(situations.time, situations.until)
-        fares, aversion, scales = floats(fares), floats(aversion), floats(scales)
+        fares, aversion, scales = map(floats, (fares, aversion, scales))
         most_seats = ints(self.seat_range(situations.seats_left)[1])
         surprises, stride = Surprises.none(*most_seats.shape), 1
-        if self._leaps(window, situations):
-            band, end = self._band(situations, scales, most_seats), window.stop
+        if self._may_leap(window, situations):
+            covered, end = self._seats_in_play(situations, scales, most_seats), window.stop
             leaps = self._leaps_after(window, self.exposures(fares), scales, aversion, uncertainty)
-            final, stride = leap_back(leaps, most_seats, band), 2
+            final, stride = leap_back(leaps, most_seats, covered), 2
         else:
-            band, end = _band(0 * most_seats, most_seats), grid.steps
-            final = np.zeros((len(situations), band.first_seat[-1]))
+            covered, end = SeatRange.of(0 * most_seats, most_seats), grid.steps
+            final = np.zeros((len(situations), covered.first_seat[-1]))
             surprises = uncertainty.surprises(self.exposures(fares)) if uncertainty else surprises
         kept = window.start + self.kept_steps(situations, stride)
         most = 1 + 1e-9 if self.world.periods else 0.9
         problem = Problem(grid.patterns, end, final, kept, most, scales, fares, aversion, surprises)
-        tables = np.empty((len(situations), len(kept), band.first_seat[-1]))
+        tables = np.empty((len(situations), len(kept), covered.first_seat[-1]))
         scratch = np.empty((6, max(most_seats.max() + 1, len(self.legs))))
-        solve_legs(self._uses, problem, band, tables, scratch)
+        solve_legs(self._uses, problem, covered, tables, scratch)
         if not np.isfinite(tables[:, 0]).all():
             raise OverflowError("the utility is beyond floating point. Lower the aversion.")
-        return self.values(situations, tables, band, stride)
+        return self.values(situations, tables, covered, stride)
 
-    def _leaps(self, window: range, situations: Situations) -> bool:
+    def _may_leap(self, window: range, situations: Situations) -> bool:
         """Whether to leap over the time after the next solve. The opening is solved with care."""
-        plain = not self.world.periods and self.seats.max(initial=0) == 1
+        plain = self._leaps != "none" and not self.world.periods and self.seats.max(initial=0) == 1
         return bool(plain and situations.time and window.stop < self.grid.steps)
 
     def _leaps_after(
@@ -229,10 +234,17 @@ class LegPrograms:
         # so would be more averse than the steps that it stands for.
         aversion = floats(aversion * (1 - 0.4 * self._requests_per_step))
         return Leaps(
-            exposures, scales, grid.pattern, patterns, variance, skew, aversion, self._turns
+            exposures,
+            scales,
+            grid.pattern,
+            patterns,
+            variance,
+            skew,
+            aversion,
+            self._leaps == "turning",
         )
 
-    def _band(self, situations: Situations, scales: Floats, most_seats: Ints) -> Band:
+    def _seats_in_play(self, situations: Situations, scales: Floats, most_seats: Ints) -> SeatRange:
         """The seats that may be left at any time until the next solve."""
         grid, uses = self.grid, self._uses
         window = grid.window(situations.time, situations.until)
@@ -241,12 +253,10 @@ class LegPrograms:
         variance = mean * (1 + mean * situations.forecast.dispersion[:, uses.stream])
         sold = sum_runs(mean, uses.first) + _REACH * np.sqrt(sum_runs(variance, uses.first)) + 2
         highest = np.minimum(self.world.network.seats_in_reach(situations.seats_left), most_seats)
-        return _band((np.minimum(situations.seats_left, highest) - sold).clip(0), highest)
-
-
-def _band(lowest: Floats | Ints, highest: Ints) -> Band:
-    lowest = ints(lowest)
-    return Band(starts((highest - lowest).max(axis=0) + 1), lowest, ints(highest))
+        lowest = (np.minimum(situations.seats_left, highest) - sold).clip(0)
+        # Without a ledger, the rule counts every booking held, and the solve only the survivors.
+        alike = situations.net.by_ledger or (self.world.network.survival_rate == 1).all()
+        return SeatRange.of(lowest * alike, highest)
 
 
 @kernel

@@ -1,9 +1,10 @@
-"""The worth of a leg's seats at the next solve, in a few long leaps back from departure.
+"""A leg's value function at the next solve, in a few long leaps back from departure.
 
 Tables are read only until the next solve, so the time after it can be coarse. In a leap the streams
 come one after another, as in the static model of Brumelle and McGill (1993): each sells down to its
 protection level, and its demand carries the surprises that fall in the leap. The cheap come first,
-which overstates what a seat is worth. Turning the order round in every other leap cancels that.
+which overstates a seat's opportunity cost. Turning the order round in every other leap cancels
+that.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.dynamic.leg_recursion import Band, heeded, keep
+from yieldsim.policies.dynamic.leg_recursion import SeatRange, heeded, keep
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.sim.compiled import at, inline, kernel, vectorised
 from yieldsim.sim.rules.revisions import Exposures
@@ -44,18 +45,20 @@ def leap_edges(first: int, end: int, requests: float) -> Ints:
     return ints(first + np.unique((shares * (end - first)).round()))
 
 
-def leap_back(leaps: Leaps, most_seats: Ints, band: Band) -> Floats:
-    """(departures, all the legs' seats) their worth where the first leap starts."""
-    worth = np.zeros((len(most_seats), band.first_seat[-1]))
+def leap_back(leaps: Leaps, most_seats: Ints, covered: SeatRange) -> Floats:
+    """(departures, all the legs' seats) the value functions where the first leap starts."""
+    values = np.zeros((len(most_seats), covered.first_seat[-1]))
     width = max(most_seats.max() + 2 * _MOST_COUNTS + _LANES, leaps.variance.shape[2])
-    _leap_back(leaps, most_seats, band, worth, np.zeros((6, width)))
-    return worth
+    _leap_back(leaps, most_seats, covered, values, np.zeros((6, width)))
+    return values
 
 
 @kernel
-def _leap_back(leaps: Leaps, most_seats: Ints, band: Band, worth: Floats, scratch: Floats) -> None:
+def _leap_back(
+    leaps: Leaps, most_seats: Ints, covered: SeatRange, values: Floats, scratch: Floats
+) -> None:
     exposures, mean, variance = leaps.exposures, scratch[4], scratch[5]
-    for row in range(len(worth)):
+    for row in range(len(values)):
         for leg in range(most_seats.shape[1]):
             first, end = exposures.first[leg], exposures.first[leg + 1]
             aversion = heeded(leaps.aversion[row], exposures.fare[row, first:end])
@@ -77,8 +80,12 @@ def _leap_back(leaps: Leaps, most_seats: Ints, band: Band, worth: Floats, scratc
                         mean[each] = variance[each] = 0.0
             for each in range(first, end):
                 mean[each] = variance[each] = 0.0
-            covered = utility[band.lowest[row, leg] : band.highest[row, leg] + 1]
-            keep(covered, aversion, worth[row, band.first_seat[leg] : band.first_seat[leg + 1]])
+            in_range = utility[covered.lowest[row, leg] : covered.highest[row, leg] + 1]
+            keep(
+                in_range,
+                aversion,
+                values[row, covered.first_seat[leg] : covered.first_seat[leg + 1]],
+            )
 
 
 @inline
@@ -89,7 +96,7 @@ def _meet(
     utility: Floats,
     scratch: Floats,
 ) -> None:
-    """Put a stream's demand before what `utility` is the worth of. It is negative binomial, less a
+    """Put a stream's demand before the time that `utility` is for. It is negative binomial, less a
     whole number that gives it the skew of its surprises."""
     pieces = int((demand[0] + demand[1]) / _MOST_DEMAND) + 1
     mean, excess = demand[0] / pieces, demand[1] / pieces
@@ -123,7 +130,8 @@ def _weights(
     whole tail. Return how many there are, and their mean."""
     chance = math.exp(-mean * (math.log(ratio) / (ratio - 1) if ratio > 1 + 1e-9 else 1.0))
     rate, spread, growth = mean / ratio, 1 - 1 / ratio, max(discount, 1.0)
-    count, tail, factor, sold = 0, 1.0, 1.0, 0.0
+    count, tail = 0, 1.0
+    factor, sold = 1.0, 0.0
     while (
         count < min(room, _MOST_COUNTS - 4) and (tail - chance) * max(factor * growth, 1.0) > _TAIL
     ):
@@ -131,6 +139,8 @@ def _weights(
         tail, sold = tail - chance, sold + count * chance
         chance *= (rate + spread * count) / (count + 1)
         count, factor = count + 1, factor * discount
+        if tail < 1e-9:  # what subtraction leaves is noise, which a discount above 1 would blow up
+            tail = chance / (1 - min((rate + spread * count) / (count + 1), 0.99))
     weights[count] = tail * factor
     weights[count + 1] = weights[count + 2] = weights[count + 3] = 0.0
     return count + 1, sold + count * tail

@@ -1,6 +1,6 @@
 """One departure's legs, each alone, when what a request pays can change from step to step.
 
-A backward pass gives the worth of each leg's seats. A forward pass follows the leg's own policy,
+A backward pass gives each leg's value function. A forward pass follows the leg's own policy,
 and gives the chance that it accepts each request and the price that its seats will have. Both can
 blur what a request pays, uniformly over a band, which makes them smooth in it.
 
@@ -153,11 +153,11 @@ def _forward(
                 ahead, moments = 1 - (part + 1) / parts, (0.0, 0.0, 0.0)
                 for seats in range(size):
                     after[seats] = then[seats] + ahead * (now[seats] - then[seats])
-                    held[seats] = (
-                        later[seats] if later[seats] > 1e-30 else 0.0
-                    )  # tiny floats are slow
+                    # Tiny floats are slow.
+                    held[seats] = later[seats] if later[seats] > 1e-30 else 0.0
                 for use in range(first, end):
-                    seats, so_far = layout.seats[use], outlook.accepted[step, use] if part else 0.0
+                    seats = layout.seats[use]
+                    so_far = outlook.accepted[step, use] if part else 0.0
                     accepted = _sell(offer_of(offers, step, use, parts), seats, after, held, sold)
                     outlook.accepted[step, use] = so_far + accepted / parts
                     if use == end - 1 or seats != layout.seats[use + 1]:

@@ -1,14 +1,14 @@
 """The compiled recursion of `leg_dp`: back in time to now, one leg at a time."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from yieldsim.policies.dynamic.surprise_steps import absorb_due
 from yieldsim.policies.dynamic.surprises import Surprises
-from yieldsim.scenarios.arrays import Floats, Ints
-from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.scenarios.arrays import Floats, Ints, ints, starts
+from yieldsim.sim.compiled import copy, inline, kernel, repeat_last, vectorised
 
 
 class Uses(NamedTuple):
@@ -22,18 +22,23 @@ class Uses(NamedTuple):
     in_season: Ints  # (legs, steps or 1, 2) the run of uses outside which none can come
 
 
-class Band(NamedTuple):
+class SeatRange(NamedTuple):
     """The seats that each departure's tables cover."""
 
     first_seat: Ints  # (legs + 1,) where each leg's table starts
     lowest: Ints  # (departures, legs)
     highest: Ints
 
+    @classmethod
+    def of(cls, lowest: Floats | Ints, highest: Ints) -> Self:
+        lowest = ints(lowest)
+        return cls(starts((highest - lowest).max(axis=0) + 1), lowest, ints(highest))
+
 
 class Problem(NamedTuple):
     patterns: Floats
     end: int  # the step at which to start back
-    final: Floats  # (departures, all the legs' seats) their worth then
+    final: Floats  # (departures, all the legs' seats) the value functions then
     kept: Ints  # the steps whose tables to keep
     most_per_step: float  # a step with a higher chance of a request is split
     scales: Floats  # (departures, streams)
@@ -54,24 +59,26 @@ _Offer = tuple[float, float, float]
 
 
 @kernel
-def solve_legs(uses: Uses, problem: Problem, band: Band, tables: Floats, scratch: Floats) -> None:
-    """`tables[:, k]` gets the worth of the seats at the start of the k-th kept step."""
+def solve_legs(
+    uses: Uses, problem: Problem, covered: SeatRange, tables: Floats, scratch: Floats
+) -> None:
+    """`tables[:, k]` gets the value functions at the start of the k-th kept step."""
     offers = _Offers(scratch[2], scratch[3], scratch[4])
     for row in range(len(tables)):
-        for leg in range(len(band.first_seat) - 1):
-            start, stop = band.first_seat[leg], band.first_seat[leg + 1]
-            size = band.highest[row, leg] - band.lowest[row, leg] + 1
+        for leg in range(len(covered.first_seat) - 1):
+            start, stop = covered.first_seat[leg], covered.first_seat[leg + 1]
+            size = covered.highest[row, leg] - covered.lowest[row, leg] + 1
             utility, updated = scratch[0, :size], scratch[1, :size]
             first, end = uses.first[leg], uses.first[leg + 1]
             aversion = _price_offers(problem.fares[row], problem.aversion[row], first, end, offers)
             for seats in range(size):
-                worth = problem.final[row, start + seats]
+                value = problem.final[row, start + seats]
                 utility[seats] = (
-                    -np.sign(aversion) * math.exp(-aversion * worth) if aversion else worth
+                    -np.sign(aversion) * math.exp(-aversion * value) if aversion else value
                 )
             slot = len(problem.kept) - 1
             if problem.kept[slot] == problem.end:
-                _copy(problem.final[row, start:stop], tables[row, slot, start:stop])
+                copy(problem.final[row, start:stop], tables[row, slot, start:stop])
                 slot -= 1
             surprise = problem.surprises.first[row, leg + 1]
             for step in range(problem.end - 1, problem.kept[0] - 1, -1):
@@ -85,7 +92,7 @@ def solve_legs(uses: Uses, problem: Problem, band: Band, tables: Floats, scratch
                 parts = int(anyone / problem.most_per_step) + 1
                 for _ in range(parts):
                     _step(utility, updated, uses.seats, offers, first, end, 1 / parts)
-                    if band.lowest[row, leg]:  # below the band, seats keep their last price
+                    if covered.lowest[row, leg]:  # below the range, seats keep their last price
                         ratio, rise = updated[1] / utility[1], updated[1] - utility[1]
                         updated[0] = utility[0] * ratio if aversion else utility[0] + rise
                     utility, updated = updated, utility
@@ -125,7 +132,7 @@ def _step(
 
     A pass over the seats is limited by memory, so each takes up to four offers of one size.
     """
-    _copy(utility, updated)
+    copy(utility, updated)
     while use < end:
         size = seats[use]
         one, use = _take(offers, seats, size, use, end, share)
@@ -159,18 +166,11 @@ def _gain(offer: _Offer, if_sold: float, if_kept: float) -> float:
 
 
 @inline
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
-
-
-@inline
 def keep(utility: Floats, aversion: float, value: Floats) -> None:
     """Any seats past the utility's end add nothing."""
     if aversion == 0:
-        _copy(utility, value)
+        copy(utility, value)
     else:
         for index in range(len(utility)):
             value[index] = -math.log(abs(utility[index])) / aversion
-    for index in range(len(utility), len(value)):
-        value[index] = value[len(utility) - 1]
+    repeat_last(value, len(utility))

@@ -22,7 +22,7 @@ from yieldsim.policies.forecasting.situation import Situation
 from yieldsim.policies.forecasting.time_grid import TimeGrid
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError
-from yieldsim.sim.compiled import inline, kernel, vectorised
+from yieldsim.sim.compiled import copy, inline, kernel, vectorised
 from yieldsim.sim.rules.assortment import MOST_ENUMERATED
 
 _MOST_BYTES = 2e9
@@ -134,12 +134,12 @@ def _solve(
         sales = _in_step(terms, steps, charges, step)
         parts = max(math.ceil(steps.requests[step].sum() - 1e-9), 1)  # with one request at most
         for _ in range(parts):
-            _copy(after, before)
+            copy(after, before)
             for product in range(len(sales.fares)):
                 if steps.requests[step, product] > 0:
                     _add_gain(sales, product, steps.requests[step, product] / parts, after, before)
             _bunch(steps, (step, parts), sales, values)
-    _copy(after, tables[0])
+    copy(after, tables[0])
 
 
 @inline
@@ -154,7 +154,7 @@ def _keep(steps: _Steps, step: int, values: Floats, tables: Floats) -> None:
     """Go back over a step's cancellations, and keep what its request meets."""
     _cancel_all(steps.leaving[step], steps.shape, steps.strides, values)
     if step + 1 < len(tables):
-        _copy(values, tables[step + 1])
+        copy(values, tables[step + 1])
 
 
 @kernel
@@ -173,13 +173,7 @@ def _bunch(steps: _Steps, when: tuple[int, int], sales: SaleTerms, values: Float
                 gain = max(margin_of(sales, product, after, state, 0.0), 0.0)
                 bunched[state] = gain + (gain > 0) * (1 - ends) * bunched[state + offset]
                 before[state] += chance * (ends * bunched[state] - gain)
-    _copy(before, after)
-
-
-@inline
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
+    copy(before, after)
 
 
 @vectorised

@@ -19,7 +19,7 @@ from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
 from yieldsim.sim.compiled import inline, kernel
 from yieldsim.sim.rules.revisions import Exposures
 
-_LOOKS = 96  # the times at which a surprise may come
+_REVISIONS = 96  # the times at which a surprise may come
 _MOST_SURPRISES = 16  # of one stream on one leg
 # The least variance that counts, in seats squared, and the surprises for each seat of SD
 _AT_OPENING, _LATER = (0.01, 2.0), (0.2, 0.7)
@@ -30,9 +30,7 @@ class Surprises(NamedTuple):
     """Each departure's surprises, by leg and then by time."""
 
     first: Ints  # (departures, legs + 1)
-    step: (
-        Ints  # (departures, surprises) counted from the solve. It comes before that step's request.
-    )
+    step: Ints  # (departures, surprises) counted from the solve; before that step's request
     exposure: Ints  # (departures, surprises)
     variance: Floats  # (departures, exposures) of each of its surprises, in bookings
     skew: Floats  # (departures, exposures) their third cumulant over their variance
@@ -56,12 +54,12 @@ class _Rates(NamedTuple):
     sensitivity: Floats  # (departures, streams) to the shock
     shock: Ints  # (streams,) or the last of them all, for none
     pattern: Ints  # (streams,)
-    left: Floats  # (looks + 1, patterns) the share of those customers who are still to come
+    left: Floats  # (revisions + 1, patterns) the share of those customers who are still to come
     learning: float  # 1, or 0 for a policy that never looks again
 
 
 class _Scratch(NamedTuple):
-    seen: Floats  # (looks + 1, shocks + 1) the customers who have borne on each shock
+    seen: Floats  # (revisions + 1, shocks + 1) the customers who have borne on each shock
     by_stream: Floats  # (streams,)
     by_shock: Floats  # (shocks + 1,)
     by_exposure: Floats  # (4, exposures)
@@ -80,7 +78,7 @@ class Uncertainty:
         (departures, count), legs = exposures.stream.shape, len(exposures.first) - 1
         if self._none or not count:
             return Surprises.none(departures, legs)._replace(exposures=exposures)
-        looks = _looks(self._grid.steps - self._now)
+        revisions = _revision_steps(self._grid.steps - self._now)
         found = Surprises(
             np.zeros((departures, legs + 1), np.int64),
             np.empty((departures, count * _MOST_SURPRISES), np.int64),
@@ -90,7 +88,9 @@ class Uncertainty:
             exposures,
         )
         grain = _LATER if self._forecast.time else _AT_OPENING
-        _schedule(self._rates(looks), looks, grain, found, self._scratch(len(looks), count))
+        _schedule(
+            self._rates(revisions), revisions, grain, found, self._scratch(len(revisions), count)
+        )
         return found
 
     def between(self, steps: Ints, exposures: Exposures) -> tuple[Floats, Floats]:
@@ -103,9 +103,9 @@ class Uncertainty:
             _tabulate(rates, exposures, unknown, skew, self._scratch(len(steps) + 1, count))
         return (unknown[:, :-1] - unknown[:, 1:]).clip(0), skew
 
-    def _rates(self, looks: Ints) -> _Rates:
+    def _rates(self, revisions: Ints) -> _Rates:
         grid, demand = self._grid, self._grid.world.demand
-        left = grid.shares_left[self._now + looks]
+        left = grid.shares_left[self._now + revisions]
         own, shared, sensitivity = self._forecast.uncertainty()
         return _Rates(
             floats(self._forecast.stream_mean),
@@ -118,16 +118,16 @@ class Uncertainty:
             learning=float(self._learns),
         )
 
-    def _scratch(self, looks: int, exposures: int) -> _Scratch:
+    def _scratch(self, revisions: int, exposures: int) -> _Scratch:
         demand = self._grid.world.demand
         shocks = len(demand.shock_variance) + 1
-        shapes = ((looks, shocks), len(demand.mean), shocks, (4, exposures))
+        shapes = ((revisions, shocks), len(demand.mean), shocks, (4, exposures))
         return _Scratch._make(map(np.zeros, shapes))
 
 
 @lru_cache(maxsize=256)
-def _looks(steps: int) -> Ints:
-    return ints(np.unique(np.linspace(0, steps, min(_LOOKS, steps // 2 + 1) + 1).round()))
+def _revision_steps(steps: int) -> Ints:
+    return ints(np.unique(np.linspace(0, steps, min(_REVISIONS, steps // 2 + 1) + 1).round()))
 
 
 def headroom(forecast: Forecast) -> Floats:
@@ -141,7 +141,7 @@ def headroom(forecast: Forecast) -> Floats:
 
 @kernel
 def _schedule(
-    rates: _Rates, looks: Ints, grain: tuple[float, float], found: Surprises, scratch: _Scratch
+    rates: _Rates, revisions: Ints, grain: tuple[float, float], found: Surprises, scratch: _Scratch
 ) -> None:
     exposures = found.exposures
     unknown, cumulant, at_first, due = scratch.by_exposure
@@ -156,12 +156,15 @@ def _schedule(
                 due[each] = _count(unknown[each], grain)
                 found.variance[row, each] = unknown[each] / max(due[each], 1.0) / size**2
                 found.skew[row, each] = _skew(unknown[each], cumulant[each], size)
-            for look in range(1, len(looks)):
-                _unknown(rates, exposures, (row, leg, look), scratch)
+            for revision in range(1, len(revisions)):
+                _unknown(rates, exposures, (row, leg, revision), scratch)
                 for each in own:
                     count = _count(at_first[each], grain)
                     while due[each] and unknown[each] < at_first[each] * (due[each] - 0.5) / count:
-                        found.step[row, done], found.exposure[row, done] = looks[look] - 1, each
+                        found.step[row, done], found.exposure[row, done] = (
+                            revisions[revision] - 1,
+                            each,
+                        )
                         due[each] -= 1
                         done += 1
             found.first[row, leg + 1] = done
@@ -174,12 +177,12 @@ def _tabulate(
     variance, cumulant = scratch.by_exposure[0], scratch.by_exposure[1]
     for row in range(len(unknown)):
         _count_seen(rates, row, scratch.seen)
-        for look in range(unknown.shape[1] - 1):  # nothing is unknown at departure
+        for revision in range(unknown.shape[1] - 1):  # nothing is unknown at departure
             for leg in range(len(exposures.first) - 1):
-                _unknown(rates, exposures, (row, leg, look + 1), scratch)
+                _unknown(rates, exposures, (row, leg, revision + 1), scratch)
             for each in range(unknown.shape[2]):
-                unknown[row, look, each] = variance[each]
-                if not look:
+                unknown[row, revision, each] = variance[each]
+                if not revision:
                     skew[row, each] = _skew(variance[each], cumulant[each], 1)
 
 
@@ -199,14 +202,14 @@ def _count(variance: float, grain: tuple[float, float]) -> float:
 
 @inline
 def _count_seen(rates: _Rates, row: int, seen: Floats) -> None:
-    for look in range(len(seen)):
+    for revision in range(len(seen)):
         for shock in range(seen.shape[1]):
-            seen[look, shock] = 0.0
+            seen[revision, shock] = 0.0
         for stream in range(len(rates.shock) if seen.shape[1] > 1 else 0):
             come = rates.learning * rates.mean[row, stream]
-            come *= 1 - rates.left[look, rates.pattern[stream]]
+            come *= 1 - rates.left[revision, rates.pattern[stream]]
             telling = come / (1 + rates.dispersion[row, stream] * come)
-            seen[look, rates.shock[stream]] += telling * rates.sensitivity[row, stream] ** 2
+            seen[revision, rates.shock[stream]] += telling * rates.sensitivity[row, stream] ** 2
 
 
 @kernel
@@ -214,21 +217,21 @@ def _unknown(
     rates: _Rates, exposures: Exposures, where: tuple[int, int, int], scratch: _Scratch
 ) -> None:
     """What each exposure adds to the variance and the third cumulant of the seats that it and the
-    dearer ones are expected to want, as those will stand at one look."""
-    row, leg, look = where
+    dearer ones are expected to want, as those will stand at one revision."""
+    row, leg, revision = where
     own = range(exposures.first[leg], exposures.first[leg + 1])
     for each in own:
         stream = exposures.stream[row, each]
         scratch.by_stream[stream] = scratch.by_shock[rates.shock[stream]] = 0.0
     for each in own:
         stream = exposures.stream[row, each]
-        mean, left = rates.mean[row, stream], rates.left[look, rates.pattern[stream]]
+        mean, left = rates.mean[row, stream], rates.left[revision, rates.pattern[stream]]
         shock, prior = rates.shock[stream], rates.shock_variance[row, stream]
         seats = mean * left * exposures.share[row, each] * exposures.seats[row, each]
         damping = 1 + rates.learning * rates.dispersion[row, stream] * mean * (1 - left)
         alone = _add(scratch.by_stream, stream, seats, rates.dispersion[row, stream] / damping)
         moved = seats * rates.sensitivity[row, stream] / damping
-        variance = prior / (1 + prior * scratch.seen[look, shock])
+        variance = prior / (1 + prior * scratch.seen[revision, shock])
         shared = _add(scratch.by_shock, shock, moved, variance)
         scratch.by_exposure[0, each] = alone[0] + shared[0]
         scratch.by_exposure[1, each] = alone[1] + shared[1]

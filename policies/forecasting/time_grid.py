@@ -1,7 +1,8 @@
 """The horizon as steps that each hold at most one request, for the dynamic programs.
 
 Periods are the steps already. Continuous time is cut so that a step brings the busiest leg a set
-share of a request: finely where customers are many, and coarsely where they are few.
+share of a request: finely where customers are many, and coarsely where they are few. A
+program that asks for longer steps splits them where it is busy.
 """
 
 import math

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.linear.solver import TOLERANCE, cost_scale
-from yieldsim.policies.linear.ties import Perturbation
+from yieldsim.policies.linear.solver import cost_scale
+from yieldsim.policies.linear.ties import CLEAR_MARGIN, Perturbation
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.compiled import dot, inline, kernel
 
-_MARGIN = 20 * TOLERANCE
 _LARGEST_BASIS = 50_000  # numbers; a larger network seldom meets a basis twice
 _SEARCH_BUDGET = 250_000  # numbers read by a fruitless search, about the cost of one solve
 _MOST_NUMBERS = 4_000_000
@@ -79,7 +78,7 @@ class KnownBases:
         tableau = inverse @ self._matrix
         gains = self._perturbed - self._perturbed[basic] @ tableau
         gains[basic] = -np.inf
-        if (np.abs(gains) < _MARGIN).any() or (gains[products:] > 0).any():
+        if (np.abs(gains) < CLEAR_MARGIN).any() or (gains[products:] > 0).any():
             return
         self.count = min(self.count + 1, len(store.order))
         slot = store.order[self.count - 1]
@@ -132,7 +131,7 @@ def _find(store: _Store, count: int, case: Floats, slot: int) -> int:
 @inline
 def _broken_bound(store: _Store, slot: int, case: Floats) -> int:
     """The one that is broken by most."""
-    bound, least = _FITS, _MARGIN
+    bound, least = _FITS, CLEAR_MARGIN
     for leg in range(store.basic.shape[1]):
         level = dot(store.levels[slot, leg], case) + store.offsets[slot, leg]
         column = store.basic[slot, leg]

@@ -19,12 +19,11 @@ from yieldsim.policies.linear.basis import (
 )
 from yieldsim.policies.linear.seat_groups import SeatGroups
 from yieldsim.policies.linear.solver import TOLERANCE, cost_scale
-from yieldsim.policies.linear.ties import Perturbation
+from yieldsim.policies.linear.ties import CLEAR_MARGIN, Perturbation
 from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
 from yieldsim.sim.compiled import dot, inline, kernel
 
-_MARGIN = 20 * TOLERANCE
 _MOST_PRODUCTS = 600
 
 
@@ -66,7 +65,7 @@ class SeatSimplex:
         nudges, extra = self._perturbation.fares * scale, self._perturbation.seats
         shape = (self._usage, groups.first, self._width, values * scale, in_play)
         nudged, true = _Program(*shape, nudges, seats + extra), _Program(*shape, 0 * nudges, seats)
-        if not (_solve(nudged, state) and _is_optimal(nudged, state, _MARGIN)):
+        if not (_solve(nudged, state) and _is_optimal(nudged, state, CLEAR_MARGIN)):
             return None
         if not _is_optimal(true, state, -TOLERANCE / 10):
             return None

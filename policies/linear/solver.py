@@ -176,6 +176,8 @@ class Program:
     def reset(self) -> None:
         """Go back to the rows and columns first stated, without costs, and forget every solve."""
         self._highs.passModel(self._lp)
+        self._columns = self._columns[: self._lp.num_col_]
+        self._floors = self._floors[: self._lp.num_row_]
 
     def use_first_order(self, tolerance: float) -> None:
         """Solve by PDLP, to a relative tolerance. It suits a program whose pivots are dense."""

@@ -7,10 +7,11 @@ price is what one more seat would earn. The nudges only choose: reported values 
 
 import numpy as np
 
-from yieldsim.policies.linear.solver import Program, Solution, cost_scale
+from yieldsim.policies.linear.solver import TOLERANCE, Program, Solution, cost_scale
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.network import Network
 
+CLEAR_MARGIN = 20 * TOLERANCE  # a basis that is optimal by this much is the only optimal one
 _BOOKING = 1e-4  # on the solver's scale, where the largest fare is near 1,000
 _SEAT = 1e-5
 

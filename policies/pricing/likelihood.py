@@ -28,7 +28,7 @@ _DAMPING = 0.6
 _LEAST, _MOST, _LONGEST_STEP = np.array([*[0.0] * (_TERMS - 1), 0.1]), 8.0, 0.3
 
 
-class Evidence(NamedTuple):
+class SalesAndExposure(NamedTuple):
     """Over the earlier departures. Exposure is in timeframes of the usual demand."""
 
     lowest_exposure: Floats  # (trials, timeframes, rungs) as the itinerary's lowest offer
@@ -62,7 +62,7 @@ class Likelihood:
         demand = np.tile(self.climbs.allowed * 1.0, (trials, 1, 1))
         return _curves(demand, np.tile(_FIRST, (*demand.shape[:2], 1)))
 
-    def improved(self, curves: SellUpCurves, evidence: Evidence) -> SellUpCurves:
+    def improved(self, curves: SellUpCurves, evidence: SalesAndExposure) -> SellUpCurves:
         """One round. Each trial's answer depends on its own row alone."""
         by_term = (*curves.loss.shape, _TERMS)
         by_product = np.empty((2, *curves.demand.shape))
@@ -97,7 +97,7 @@ def _curves(demand: Floats, terms: Floats) -> SellUpCurves:
 
 @kernel
 def _weigh(
-    climbs: Climbs, curves: SellUpCurves, evidence: Evidence, sums: _Sums, work: Floats
+    climbs: Climbs, curves: SellUpCurves, evidence: SalesAndExposure, sums: _Sums, work: Floats
 ) -> None:
     first = climbs.ladders.first
     for row in range(len(curves.loss)):
@@ -113,21 +113,26 @@ _Where = tuple[int, int, int, int]  # a trial, a timeframe, and an itinerary's f
 
 @inline
 def _score(
-    climbs: Climbs, curves: SellUpCurves, seen: Evidence, where: _Where, sums: _Sums, work: Floats
+    climbs: Climbs,
+    curves: SellUpCurves,
+    seen: SalesAndExposure,
+    where: _Where,
+    sums: _Sums,
+    work: Floats,
 ) -> None:
     row, timeframe, first, end = where
-    rates, staying, risen = work[0], work[1], work[2]  # the last: the climbers, times how far
+    rates, sell_up, risen = work[0], work[1], work[2]  # the last: the climbers, times how far
     demand, decay = curves.demand[row, timeframe], curves.decay[row, timeframe]
     kept, climbers = math.exp(-curves.loss[row, timeframe]), 0.0
     score, information = sums.score[row, timeframe], sums.information[row, timeframe]
     for term in range(_TERMS):
         risen[term] = 0.0
     for rung in range(end - 1, first - 1, -1):
-        staying[rung] = math.exp(-dot(decay, climbs.rise[rung]))
-        risen[0] = staying[rung] * climbers
+        sell_up[rung] = math.exp(-dot(decay, climbs.rise[rung]))
+        risen[0] = sell_up[rung] * climbers
         for term in range(1, _TERMS):
-            risen[term] = staying[rung] * (risen[term] + climbs.rise[rung, term - 1] * climbers)
-        rate, climbers = climb(climbs, rung, climbers, demand, kept, staying[rung])
+            risen[term] = sell_up[rung] * (risen[term] + climbs.rise[rung, term - 1] * climbers)
+        rate, climbers = climb(climbs, rung, climbers, demand, kept, sell_up[rung])
         rates[rung] = rate = max(rate, 1e-9)
         exposure = seen.lowest_exposure[row, timeframe, rung]
         surprise = seen.lowest_sales[row, timeframe, rung] - exposure * rate
@@ -140,9 +145,14 @@ def _score(
 
 @inline
 def _share_out(
-    climbs: Climbs, curves: SellUpCurves, seen: Evidence, where: _Where, sums: _Sums, work: Floats
+    climbs: Climbs,
+    curves: SellUpCurves,
+    seen: SalesAndExposure,
+    where: _Where,
+    sums: _Sums,
+    work: Floats,
 ) -> None:
-    (row, timeframe, first, end), rates, staying = where, work[0], work[1]
+    (row, timeframe, first, end), rates, sell_up = where, work[0], work[1]
     kept, sales_above, exposure_above = math.exp(-curves.loss[row, timeframe]), 0.0, 0.0
     for rung in range(first, end):
         product = climbs.ladders.product[rung]
@@ -153,8 +163,8 @@ def _share_out(
             own = curves.demand[cell] * (sales + kept * sales_above)
             sums.customers[cell] = own + seen.upper_sales[cell]
             sums.exposure[cell] = exposure + kept * exposure_above + seen.upper_exposure[cell]
-        sales_above = staying[rung] * (sales_above + sales)
-        exposure_above = staying[rung] * (exposure_above + exposure)
+        sales_above = sell_up[rung] * (sales_above + sales)
+        exposure_above = sell_up[rung] * (exposure_above + exposure)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from yieldsim.policies.pricing.likelihood import Evidence
+from yieldsim.policies.pricing.likelihood import SalesAndExposure
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.ladders import Ladders
 from yieldsim.scenarios.world.network import Routes
@@ -61,7 +61,7 @@ def seats_against_expected(
 
 @kernel
 def add_evidence(
-    ladders: Ladders, routes: Routes, record: SalesRecord, pace: Floats, evidence: Evidence
+    ladders: Ladders, routes: Routes, record: SalesRecord, pace: Floats, evidence: SalesAndExposure
 ) -> None:
     """One departure of each trial. Its exposure counts by its (trials, timeframes, legs) `pace`."""
     for row in range(len(pace)):
@@ -96,7 +96,7 @@ def _mean_pace(routes: Routes, product: int, pace: Floats) -> float:
 
 @inline
 def _add_sales(
-    ladders: Ladders, record: SalesRecord, cell: tuple[int, int, int], evidence: Evidence
+    ladders: Ladders, record: SalesRecord, cell: tuple[int, int, int], evidence: SalesAndExposure
 ) -> None:
     lowest = record.sold_lowest[cell]
     evidence.upper_sales[cell] += record.sold[cell] - lowest

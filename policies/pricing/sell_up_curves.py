@@ -57,11 +57,11 @@ class SellUpCurves(NamedTuple):
 
 @inline
 def climb(
-    climbs: Climbs, rung: int, climbers: float, demand: Floats, kept: float, staying: float
+    climbs: Climbs, rung: int, climbers: float, demand: Floats, kept: float, sell_up: float
 ) -> tuple[float, float]:
     """A rung's own sales when it is the lowest offer, and those who would go on up from it."""
     product = climbs.ladders.product[rung]
-    climbers *= staying
+    climbers *= sell_up
     own = demand[product] if rung == climbs.ladders.filed[product] else 0.0
     return own + kept * climbers, climbers + own
 
@@ -76,8 +76,8 @@ def _respond(climbs: Climbs, curves: SellUpCurves, sales: Floats, revenue: Float
             for itinerary in range(len(ladders.first) - 1):
                 first, end, climbers = ladders.first[itinerary], ladders.first[itinerary + 1], 0.0
                 for rung in range(end - 1, first - 1, -1):
-                    staying = math.exp(-dot(decay, climbs.rise[rung]))
-                    sold[rung], climbers = climb(climbs, rung, climbers, demand, kept, staying)
+                    sell_up = math.exp(-dot(decay, climbs.rise[rung]))
+                    sold[rung], climbers = climb(climbs, rung, climbers, demand, kept, sell_up)
                 above = above_revenue = total = total_revenue = 0.0
                 for rung in range(first, end):
                     product = ladders.product[rung]

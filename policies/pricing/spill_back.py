@@ -18,8 +18,8 @@ def late_margins(curves: SellUpCurves) -> Floats:
     """(trials, timeframes) in lowest fares: the most that a customer with nowhere else to go
     earns."""
     rises = by_band(_PRICES) - by_band(np.ones(1))
-    staying = np.exp(-(curves.decay[:, :, None] * rises).sum(axis=-1))
-    return floats(((_PRICES - _PRICES[0]) * staying).max(axis=-1))
+    sell_up = np.exp(-(curves.decay[:, :, None] * rises).sum(axis=-1))
+    return floats(((_PRICES - _PRICES[0]) * sell_up).max(axis=-1))
 
 
 def spill_back(curves: SellUpCurves, climbs: Climbs) -> Floats:

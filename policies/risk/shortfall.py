@@ -57,7 +57,7 @@ class Shortfall:
         less weight on the deep ones, gives those up in order to save the shallow ones.
         """
         sample, guesses = self.sample, [best]
-        program, depths = self._depth_program()
+        program, depths = self._with_every_row()
         for _ in range(_REWEIGHTINGS):
             values = program.solve(warm=True).values
             seats = sample.groups.allocation(values)[None]
@@ -69,7 +69,7 @@ class Shortfall:
         improved = (Allocation(fewer_short(sample, end.seats, self.target)) for end in ends)
         return min(improved, key=self.count)
 
-    def _depth_program(self) -> tuple[Program, slice]:
+    def _with_every_row(self) -> tuple[Program, slice]:
         """Minimise the total shortfall. The slice is of the columns that hold each sample's.
 
         The thesis writes each shortfall as M times a share. M changes no optimum, and would hide a

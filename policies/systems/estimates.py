@@ -10,7 +10,7 @@ from bisect import bisect_right
 import numpy as np
 
 from yieldsim.policies.forecasting.forecast import PriceOutlook
-from yieldsim.policies.pricing.likelihood import Evidence, Likelihood
+from yieldsim.policies.pricing.likelihood import Likelihood, SalesAndExposure
 from yieldsim.policies.pricing.offers_made import add_evidence, seats_against_expected
 from yieldsim.policies.pricing.pace import Pace, signals_of
 from yieldsim.policies.pricing.spill_back import late_margins, spill_back
@@ -34,7 +34,7 @@ class Estimates(History):
     ) -> None:
         super().__init__(setting, trials)
         self._likelihood, self._memory, self._explore = likelihood, memory, explore
-        self._evidence = Evidence.none(len(trials), likelihood.climbs)
+        self._evidence = SalesAndExposure.none(len(trials), likelihood.climbs)
         self._curves, self._pace = likelihood.first_guess(len(trials)), Pace(*self.rows)
         self._flown = self._fitted = 0
         self._usual_closures = np.zeros((*self.rows, len(self.world.network.legs)))

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
-from yieldsim.scenarios.competition.tastes import SPREAD, Tastes
+from yieldsim.scenarios.competition.disutilities import SPREAD, Disutilities
 
 _SAMPLED = 2000
 _RATIO, _DEEPEST = 1e3, 12  # between the weights of two places in an order; the most places
@@ -16,7 +16,7 @@ _MOST_ALIKE, _RAREST = 8, 0.002  # orders with one first choice; as a share of t
 
 
 def rankings(
-    tastes: Tastes, stream: int, products: Ints, fares: Floats, ours: Flags
+    tastes: Disutilities, stream: int, products: Ints, fares: Floats, ours: Flags
 ) -> list[tuple[float, Floats, float]]:
     """Each order's share of the customers, its weights for our products, and that of leaving.
 
@@ -45,7 +45,7 @@ def rankings(
     return found
 
 
-def _sampled_costs(tastes: Tastes, stream: int, products: Ints, fares: Floats) -> Floats:
+def _sampled_costs(tastes: Disutilities, stream: int, products: Ints, fares: Floats) -> Floats:
     """(customers, products) fare plus cost, and infinite beyond the willingness to pay."""
     beyond = -np.log((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
     budget = tastes.reference_fare[stream] + tastes.scale[stream] * beyond
@@ -53,7 +53,7 @@ def _sampled_costs(tastes: Tastes, stream: int, products: Ints, fares: Floats) -
     return np.where(fares <= budget[:, None], costs, np.inf)
 
 
-def sampled_drawbacks(tastes: Tastes, stream: int, products: Ints, count: int) -> Floats:
+def sampled_drawbacks(tastes: Disutilities, stream: int, products: Ints, count: int) -> Floats:
     """(customers, products) what each costs beside its fare."""
     rng, costs = np.random.default_rng(0), np.zeros((count, len(products)))
     factors = rng.normal(1, SPREAD, (1 + tastes.costs.shape[1], count, 1)).clip(0)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from yieldsim.scenarios.arrays import Ints, ints
+from yieldsim.scenarios.competition.disutilities import Disutilities
 from yieldsim.scenarios.competition.itineraries import products_by_market, with_products
-from yieldsim.scenarios.competition.tastes import Tastes
 from yieldsim.scenarios.schema.scenario import Scenario, Stream
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
@@ -32,7 +32,7 @@ class MarketWorld(TrueWorld):
         self.whole = whole = with_parties(whole.model_copy(update={"demand": demand}))
         super().__init__(whole.model_copy(update={"checkpoints": self.checkpoint_days}))
         self.scenario = scenario
-        self.tastes, self.drawbacks = Tastes.of(whole)
+        self.tastes, self.drawbacks = Disutilities.of(whole)
         self.carriers = {each: CarrierWorld(self, each) for each in scenario.carrier_ids}
         # (products,) each one's carrier, and its place among that carrier's own
         self.owner, self.own_place = np.zeros((2, len(whole.products)), np.int64)

@@ -33,7 +33,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
         yield from _continuous_demand(scenario)
 
 
-def oddities(scenario: Scenario) -> Iterator[str]:
+def doubtful_fields(scenario: Scenario) -> Iterator[str]:
     """What is valid, but is often a slip of the pen."""
     products = all_products(scenario)
     flown = {leg for product in products for leg in product.legs}

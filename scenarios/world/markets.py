@@ -17,8 +17,8 @@ class Markets(NamedTuple):
     products: Ints  # (products,) by market, and then in the scenario's order
     first_stream: Ints  # (markets + 1,)
     streams: Ints  # by market
-    first_fan: Ints  # (products + 1,)
-    fans: Ints  # (choices,) the streams that would buy each product
+    first_considering: Ints  # (products + 1,)
+    considering: Ints  # (choices,) the streams that would buy each product
 
     def products_of(self, market: int) -> Ints:
         return self.products[self.first_product[market] : self.first_product[market + 1]]

@@ -22,7 +22,7 @@ class EventDesk(EventSales):
     """One carrier's sales, to customers whom the market brings."""
 
     market: "EventMarket"
-    books: records.Books
+    books: records.CarrierRecords
 
     def open_doors(self, requests: list[int]) -> None:
         self.marked_up: dict[int, tuple[int, float]] = {}  # by position: a product and its markup

@@ -16,7 +16,7 @@ from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.competition import market_kernels as kernels
 from yieldsim.sim.competition.fare_feed import rival_fares
-from yieldsim.sim.competition.records import Books, SalesRecord, Tally
+from yieldsim.sim.competition.records import CarrierRecords, SalesRecord, Tally
 from yieldsim.sim.competition.shoppers import Shoppers
 from yieldsim.sim.customers.behaviour import NOTHING
 from yieldsim.sim.customers.requests import Requests
@@ -45,7 +45,7 @@ class Market(ABC):
     def __init__(self, world: MarketWorld, sellers: Sequence[Seller], departures: int) -> None:
         self.world, self.sellers, self.clock = world, sellers, Clock(world.horizon)
         carriers = zip(world.carriers.values(), sellers, strict=True)
-        self.books = [Books.empty(own, departures, of) for own, of in carriers]
+        self.books = [CarrierRecords.empty(own, departures, of) for own, of in carriers]
         self.edges = [*map(self.clock.tick, world.checkpoints), self.clock.departure]
         self.now, self._outsider = 0, NOTHING
         self._questions: list[tuple[Observation, simpy.Event]] = []

@@ -17,7 +17,7 @@ from yieldsim.sim.competition.records import (
     LOST,
     START,
     WON,
-    Books,
+    CarrierRecords,
     note_offer,
     note_request,
     note_sale,
@@ -37,7 +37,7 @@ class Desk(NamedTuple):
     ledger: Ledger | None
     rule: Any
     shared: bool
-    books: Books
+    books: CarrierRecords
     markups: Floats  # (requests,) that each customer paid, if its carrier quotes prices
 
 

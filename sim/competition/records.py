@@ -70,7 +70,7 @@ class Tally(NamedTuple):
         return cls(np.sum(by_class, axis=0), np.concatenate(rivalry), np.concatenate(markups))
 
 
-class Books(NamedTuple):
+class CarrierRecords(NamedTuple):
     """One carrier's, with what is needed to write in them."""
 
     label: Ints  # (products,) as in `BookingClasses`
@@ -88,14 +88,14 @@ class Books(NamedTuple):
 
 
 @inline
-def note_request(books: Books, timeframe: int, product: int) -> None:
+def note_request(books: CarrierRecords, timeframe: int, product: int) -> None:
     label = books.label[at(product)]
     books.tally.by_class[_DEMAND, at(timeframe), at(label)] += books.seats[at(product)]
 
 
 @inline
 def note_sale(
-    books: Books, when: tuple[int, int], product: int, lowest: bool, markup: float
+    books: CarrierRecords, when: tuple[int, int], product: int, lowest: bool, markup: float
 ) -> None:
     record, cell = books.record, (at(when[0]), at(when[1]), at(product))
     record.sold[cell] += 1
@@ -105,7 +105,9 @@ def note_sale(
 
 
 @inline
-def note_offer(books: Books, when: tuple[int, int, int], product: int, markup: float) -> None:
+def note_offer(
+    books: CarrierRecords, when: tuple[int, int, int], product: int, markup: float
+) -> None:
     """`when` is a departure, a timeframe and its start or end."""
     cell = (at(when[0]), at(when[1]), at(when[2]), at(product))
     books.record.was_open[cell] = markup != CLOSED

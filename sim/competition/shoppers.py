@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
-from yieldsim.scenarios.competition.tastes import SPREAD, Tastes
+from yieldsim.scenarios.competition.disutilities import SPREAD, Disutilities
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.world.demand import Choices
 from yieldsim.sim.compiled import at, inline, rank_of
@@ -37,7 +37,7 @@ class Offers(NamedTuple):
 
 class Shoppers(NamedTuple):
     choices: Choices
-    tastes: Tastes
+    tastes: Disutilities
     offers: Offers
     drawback_keys: Ints  # (drawbacks,)
     factors: Floats  # the quantiles of a cost over its mean
@@ -152,7 +152,7 @@ def _factor(quantiles: Floats, customer: int, draw: int) -> float:
 
 
 @inline
-def _preferred_time(tastes: Tastes, stream: int, customer: int) -> float:
+def _preferred_time(tastes: Disutilities, stream: int, customer: int) -> float:
     first, last = tastes.first_time[stream], tastes.first_time[stream + 1] - 1
     return tastes.times[
         first + rank_of(uniform(customer, _PREFERRED), tastes.preferring[first:last])

@@ -38,7 +38,8 @@ def sell_by_asking(
 ) -> None:
     """As `batch_kernels.sell`."""
     held, count = block.inventory.booked, len(block.next_request)
-    asked, ticks, accepted = np.full(count, NOTHING), np.zeros(count, int), np.zeros(count, bool)
+    asked, ticks = np.full(count, NOTHING), np.zeros(count, int)
+    accepted = np.zeros(count, bool)
     answers = _Answers(np.zeros(count, int), asked, accepted, ticks)
     seats_left, booked = rule_inventory(ledger, block.inventory)
     while True:

@@ -37,7 +37,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def best_offer(markets: Markets, market: int, workspace: Workspace, tolerance: float) -> float:
-    """Fill in the market's part of `shelf.offered`, and return what the set earns at the rates.
+    """Fill in the market's part of `workspace.offered`, and return what the set earns at the rates.
 
     Among sets within `tolerance` a customer of the best, take the largest, and then the one with
     the products listed first. With a negative tolerance, take the smallest.
@@ -136,10 +136,12 @@ def _offer_top_few(markets: Markets, workspace: Workspace, free: Ints) -> None:
 @inline
 def _flip(markets: Markets, workspace: Workspace, product: int) -> float:
     """Add the product or drop it, and return what that gains."""
-    fans = markets.fans[markets.first_fan[product] : markets.first_fan[product + 1]]
-    before = _earned(markets.choices, fans, workspace)
+    considering = markets.considering[
+        markets.first_considering[product] : markets.first_considering[product + 1]
+    ]
+    before = _earned(markets.choices, considering, workspace)
     workspace.offered[product] = not workspace.offered[product]
-    return _earned(markets.choices, fans, workspace) - before
+    return _earned(markets.choices, considering, workspace) - before
 
 
 @kernel

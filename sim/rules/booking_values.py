@@ -33,9 +33,7 @@ class Layout(NamedTuple):
 class Mix(NamedTuple):
     """How the bookings held count as average ones, in each step."""
 
-    held_show_rate: (
-        Floats  # (steps, uses) the chance of coming to the gate; no rows if all are sure to
-    )
+    held_show_rate: Floats  # (steps, uses) the chance of coming; no rows if all are sure to
     per_passenger: Floats  # (steps, legs) average bookings
     per_seat: Floats  # (steps, legs) and so many more for each seat held
 

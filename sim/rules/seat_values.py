@@ -12,7 +12,7 @@ from yieldsim.sim.rules.protocol import InventoryRow, InventoryState, cost, cost
 class SeatValues(NamedTuple):
     """A product is open while its fare covers what its seats would be worth if kept.
 
-    Each leg has a table of the worth of each number of seats at the start of each step of time. A
+    Each leg has a table of its value function, by seats, at the start of each step of time. A
     request meets the table of the step after its own. Seats past a table's end are worth nothing,
     and those before its start are worth as much as its first.
     """

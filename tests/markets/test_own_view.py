@@ -8,7 +8,7 @@ from tests.market_worlds import PICKUP, SHORT, one_route
 from tests.policies.test_no_peeking import numbers_in, reachable
 from yieldsim._jobs import make_job, prepared
 from yieldsim.scenarios.competition.world import CarrierWorld, MarketWorld
-from yieldsim.sim.competition.records import Books
+from yieldsim.sim.competition.records import CarrierRecords
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.inventory import Inventory
 
@@ -22,7 +22,7 @@ def market():
 
 
 def assert_no_rival(objects):
-    kinds = MarketWorld | CarrierWorld | Books | Inventory | Requests
+    kinds = MarketWorld | CarrierWorld | CarrierRecords | Inventory | Requests
     assert not [each for each in objects if isinstance(each, kinds)]
     assert not [each for each in objects if isinstance(each, str) and "AL2" in each]
     assert not [of for of in objects if isinstance(of, np.ndarray) and (of == RIVAL_SEATS).any()]

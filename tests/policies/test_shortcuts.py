@@ -77,7 +77,7 @@ def test_rows_made_as_needed_give_the_least_shortfall_of_the_whole_program(seed,
     sample = DemandSample(opening, 300, 2)
     best = Shortfall(sample, 0, 0, None).best_mean(whole=False).seats
     target = share * sample.mean(best)
-    whole, _ = Shortfall(sample, target * sample.unit, 0, None)._depth_program()
+    whole, _ = Shortfall(sample, target * sample.unit, 0, None)._with_every_row()
     seats = DepthProgram(sample, target).least_depth()
     credited = sample.groups.below < sample.demand[:, sample.groups.products]
     depths = (target - credited @ (seats * sample.fares[sample.groups.products])).clip(0)
@@ -98,9 +98,10 @@ def test_masses_and_quick_draws_are_negative_binomial(mean, dispersion):
     assert not draws[:, 1].any()
 
 
-@pytest.mark.parametrize("aversion", [0, 0.002, -0.0005])
-def test_one_fare_is_worth_the_same_by_leaps_as_its_closed_form(aversion):
-    scenario = one_leg(60, [100], [130], horizon={"days": 100})
+@pytest.mark.parametrize("aversion", [0, 0.002, -0.0005, -0.009])
+@pytest.mark.parametrize("seats", [60, 600])
+def test_one_fare_is_worth_the_same_by_leaps_as_its_closed_form(seats, aversion):
+    scenario = one_leg(seats, [100], [130], horizon={"days": 100})
     text = f"utility-dp,aversion={aversion},solves=10"
     world, seen = world_of(scenario), []
     policy = policy_of(text, world)
@@ -109,17 +110,17 @@ def test_one_fare_is_worth_the_same_by_leaps_as_its_closed_form(aversion):
     policy.model.solve_block = lambda block: seen.append((block, solve(block))) or seen[-1][1]
     Job(world, [policy], 1).run(range(1))
     block, plan = seen[0]
-    sales, chances = np.arange(300).clip(0, block.seats_left[0]), stats.poisson(117).pmf(range(300))
+    sales, chances = np.arange(900).clip(0, block.seats_left[0]), stats.poisson(117).pmf(range(900))
     utility = chances @ np.exp(-aversion * 100 * sales)
     worth = -np.log(utility) / aversion if aversion else 100 * chances @ sales
-    assert plan.objective[0] == pytest.approx(worth, rel=2e-3)
+    assert plan.objective[0] == pytest.approx(worth, rel=2e-3 if seats == 60 else 0.03)
 
 
 @pytest.mark.parametrize("seed", seeds(3, 30))
 def test_leaps_earn_what_steps_do(monkeypatch, seed):
     scenario, job = mixed_airline(seed, legs=(1, 3), **PLAIN), {"replications": 150, "workers": 1}
     (leaping,) = yieldsim.run(scenario, "dpd,solves=6", **job).revenue.values()
-    monkeypatch.setattr(LegPrograms, "_leaps", lambda *_: False)
+    monkeypatch.setattr(LegPrograms, "_may_leap", lambda *_: False)
     (stepping,) = yieldsim.run(scenario, "dpd,solves=6", **job).revenue.values()
     assert_mean(leaping - stepping, 0, slack=0.002 * stepping.mean())
 
@@ -152,3 +153,19 @@ def test_a_control_is_asked_the_same_questions_by_both_engines(seed):
         found.append((sorted(asked), run.outcomes.to_dict()))
     assert found[0][0]
     assert found[0] == found[1]
+
+
+def test_a_strong_aversion_that_opens_also_re_solves():
+    run = yieldsim.run(
+        one_leg(100, [500], [80]), ["fcfs", "utility-dp,aversion=0.01,solves=10"], replications=5
+    )
+    assert run.compare()[0].difference == 0
+
+
+def test_prices_keep_rising_as_a_leg_fills_with_bookings_that_will_cancel(monkeypatch):
+    scenario = one_leg(200, [300, 100], [100, 400], cancel=0.4, refund=1)
+    job = {"policies": "utility-dp,aversion=0,solves=12", "replications": 60, "workers": 1}
+    (leaping,) = yieldsim.run(scenario, **job).revenue.values()
+    monkeypatch.setattr(LegPrograms, "_may_leap", lambda *_: False)
+    (stepping,) = yieldsim.run(scenario, **job).revenue.values()
+    assert_mean(leaping - stepping, 0, slack=0.005 * stepping.mean())

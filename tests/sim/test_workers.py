@@ -6,7 +6,7 @@ from multiprocessing.connection import Connection
 import pytest
 
 import yieldsim
-from yieldsim.sim import kernel_cache
+from yieldsim.sim.runs import warming
 from yieldsim.sim.runs.spawning import spawned
 from yieldsim.sim.runs.workers import forked
 
@@ -62,6 +62,10 @@ def test_an_error_arrives_with_the_workers_traceback():
 def test_policies_that_are_compiled_side_by_side_give_the_same_outcomes(monkeypatch):
     job = {"policies": ["fcfs", "dlp,solves=2"], "replications": 5}
     alone = yieldsim.run("three-leg", workers=1, **job).outcomes
-    monkeypatch.setattr(kernel_cache, "saved", ["as if one had been compiled"])
+    pools = []
+    monkeypatch.setattr(warming, "forked", lambda *work: pools.append(work) or forked(*work))
+    yieldsim.run("three-leg", workers=2, **job)
+    assert not pools  # every kernel is on disk
+    monkeypatch.setattr(warming, "_cold", lambda job: True)
     assert yieldsim.run("three-leg", workers=2, **job).outcomes.equals(alone)
-    assert not kernel_cache.saved
+    assert len(pools) == 1

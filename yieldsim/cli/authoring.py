@@ -25,7 +25,7 @@ def check(
     from yieldsim.policies.cautions import cautions
     from yieldsim.scenarios.competition.consistency import market_oddities
     from yieldsim.scenarios.competition.world import world_of
-    from yieldsim.scenarios.schema.consistency import oddities
+    from yieldsim.scenarios.schema.consistency import doubtful_fields
 
     loaded = prepared(yieldsim.load(scenario, overrides or ()), policies, rival, carrier=carrier)
     world = world_of(loaded)
@@ -47,7 +47,7 @@ def check(
         "unchecked": unchecked,
         "choices": {of.name: of.recommendation.to_dict() for of in built if of.recommendation},
         "warnings": [
-            *oddities(loaded),
+            *doubtful_fields(loaded),
             *(market_oddities(loaded) if loaded.is_market else ()),
             *(text for each in built for text in cautions(each)),
         ],

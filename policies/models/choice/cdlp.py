@@ -6,7 +6,6 @@ import numpy as np
 
 from yieldsim.policies.attrition.survival import Attrition
 from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
-from yieldsim.policies.choice.small_choice_lp import ChoicePrices
 from yieldsim.policies.choice.spans import SpanCutter, Spans
 from yieldsim.policies.forecasting.situation import Situation, Situations
 from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
@@ -46,7 +45,7 @@ class ChoiceBasedLP(BlockModel):
             seats, spans = situation.seats_left, self.cutter.cut(situation.forecast)
             if self.timetabled:
                 plan = self.lp.solve(seats, spans.customers, prove=opening)
-                plans.append(ChoicePrices(plan.objective, plan.prices, plan.sales(self.lp.markets)))
+                plans.append(plan.without_sets(self.lp.markets))
                 slots.append(self._slots(plan, spans))
             else:
                 plans.append(self.lp.prices(seats, spans.customers, opening, prove=opening))

@@ -114,7 +114,8 @@ class Decomposition(LegModel):
         for situation in situations:
             alone, demand = situation.as_block(), legs.grid.product_chances(situation)
             if self.duals == "alp":
-                prices = solve_reduced(situation.network, situation.seats_left, demand).prices[1:]
+                prices = solve_reduced(situation.network, situation.seats_left, demand).prices
+                prices = (prices[:-1] + prices[1:]) / 2 if legs.long_steps else prices[1:]
             else:
                 prices = np.repeat(self._flat_prices(alone), len(demand), axis=0)
             passes = LegPasses(legs, situation)

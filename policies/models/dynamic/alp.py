@@ -19,6 +19,10 @@ class ApproximateLP(LegModel):
 
     form: Literal["reduced", "original"] = "reduced"
 
+    @property
+    def prices_by_step(self) -> bool:
+        return False
+
     def affine(self, situation: Situation) -> AffineValues:
         solve = solve_reduced if self.form == "reduced" else solve_original
         chances = self.legs.grid.product_chances(situation)

@@ -19,7 +19,7 @@ class LegModel(BlockModel):
 
     @property
     def prices_by_step(self) -> bool:
-        """Whether what a request pays a leg changes from step to step."""
+        """Whether it solves by `LegPasses`, where what a request pays changes from step to step."""
         return True
 
     def prepare(self, opening: Situation) -> None:

@@ -69,7 +69,7 @@ class RevenueTarget(BlockModel):
     def prepare(self, opening: Situation) -> None:
         block = opening.as_block()
         # Prorated fares protect too few seats, and leaps that never turn make up for it.
-        self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP, turns=False)
+        self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP, leaps="straight")
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
         self._penalty = PENALTY_IN_SDS * sd if self.penalty is None else self.penalty

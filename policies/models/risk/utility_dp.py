@@ -4,6 +4,8 @@ It maximises the mean of -exp(-aversion x revenue), taking the forecast's rates 
 objective is the certain revenue that would be as good.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from yieldsim.policies.dynamic.leg_dp import LegPrograms
@@ -31,7 +33,9 @@ class UtilityDP(BlockModel):
             )
 
     def prepare(self, opening: Situation) -> None:
-        self._legs = LegPrograms(opening.forecast.world, _REQUESTS_PER_STEP)
+        mild = abs(self.aversion) * opening.network.top_fare <= 1  # or a leap could overflow
+        leaps: Literal["turning", "none"] = "turning" if mild else "none"
+        self._legs = LegPrograms(opening.forecast.world, _REQUESTS_PER_STEP, leaps=leaps)
         self.bytes_per_departure = self._legs.table_bytes
 
     def solve_block(self, situations: Situations) -> Plan:

@@ -11,7 +11,7 @@ from yieldsim.scenarios.schema.scenario import Scenario
 SPREAD = 0.3  # of a cost, over its mean
 
 
-class Tastes(NamedTuple):
+class Disutilities(NamedTuple):
     """A *drawback* is a restriction, a stop or a carrier. A customer has one cost for each, and a
     product has each so many times. Money is in the fares' currency."""
 
