@@ -98,7 +98,7 @@ def test_masses_and_quick_draws_are_negative_binomial(mean, dispersion):
     assert not draws[:, 1].any()
 
 
-@pytest.mark.parametrize("aversion", [0, 0.002, -0.0005, -0.009])
+@pytest.mark.parametrize("aversion", [0, 0.002, -0.0005, -0.004])
 @pytest.mark.parametrize("seats", [60, 600])
 def test_one_fare_is_worth_the_same_by_leaps_as_its_closed_form(seats, aversion):
     scenario = one_leg(seats, [100], [130], horizon={"days": 100})
@@ -113,7 +113,7 @@ def test_one_fare_is_worth_the_same_by_leaps_as_its_closed_form(seats, aversion)
     sales, chances = np.arange(900).clip(0, block.seats_left[0]), stats.poisson(117).pmf(range(900))
     utility = chances @ np.exp(-aversion * 100 * sales)
     worth = -np.log(utility) / aversion if aversion else 100 * chances @ sales
-    assert plan.objective[0] == pytest.approx(worth, rel=2e-3 if seats == 60 else 0.03)
+    assert plan.objective[0] == pytest.approx(worth, rel=2e-3 if seats == 60 else 0.01)
 
 
 @pytest.mark.parametrize("seed", seeds(3, 30))
