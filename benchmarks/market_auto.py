@@ -56,7 +56,7 @@ def auto() -> Section:
     for name, scenario, trials in _markets():
         best = _tuned(scenario, min(trials // 2, 4))
         job: dict[str, Any] = {"trials": trials, "departures": 300 if trials < 10 else 500}
-        policies = dict.fromkeys([PICKUP, "auto", best])
+        policies = [*dict.fromkeys([PICKUP, "auto", best])]
         ours = yieldsim.run(scenario, policies, rival=PICKUP, **job).samples
         both = yieldsim.run(scenario, "auto", rival="auto", **job).samples["auto"]
         gains = [_gain(each, ours[PICKUP]) for each in (ours["auto"], ours[best], both)]

@@ -46,6 +46,11 @@ class MarketJob:
         """The departures that are best sold together, in whole trials."""
         return self.trial_length * min(self._most_rows(), _TRIALS_TOGETHER)
 
+    @property
+    def effort(self) -> float:
+        flown = 1 + (self.asked.burn_in or 0) / (self.trial_length or 1)
+        return flown * len(self.policies) * max(len(self.world.network.products) / 100, 1)
+
     def warm_up(self) -> None:
         """Load the kernels. A carrier that learns sells its first departures in another way."""
         for policy in self.policies:

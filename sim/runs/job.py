@@ -26,6 +26,10 @@ class Work(Protocol):
     def task_size(self) -> int:
         """With trials: the replications that are best run together."""
 
+    @property
+    def effort(self) -> float:
+        """With trials: of a replication, in departures of one policy on a small network."""
+
     def warm_up(self) -> None:
         """With trials: load the kernels, since a first task would take too long."""
 
@@ -33,7 +37,7 @@ class Work(Protocol):
 
 
 class Job:
-    trial_length = task_size = 0
+    trial_length = task_size = effort = 0
 
     def __init__(
         self, world: TrueWorld, policies: Sequence[Policy], seed: int | str, engine: str = "batch"

@@ -55,7 +55,7 @@ def run_job(
         yield job.run(pace.take())
     elif workers != 1:
         job.warm_up()
-        pace.seconds_left = math.inf if len(replications) > _FEW_IN_TRIALS else 0.0
+        pace.seconds_left = math.inf if len(replications) * job.effort > _FEW_IN_TRIALS else 0.0
     while pace.left:
         sharers = workers or (cores() if pace.seconds_left > _WORTH_SHARING[method] else 1)
         if sharers > 1:

@@ -70,6 +70,9 @@ class RevenueTarget(BlockModel):
         block = opening.as_block()
         # Prorated fares protect too few seats, and leaps that never turn make up for it.
         self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP, leaps="straight")
+        self._searches = self._legs.table_bytes <= _MOST_BYTES_TO_SEARCH
+        if self._searches:  # a search reads the programs' values, which those leaps understate
+            self._legs = LegPrograms(block.world, _REQUESTS_PER_STEP, leaps="none")
         self.bytes_per_departure = self._legs.table_bytes
         sd = AversePlanner(self._legs, block, _most_revenue(block)).sd[0]
         self._penalty = PENALTY_IN_SDS * sd if self.penalty is None else self.penalty
@@ -91,8 +94,7 @@ class RevenueTarget(BlockModel):
             return Plan(bid_prices=prices, rule=self._table, fallback=settled, details=details)
 
         planner = AversePlanner(self._legs, situations, most)
-        few_seats = self._legs.table_bytes <= _MOST_BYTES_TO_SEARCH
-        critical = planner.search(needed) if few_seats else planner.estimate(needed)
+        critical = planner.search(needed) if self._searches else planner.estimate(needed)
         weight = self._penalty * critical.density * ~settled
         aversion = critical.aversion * weight / (1 + weight)
         values, _ = planner.plan(aversion, critical.prices)
