@@ -48,6 +48,8 @@ class Decomposition(LegModel):
 
         if to.by_price:
             return self._by_price(to)
+        # A plan that ignores buy-down has prices that are too low, so any further error is costly.
+        self.may_leap = not to.ignores_choice
         samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
         by_seat_option = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
         if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):

@@ -1,5 +1,7 @@
 """The base of the models that sell by a table of seat values for each leg."""
 
+from typing import Literal
+
 import numpy as np
 
 from yieldsim.policies.dynamic import leg_passes
@@ -16,6 +18,7 @@ class LegModel(BlockModel):
     step: Step | None = None
 
     capabilities = BID_PRICES
+    may_leap = True
 
     @property
     def prices_by_step(self) -> bool:
@@ -24,7 +27,8 @@ class LegModel(BlockModel):
 
     def prepare(self, opening: Situation) -> None:
         forecast, step = opening.forecast, requests_per_step(self.step, opening.last)
-        self.legs = LegPrograms(forecast.world, step, headroom(forecast))
+        leaps: Literal["turning", "none"] = "turning" if self.may_leap else "none"
+        self.legs = LegPrograms(forecast.world, step, headroom(forecast), leaps)
         if self.prices_by_step and (steps := leg_passes.long_steps(self.legs)):
             self.legs = LegPrograms(forecast.world, step, headroom(forecast), long_steps=steps)
         self.bytes_per_departure = self.legs.table_bytes
