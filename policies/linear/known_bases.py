@@ -115,13 +115,13 @@ def _find(store: _Store, count: int, case: Floats, slot: int) -> int:
     """Hop from basis to basis, by the bound that each breaks. Failing that, try them all."""
     last, bound = slot, 0
     for _ in range(_HOPS if count else 0):
-        last, bound = slot, _broken_bound(store, slot, case)
+        last, bound = slot, _broken_bound(store, slot, case, True)
         if bound == _FITS:
             return slot
         slot = store.instead[slot, bound]
     for rank in range(count):
         slot = store.order[rank]
-        if _broken_bound(store, slot, case) == _FITS:
+        if _broken_bound(store, slot, case, False) == _FITS:
             _to_front(store.order, rank)
             store.instead[last, bound] = slot
             return slot
@@ -129,8 +129,8 @@ def _find(store: _Store, count: int, case: Floats, slot: int) -> int:
 
 
 @inline
-def _broken_bound(store: _Store, slot: int, case: Floats) -> int:
-    """The one that is broken by most."""
+def _broken_bound(store: _Store, slot: int, case: Floats, worst: bool) -> int:
+    """The `worst`, or else the first."""
     bound, least = _FITS, CLEAR_MARGIN
     for leg in range(store.basic.shape[1]):
         level = dot(store.levels[slot, leg], case) + store.offsets[slot, leg]
@@ -138,6 +138,8 @@ def _broken_bound(store: _Store, slot: int, case: Floats) -> int:
         room = case[column] - level if column < store.full.shape[1] else np.inf
         if min(level, room) < least:
             bound, least = 2 * leg + (room < level), min(level, room)
+            if not worst:
+                break
     return bound
 
 
