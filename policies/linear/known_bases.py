@@ -82,7 +82,8 @@ class KnownBases:
             return
         self.count = min(self.count + 1, len(store.order))
         slot = store.order[self.count - 1]
-        _to_front(store.order, self.count - 1)
+        store.order[1 : self.count] = store.order[: self.count - 1]
+        store.order[0] = slot
         store.basic[slot] = basic
         store.full[slot] = gains[:products] > 0
         store.levels[slot, :, :products] = tableau[:, :products] * -1.0 * store.full[slot]
