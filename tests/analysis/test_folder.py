@@ -117,3 +117,11 @@ def test_a_folder_of_format_1_still_opens_and_repeats():
     assert kept.by_product()["sales"].sum() == pytest.approx(kept.summary()["sales"].sum())
     again = yieldsim.run(kept.scenario)
     pd.testing.assert_frame_equal(again.outcomes[kept.outcomes.columns], kept.outcomes)
+
+
+def test_a_folder_of_format_2_still_opens_and_repeats():
+    kept = yieldsim.open_run(Path(__file__).parent / "format-2")
+    assert (kept.complete, kept.samples["fcfs"].shape) == (True, (2, 4))
+    again = yieldsim.run(kept.scenario)
+    pd.testing.assert_frame_equal(again.outcomes[kept.outcomes.columns], kept.outcomes)
+    pd.testing.assert_frame_equal(again.by_checkpoint(), kept.by_checkpoint())

@@ -15,7 +15,16 @@ def test_a_seed_gives_the_revenues_on_record(world, family):
     assert pinned.revenues(world, family) == saved
 
 
+@pytest.mark.parametrize("family", pinned.MARKET_FAMILIES)
+@pytest.mark.parametrize("market", pinned.MARKETS)
+@pytest.mark.long
+def test_a_seed_gives_the_revenues_on_record_in_a_market(market, family):
+    saved = {key: row for key, row in SAVED.items() if key.startswith(f"{market} {family} ")}
+    assert pinned.market_revenues(market, family) == saved
+
+
 def test_every_policy_is_on_record_in_some_world():
-    listed = {policy for family in pinned.FAMILIES.values() for policy in family}
+    families = pinned.FAMILIES | pinned.MARKET_FAMILIES
+    listed = {policy for family in families.values() for policy in family}
     missing = listed - {key.split(" ", 2)[2] for key in SAVED}
     assert missing == {"emr,overbook=model", "emsr-b,overbook=model"}  # refused by name
