@@ -3,7 +3,7 @@
 import numpy as np
 
 import yieldsim
-from yieldsim.policies.policy import Policy
+from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.policy_spec import parse_policy
 from yieldsim.scenarios.world import TrueWorld

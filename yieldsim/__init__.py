@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from yieldsim._tuning import tune as tune
     from yieldsim.analysis.run import Run as Run
     from yieldsim.analysis.run import open_run as open_run
-    from yieldsim.policies.forecasting.situation import Situation as Situation
-    from yieldsim.policies.model import Model as Model
-    from yieldsim.policies.plan import Plan as Plan
-    from yieldsim.policies.user_control import Control as Control
-    from yieldsim.policies.user_control import Request as Request
+    from yieldsim.policies.controls.user_control import Control as Control
+    from yieldsim.policies.controls.user_control import Request as Request
+    from yieldsim.policies.core.model import Model as Model
+    from yieldsim.policies.core.plan import Plan as Plan
+    from yieldsim.policies.core.situation import Situation as Situation
     from yieldsim.scenarios.errors import InputError as InputError
     from yieldsim.scenarios.errors import InputWarning as InputWarning
     from yieldsim.scenarios.generators.families import generate as generate
@@ -53,11 +53,11 @@ _EXPORTS = {
     "history": "yieldsim._data",
     "learning": "yieldsim._data",
     "open_run": "yieldsim.analysis.run",
-    "Model": "yieldsim.policies.model",
-    "Control": "yieldsim.policies.user_control",
-    "Plan": "yieldsim.policies.plan",
-    "Situation": "yieldsim.policies.forecasting.situation",
-    "Request": "yieldsim.policies.user_control",
+    "Model": "yieldsim.policies.core.model",
+    "Control": "yieldsim.policies.controls.user_control",
+    "Plan": "yieldsim.policies.core.plan",
+    "Situation": "yieldsim.policies.core.situation",
+    "Request": "yieldsim.policies.controls.user_control",
     "Scenario": "yieldsim.scenarios.schema.scenario",
     "Run": "yieldsim.analysis.run",
     "InputError": "yieldsim.scenarios.errors",

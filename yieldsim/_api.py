@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from yieldsim._jobs import build, make_job, policy_of, prepared
 from yieldsim.analysis.storage.files import kind_of, write_new
-from yieldsim.policies.airline import FIRST_COME, Airline, Learning
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
-from yieldsim.policies.solving.solution import Solution
+from yieldsim.policies.plan_tables.solution import Solution
+from yieldsim.policies.system.carrier import FIRST_COME, Airline, Learning
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
 from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import InputError

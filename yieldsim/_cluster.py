@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from yieldsim import __version__
 from yieldsim._jobs import make_job
-from yieldsim.policies import registry
+from yieldsim.policies.system import registry
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import plugin_file
 from yieldsim.scenarios.schema.scenario import Scenario

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from yieldsim._jobs import make_job, prepared
-from yieldsim.policies.forecasting.forecasters import availability_log_for
-from yieldsim.policies.policy import Policy
+from yieldsim.policies.forecasting.from_belief import availability_log_for
+from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.errors import InputError

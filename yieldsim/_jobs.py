@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from yieldsim.policies.airline import Airline, needs_trials
 from yieldsim.policies.forecasting.belief import with_beliefs_read
-from yieldsim.policies.policy import Policy, check_plugin
-from yieldsim.policies.registry import MODELS
-from yieldsim.policies.solving.saved_plans import with_plans_read
+from yieldsim.policies.plan_tables.saved_plans import with_plans_read
+from yieldsim.policies.system.carrier import Airline, needs_trials
+from yieldsim.policies.system.policy import Policy, check_plugin
+from yieldsim.policies.system.registry import MODELS
 from yieldsim.scenarios.changes import settings
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry
 from yieldsim.scenarios.competition.world import MarketWorld, world_of

@@ -16,8 +16,8 @@ from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, FIR
 from yieldsim.analysis.storage import resuming
 from yieldsim.analysis.storage.folder import FolderWriter, require_unused
 from yieldsim.analysis.storage.manifest import Manifest
-from yieldsim.policies.cautions import cautions_after_pilot
-from yieldsim.policies.registry import is_built_in
+from yieldsim.policies.system.cautions import cautions_after_pilot
+from yieldsim.policies.system.registry import is_built_in
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
 from yieldsim.scenarios.errors import InputError, InputWarning

@@ -10,7 +10,7 @@ from yieldsim._jobs import build, choose_policies, prepared
 from yieldsim._running import run
 from yieldsim.analysis.storage.folder import require_unused
 from yieldsim.analysis.sweep import Point, Sweep
-from yieldsim.policies.options import UnknownOptionError
+from yieldsim.policies.core.options import UnknownOptionError
 from yieldsim.scenarios.changes.grid import RIVAL, Grid, Vary, is_field, points, read_grid
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_policies, with_rival
 from yieldsim.scenarios.competition.world import world_of

@@ -12,7 +12,7 @@ from yieldsim._jobs import build, prepared
 from yieldsim._progress import progress_bar
 from yieldsim._running import run
 from yieldsim.analysis.tuning import Tuning
-from yieldsim.policies.options import pairs
+from yieldsim.policies.core.options import pairs
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.competition.world import world_of

@@ -13,7 +13,7 @@ from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.analysis.storage.files import kind_of, replacing
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
-from yieldsim.policies.registry import is_built_in
+from yieldsim.policies.system.registry import is_built_in
 from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.formats.yaml_writer import to_yaml

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.choice.choice_lp import ChoiceLP
-from yieldsim.policies.choice.spans import SpanCutter, mix_changes
-from yieldsim.policies.forecasting.situation import Situations
-from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.core.situation import Situations
+from yieldsim.policies.core.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.models.choice.choice_lp import ChoiceLP
+from yieldsim.policies.models.choice.spans import SpanCutter, mix_changes
+from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.arrays import Floats, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.rules.assortment import MOST_ENUMERATED

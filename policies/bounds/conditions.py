@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from yieldsim.policies.attrition.survival import Attrition
+from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.world import World
 
 Condition = Callable[[World], str | None]

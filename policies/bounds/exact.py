@@ -3,10 +3,10 @@
 import numpy as np
 
 from yieldsim.policies.bounds import conditions
-from yieldsim.policies.dynamic.ledger_dp import best_with_ledgers, ledgers_fit
-from yieldsim.policies.dynamic.network_dp import NetworkProgram
-from yieldsim.policies.forecasting.situation import Situations
-from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
+from yieldsim.policies.core.situation import Situations
+from yieldsim.policies.core.time_grid import FINE_STEP, TimeGrid
+from yieldsim.policies.models.network_dp.ledger_dp import best_with_ledgers, ledgers_fit
+from yieldsim.policies.models.network_dp.program import NetworkProgram
 from yieldsim.scenarios.world import World
 
 

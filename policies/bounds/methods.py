@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from yieldsim.policies import registry
-from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
 from yieldsim.policies.bounds import conditions
 from yieldsim.policies.bounds.choice import choice_bound
 from yieldsim.policies.bounds.exact import best_revenue, exact_program, too_large
+from yieldsim.policies.core.model import Model
+from yieldsim.policies.core.situation import Situations
+from yieldsim.policies.core.time_grid import FINE_STEP, TimeGrid
 from yieldsim.policies.forecasting.fare_rules import under_fare_rules
-from yieldsim.policies.forecasting.situation import Situations
-from yieldsim.policies.forecasting.time_grid import FINE_STEP, TimeGrid
-from yieldsim.policies.model import Model
+from yieldsim.policies.overbooking.overbooking_lp import OverbookingLP
+from yieldsim.policies.system import registry
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.competition.own_view import sees_every_stream
 from yieldsim.scenarios.competition.world import MarketWorld

@@ -1,1 +1,1 @@
-"""What a policy knows: its forecast of demand, and the situation that it solves for."""
+"""Forecasters: from what an airline has seen to the demand that is still to come."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel, Capabilities
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BlockModel, Capabilities
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World

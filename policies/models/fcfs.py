@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.model import BID_PRICES, Model
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BID_PRICES, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
 from yieldsim.scenarios.world import World
 
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
-from yieldsim.policies.options import pairs
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.core.options import pairs
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError, InputWarning, unknown
 from yieldsim.scenarios.schema.fields import Amount, Index, Name, Number

@@ -1,1 +1,1 @@
-"""How far a leg may be sold, and how a model is shown the bookings that survive."""
+"""Bookings that cancel or fail to show: what to expect, how far to overbook, and whom to deny."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.forecasting.time_grid import max_bookings
+from yieldsim.policies.core.time_grid import max_bookings
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 

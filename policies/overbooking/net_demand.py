@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.forecasting.forecast import Forecast
-from yieldsim.policies.forecasting.situation import NetInventory
-from yieldsim.policies.linear.rounding import whole_seats
-from yieldsim.policies.model import Model
+from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.model import Model
+from yieldsim.policies.core.situation import NetInventory
+from yieldsim.policies.overbooking.survival import Attrition
+from yieldsim.policies.solvers.rounding import whole_seats
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.world import World
 from yieldsim.sim.inventory import revenue_of

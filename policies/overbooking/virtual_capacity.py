@@ -11,15 +11,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.linear.network_lp import NetworkLP
-from yieldsim.policies.model import Model
+from yieldsim.policies.core.model import Model
+from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.overbooking import denial_risk
 from yieldsim.policies.overbooking.leg_mix import LegMix
+from yieldsim.policies.overbooking.methods import Overbooking, check_denied_costs
 from yieldsim.policies.overbooking.net_demand import NetDemandView
+from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.policies.overbooking.virtual_views import LedgerView, VirtualView
-from yieldsim.policies.overbooking.ways import Overbooking, check_denied_costs
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.solvers.network_lp import NetworkLP
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Positive

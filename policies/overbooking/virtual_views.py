@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from yieldsim.policies.forecasting.forecast import Forecast
-from yieldsim.policies.forecasting.situation import NetInventory
-from yieldsim.policies.model import Model
+from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.model import Model
+from yieldsim.policies.core.situation import NetInventory
 from yieldsim.policies.overbooking.net_demand import NetDemandView
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.world import World

@@ -7,7 +7,7 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.scenarios.competition.world import MarketWorld
-from yieldsim.sim.competition.market import Flown
+from yieldsim.sim.competition.market import DepartureResult
 from yieldsim.sim.competition.records import BY_CLASS, LOST, WON, Tally, tally_by_class
 from yieldsim.sim.inventory import Inventory, revenue_of
 from yieldsim.sim.runs.outcomes import Outcomes
@@ -29,7 +29,7 @@ class Accounts:
         shape = (len(world.carriers), len(_BY_CLASS), len(world.checkpoints), classes)
         self._by_class = np.zeros(shape, np.int64)
 
-    def add(self, flown: Sequence[Flown], expected: Sequence[Ints | None]) -> None:
+    def add(self, flown: Sequence[DepartureResult], expected: Sequence[Ints | None]) -> None:
         carriers = zip(self._world.carriers.values(), flown, expected, self._by_class, strict=True)
         for own, (_, record, tally), forecast, totals in carriers:
             terms = (own.classes.label, own.network.party, own.network.fares)

@@ -26,7 +26,7 @@ from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.protocol import Decision, Observation, Seller
 
 
-class Flown(NamedTuple):
+class DepartureResult(NamedTuple):
     """One carrier's departures, once they have left."""
 
     inventory: Inventory
@@ -59,11 +59,11 @@ class Market(ABC):
     def add_markups(self, carrier: int) -> None:
         """After departure, tally what was paid above the filed fares, and refunded of that."""
 
-    def operate(self) -> list[Flown]:
+    def operate(self) -> list[DepartureResult]:
         self._start().run()
         return self._flown()
 
-    def steered(self, carrier: int) -> Generator[Observation, Decision, list[Flown]]:
+    def steered(self, carrier: int) -> Generator[Observation, Decision, list[DepartureResult]]:
         """As `operate`, but each of one carrier's decisions is sent from outside."""
         self._outsider = carrier
         env = self._start()
@@ -80,11 +80,14 @@ class Market(ABC):
             env.process(self._carrier(env, carrier))
         return env
 
-    def _flown(self) -> list[Flown]:
+    def _flown(self) -> list[DepartureResult]:
         for carrier in np.flatnonzero([each.quotes for each in self.sellers]).tolist():
             self.add_markups(carrier)
         pairs = enumerate(zip(self.desks, self.books, strict=True))
-        return [Flown(desk.inventory, self._record(of), books.tally) for of, (desk, books) in pairs]
+        return [
+            DepartureResult(desk.inventory, self._record(of), books.tally)
+            for of, (desk, books) in pairs
+        ]
 
     def _record(self, carrier: int) -> SalesRecord:
         """With the rivals' fares up to now, if it watches them."""

@@ -9,7 +9,7 @@ from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.schema.scenario import Simulation
 from yieldsim.sim.competition.accounts import Accounts
 from yieldsim.sim.competition.event_market import EventMarket
-from yieldsim.sim.competition.market import BatchMarket, Flown
+from yieldsim.sim.competition.market import BatchMarket, DepartureResult
 from yieldsim.sim.competition.protocol import TRIAL, Competitor, Season
 from yieldsim.sim.competition.shoppers import Shoppers
 from yieldsim.sim.customers.requests import Requests, Sampler
@@ -117,7 +117,7 @@ class MarketJob:
         records = 24 * timeframes * len(network.products) + 40 * self.world.demand.mean.sum()
         return max(int(_BLOCK_BYTES / (own + rivals + records)), 1)
 
-    def _sell(self, seasons: Sequence[Season], requests: Requests) -> list[Flown]:
+    def _sell(self, seasons: Sequence[Season], requests: Requests) -> list[DepartureResult]:
         sellers = [each.seller() for each in seasons]
         if self.engine == "batch" and all(each.compiled for each in sellers):
             flown = BatchMarket(self.world, sellers, requests, self.shoppers).operate()
@@ -126,7 +126,7 @@ class MarketJob:
                 EventMarket(self.world, sellers, requests, row, self.shoppers).operate()
                 for row in range(len(requests.keys))
             ]
-            flown = [Flown.join(each) for each in zip(*rows, strict=True)]
+            flown = [DepartureResult.join(each) for each in zip(*rows, strict=True)]
         for season, own in zip(seasons, flown, strict=True):
             season.learn(own.record)
         return flown

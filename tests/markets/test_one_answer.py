@@ -13,7 +13,7 @@ from tests.market_worlds import (
     mixed_market,
 )
 from tests.mixed_worlds import seeds
-from yieldsim.policies.registry import MODELS
+from yieldsim.policies.system.registry import MODELS
 
 NEEDS = {"cvlp": ",ratio=0.5", "pmp-rc": ",penalty=1000,samples=20", "emvlp": ",theta=0.001"}
 

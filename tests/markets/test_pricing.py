@@ -11,7 +11,7 @@ from tests.market_worlds import PICKUP, SHORT, assert_one_market, mixed_market, 
 from tests.mixed_worlds import seeds
 from tests.worlds import assert_mean, one_leg
 from yieldsim._jobs import make_job, prepared
-from yieldsim.policies.pricing.frontier import frontier_of
+from yieldsim.policies.forecasting.sell_up.frontier import frontier_of
 from yieldsim.scenarios.world.ladders import Ladders, PriceResponse
 
 CONTINUOUS = "dpd,pricing=continuous"

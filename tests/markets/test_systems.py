@@ -8,13 +8,13 @@ import yieldsim
 from benchmarks import reference
 from tests.market_worlds import PICKUP, one_route
 from tests.worlds import one_leg
-from yieldsim.policies.systems.detruncation import Window
-from yieldsim.policies.systems.sell_up import SellUp
+from yieldsim.policies.forecasting.detruncation.normal import CensoredHistory
+from yieldsim.policies.forecasting.sell_up.frat5 import SellUp
 from yieldsim.scenarios.competition.world import MarketWorld
 
 
 def estimate(sold, closed, method, weights=None):
-    window = Window((1,), np.ones(len(sold)) if weights is None else weights, method)
+    window = CensoredHistory((1,), np.ones(len(sold)) if weights is None else weights, method)
     for count, shut in zip(sold, closed, strict=True):
         window.add(np.array([count]), np.array([shut]))
     return window.mean[0], window.variance[0]

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 import yieldsim
-from yieldsim.policies.registry import MODELS
+from yieldsim.policies.system.registry import MODELS
 
 # Small samples keep the slow models quick. A law must hold at any setting.
 OPTIONS = {

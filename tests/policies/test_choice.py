@@ -12,7 +12,7 @@ from benchmarks import reference
 from benchmarks.choice import parallel_flights
 from benchmarks.networks import overlapping_market
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
-from yieldsim.policies.choice.offer_mip import prove_offer
+from yieldsim.policies.models.choice.offer_mip import prove_offer
 from yieldsim.sim.rules.assortment import Workspace, best_offer
 
 
@@ -62,7 +62,7 @@ def test_the_best_offer_is_the_largest_of_the_best_sets(overlap):
 @pytest.mark.parametrize(("segments", "choices"), [(8, 5), (3, 16)])
 def test_a_large_markets_proof_finds_the_best_set(segments, choices, monkeypatch):
     monkeypatch.setattr(
-        "yieldsim.policies.choice.offer_mip.MOST_ENUMERATED", 3
+        "yieldsim.policies.models.choice.offer_mip.MOST_ENUMERATED", 3
     )  # so that the MIP is used
     for seed in range(3):
         world = world_of(overlapping_market(seed, 16, segments, choices, 3))

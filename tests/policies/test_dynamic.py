@@ -17,8 +17,8 @@ from tests.worlds import (
     random_network,
     world_of,
 )
-from yieldsim.policies.forecasting.situation import Situations
-from yieldsim.policies.linear import affine
+from yieldsim.policies.core.situation import Situations
+from yieldsim.policies.solvers import affine
 
 DYNAMIC = ["alp", "dpd", "dpd,duals=rlp", "dpd,duals=alp", "dpd,rounds=3,pairs=true", "fdd"]
 DYNAMIC += ["lagrangian,iterations=30", "exact-dp"]
@@ -215,7 +215,7 @@ def test_nothing_to_sell_earns_nothing(scenario):
 def test_tables_kept_for_several_steps_earn_nearly_as_much(monkeypatch):
     scenario, policies = tiny_network(0, periods=200), ["dpd,solves=2", "dpd,rounds=2,pairs=true"]
     every_step = yieldsim.run(scenario, policies).summary()["mean"]
-    monkeypatch.setattr("yieldsim.policies.dynamic.leg_dp._MOST_BYTES", 40_000)
+    monkeypatch.setattr("yieldsim.policies.models.leg_dp.by_seat.programs._MOST_BYTES", 40_000)
     coarse = yieldsim.run(scenario, policies).summary()["mean"]
     assert (coarse != every_step).all()
     assert coarse.tolist() == pytest.approx(every_step.tolist(), rel=0.003)

@@ -17,8 +17,8 @@ from tests.worlds import (
     random_network,
     world_of,
 )
-from yieldsim.policies.risk.smooth_prices import smooth_prices
-from yieldsim.policies.risk.tilting import tilt_by, tilt_to
+from yieldsim.policies.models.risk.smooth_prices import smooth_prices
+from yieldsim.policies.models.risk.tilting import tilt_by, tilt_to
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from tests.worlds import one_leg, random_network, world_of
-from yieldsim.policies.forecasting.forecast import forecast_at
+from yieldsim.policies.core.forecast import forecast_at
 
 STREAM = {"gamma": {"shape": 3, "rate": 0.1}, "curve": "c"}
 WORLD = world_of(one_leg(9, [1, 1], [STREAM, 20]) | {"curves": {"c": {"beta": [2, 5]}}})

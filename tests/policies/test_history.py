@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import yieldsim
 from tests.worlds import assert_mean, assert_one_answer, one_leg, policy_of, world_of
-from yieldsim.policies.forecasting.history import BookingHistory
+from yieldsim.policies.forecasting.detruncation.gamma_poisson import BookingHistory
 from yieldsim.sim.runs.job import Job
 
 OFTEN_CLOSED = Path(__file__).with_name("cases") / "often-closed.yaml"

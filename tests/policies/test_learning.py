@@ -10,7 +10,7 @@ from scipy import stats
 
 import yieldsim
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
-from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.core.situation import Situations
 from yieldsim.sim.customers.requests import Sampler
 
 SHOCKED = one_leg(30, [300, 100], [{"mean": 20, "sd": 6}, 50]) | {"shocks": {"all": 0.3}}

@@ -8,7 +8,7 @@ from scipy import stats
 
 import yieldsim
 from tests.worlds import one_leg, policy_of, random_network, world_of
-from yieldsim.policies.linear.rounding import whole_seats
+from yieldsim.policies.solvers.rounding import whole_seats
 
 TRIANGLE = {
     "horizon": {"days": 1},

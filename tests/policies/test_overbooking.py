@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import yieldsim
 from benchmarks.overbooking import with_no_shows
 from tests.worlds import assert_mean, assert_one_answer, one_leg, random_network, world_of
-from yieldsim.policies.attrition.boarding import LeastCostDenial
+from yieldsim.policies.overbooking.boarding import LeastCostDenial
 
 INPUTS = Path(__file__).parents[1] / "scenarios" / "inputs"
 

@@ -7,14 +7,14 @@ from scipy import stats
 import yieldsim
 from tests.mixed_worlds import mixed_airline, seeds, with_fare_rules
 from tests.worlds import assert_mean, one_leg, policy_of, random_network, world_of
-from yieldsim.policies.choice.small_choice_lp import SmallChoiceLP
-from yieldsim.policies.dynamic import leg_passes
-from yieldsim.policies.dynamic.leg_dp import LegPrograms
-from yieldsim.policies.forecasting.counts import draw_counts, negative_binomial
-from yieldsim.policies.linear.seat_simplex import SeatSimplex
-from yieldsim.policies.risk.depth_program import DepthProgram
-from yieldsim.policies.risk.sampled_revenue import DemandSample
-from yieldsim.policies.risk.shortfall import Shortfall
+from yieldsim.policies.core.counts import draw_counts, negative_binomial
+from yieldsim.policies.models.choice.small_choice_lp import SmallChoiceLP
+from yieldsim.policies.models.leg_dp.by_seat import leg_passes
+from yieldsim.policies.models.leg_dp.by_seat.programs import LegPrograms
+from yieldsim.policies.models.risk.depth_program import DepthProgram
+from yieldsim.policies.models.risk.sampled_revenue import DemandSample
+from yieldsim.policies.models.risk.shortfall import Shortfall
+from yieldsim.policies.solvers.fast.seat_simplex import SeatSimplex
 from yieldsim.sim.runs.job import Job
 
 PLAIN = {"choice": False, "cancellations": False, "no_shows": False, "periods": False}

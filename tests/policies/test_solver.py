@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import linprog
 
 from tests.worlds import one_leg, random_network, world_of
-from yieldsim.policies.failures import SolveError
-from yieldsim.policies.linear import solver
-from yieldsim.policies.linear.network_lp import NetworkLP
-from yieldsim.policies.linear.solver import Formulation, InfeasibleError, Program, total
+from yieldsim.policies.core.failures import SolveError
+from yieldsim.policies.solvers import solver
+from yieldsim.policies.solvers.network_lp import NetworkLP
+from yieldsim.policies.solvers.solver import Formulation, InfeasibleError, Program, total
 
 
 def two_fares(integer=False):

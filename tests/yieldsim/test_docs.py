@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import yieldsim
-from yieldsim.policies.registry import MODELS
+from yieldsim.policies.system.registry import MODELS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,12 +8,12 @@ import typer
 
 import yieldsim
 from yieldsim.cli import app
-from yieldsim.policies import registry
-from yieldsim.policies.assembly import FORECASTERS, CommonOptions
 from yieldsim.policies.bounds.methods import METHODS
-from yieldsim.policies.options import declared
-from yieldsim.policies.overbooking.ways import WAYS, way_to_overbook
-from yieldsim.policies.schedule import Schedule
+from yieldsim.policies.core.options import declared
+from yieldsim.policies.core.schedule import Schedule
+from yieldsim.policies.overbooking.methods import WAYS, way_to_overbook
+from yieldsim.policies.system import registry
+from yieldsim.policies.system.assembly import FORECASTERS, CommonOptions
 from yieldsim.scenarios.generators.families import FAMILIES
 from yieldsim.scenarios.loader import bundled
 

@@ -22,7 +22,7 @@ def check(
 ) -> Output:
     """Validate a scenario and its policies. No user's code is run."""
     from yieldsim._jobs import checked, prepared
-    from yieldsim.policies.cautions import cautions
+    from yieldsim.policies.system.cautions import cautions
     from yieldsim.scenarios.competition.consistency import market_oddities
     from yieldsim.scenarios.competition.world import world_of
     from yieldsim.scenarios.schema.consistency import doubtful_fields
@@ -70,7 +70,7 @@ def check(
 
 def _requests(world: Any) -> Any:
     """(products,) the mean first choices. In a market they are sampled."""
-    from yieldsim.policies.forecasting.situation import Situations
+    from yieldsim.policies.core.situation import Situations
     from yieldsim.sim.competition.shoppers import first_choices
 
     if world.scenario.is_market:
@@ -83,7 +83,7 @@ def catalogue(as_json: arg.Json = False) -> Output:
     from inspect import signature
 
     from yieldsim.policies.bounds.methods import METHODS
-    from yieldsim.policies.registry import catalogue
+    from yieldsim.policies.system.registry import catalogue
     from yieldsim.scenarios.generators.families import FAMILIES
     from yieldsim.scenarios.loader import bundled
 

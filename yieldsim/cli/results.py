@@ -151,7 +151,7 @@ def save_plots(
     from yieldsim._api import too_long_to_trace
     from yieldsim.analysis.plots import check_kind
     from yieldsim.analysis.plots.style import save_all
-    from yieldsim.policies.registry import is_built_in
+    from yieldsim.policies.system.registry import is_built_in
     from yieldsim.scenarios.competition.world import world_of
 
     check_kind(kind)

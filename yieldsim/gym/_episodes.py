@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from yieldsim._jobs import build, make_job, policy_of, prepared
-from yieldsim.policies.airline import Airline
 from yieldsim.policies.models.agent import Agent, BidPriceAgent, ClassAgent, observed
+from yieldsim.policies.system.carrier import Airline
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.competition.world import world_of

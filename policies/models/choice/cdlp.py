@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.choice.choice_lp import ChoiceLP, ChoicePlan
-from yieldsim.policies.choice.spans import SpanCutter, Spans
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
-from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.models.choice.choice_lp import ChoiceLP, ChoicePlan
+from yieldsim.policies.models.choice.spans import SpanCutter, Spans
 from yieldsim.policies.models.lp.dlp import DeterministicLP
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Width
 from yieldsim.sim.rules.offer_sets import Timetable

@@ -7,16 +7,16 @@ same rates are interchangeable, so the program counts the periods of each set.
 
 import numpy as np
 
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.choice.choice_lp import ChoiceLP
-from yieldsim.policies.choice.spans import SpanCutter, Spans
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.forecasting.time_grid import COARSE_STEP, TimeGrid
-from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.linear.solver import Formulation, Program, total
-from yieldsim.policies.model import OFFER_SETS, Capabilities, Features, Model
+from yieldsim.policies.core.model import OFFER_SETS, Capabilities, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.core.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.models.choice.choice_lp import ChoiceLP
+from yieldsim.policies.models.choice.spans import SpanCutter, Spans
 from yieldsim.policies.models.lp.rlp import RandomisedLP
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.overbooking.survival import Attrition
+from yieldsim.policies.solvers.network_lp import network_lp
+from yieldsim.policies.solvers.solver import Formulation, Program, total
 from yieldsim.scenarios.arrays import Flags, Floats
 from yieldsim.scenarios.schema.fields import Nodes, Samples, Share, Width
 

@@ -8,8 +8,8 @@ itinerary, with the other itineraries open.
 
 import numpy as np
 
-from yieldsim.policies.forecasting.demand_weights import mean_fare
-from yieldsim.policies.forecasting.forecast import Forecast
+from yieldsim.policies.core.demand_weights import mean_fare
+from yieldsim.policies.core.forecast import Forecast
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.world import World
 

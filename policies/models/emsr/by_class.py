@@ -5,11 +5,11 @@ No level depends on the bookings held, so one solve gives those of every checkpo
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BlockModel, Capabilities
+from yieldsim.policies.core.model import BlockModel, Capabilities
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.forecasting.timeframes import TimeframeForecast
 from yieldsim.policies.models.emsr.levels import littlewood
-from yieldsim.policies.plan import Plan
-from yieldsim.policies.systems.timeframes import TimeframeForecast
 from yieldsim.scenarios.arrays import Floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.compiled import kernel

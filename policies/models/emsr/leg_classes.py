@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.forecasting.demand_weights import mean_fare
-from yieldsim.policies.forecasting.situation import Situations
+from yieldsim.policies.core.demand_weights import mean_fare
+from yieldsim.policies.core.situation import Situations
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.network import Network
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BID_PRICES, BlockModel
+from yieldsim.policies.core.model import BID_PRICES, BlockModel
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.models.emsr.leg_classes import LegClasses
-from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import inline, kernel

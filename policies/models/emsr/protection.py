@@ -9,15 +9,15 @@ from typing import Literal
 
 import numpy as np
 
-from yieldsim.policies.forecasting.demand_weights import mean_fare, top_fare
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.core.demand_weights import mean_fare, top_fare
+from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.models.emsr.buy_down import BuyDown
 from yieldsim.policies.models.emsr.by_class import ClassEmsrB
 from yieldsim.policies.models.emsr.leg_classes import Classes, LegClasses
 from yieldsim.policies.models.emsr.levels import emsr_a, emsr_b, optimal_levels
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.solvers.network_lp import network_lp
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.schema.fields import Width
 from yieldsim.sim.rules.limits import LegNests

@@ -5,10 +5,10 @@ With whole seats it is the DMP of Terciyanlı (2009, section 3.1), which has no 
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.linear.network_lp import NetworkLP, network_lp
-from yieldsim.policies.model import Capabilities, Features, Model
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import Capabilities, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.solvers.network_lp import NetworkLP, network_lp
 
 
 class DeterministicLP(Model):

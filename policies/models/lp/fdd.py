@@ -6,11 +6,11 @@ seats. Unlike a sum of duals, that loss is unique.
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BID_PRICES, BlockModel, Features, Model
+from yieldsim.policies.core.model import BID_PRICES, BlockModel, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.models.lp.overbooking_dlp import OverbookingDifferences
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.solvers.network_lp import network_lp
 from yieldsim.sim.rules.thresholds import Thresholds
 
 _NOISE = 1e-9  # in a difference of two optima, as a share of them

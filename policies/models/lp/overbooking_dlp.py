@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from yieldsim.policies.attrition.overbooking_lp import OverbookingLP
-from yieldsim.policies.attrition.survival import Attrition
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BID_PRICES, BlockModel
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BID_PRICES, BlockModel
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.overbooking.overbooking_lp import OverbookingLP
+from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.rules.thresholds import Thresholds

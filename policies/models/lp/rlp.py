@@ -1,9 +1,9 @@
 """The randomised LP: average the network LP's duals over samples (Talluri and van Ryzin 1999)."""
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BID_PRICES, Model
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BID_PRICES, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.solvers.network_lp import network_lp
 from yieldsim.scenarios.schema.fields import Samples
 
 

@@ -9,13 +9,13 @@ With groups of one seat this is the EMR model (Terciyanlı 2009, section 3.2).
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.linear.seat_groups import SeatGroups
-from yieldsim.policies.linear.seat_simplex import SeatSimplex
-from yieldsim.policies.linear.solver import Formulation, Program
-from yieldsim.policies.linear.ties import Perturbation
-from yieldsim.policies.model import Capabilities, Model
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import Capabilities, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.solvers.fast.seat_simplex import SeatSimplex
+from yieldsim.policies.solvers.seat_groups import SeatGroups
+from yieldsim.policies.solvers.solver import Formulation, Program
+from yieldsim.policies.solvers.ties import Perturbation
 from yieldsim.scenarios.arrays import Flags, Floats
 from yieldsim.scenarios.schema.fields import Width
 

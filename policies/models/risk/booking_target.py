@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from yieldsim.policies.advice.sizes import Sizes
-from yieldsim.policies.controls import BidPrice, OfferSet
-from yieldsim.policies.dynamic.booking_dp import Extent
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import even_times
-from yieldsim.policies.models.dpd.by_booking import BookingDecomposition
-from yieldsim.policies.models.dpd.with_choice import ChoiceDecomposition
-from yieldsim.policies.plan import Plan
-from yieldsim.policies.risk.rehearsal import rehearse
-from yieldsim.policies.risk.wary_demand import wary_demand
+from yieldsim.policies.controls.standard import BidPrice, OfferSet
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.time_grid import even_times
+from yieldsim.policies.models.auto.sizes import Sizes
+from yieldsim.policies.models.leg_dp.by_booking.decomposition import BookingDecomposition
+from yieldsim.policies.models.leg_dp.by_booking.programs import Extent
+from yieldsim.policies.models.leg_dp.by_booking.with_choice import ChoiceDecomposition
+from yieldsim.policies.models.risk.rehearsal import rehearse
+from yieldsim.policies.models.risk.wary_demand import wary_demand
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.world import World

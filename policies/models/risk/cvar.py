@@ -10,11 +10,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.linear.solver import Program, total
-from yieldsim.policies.model import Capabilities, Model
-from yieldsim.policies.plan import Plan
-from yieldsim.policies.risk.sampled_revenue import AllocationProgram, DemandSample
+from yieldsim.policies.core.model import Capabilities, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.models.risk.sampled_revenue import AllocationProgram, DemandSample
+from yieldsim.policies.solvers.solver import Program, total
 from yieldsim.scenarios.schema.fields import Nodes, Positive, Samples, Share, Width
 
 

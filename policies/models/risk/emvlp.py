@@ -6,13 +6,13 @@ theta for each unit of variance. CVLP limits the total variance to `ratio` times
 
 import numpy as np
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.linear.seat_groups import SeatGroups
-from yieldsim.policies.linear.solver import Formulation, Program, cost_scale, total
-from yieldsim.policies.linear.ties import Perturbation
-from yieldsim.policies.model import Capabilities, Model
+from yieldsim.policies.core.model import Capabilities, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
 from yieldsim.policies.models.lp.slp import SeatValueModel
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.solvers.seat_groups import SeatGroups
+from yieldsim.policies.solvers.solver import Formulation, Program, cost_scale, total
+from yieldsim.policies.solvers.ties import Perturbation
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Amount, Width

@@ -6,9 +6,9 @@ the seeking one of those that reach it. If there are none, the fallback is the a
 
 from typing import Literal
 
-from yieldsim.policies.forecasting.situation import Situation
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
 from yieldsim.policies.models.lp.rlp import RandomisedLP
-from yieldsim.policies.plan import Plan
 from yieldsim.scenarios.schema.fields import Number
 
 

@@ -9,11 +9,11 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 
-from yieldsim.policies.forecasting.situation import Situation
-from yieldsim.policies.model import Capabilities, Model
-from yieldsim.policies.plan import Plan
-from yieldsim.policies.risk.sampled_revenue import DemandSample
-from yieldsim.policies.risk.shortfall import Allocation, Shortfall
+from yieldsim.policies.core.model import Capabilities, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.models.risk.sampled_revenue import DemandSample
+from yieldsim.policies.models.risk.shortfall import Allocation, Shortfall
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Amount, Nodes, Number, Samples, Share, Width
 

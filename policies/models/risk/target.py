@@ -9,7 +9,7 @@ At each solve:
    positive when it is in danger, and negative when only a gamble can reach it.
 3. Until the next solve, sell by each leg's dynamic program for an airline so averse.
 
-A network that is small enough is solved exactly instead, once, by `policies.risk.target_dp`. Where
+A network that is small enough is solved exactly instead, once, by `target_dp`. Where
 bookings cancel or are denied, or customers choose, `booking_target` takes over.
 """
 
@@ -18,17 +18,17 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.advice.overbooking import advise_overbooking, has_attrition
-from yieldsim.policies.dynamic.leg_dp import LegPrograms
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.forecasting.time_grid import even_times
-from yieldsim.policies.linear.network_lp import network_lp
-from yieldsim.policies.model import BID_PRICES, BlockModel, Features, Model
+from yieldsim.policies.core.model import BID_PRICES, BlockModel, Features, Model
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.recommendation import Recommendation
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.time_grid import even_times
+from yieldsim.policies.models.auto.overbooking import advise_overbooking, has_attrition
+from yieldsim.policies.models.leg_dp.by_seat.programs import LegPrograms
+from yieldsim.policies.models.risk.aversion import AversePlanner
 from yieldsim.policies.models.risk.booking_target import PENALTY_IN_SDS, BookingTarget, ChoiceTarget
-from yieldsim.policies.plan import Plan
-from yieldsim.policies.recommendation import Recommendation
-from yieldsim.policies.risk.aversion import AversePlanner
-from yieldsim.policies.risk.target_dp import solve_target_dp
+from yieldsim.policies.models.risk.target_dp import solve_target_dp
+from yieldsim.policies.solvers.network_lp import network_lp
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.schema.fields import Amount, Number
 from yieldsim.scenarios.world import World

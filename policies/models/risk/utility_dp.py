@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from yieldsim.policies.dynamic.leg_dp import LegPrograms
-from yieldsim.policies.forecasting.situation import Situation, Situations
-from yieldsim.policies.model import BID_PRICES, BlockModel
-from yieldsim.policies.plan import Plan
+from yieldsim.policies.core.model import BID_PRICES, BlockModel
+from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.models.leg_dp.by_seat.programs import LegPrograms
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Number
 from yieldsim.scenarios.world import World

@@ -1,1 +1,0 @@
-"""Bookings that cancel or fail to show: what to expect, how far to overbook, and whom to deny."""

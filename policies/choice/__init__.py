@@ -1,1 +1,0 @@
-"""Customers who choose: which sets of products to offer, and for how long."""

@@ -1,0 +1,1 @@
+"""Controls: how a plan answers requests."""

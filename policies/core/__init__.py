@@ -1,0 +1,1 @@
+"""What every part of a policy shares: the situation, the forecast, the plan and the model."""

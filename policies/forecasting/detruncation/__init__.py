@@ -1,0 +1,1 @@
+"""Detruncation: estimating demand from sales that closures cut short."""

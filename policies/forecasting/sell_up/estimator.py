@@ -1,0 +1,119 @@
+"""The history of `forecast=mle`: a carrier's estimate of its demand, its sell-up and its pace.
+
+It learns nothing of a price that it never asks, so it strays a little from the best ones. At first
+it strays far, and upwards: low prices always sell, and so can hide that higher ones would.
+"""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from yieldsim.policies.core.forecast import PriceOutlook
+from yieldsim.policies.forecasting.histories import History, Setting
+from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood, SalesAndExposure
+from yieldsim.policies.forecasting.sell_up.offers_made import add_evidence, seats_against_expected
+from yieldsim.policies.forecasting.sell_up.pace import Pace, signals_of
+from yieldsim.policies.forecasting.sell_up.spill_back import late_margins, spill_back
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.world.ladders import PriceResponse
+from yieldsim.sim.competition.protocol import TRIAL
+from yieldsim.sim.competition.records import SalesRecord
+from yieldsim.sim.protocol import Observation
+
+_FIRST_FIT, _MOST_BETWEEN, _ROUNDS = 5, 10, 6  # departures; the rounds of each fit
+_EAGER, _YOUTH = 10, 30  # it first explores so many times as far, fading over so many departures
+# Of the pace, in the exposure. With all of it, the pace could explain away a wrong sell-up.
+_CREDITED = 0.8
+_UNSEEN = 1.3  # the whole SD of the demand to come, over that of the pace's forecasts
+
+
+class SellUpEstimator(History):
+    def __init__(
+        self, setting: Setting, trials: range, likelihood: Likelihood, memory: float, explore: float
+    ) -> None:
+        super().__init__(setting, trials)
+        self._likelihood, self._memory, self._explore = likelihood, memory, explore
+        self._evidence = SalesAndExposure.none(len(trials), likelihood.climbs)
+        self._curves, self._pace = likelihood.first_guess(len(trials)), Pace(*self.rows)
+        self._flown = self._fitted = 0
+        self._usual_closures = np.zeros((*self.rows, len(self.world.network.legs)))
+        self._respond()
+
+    def add(self, record: SalesRecord) -> None:
+        every, timeframes = np.arange(self.rows[0]), self.rows[1]
+        seats = self._seats(record, every, timeframes)
+        pace, signals = np.ones(seats.shape[:-1]), signals_of(seats)[:, :-1].copy()
+        if record.rival_fares.size:
+            signals[..., -1] = self._rivals(record, every, slice(None))
+            self._usual_closures += signals[..., -1] / min(self._flown + 1, self._memory / 5)
+        if self._fitted:
+            pace = self._pace.learn(signals, seats, self._usual)
+        ladders, routes = self._response.ladders, self.world.network.routes
+        add_evidence(ladders, routes, record, 1 + _CREDITED * (pace - 1), self._evidence)
+        self._flown += 1
+        due = self._fitted + min(self._flown // _FIRST_FIT, _MOST_BETWEEN)
+        if self._flown >= max(due, _FIRST_FIT):
+            self._fit()
+
+    def by_product(self) -> tuple[Floats, Floats]:
+        """The variances add up to that of demand with one uncertain level."""
+        demand = self._curves.demand
+        later = demand[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return demand, demand * (
+            1 + self._response.spread[:, 1:2, None] ** 2 * (2 * later - demand)
+        )
+
+    def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
+        timeframe = bisect_right(self.world.checkpoints, seen.time) - 1
+        pace = np.ones((len(rows), len(self.world.network.legs)))
+        if timeframe and seen.record:
+            signals = signals_of(self._seats(seen.record, rows, timeframe))[:, -1]
+            if seen.record.rival_fares.size:
+                signals[..., -1] = self._rivals(seen.record, rows, timeframe)
+            pace = self._pace.ahead(signals, rows, timeframe)
+        return PriceOutlook(self._response, rows, pace, self._nudges(seen, rows, timeframe))
+
+    def _nudges(self, seen: Observation, rows: Ints, timeframe: int) -> Floats:
+        """Most are small, and a few are enough to change a class. They follow a sequence that is
+        evenly spread over the departures and the timeframes, and no customer's draws."""
+        place = np.array(seen.replications) % TRIAL * (5**0.5 - 1) / 2 + timeframe * (2**0.5 - 1)
+        standard = math.sqrt(7) * (2 * (place % 1) - 1) ** 3
+        eagerness, margins = _EAGER * math.exp(-self._flown / _YOUTH), self._margins[rows]
+        around = math.hypot(1, eagerness) * (0.7 + 3 * margins[:, timeframe]) * standard
+        upwards = 2.5 * eagerness * np.minimum(3 * margins.mean(axis=1), 1)
+        return self._explore * (around + upwards)
+
+    def _seats(self, record: SalesRecord, rows: Ints, timeframes: int) -> Floats:
+        network, response = self.world.network, self._response
+        seats = np.zeros((len(rows), timeframes, len(network.legs), 2))
+        known = (response.sales, ints(rows))
+        seats_against_expected(response.ladders, network.routes, record, known, seats)
+        return seats
+
+    def _rivals(self, record: SalesRecord, rows: Ints, when: int | slice) -> Floats:
+        """(departures, ..., legs) the share of our demand that no rival matches, less the usual."""
+        network, ladders = self.world.network, self._response.ladders
+        demand = self._curves.demand[rows, when]
+        unmatched = record.rival_fares[:, when] > ladders.price[ladders.filed]
+        share = network.seats_taken(demand * unmatched) / network.seats_taken(demand).clip(1e-9)
+        return share - self._usual_closures[rows, when]
+
+    def _fit(self) -> None:
+        for _ in range(_ROUNDS):
+            self._curves = self._likelihood.improved(self._curves, self._evidence)
+        fading = math.exp((self._fitted - self._flown) / self._memory)
+        for each in self._evidence:
+            each *= fading
+        self._pace.refit(fading)
+        self._fitted = self._flown
+        self._respond()
+
+    def _respond(self) -> None:
+        climbs, world = self._likelihood.climbs, self.world
+        sales, revenue = self._curves.expected(climbs)
+        revenue -= spill_back(self._curves, climbs)
+        edges, spread = floats([*world.checkpoints, world.horizon]), _UNSEEN * self._pace.spread
+        self._response = PriceResponse(climbs.ladders, edges, sales, revenue, spread)
+        self._margins = late_margins(self._curves)
+        self._usual = world.network.seats_taken(self._curves.demand * world.network.fares)

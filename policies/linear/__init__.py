@@ -1,1 +1,0 @@
-"""Linear and integer programs: the solver, the rules for ties, and what models share."""

@@ -1,0 +1,1 @@
+"""`auto`, and the sizes and features by which it chooses a policy."""

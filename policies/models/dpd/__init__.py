@@ -1,1 +1,0 @@
-"""Dynamic programming decomposition. Start with `by_seat`."""

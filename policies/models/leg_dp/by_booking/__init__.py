@@ -1,0 +1,1 @@
+"""A leg's dynamic program over its bookings, where they cancel or customers choose."""

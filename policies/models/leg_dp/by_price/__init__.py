@@ -1,0 +1,1 @@
+"""A leg's dynamic program on the marginal revenues of a price response."""

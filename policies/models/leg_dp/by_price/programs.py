@@ -1,0 +1,118 @@
+"""Each leg's dynamic program, on the marginal revenues of the itineraries that use it.
+
+With b the price of a seat, a leg gains G(b) = the sum over the rungs of demand x (marginal - b)+ in
+a span of time. G is tabulated once a span, so that a step costs the same however many rungs there
+are.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from yieldsim.policies.forecasting.sell_up.frontier import Frontier
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.world.network import Routes
+from yieldsim.sim.compiled import at, inline, kernel
+from yieldsim.sim.rules.marginal_revenue import price_at
+
+KNOTS = 160  # of G, closer together at low prices
+_STEP = 0.6  # the most requests in one
+_SCORES = np.array([-1.65, -0.67, 0.0, 0.67, 1.65])  # five levels of demand, with an SD of 1
+_WEIGHTS = np.array([0.145, 0.23, 0.25, 0.23, 0.145])
+
+
+class Legs(NamedTuple):
+    routes: Routes
+    top: Ints  # (products,) as in `Ladders`
+    filed: Ints
+    net: Floats  # (products,) what a surviving booking brings, over its filed fare
+    survival_rate: Floats  # (products,)
+    dearest: Floats  # (legs,) the most that a seat can earn
+    first_seat: Ints  # (legs + 1,)
+    parts: int  # tables in each span
+
+
+@kernel
+def solve_legs(
+    legs: Legs, frontier: Frontier, spread: Floats, prices: Floats, tables: Any, scratch: Floats
+) -> None:
+    """Fill in (rows, spans x parts, seats) `tables`, with the other legs at (rows, legs)
+    `prices`."""
+    for row in range(len(tables)):
+        for leg in range(len(legs.dearest)):
+            first, end = legs.first_seat[leg], legs.first_seat[leg + 1]
+            bids, gains, rates = scratch[0, : end - first], scratch[1], scratch[2]
+            for seat in range(len(bids)):
+                bids[seat] = 0.0
+            for span in range(spread.shape[1] - 1, -1, -1):
+                own = Frontier(frontier.demand[row, span], frontier.marginal[row, span])
+                requests = _tabulate(legs, leg, own, prices[row], gains, rates)
+                steps = int(requests / (2 * legs.parts * _STEP)) + 1
+                for half in range(2 * legs.parts - 1, -1, -1):
+                    for _ in range(steps):
+                        _step(bids, gains, legs.dearest[leg], 1 / (2 * legs.parts * steps))
+                    if half % 2:
+                        table = tables[row, span * legs.parts + half // 2, first:end]
+                        _blur(bids, spread[row, span], table)
+
+
+@inline
+def _tabulate(
+    legs: Legs, leg: int, frontier: Frontier, prices: Floats, gains: Floats, rates: Floats
+) -> float:
+    """Fill in G, and give the seats that would sell at a price of 0."""
+    routes, dearest = legs.routes, legs.dearest[leg]
+    for knot in range(KNOTS + 2):
+        gains[knot] = rates[knot] = 0.0
+    for use in range(routes.first_user[leg], routes.first_user[leg + 1]):
+        product, seats, elsewhere = at(routes.users[use]), routes.user_seats[use], 0.0
+        for stop in range(routes.legs.shape[1]):
+            other = routes.legs[product, stop]
+            elsewhere += (other != leg) * routes.seats[product, stop] * prices[at(other)]
+        for rung in range(legs.top[product], legs.filed[product] + 1):
+            fare = (frontier.marginal[at(rung)] * legs.net[product] - elsewhere) / seats
+            if fare > 0:
+                knot = at(int(KNOTS * math.sqrt(min(fare / dearest, 1.0))))
+                demand = frontier.demand[at(rung)] * legs.survival_rate[product] * seats
+                rates[knot] += demand
+                gains[knot] += demand * fare
+    requests = revenue = 0.0
+    for knot in range(KNOTS, -1, -1):
+        requests, revenue = requests + rates[knot], revenue + gains[knot]
+        gains[knot] = revenue - requests * dearest * (knot / KNOTS) ** 2
+    return requests
+
+
+@inline
+def _step(bids: Floats, gains: Floats, dearest: float, share: float) -> None:
+    """Go back by this share of a span. A seat's price is the rise in value that it brings."""
+    below, scale = 0.0, 1 / dearest
+    for seat in range(len(bids)):
+        place = KNOTS * math.sqrt(min(max(bids[seat] * scale, 0.0), 1.0))
+        knot = int(place)
+        gain = gains[at(knot)] + (place - knot) * (gains[at(knot + 1)] - gains[at(knot)])
+        bids[seat] += share * (gain - below)
+        below = gain
+
+
+@inline
+def _blur(bids: Floats, spread: float, table: Any) -> None:
+    """Average the prices over levels of demand, each of which scales the seats left."""
+    for seat in range(len(bids)):
+        table[seat] = 0.0 if spread else bids[seat]
+    for level in range(len(_SCORES) if spread else 0):
+        scale, last = math.exp(-spread * _SCORES[level] + spread**2 / 2), len(bids) - 1
+        for seat in range(len(bids)):
+            place = min(max((seat + 0.5) * scale - 0.5, 0.0), last)
+            below = int(place)
+            lower, upper = bids[at(below)], bids[at(min(below + 1, last))]
+            table[seat] += _WEIGHTS[level] * (lower + (place - below) * (upper - lower))
+
+
+@kernel
+def read_prices(tables: Any, first_seat: Ints, seats: Floats, prices: Floats) -> None:
+    """(departures, legs) from (departures, seats) tables, given the seats that each leg counts."""
+    for row in range(len(prices)):
+        for leg in range(prices.shape[1]):
+            prices[row, leg] = price_at(tables[row], first_seat, leg, seats[row, leg])

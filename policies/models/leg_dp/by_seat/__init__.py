@@ -1,0 +1,1 @@
+"""A leg's dynamic program over its seats, where every booking flies."""

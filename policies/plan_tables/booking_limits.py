@@ -1,0 +1,102 @@
+"""What a policy has on sale at opening: the table that an analyst would load into a system."""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from yieldsim.policies.plan_tables import replay
+from yieldsim.policies.system.policy import Policy
+from yieldsim.scenarios.arrays import Ints
+from yieldsim.sim.inventory import Inventory, open_inventory
+from yieldsim.sim.inventory.ledger import Ledger, admits, opening_ledger, post, rule_inventory
+from yieldsim.sim.rules.protocol import InventoryState
+
+_MOST_PROBED = 100_000
+
+
+def booking_limits(policy: Policy) -> list[dict[str, Any]]:
+    """A row for each leg and product. A product's booking limit is how many more it would sell in a
+    row, and its protection level is the seats that its tightest leg would still have then."""
+    decision, network, probe = policy.open(), policy.world.network, _Probe(policy)
+    unbooked = probe.inventory.unbooked_seats()[0]
+    prices = np.nan * unbooked if decision.bid_prices is None else decision.bid_prices[0]
+    settings, for_replay = replay.settings(policy), replay.by_product(policy)
+    rows: list[dict[str, Any]] = [
+        {"kind": "leg", "id": leg, "seats_left": seats, "bid_price": replay.digits(price)}
+        for leg, seats, price in zip(network.legs, unbooked, prices, strict=True)
+    ]
+    for product, name in enumerate(network.products):
+        limit = probe.booking_limit(product)
+        left = probe.seats_after(product, limit)
+        rows.append(
+            {
+                "kind": "product",
+                "id": name,
+                "fare": network.fares[product],
+                "protection_level": max(min(left[leg] for leg, _ in network.route(product)), 0),
+                "booking_limit": limit if limit < _MOST_PROBED else None,
+                "open": limit > 0,
+                **{key: column[product] for key, column in for_replay.items()},
+            }
+        )
+    return [row | settings for row in rows] + replay.protection_rows(policy)
+
+
+class _Probe:
+    """The inventory at opening, on which to try selling one product again and again."""
+
+    def __init__(self, policy: Policy) -> None:
+        decision, self.network = policy.open(), policy.world.network
+        self.rule, self.inventory = decision.rule, open_inventory(policy.world, 1)
+        self.ledger: Ledger | None = None
+        for pad in decision.pads[:1]:
+            self.inventory.set_pad(pad.seats)
+            self.ledger = pad.terms and opening_ledger(policy.world, pad.terms)
+        room = self.network.room(rule_inventory(self.ledger, self.inventory)[0][0])
+        if self.ledger:  # a booking may take only a part of its seats
+            terms = self.ledger.terms
+            room = ((room + 1) / np.maximum((1 - terms.cancel) * terms.weights, 1e-9)).astype(int)
+        self._most = room.clip(0, _MOST_PROBED)
+
+    def booking_limit(self, product: int) -> int:
+        if self._closed(product, 0):
+            return 0
+        tries = range(self._most[product])
+        return bisect_left(tries, True, key=lambda sold: self._closed(product, sold))
+
+    def seats_after(self, product: int, sold: int) -> Ints:
+        """(legs,) the seats left: net of surviving bookings where the rule counts those."""
+        state, ledger = self._after(product, sold)
+        if ledger and ledger.terms.net:
+            return state.seats_left
+        return state.seats_left - self.inventory.pad[0]
+
+    def _closed(self, product: int, sold: int) -> bool:
+        state, ledger = self._after(product, sold)
+        if not self.network.can_sell(product, 0.0, state.seats_left):
+            return True
+        if ledger and not admits(ledger, 0, product):
+            return True
+        try:
+            return not self.rule.is_open(product, state)
+        except IndexError:  # past the end of an exact table, which it would never sell up to
+            return True
+
+    def _after(self, product: int, sold: int) -> tuple[InventoryState, Ledger | None]:
+        inventory = Inventory.join([self.inventory])  # a copy
+        inventory.booked[0, product] += sold
+        for leg, seats in self.network.route(product):
+            inventory.seats_left[0, leg] -= sold * seats
+        ledger = self.ledger and _copied(self.ledger)
+        if ledger:
+            post(ledger, 0, product, sold)
+        seats_left, booked = rule_inventory(ledger, inventory)
+        state = InventoryState(0, 0.0, seats_left[0], booked[0], self.network, inventory.booked[0])
+        return state, ledger
+
+
+def _copied(ledger: Ledger) -> Ledger:
+    first = Ledger._fields.index("unbooked")
+    copies = {name: getattr(ledger, name).copy() for name in Ledger._fields[first:]}
+    return ledger._replace(**copies)

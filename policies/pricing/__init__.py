@@ -1,1 +1,0 @@
-"""Selling by price: what each price would earn, and the marginal revenue of lowering it."""

@@ -1,1 +1,0 @@
-"""What the risk models share: sampled revenue, shortfalls, and aversion."""

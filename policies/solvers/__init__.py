@@ -1,0 +1,1 @@
+"""Linear and integer programs: the solver, the rules for ties, and the network LP."""

@@ -1,0 +1,1 @@
+"""Compiled simplex methods, for the small programs that are solved on every departure."""
