@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from yieldsim.analysis.doubts import unseen_demand
 from yieldsim.analysis.markets import MarketResults
 from yieldsim.analysis.reporting import verdicts
 from yieldsim.analysis.reporting.notebook import as_html
@@ -135,6 +136,16 @@ class Run:
             pair.in_market.update(self._require_market().changes(*rows))
         return pairs
 
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about its policies that were raised before it ran, and after."""
+        return [*self.manifest.warnings, *self.doubts_from_outcomes()]
+
+    def doubts_from_outcomes(self) -> list[str]:
+        market = self.manifest.market
+        found = unseen_demand(market, self.policies, self._results) if market else ()
+        return [*dict.fromkeys(found)]
+
     def verdict(self) -> str:
         """Which policy earns most and how sure that is, in one sentence."""
         return verdicts.verdict(self.samples)
@@ -235,6 +246,7 @@ class Run:
             "level": level,
             "policies": self.describe(level),
             "choices": self.manifest.choices,
+            "warnings": self.warnings,
             "verdict": self.verdict(),
             "risk_verdicts": {number_key(t): self.risk_verdict(t) for t in self.targets},
         }

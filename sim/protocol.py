@@ -11,6 +11,10 @@ from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.inventory.ledger import Ledger, LedgerTerms
 from yieldsim.sim.rules.protocol import Rule
 
+# In a run with trials, a departure's replication is its trial times this, plus its place in it.
+TRIAL = 1_000_000
+FIRST_COME = 10  # departures that a carrier sells to everyone, to start a history by timeframe
+
 Gate = Callable[[Ints], Ints]  # as `Seller.deny`
 
 
@@ -91,6 +95,10 @@ class Seller(Protocol):
     def watches(self) -> bool:
         """Whether it is shown its rivals' lowest fares."""
 
+    @property
+    def timeframes(self) -> Sequence[float]:
+        """When the timeframes of its records start, if it adds any to the market's checkpoints."""
+
     def decide(self, observation: Observation, /) -> Decision:
         """Each departure's part of the answer must depend on that departure's row alone."""
 
@@ -98,24 +106,42 @@ class Seller(Protocol):
         """(departures, products) whom to deny, at least cost, of the passengers at the gate."""
 
 
-class Trial(Seller, Protocol):
-    def learn(self, inventory: Inventory) -> None:
-        """Take in one departure of each trial."""
+class DepartureResult(NamedTuple):
+    """One carrier's block of departures, once they have left."""
+
+    inventory: Inventory
+    record: Any = None  # in a market, its `SalesRecord`
+    tally: Any = None  # in a market, the analyst's `Tally`
 
 
-class Policy(Seller, Protocol):
-    """What a job asks of one."""
+class Trial(Protocol):
+    """A carrier over a block of trials, which go on side by side, one departure at a time."""
+
+    def seller(self) -> Seller:
+        """For the next departure of each trial."""
+
+    def learn(self, departed: DepartureResult) -> None:
+        """Take in that departure."""
+
+    def expected_seats(self) -> Ints | None:
+        """(timeframes, classes) its forecast for the next, in thousandths, summed over trials."""
+
+
+class Policy(Protocol):
+    """What a job asks of a carrier's policy."""
 
     name: str
     target: float | None  # the revenue that it aims at, if any
-    burn_in: int  # the earlier departures that it learns from, before each one that counts
+    learns: bool  # from earlier departures
+    burn_in: int  # in a run without trials, the departures that it sells before each that counts
+    compiled: bool  # as for its `Seller`
 
     @property
     def bytes_per_departure(self) -> int:
         """The most that a departure's rule may take, if that is large. It limits a block's size."""
 
-    def trial(self, replications: range) -> Trial:
-        """Itself in a block of trials, before it has learned anything."""
+    def trial(self, first_departures: range) -> Trial:
+        """Itself before it has learned anything, in the trials that start at these replications."""
 
 
 class PolicyError(RuntimeError):

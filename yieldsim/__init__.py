@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     from yieldsim.policies.core.model import Model as Model
     from yieldsim.policies.core.plan import Plan as Plan
     from yieldsim.policies.core.situation import Situation as Situation
+    from yieldsim.policies.forecasting.forecaster import Forecaster as Forecaster
+    from yieldsim.policies.forecasting.user_history import DepartureSoFar as DepartureSoFar
+    from yieldsim.policies.forecasting.user_history import Forecast as Forecast
+    from yieldsim.policies.forecasting.user_history import SalesHistory as SalesHistory
     from yieldsim.scenarios.errors import InputError as InputError
     from yieldsim.scenarios.errors import InputWarning as InputWarning
     from yieldsim.scenarios.generators.families import generate as generate
@@ -55,6 +59,10 @@ _EXPORTS = {
     "open_run": "yieldsim.analysis.run",
     "Model": "yieldsim.policies.core.model",
     "Control": "yieldsim.policies.controls.user_control",
+    "Forecaster": "yieldsim.policies.forecasting.forecaster",
+    "Forecast": "yieldsim.policies.forecasting.user_history",
+    "SalesHistory": "yieldsim.policies.forecasting.user_history",
+    "DepartureSoFar": "yieldsim.policies.forecasting.user_history",
     "Plan": "yieldsim.policies.core.plan",
     "Situation": "yieldsim.policies.core.situation",
     "Request": "yieldsim.policies.controls.user_control",

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from yieldsim._jobs import build, make_job, policy_of, prepared
+from yieldsim._jobs import make_job, prepared
 from yieldsim.analysis.storage.files import kind_of, write_new
 from yieldsim.policies.bounds.methods import Bounds, upper_bounds
 from yieldsim.policies.plan_tables.solution import Solution
-from yieldsim.policies.system.carrier import FIRST_COME, Airline, Learning
+from yieldsim.policies.system.trial import LearningTrial
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
 from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.errors import InputError
@@ -20,7 +20,7 @@ from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.fields import Index, convert
 from yieldsim.scenarios.world import World
-from yieldsim.sim.competition.trials import MarketJob
+from yieldsim.sim.competition.market_job import MarketJob, numbers
 
 if TYPE_CHECKING:
     from yieldsim.analysis.trace import Trace
@@ -40,14 +40,13 @@ def solve(
     """
     scenario = prepared(scenario, policy, rival, seed=seed, carrier=carrier)
     scenario = scenario.model_copy(update={"policies": scenario.policies[:1]})
-    built = build(scenario.policies[0], world_of(scenario))
-    if isinstance(built, Airline) and built.learns:
-        job, flown = make_job(scenario), max(scenario.simulation.burn_in or 0, FIRST_COME)
-        assert isinstance(job, MarketJob)
-        season = job.seasons(built, range(1), flown)[scenario.carrier_ids.index(scenario.carrier)]
-        assert isinstance(season, Learning)
-        built.policy.open_after(season.history, flown)
-    return Solution.of(policy_of(built))
+    job, (built,), _ = make_job(scenario)
+    if built.learns and job.trial_length:
+        flown = max(scenario.simulation.burn_in or 0, built.forecaster.first_come)
+        trial = job.trials_before(built, numbers(range(1), flown))[job.chosen]
+        assert isinstance(trial, LearningTrial)
+        built.open_after(trial.history, flown)
+    return Solution.of(built)
 
 
 def bounds(
@@ -78,13 +77,13 @@ def trace(
     from yieldsim.analysis.trace import Trace
 
     replication = convert("replication", replication, Index)
-    job = make_job(scenario := prepared(scenario, policies, rival, seed=seed, carrier=carrier))
+    scenario = prepared(scenario, policies, rival, seed=seed, carrier=carrier)
+    job = make_job(scenario).job
     if too_long_to_trace(job.world):
         raise InputError(
             "this network is too large to trace: its events times its legs pass 10 million."
         )
-    traced: Sequence[Any] = job.policies
-    records = {policy.name: job.trace(policy, replication) for policy in traced}
+    records = {policy.name: job.trace(policy, replication) for policy in job.policies}
     own = job.world.carriers[scenario.carrier] if isinstance(job, MarketJob) else job.world
     return Trace(own, replication, records)
 

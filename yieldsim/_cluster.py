@@ -4,6 +4,7 @@ import logging
 import pickle
 import sys
 import threading
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 from yieldsim import __version__
 from yieldsim._jobs import make_job
 from yieldsim.policies.system import registry
-from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.schema.policy_spec import plugin_file
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.job import Work
@@ -98,7 +99,7 @@ def _pack(scenario: Scenario, engine: str) -> bytes:
 
     files, modules = {}, set()
     for spec in scenario.every_policy:
-        for part in (spec.model, spec.control):
+        for part in spec.classes.values():
             if plugin := plugin_file(part):
                 files[plugin[0]] = Path(plugin[0]).read_bytes()
             elif isinstance(part, type) and not part.__module__.startswith("yieldsim."):
@@ -120,7 +121,8 @@ def _unpack(parcel: bytes) -> Work:
             f"a worker has yieldsim {__version__}, and this is {version}. Match them."
         )
     registry.SHIPPED.update(files)
-    return make_job(scenario, engine)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the run gave them
+        return make_job(scenario, engine).job
 
 
 def _work(parcel: bytes, replications: range) -> tuple[Outcomes, float]:

@@ -3,10 +3,12 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 from yieldsim.analysis.fitting.scenario_fit import Fit
-from yieldsim.scenarios.errors import InputError, InputWarning
+from yieldsim.scenarios.changes.settings import with_simulation
+from yieldsim.scenarios.competition.itineraries import with_products
+from yieldsim.scenarios.errors import InputWarning
 from yieldsim.scenarios.history.reader import Selection, read_history
 from yieldsim.scenarios.loader import Source, read_document
 from yieldsim.scenarios.schema.fields import convert
@@ -31,6 +33,7 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    carrier: str | None = None,
 ) -> Fit:
     """Fit demand to a booking history, for the legs and products of `network`.
 
@@ -38,6 +41,9 @@ def fit(
     and "A+B+C" joins several into a date. `departures` lists them all, or is "daily". `where` keeps
     a part, such as "weekday=Sat,Sun". `decimal` ("." or ",") and `dates` ("dmy" or "mdy") settle
     how an ambiguous table is read.
+
+    If `network` is a market, the history is that of `carrier`, by default the first. The result is
+    a scenario of that airline alone, with the demand that reached it.
     """
     options = Options(
         _as_flag,
@@ -49,7 +55,7 @@ def fit(
     )
     conditions = convert("where", [where] if isinstance(where, str) else list(where), list[str])
     selection = Selection(departures, conditions, skip_bad_dates, drop_repeats)
-    base, stated = _network(network)
+    base, stated = _network(network, carrier)
     closures = None if isinstance(closures, str) and not closures else closures
     records = read_history(
         history, closures, [each.id for each in base.products], options, selection
@@ -69,7 +75,7 @@ def fit(
     return found
 
 
-def _network(source: Source) -> tuple[Scenario, float]:
+def _network(source: Source, carrier: str | None) -> tuple[Scenario, float]:
     """Without its demand, and the days of its horizon, or 0 if it gives none."""
     document = read_document(source)
     stated = "horizon" in document
@@ -77,10 +83,26 @@ def _network(source: Source) -> tuple[Scenario, float]:
         document.put(key, value, document.place)
     if not stated:
         document.put("horizon", {"days": 1e6}, document.place)
-    base = validate(document)
+    base = with_simulation(validate(document), carrier=carrier)
     if base.fares or len(base.carrier_ids) > 1:
-        raise InputError("fit takes one airline's legs and products, with no rivals or fares.")
+        base = _carrier_alone(base)
     return base, stated * (base.horizon.days or 0)
+
+
+def _carrier_alone(market: Scenario) -> Scenario:
+    """The chosen carrier's legs and products, without what only a market's customers weigh."""
+    whole = with_products(market)
+    legs = tuple(leg for leg in whole.legs if leg.carrier == market.carrier)
+    flown = {leg.id for leg in legs}
+    own = [each for each in whole.products if each.legs[0] in flown]
+    products = tuple(each.model_copy(update={"restrictions": ()}) for each in own)
+    changes: dict[str, Any] = {"legs": legs, "products": products, "customers": {}}
+    changes["carriers"] = tuple(each for each in whole.carriers if each.id == market.carrier)
+    if whole.as_of:
+        names = {each.id for each in products}
+        held = {name: count for name, count in whole.as_of.bookings.items() if name in names}
+        changes["as_of"] = whole.as_of.model_copy(update={"bookings": held})
+    return whole.model_copy(update=changes)
 
 
 def _as_flag(option: str, value: str) -> str:

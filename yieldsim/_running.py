@@ -1,7 +1,6 @@
 """`run`: simulate, save as it goes, and take up what an earlier run left."""
 
-import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,18 +8,18 @@ from os import PathLike
 from typing import Any
 
 from yieldsim import __version__
-from yieldsim._jobs import make_job, policy_of, prepared
+from yieldsim._jobs import make_job, prepared
 from yieldsim._progress import progress_bar
 from yieldsim.analysis.run import Run
 from yieldsim.analysis.statistics.precision import DEFAULT_CAP, FIRST_STAGE, FIRST_TRIALS, Precision
 from yieldsim.analysis.storage import resuming
 from yieldsim.analysis.storage.folder import FolderWriter, require_unused
 from yieldsim.analysis.storage.manifest import Manifest
-from yieldsim.policies.system.cautions import cautions_after_pilot
+from yieldsim.policies.system.cautions import cautions_after_pilot, warn
 from yieldsim.policies.system.registry import is_built_in
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_simulation
-from yieldsim.scenarios.errors import InputError, InputWarning
+from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.loader import Source
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.fields import Count, convert
@@ -60,8 +59,13 @@ def run(
     the others'. Each of the `trials` has so many `departures`, of which the first `burn_in` only
     teach. Intervals are then over the trials.
     """
-    settings = {"replications": replications, "seed": seed, "targets": targets}
-    market = {"carrier": carrier, "trials": trials, "departures": departures, "burn_in": burn_in}
+    settings: dict[str, Any] = {"replications": replications, "seed": seed, "targets": targets}
+    market: dict[str, Any] = {
+        "carrier": carrier,
+        "trials": trials,
+        "departures": departures,
+        "burn_in": burn_in,
+    }
     scenario = prepared(scenario, policies, rival, **settings, **market)
     workers = convert("workers", workers, Count | None)
     goal = None if precision is None else Precision.of(precision)
@@ -76,14 +80,10 @@ def run(
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(wanted, progress))
         ours = all(map(is_built_in, scenario.every_policy))
-        job = make_job(scenario, engine, workers if ours else 1)
+        job, built, doubts = make_job(scenario, engine, workers if ours else 1)
+        doubts += warn(text for each in built for text in cautions_after_pilot(each))
         # As the policies have them: with any target that they took from the scenario.
-        chosen: Sequence[Any] = job.policies
-        scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in chosen)})
-        built = [*map(policy_of, chosen)]
-        for each in built:
-            for caution in cautions_after_pilot(each):
-                warnings.warn(caution, InputWarning, stacklevel=2)
+        scenario = scenario.model_copy(update={"policies": tuple(each.spec for each in built)})
         simulate = partial(run_job, job, workers=workers, may_fork=ours)
         if scheduler:
             from yieldsim._cluster import connect
@@ -95,7 +95,7 @@ def run(
             job.world, scenario, __version__, [of for of in aims if of is not None]
         )
         choices = {each.name: found.to_dict() for each in built if (found := each.recommendation)}
-        manifest = manifest.model_copy(update={"choices": choices})
+        manifest = manifest.model_copy(update={"choices": choices, "warnings": doubts})
         folder = stack.enter_context(FolderWriter(path, resume)) if path else None
         work = _Work(manifest, scenario, folder, simulate, bar)
         if path and resume and (saved := resuming.saved_manifest(path)):
@@ -122,6 +122,7 @@ def run(
     result = Run(work.manifest, outcomes, path, work.scenario)
     result.reused = reused
     result.precision = goal.state(_by_unit(outcomes.columns["revenue"], unit)) if goal else None
+    warn(result.doubts_from_outcomes())
     return result
 
 

@@ -16,7 +16,8 @@ from yieldsim.scenarios.changes.settings import Policies, PolicyEntry, with_poli
 from yieldsim.scenarios.competition.world import world_of
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import user_path
-from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.document import Place
+from yieldsim.scenarios.schema.policy_spec import PolicySpec, parse_policy
 from yieldsim.scenarios.world import TrueWorld
 
 
@@ -43,9 +44,20 @@ def sweep(
     policies that have it, and the others run once. In a market, `rival` may be varied too.
     """
     grid = read_grid(vary)
-    settings = {"replications": replications, "seed": seed, "targets": targets}
-    market = {"carrier": carrier, "trials": trials, "departures": departures, "burn_in": burn_in}
-    base = prepared(scenario, policies, rival, **settings, **market)
+    settings: dict[str, Any] = {"replications": replications, "seed": seed, "targets": targets}
+    market: dict[str, Any] = {
+        "carrier": carrier,
+        "trials": trials,
+        "departures": departures,
+        "burn_in": burn_in,
+    }
+    rivals = [parse_policy(each, Place("rival")) for each in grid.get(RIVAL, ())]
+    forecasts = [
+        PolicySpec(f"forecast={of}", "fcfs", None, {"forecast": of})
+        for of in grid.get("forecast", ())
+    ]
+    # If any point needs trials, all have them, and so the same customers.
+    base = prepared(scenario, policies, rival, [*rivals, *forecasts], **settings, **market)
     options = {name: values for name, values in grid.items() if not is_field(name)}
     field_points = points({name: values for name, values in grid.items() if is_field(name)})
 

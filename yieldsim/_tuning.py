@@ -13,6 +13,7 @@ from yieldsim._progress import progress_bar
 from yieldsim._running import run
 from yieldsim.analysis.tuning import Tuning
 from yieldsim.policies.core.options import pairs
+from yieldsim.policies.system.cautions import cautions, warn
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.competition.world import world_of
@@ -50,7 +51,12 @@ def tune(
     from scipy.optimize import differential_evolution
 
     ranges = _read(vary)
-    market = {"carrier": carrier, "trials": trials, "departures": departures, "burn_in": burn_in}
+    market: dict[str, Any] = {
+        "carrier": carrier,
+        "trials": trials,
+        "departures": departures,
+        "burn_in": burn_in,
+    }
     base = prepared(scenario, policy, rival, replications=replications, seed=seed, **market)
     search = _Search(base, ranges, workers)
     most = convert("evaluations", evaluations, Count | None) or _EACH**2 * len(ranges)
@@ -104,6 +110,7 @@ class _Search:
         for ends in (low, high):
             if error := self.refusal(self.spec(tuple(ends))):
                 raise error
+        warn(cautions(base, [build(self.spec(tuple(high)), self._world)]))
         # An option that refuses a fraction takes whole numbers.
         fractions = low + np.diag(np.minimum((high - low) / 2, 0.5))
         self.whole = [self.refusal(self.spec(tuple(each))) is not None for each in fractions]

@@ -64,19 +64,14 @@ def first_choice_tables(rows: Sequence[Summary]) -> list[Table]:
         "recaptured": ("bought_down", "moved"),
         "lost to a rival": ("lost_to_rival",),
         "did not fly": ("walked_away",),
-        "won from a rival": ("won_from_rival",),
     }
-    cells = [
-        [
-            row["name"],
-            *(
-                percent(sum(row[key] for key in keys) / (row["requests"] or 1))
-                for keys in fates.values()
-            ),
-        ]
-        for row in rows
-    ]
-    return [Table(["share of first choices", *fates], cells)]
+    cells = []
+    for row in rows:
+        counts = [sum(row[key] for key in keys) for keys in fates.values()]
+        shares = [percent(each / row["requests"]) if row["requests"] else "" for each in counts]
+        # Those who are won chose a rival first, so they are no share of this carrier's.
+        cells.append([row["name"], *shares, f"{row['won_from_rival']:,.1f}"])
+    return [Table(["share of first choices", *fates, "customers won from a rival"], cells)]
 
 
 def rival_tables(pairs: Sequence[Summary]) -> list[Table]:

@@ -62,7 +62,11 @@ def write_report(findings: Findings, path: Path) -> None:
             *([f"from {scenario.as_of}"] if scenario.as_of else []),
         ],
         main=tables.main_table(rows, results["level"]),
-        notes=[*tables.choice_notes(manifest.choices), *tables.fallback_notes(rows, replications)],
+        notes=[
+            *(f"Warning: {each}" for each in results["warnings"]),
+            *tables.choice_notes(manifest.choices),
+            *tables.fallback_notes(rows, replications),
+        ],
         gate=tables.gate_tables(rows),
         choice=[*tables.choice_tables(rows), *market_tables.first_choice_tables(rows)],
         sides=market_tables.sides(results),
@@ -90,17 +94,15 @@ def _bound_tables(bounds: Bounds, rows: list[dict[str, Any]]) -> list[tables.Tab
         return []
     name = min(bounds.bounds, key=lambda name: bounds[name].value)
     best = bounds[name].value
-    gaps = [
-        [
-            row["name"],
-            money(row["mean"]),
-            money(gap := round(best - row["mean"], 6) + 0.0),
-            percent(gap / best if best else 0),
-        ]
-        for row in rows
-    ]
+    gaps = []
+    for row in rows:
+        together = sum(each["mean"] for each in row.get("carriers", {}).values())
+        mean = together if len(row.get("carriers", ())) > 1 else row["mean"]
+        gap = round(best - mean, 6) + 0.0
+        gaps.append([row["name"], money(mean), money(gap), percent(gap / best if best else 0)])
+    whose = "mean of all carriers" if len(rows[0].get("carriers", ())) > 1 else "mean"
     return [
-        tables.Table(["policy", "mean", f"gap to {name}", "gap, in %"], gaps),
+        tables.Table(["policy", whose, f"gap to {name}", "gap, in %"], gaps),
         tables.bounds_table(bounds.bounds)._replace(best=list(bounds.bounds).index(name)),
     ]
 

@@ -75,6 +75,7 @@ class Manifest(BaseModel):
     products: list[str]
     parties: dict[str, int] = Field(default_factory=dict)  # passengers a booking, where not 1
     choices: dict[str, dict[str, str]] = Field(default_factory=dict)  # by policy: `chose`, `why`
+    warnings: list[str] = Field(default_factory=list)  # that were given before the run
     inputs: list[str] = Field(default_factory=list)  # the files it was read from, from the folder
     earlier_versions: list[str] = Field(default_factory=list)  # that made some of its outcomes
     market: MarketManifest | None = None
@@ -116,7 +117,7 @@ def _fingerprints(scenario: Scenario) -> dict[str, str]:
     policies = sha256()
     for spec in scenario.every_policy:
         fields = spec.fields()
-        for key in ("model", "control"):
+        for key in ("model", "control", "forecast"):
             # A user's file counts by its text, wherever it has moved to.
             if (plugin := plugin_file(fields.get(key))) and Path(plugin[0]).is_file():
                 policies.update(Path(plugin[0]).read_bytes())

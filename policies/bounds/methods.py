@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from yieldsim.policies.bounds import conditions
 from yieldsim.policies.bounds.choice import choice_bound
 from yieldsim.policies.bounds.exact import best_revenue, exact_program, too_large
+from yieldsim.policies.bounds.market import market_bound, market_work
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.situation import Situations
 from yieldsim.policies.core.time_grid import FINE_STEP, TimeGrid
@@ -17,14 +18,13 @@ from yieldsim.policies.forecasting.fare_rules import under_fare_rules
 from yieldsim.policies.overbooking.overbooking_lp import OverbookingLP
 from yieldsim.policies.system import registry
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.scenarios.competition.own_view import sees_every_stream
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import World
 from yieldsim.sim.customers.requests import Sampler
 
 _QUICK_WORK = 1e10  # steps of a dynamic program's inner loop: some seconds
-_IN_A_MARKET = "it does not allow for rivals, a willingness to pay, or several shocks on a stream."
+_SLOW = "it is slow on a network of this size. Name it in --only to have it."
 
 
 class Bound(NamedTuple):
@@ -38,6 +38,8 @@ class Bounds:
 
     bounds: dict[str, Bound]
     omitted: dict[str, str]
+    # Where there are rivals, `bounds` are on all the carriers together, and these on each alone.
+    carriers: dict[str, Bound] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Bound:
         if name in self.omitted:
@@ -52,7 +54,10 @@ class Bounds:
 
     def to_dict(self) -> dict[str, Any]:
         values = {name: bound._asdict() for name, bound in self.bounds.items()}
-        return {"bounds": values, "omitted": self.omitted}
+        found = {"bounds": values, "omitted": self.omitted}
+        if self.carriers:
+            found["carriers"] = {name: bound._asdict() for name, bound in self.carriers.items()}
+        return found
 
 
 class _Method(NamedTuple):
@@ -68,20 +73,45 @@ class _Method(NamedTuple):
             and not asked
             and self.work(world) * (replications if self.sampled else 1) > _QUICK_WORK
         ):
-            return "it is slow on a network of this size. Name it in --only to have it."
+            return _SLOW
         return why
 
 
 def upper_bounds(world: World, only: Iterable[str] | None, replications: int, seed: int) -> Bounds:
+    """In a market they are on all the carriers together: one owner could do all that they do."""
     names = list(METHODS if only is None else only)
-    if only is None and not world.demand.has_choice:
-        names.remove("cdlp")  # it is then the DLP
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
-    if isinstance(world, MarketWorld) and not sees_every_stream(world):
-        return Bounds({}, dict.fromkeys(names, _IN_A_MARKET))
-    asked, world = only is not None, under_fare_rules(world)
+    if only is None and not world.demand.has_choice:
+        names.remove("cdlp")  # it is then the DLP
+    by_network = [name for name in names if name != "market"]
+    if not isinstance(world, MarketWorld):
+        found = _network_bounds(world, by_network, only is not None, replications, seed)
+        if only is not None and "market" in names:
+            found.omitted["market"] = "it is for a scenario with carriers."
+        return found
+    weigh_prices = world.tastes.reference_fare.any()
+    if weigh_prices:
+        found = Bounds({}, dict.fromkeys(by_network, "customers have a willingness to pay."))
+    else:
+        found = _network_bounds(world, by_network, only is not None, replications, seed)
+    has_rivals = len(world.carriers) > 1
+    if "market" not in names or (only is None and not (weigh_prices or has_rivals)):
+        return found
+    if only is None and market_work(world) > _QUICK_WORK:
+        found.omitted["market"] = _SLOW
+        return found
+    found.bounds["market"] = _market(world, replications, seed)
+    for carrier in world.carriers if has_rivals else ():
+        found.carriers[carrier] = Bound(market_bound(world, world.products_of(carrier)))
+    return found
+
+
+def _network_bounds(
+    world: World, names: list[str], asked: bool, replications: int, seed: int
+) -> Bounds:
+    world = under_fare_rules(world)
     reasons = {name: METHODS[name].obstacle(world, asked, replications) for name in names}
     omitted = {name: why for name, why in reasons.items() if why}
     holding = [name for name in names if name not in omitted]
@@ -141,6 +171,12 @@ def _exact(world: World, replications: int, seed: int) -> Bound:
     return Bound(best_revenue(world))
 
 
+def _market(world: World, replications: int, seed: int) -> Bound:
+    """The LP on mean demand for customers with a willingness to pay, at any prices."""
+    assert isinstance(world, MarketWorld)
+    return Bound(market_bound(world, np.ones(len(world.owner), np.bool_)))
+
+
 def _optimum(model: str, world: World, **options: Any) -> Bound:
     solver: Model = registry.find("model", model)(**options)
     opening = Situations.at_opening(world)
@@ -180,4 +216,5 @@ METHODS = {
     "lagrangian": _Method(_lagrangian, _BY_LEG, lambda world: 400 * _leg_work(world)),
     "cdlp": _Method(_cdlp, (conditions.paying_denials,), _choice_work),
     "exact": _Method(_exact, _EXACT, lambda world: 2 * exact_program(world).work),
+    "market": _Method(_market, ()),
 }

@@ -12,6 +12,7 @@ from yieldsim.policies.core.options import Configurable
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situations
 from yieldsim.policies.core.time_grid import FINE_STEP, TimeGrid
+from yieldsim.policies.core.traits import Otherwise, Provides, Trait, excludes
 from yieldsim.policies.solvers.rounding import whole_seats
 from yieldsim.scenarios.arrays import Ints, floats
 from yieldsim.scenarios.errors import InputError
@@ -57,6 +58,12 @@ class OfferSet(BidPrice):
     """Offer the set of products with the greatest expected revenue, net of its seats' prices."""
 
     ties: Literal["largest", "smallest"] = "largest"
+
+    provisions = (Provides(Trait.READS_DEMAND),)
+    requirements = (
+        excludes(Trait.MARGINAL_REVENUE, "", Otherwise.IGNORED),
+        excludes(Trait.MARGINAL_REVENUE, "ties", Otherwise.IGNORED),
+    )
 
     def rule(self, plan: Plan, situations: Situations, model: Model, policy: str) -> Rule:
         world, grid = situations.world, _grid(situations.world)

@@ -29,7 +29,7 @@ class PriceOutlook(NamedTuple):
     nudge: Floats  # (departures,) how far to stray from the best prices, in order to learn
 
 
-class Forecast(ABC):
+class DemandForecast(ABC):
     """The requests from `time` to departure.
 
     The forecast of a block has a leading axis of departures, and indexing it gives one of them.
@@ -84,14 +84,16 @@ class Forecast(ABC):
 
     def price_outlook(self) -> PriceOutlook:
         """For a policy that sells by price. One departure is a block of one."""
-        world, streams = self.world, len(self.world.demand.whole.mean)
-        assert world.price_response
-        usual = forecast_at(world, self.time, np.zeros((1, streams), np.int64), learn=False)
-        seats, usual_seats = (world.network.seats_taken(of.mean) + 1e-9 for of in (self, usual))
+        return self._price_outlook
+
+    @cached_property
+    def _price_outlook(self) -> PriceOutlook:
+        assert self.world.price_response
+        seats = self.world.network.seats_taken(self.mean) + 1e-9
+        usual_seats = _usual_seats(self.world, self.time) + 1e-9
         pace = np.array(seats / usual_seats, order="C", ndmin=2).clip(0.1, 10)
-        return PriceOutlook(
-            world.price_response, ints(np.zeros(len(pace))), pace, np.zeros(len(pace))
-        )
+        rows = len(pace)
+        return PriceOutlook(self.world.price_response, ints(np.zeros(rows)), pace, np.zeros(rows))
 
     def uncertainty(self) -> tuple[Floats, Floats, Floats]:
         """(streams,) the dispersion of each one's own rate, the variance of its shock, and how much
@@ -152,7 +154,7 @@ def forecast_at(
     learn: bool,
     exposure: Floats | None = None,
     prior: tuple[Floats, Floats] | None = None,
-) -> Forecast:
+) -> DemandForecast:
     """The forecast for a block whose streams have shown (departures, streams) customers so far.
 
     `exposure` is the share of each curve in which they could show, if not all that has passed.
@@ -184,7 +186,7 @@ def forecast_at(
     return GammaForecast(world, time, to_come, *parts[1:], regularity=regularity)
 
 
-class GammaForecast(Forecast):
+class GammaForecast(DemandForecast):
     """Each stream's customers are negative binomial, or Poisson where the rate is known."""
 
     def _excess_variance(self) -> Floats:
@@ -238,7 +240,7 @@ class GammaForecast(Forecast):
         return customers
 
 
-class PeriodForecast(Forecast):
+class PeriodForecast(DemandForecast):
     """Known request probabilities, one period after another. There is nothing to learn."""
 
     def _excess_variance(self) -> Floats:
@@ -269,6 +271,13 @@ class PeriodForecast(Forecast):
         for chances in left:
             customers[np.arange(count), chances.cumsum().searchsorted(rng.random(count))] += 1
         return customers[:, :streams]
+
+
+@lru_cache(maxsize=1024)
+def _usual_seats(world: World, time: float) -> Floats:
+    """(1, legs) the seats that will still be asked for, if nothing has been learned."""
+    nobody = np.zeros((1, len(world.demand.whole.mean)), np.int64)
+    return floats(world.network.seats_taken(forecast_at(world, time, nobody, learn=False).mean))
 
 
 @lru_cache(maxsize=1024)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from yieldsim.policies.core.options import Configurable
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.recommendation import Recommendation
 from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
@@ -26,6 +27,7 @@ class Features(NamedTuple):
     from_history: bool  # each departure opens with a forecast of its own
     control: object  # as the policy names it, or None
     by_timeframe: bool = False  # the forecast is by timeframe
+    revises_timeframes: bool = False  # that forecast may change as a departure books
     scheduled: bool = False  # the policy says when to solve
     by_price: bool = False  # it sells by a price response
 
@@ -59,6 +61,7 @@ class Model(Configurable, ABC):
     """
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
+    provisions: ClassVar[tuple[Provides, ...]] = (Provides(Trait.READS_FORECAST),)
 
     @property
     def capabilities(self) -> Capabilities:

@@ -4,9 +4,10 @@ import dataclasses
 import inspect
 import typing
 from collections.abc import Mapping
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 from yieldsim.policies.core.failures import describe_error
+from yieldsim.policies.core.traits import Provides, Requires, Trait
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import convert
 
@@ -22,6 +23,25 @@ class UnknownOptionError(InputError):
 @dataclass_transform(kw_only_default=True)
 class Configurable:
     """A subclass's annotated attributes, or else the arguments of its `__init__`, are options."""
+
+    provisions: ClassVar[tuple[Provides, ...]] = ()
+    requirements: ClassVar[tuple[Requires, ...]] = ()
+
+    def provides(self) -> set[Trait]:
+        """Those of its `provisions` that hold under its options."""
+        return {each.trait for each in self.provisions if self.holds(each.when)}
+
+    def holds(self, when: str) -> bool:
+        """Whether its options are as the `when` of a provision or a requirement says."""
+        option, _, values = when.partition("=")
+        if not option:
+            return True
+        value = getattr(self, option)
+        if not values:
+            default = getattr(type(self), option, None)
+            return value != default and (default is not None or value != 0)
+        given = value if isinstance(value, tuple) else (value,)
+        return any(each in values.split("/") for each in given)
 
     def __init_subclass__(cls) -> None:
         if "__init__" not in vars(cls) and inspect.get_annotations(cls):

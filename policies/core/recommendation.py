@@ -29,4 +29,6 @@ def _text(value: Any) -> str:
         return "/".join(map(str, value))
     if isinstance(value, Mapping):  # a belief, which has no form as text
         return "{...}"
+    if isinstance(value, type):  # a forecaster
+        return value.__name__
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from yieldsim.policies.core.options import Configurable, UnknownOptionError
 from yieldsim.policies.core.time_grid import even_times
+from yieldsim.policies.core.traits import Otherwise, Trait, excludes
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Count, Positive
 from yieldsim.scenarios.world import World
@@ -22,6 +23,11 @@ class Schedule(Configurable):
     solves: Annotated[Count, Field(le=100_000)] | None = None
     solve_at: Annotated[tuple[Positive, ...], BeforeValidator(split_list)] | None = None
     spacing: Literal["time", "demand"] = "time"  # what the spans between solves have equally
+
+    requirements = (
+        excludes(Trait.FIXED_PLAN, "solves", Otherwise.IGNORED),
+        excludes(Trait.FIXED_PLAN, "solve_at", Otherwise.IGNORED),
+    )
 
     def epochs(self, world: World, booking_horizon: float) -> list[float] | None:
         """The times of the solves, if they were given. A period has at most one, at its start."""

@@ -1,6 +1,5 @@
 """What a model knows when it solves: the past, and a forecast. Nothing here holds the truth."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast, forecast_at
+from yieldsim.policies.core.forecast import DemandForecast, forecast_at
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
@@ -35,7 +34,7 @@ class Situations:
     """A block of departures at one epoch. Arrays have a row for each."""
 
     observation: Observation
-    forecast: Forecast
+    forecast: DemandForecast
     net: NetInventory
     until: float  # the time of the next solve, or of departure
     tariff: Tariff
@@ -84,7 +83,7 @@ class Situation:
         self.replication: int = block.observation.replications[row]
         self.seats_left: Ints = block.seats_left[row].copy()  # (legs,)
         self.booked: Ints = block.booked[row].copy()  # (products,)
-        self.forecast: Forecast = block.forecast[row]
+        self.forecast: DemandForecast = block.forecast[row]
         self.from_history: bool = block.from_history
         self.last: bool = block.until == block.world.horizon  # no solve follows this one
 
@@ -100,7 +99,7 @@ class Situation:
         record, world = self._block.observation.record, self._block.world
         if not (record and record.rival_fares.size):
             return None
-        return record.rival_fares[self._row, bisect_right(world.checkpoints, self.time) - 1].copy()
+        return record.rival_fares[self._row, world.timeframe_at(self.time)].copy()
 
     @cached_property
     def rng(self) -> np.random.Generator:

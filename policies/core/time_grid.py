@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from yieldsim.policies.core.forecast import Forecast, PeriodForecast
+from yieldsim.policies.core.forecast import DemandForecast, PeriodForecast
 from yieldsim.policies.core.situation import Situation
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.schema.fields import Number
@@ -61,7 +61,7 @@ class TimeGrid:
         first = int(self.edges.searchsorted(start, side="right")) - 1
         return range(first, max(int(self.edges.searchsorted(end)), first + 1))
 
-    def scales(self, forecast: Forecast) -> Floats:
+    def scales(self, forecast: DemandForecast) -> Floats:
         """(departures, streams) such that the steps left hold just the forecast's demand."""
         if isinstance(forecast, PeriodForecast):
             return forecast.scales
@@ -69,7 +69,7 @@ class TimeGrid:
         left = self.patterns[first:].sum(axis=0)[self.pattern]
         return forecast.stream_mean / np.maximum(left, 1e-300)
 
-    def customers(self, forecast: Forecast) -> Floats:
+    def customers(self, forecast: DemandForecast) -> Floats:
         """(steps left, streams) the chance that a customer comes."""
         first = self.window(forecast.time, forecast.time).start
         return self._by_stream[first:] * self.scales(forecast)

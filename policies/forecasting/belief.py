@@ -26,21 +26,33 @@ _MOST_UNEXPECTED = 1000  # customers of one stream, that tables have room for wh
 TRACE = 1e-6  # customers who stand for none, where a stream needs some to have a booking curve
 
 
-def believed(truth: TrueWorld, belief: Any, ignore: tuple[str, ...], from_history: bool) -> World:
-    """`belief` is a scale on demand, overrides of the scenario, or another scenario.
+def believed_world(truth: TrueWorld, belief: Any, learns: bool) -> TrueWorld | None:
+    """`belief` is None, a scale on demand, overrides of the scenario, or another scenario."""
+    if belief is None:
+        return None
+    try:
+        return TrueWorld(believed_scenario(truth.scenario, within_periods(belief, truth, learns)))
+    except InputError as error:
+        raise InputError(f"belief: {error}") from None
+
+
+def within_periods(belief: Any, truth: World, learns: bool) -> Any:
+    """A scale at which no period is overfull, for a policy that learns. Such a period would be cut
+    back, and sales then detruncated along a bent curve."""
+    chances = truth.demand.probability
+    if learns and chances is not None and (scale := _scale_of(belief)):
+        return f"{min(scale, 1 / max(chances.sum(axis=1).max(), 1e-9)):.15f}"
+    return belief
+
+
+def believed(truth: TrueWorld, other: TrueWorld | None, ignore: tuple[str, ...]) -> World:
+    """The world that a policy plans on, if it believes the `other` one and ignores those features.
 
     Whatever it believes, an airline knows its seats, its bookings, and which products ever sell.
     """
-    world, chances = truth.variant(), truth.demand.probability
-    if from_history and chances is not None and (scale := _scale_of(belief)):
-        # Overfull periods would be cut back, and sales then detruncated along a bent curve.
-        belief = f"{min(scale, 1 / max(chances.sum(axis=1).max(), 1e-9)):.15f}"
-    if belief is not None:
-        try:
-            other = TrueWorld(believed_scenario(truth.scenario, belief))
-            _require_same_airline(truth, other)
-        except InputError as error:
-            raise InputError(f"belief: {error}") from None
+    world = truth.variant()
+    if other is not None:
+        require_same_airline(truth, other)
         real = truth.network
         network = replace(other.network, capacity=real.capacity, seats_return=real.seats_return)
         network = network.with_demand_for(real.has_demand | network.has_demand)
@@ -140,14 +152,16 @@ def _scaled(real: Scenario, scale: float) -> Scenario:
     return real.model_copy(update={"demand": tuple(streams)})
 
 
-def _require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
+def require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
     real, network = world.network, other.network
     if (network.legs, network.products) != (real.legs, real.products) or not all(
         map(np.array_equal, network.routes[:2], real.routes[:2])
     ):
-        raise InputError("it needs the same legs and products, in the same order. Use extends.")
+        raise InputError(
+            "belief: it needs the same legs and products, in the same order. Use extends."
+        )
     if other.scenario.horizon != world.scenario.horizon:
-        raise InputError("it needs the same horizon.")
+        raise InputError("belief: it needs the same horizon.")
 
 
 def learnable(world: World, truth: World) -> World:

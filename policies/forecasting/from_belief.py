@@ -1,139 +1,174 @@
-"""Forecasters: from a departure's observation, and a history of earlier ones, to a forecast.
-
-Each is a class whose annotated attributes are its options.
-"""
+"""The built-in forecasters that start from a belief: the true demand, unless the policy says."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from yieldsim.policies.core.forecast import Forecast, forecast_at
-from yieldsim.policies.core.options import Configurable
+from yieldsim.policies.core.forecast import DemandForecast, forecast_at
+from yieldsim.policies.core.traits import Otherwise, Provides, Trait, excludes
 from yieldsim.policies.forecasting.attribution import arrivals_behind
 from yieldsim.policies.forecasting.belief import by_product, learnable
+from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting, History
 from yieldsim.policies.forecasting.detruncation.gamma_poisson import SNAPSHOTS, BookingHistory
+from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Index, Number
 from yieldsim.scenarios.world import World
 from yieldsim.sim.inventory.availability import AvailabilityLog
-from yieldsim.sim.protocol import Observation
+from yieldsim.sim.protocol import DepartureResult, Observation, observe
 
 _SNAPSHOTS_A_TIMEFRAME = 2
-NEEDS_WILLINGNESS = (
-    "pricing=continuous needs a willingness to pay. Give every stream that could buy its products "
-    "a kind of customers."
+_FROM_A_BELIEF = (
+    Provides(Trait.FROM_A_BELIEF),
+    Provides(Trait.CHOICE_FORECAST),
+    Provides(Trait.BY_PRODUCT),
 )
 
 
-class Forecaster(Configurable):
-    """`prior`: the belief stands, whatever is seen. The other forecasters extend this."""
+class Prior(Forecaster):
+    """The belief stands, whatever is seen."""
 
-    observes: Literal["requests", "sales", "market"] = "requests"
+    provisions = (*_FROM_A_BELIEF, Provides(Trait.SHARED_OPENING), Provides(Trait.SELL_UP))
 
-    from_history = by_timeframe = estimates_sell_up = False
-    burn_in = 0  # the earlier departures that it learns from
-
-    def suit(self, by_class: bool, takes_adjusted_fares: bool) -> None:
-        """Settle its options by what the model can take, or refuse them."""
-
-    def price(self, world: World, continuous: bool) -> None:
-        """Be ready to give a price response between the filed fares, or refuse."""
-        if continuous and world.price_response is None:
-            raise InputError(NEEDS_WILLINGNESS)
-
-    def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
-        """The belief, in the form in which this forecaster can learn it."""
-        return belief
-
-    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
-        """Forecast for this world from now on. Give the log that the engine must keep, if any."""
-        self.world, self._seen = world, world.variant(demand=world.demand.whole)
-        ours, real = self._seen.demand, truth.demand
-        same_choices = np.array_equal(ours.choices.first, real.choices.first)
-        self._same_streams = ours.streams == real.streams and same_choices
-        by_sales = self.from_history or self.observes != "requests"
-        if ours.has_choice and ours.streams != real.streams and by_sales:
-            raise InputError(
-                "belief: to learn from sales it needs the scenario's own segments, or only streams "
-                "for single products."
-            )
-        return None
-
-    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
-        return forecast_at(self.world, seen.time, self._requests(seen), learn=False)
-
-    def _requests(self, seen: Observation) -> Ints:
-        """(departures, streams) of those that it believes in."""
-        if self._same_streams:
-            return seen.arrivals
-        demand, choices = self._seen.demand, self._seen.demand.choices
-        requests = seen.requests[:, choices.products]
-        if len(np.unique(choices.products)) == len(choices.products) == len(demand.streams):
-            return requests
-        arrivals = arrivals_behind(demand, self.world.horizon, seen.time, seen.requests)
-        return arrivals.round().astype(np.int64)
-
-    def _sales(self, seen: Observation) -> Ints:
-        if self._same_streams:
-            return seen.purchases
-        sold = seen.booked + seen.cancelled - self.world.held
-        return sold[:, self._seen.demand.choices.products]
+    def bind(self, setting: ForecastSetting) -> BoundForecaster:
+        return _StandingBelief(setting, setting.belief, by_sales=False)
 
 
 class Bayes(Forecaster):
-    """`bayes`: update each gamma rate as this departure's requests, or its sales, come in."""
+    """Each gamma rate is updated as this departure's requests, or its sales, come in."""
 
-    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
-        super().prepare(world, truth, epochs)
-        detruncates = self.observes != "requests" and world.demand.uncertain and len(epochs) > 1
-        snapshots = _SNAPSHOTS_A_TIMEFRAME * len(world.checkpoints) or SNAPSHOTS
-        return availability_log_for(world, truth, epochs, snapshots) if detruncates else None
+    provisions = (*Prior.provisions, Provides(Trait.UPDATES), Provides(Trait.FOLLOWS_SALES))
 
-    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
-        if self.observes != "requests" and seen.time and seen.exposure.size:
-            return forecast_at(self.world, seen.time, self._sales(seen), True, seen.exposure)
-        return forecast_at(self.world, seen.time, self._requests(seen), self.observes == "requests")
+    def bind(self, setting: ForecastSetting) -> BoundForecaster:
+        return _UpdatedBelief(setting)
 
 
 class FromHistory(Forecaster):
-    """`history`: each stream's mean and spread, from its sales on the earlier departures."""
+    """Each stream's mean and spread, from its sales on the earlier departures."""
 
     burn_in: Annotated[Index, Field(le=100_000)] = 20
     memory: Annotated[Number, Field(ge=1)] = 10
     unconstrain: bool = True
 
-    from_history = True
+    provisions = (*_FROM_A_BELIEF, Provides(Trait.LEARNS), Provides(Trait.FOLLOWS_SALES))
+    requirements = (
+        excludes(Trait.TRIALS, "burn_in", Otherwise.IGNORED, "It learns along each trial."),
+    )
 
-    def planning_world(self, belief: World, truth: World, knows_choice: bool) -> World:
-        takes_as_independent = belief.demand.has_choice and not knows_choice
-        return learnable(by_product(belief) if takes_as_independent else belief, truth)
+    def bind(self, setting: ForecastSetting) -> BoundForecaster:
+        return _LearnedBelief(setting, self)
 
-    def prepare(self, world: World, truth: World, epochs: list[float]) -> AvailabilityLog | None:
-        super().prepare(world, truth, epochs)
-        return availability_log_for(world, truth, epochs)
 
-    def forecast(self, seen: Observation, history: BookingHistory | None) -> Forecast:
-        prior = history.prior(seen.replications) if history else None
-        return forecast_at(self.world, seen.time, self._requests(seen), False, prior=prior)
+class _StandingBelief(BoundForecaster):
+    """The other two extend this with what they learn."""
 
-    def new_history(self, trials: range) -> BookingHistory:
-        return BookingHistory(self._seen, trials, self.memory, self.burn_in)
+    def __init__(self, setting: ForecastSetting, planned: World, by_sales: bool) -> None:
+        self.view = setting.view_of(planned)
+        self.world = self.view.world
+        self.whole_streams = self.world.variant(demand=self.world.demand.whole)
+        self.own_streams = setting.own_streams
+        ours, real = self.whole_streams.demand, setting.truth.demand
+        same_choices = np.array_equal(ours.choices.first, real.choices.first)
+        self._same_streams = ours.streams == real.streams and same_choices
+        if ours.has_choice and ours.streams != real.streams and by_sales:
+            raise InputError(
+                "belief: to learn from sales it needs the scenario's own segments, or only streams "
+                "for single products."
+            )
 
-    def learn(self, history: BookingHistory, departed: Observation) -> None:
+    def forecast(self, seen: Observation, history: History | None) -> DemandForecast:
+        return forecast_at(self.world, seen.time, self.nobody(seen), learn=False)
+
+    def nobody(self, seen: Observation) -> Ints:
+        return np.zeros((len(seen.booked), len(self.whole_streams.demand.mean)), np.int64)
+
+    def requests(self, seen: Observation) -> Ints:
+        """(departures, streams) of those that it believes in."""
+        if self._same_streams:
+            return seen.arrivals
+        demand, choices = self.whole_streams.demand, self.whole_streams.demand.choices
+        if len(np.unique(choices.products)) == len(choices.products) == len(demand.streams):
+            return seen.requests[:, choices.products]
+        arrivals = arrivals_behind(demand, self.world.horizon, seen.time, seen.requests)
+        return arrivals.round().astype(np.int64)
+
+    def sales(self, seen: Observation) -> Ints:
+        """As `requests`."""
+        if self._same_streams:
+            return seen.purchases
+        sold = seen.booked + seen.cancelled - self.world.held
+        return sold[:, self.whole_streams.demand.choices.products]
+
+
+class _UpdatedBelief(_StandingBelief):
+    def __init__(self, setting: ForecastSetting) -> None:
+        self._by_sales = setting.observes != "requests"
+        super().__init__(setting, setting.belief, self._by_sales)
+        if self._by_sales and self.world.demand.uncertain and len(setting.epochs) > 1:
+            snapshots = _SNAPSHOTS_A_TIMEFRAME * len(self.world.checkpoints) or SNAPSHOTS
+            self.availability_log = availability_log_for(
+                self.world, setting.truth, setting.epochs, snapshots
+            )
+
+    def forecast(self, seen: Observation, history: History | None) -> DemandForecast:
+        if not seen.time:
+            return forecast_at(self.world, 0.0, self.nobody(seen), learn=not self._by_sales)
+        if not self._by_sales:
+            requests = self.requests(self.own_streams(seen))
+            return forecast_at(self.world, seen.time, requests, learn=True)
+        if seen.exposure.size:
+            sales = self.sales(self.own_streams(seen))
+            return forecast_at(self.world, seen.time, sales, True, seen.exposure)
+        return super().forecast(seen, history)
+
+
+class _LearnedBelief(_StandingBelief):
+    def __init__(self, setting: ForecastSetting, options: FromHistory) -> None:
+        belief = setting.belief
+        if belief.demand.has_choice and not setting.plans_for_choice:
+            belief = by_product(belief)
+        super().__init__(setting, learnable(belief, setting.truth), by_sales=True)
+        self.options = options
+        self.availability_log = availability_log_for(self.world, setting.truth, setting.epochs)
+        self.burn_in = 0 if setting.departures else options.burn_in
+        self.most_departures = setting.departures or options.burn_in
+        self.bytes_per_trial = self.new_history(range(1)).rates.bytes
+
+    def forecast(self, seen: Observation, history: History | None) -> DemandForecast:
+        prior = None
+        if isinstance(history, _RateHistory):
+            prior = history.rates.prior(history.rows_of(seen.replications))
+        return forecast_at(self.world, seen.time, self.nobody(seen), False, prior=prior)
+
+    def new_history(self, first_departures: range) -> "_RateHistory":
+        return _RateHistory(self, first_departures)
+
+
+class _RateHistory(History):
+    def __init__(self, forecaster: _LearnedBelief, first_departures: range) -> None:
+        super().__init__(first_departures)
+        self._forecaster = forecaster
+        self.rates = BookingHistory(
+            forecaster.whole_streams,
+            len(first_departures),
+            forecaster.options.memory,
+            forecaster.most_departures,
+        )
+
+    def learn(self, departed: DepartureResult) -> None:
         """Without detruncation, sales are taken for demand however long a product was closed."""
-        exposure: Floats = departed.exposure
-        if not self.unconstrain:
-            choices = self._seen.demand.choices
+        forecaster = self._forecaster
+        seen = observe(forecaster.world.horizon, self.first_departures, departed.inventory)
+        exposure: Floats = seen.exposure
+        if not forecaster.options.unconstrain:
+            choices = forecaster.whole_streams.demand.choices
             appeal = np.bincount(choices.streams, choices.weights, len(choices.no_purchase))
             buying = appeal / np.maximum(appeal + choices.no_purchase, 1e-300)
             exposure = np.tile(buying, (len(exposure), 1))
-        history.add(self._sales(departed), exposure)
-
-
-FROM_A_BELIEF: dict[str, type] = {"bayes": Bayes, "prior": Forecaster, "history": FromHistory}
+        self.rates.add(forecaster.sales(forecaster.own_streams(seen)), exposure)
 
 
 def availability_log_for(

@@ -3,7 +3,6 @@
 Each product has a stream in each timeframe, whose customers come evenly over it, on periods too.
 """
 
-from bisect import bisect_right
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,7 +11,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from yieldsim.policies.core.counts import negative_binomial
-from yieldsim.policies.core.forecast import Forecast, PriceOutlook
+from yieldsim.policies.core.forecast import DemandForecast, PriceOutlook
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
@@ -97,7 +96,7 @@ class Valuation:
         return self._networks.get(timeframe, network)
 
 
-class TimeframeForecast(Forecast):
+class TimeframeForecast(DemandForecast):
     """Dynamic programs take its demand as Poisson. Other models also see its variance."""
 
     regularity, _shocks = None, ()
@@ -111,6 +110,10 @@ class TimeframeForecast(Forecast):
     def __getitem__(self, rows: int | slice) -> Self:
         seen = self._seen.of(rows if isinstance(rows, slice) else slice(rows, rows + 1))
         return type(self)(self._valuation, seen, self._outlook, np.asarray(self._rows)[rows])
+
+    @property
+    def timeframe(self) -> int:
+        return self.world.timeframe_at(self.time)
 
     @cached_property
     def _ahead(self) -> Floats:
@@ -141,7 +144,7 @@ class TimeframeForecast(Forecast):
 
     @property
     def network(self) -> Network:
-        return self._valuation.network(bisect_right(self.world.checkpoints, self.time) - 1)
+        return self._valuation.network(self.timeframe)
 
     @property
     def stream_fares(self) -> Floats | None:
@@ -158,15 +161,17 @@ class TimeframeForecast(Forecast):
         share = total / self._to_come.sum(axis=-2).clip(1e-300)
         return fares, self.mean * share, self.variance * share
 
-    def price_outlook(self) -> PriceOutlook:
-        return self._price_outlook
-
     @cached_property
     def _price_outlook(self) -> PriceOutlook:
         return self._outlook.price_outlook(self._seen, ints(np.atleast_1d(self._rows)))
 
     def by_class(self) -> ClassForecast:
-        return ClassForecast._make(each[self._rows] for each in self._outlook.by_class())
+        """With only the demand that is still to come."""
+        whole = ClassForecast._make(each[self._rows] for each in self._outlook.by_class())
+        if not self.time:
+            return whole
+        ahead = self._ahead[..., None]
+        return whole._replace(mean=whole.mean * ahead, variance=whole.variance * ahead)
 
     @property
     def _spread(self) -> Floats:

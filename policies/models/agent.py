@@ -30,6 +30,7 @@ class Agent(BlockModel):
     """An action has a number for each leg."""
 
     capabilities = Capabilities(("bid-price",), fixed_prices=True, priced=False)
+    provisions = ()  # it sees the inventory, and no forecast
 
     @abstractmethod
     def act(self, observations: Any) -> Any:
@@ -48,6 +49,8 @@ class Agent(BlockModel):
 
 class BidPriceAgent(Agent):
     """It sets each leg's bid price."""
+
+    capabilities = Capabilities(("bid-price",), fixed_prices=True)
 
     def plan(self, actions: Floats, situations: Situations) -> Plan:
         return Plan(bid_prices=actions)

@@ -5,6 +5,7 @@ import numpy as np
 from yieldsim.policies.core.model import BID_PRICES, Model
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.scenarios.world import World
 
 
@@ -12,6 +13,7 @@ class FirstComeFirstServed(Model):
     """Sell to everyone while seats last."""
 
     capabilities = BID_PRICES
+    provisions = (Provides(Trait.FIXED_PLAN),)
 
     def default_epochs(self, world: World) -> list[float]:
         return [0.0]

@@ -11,6 +11,7 @@ from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Mod
 from yieldsim.policies.core.options import pairs
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.errors import InputError, InputWarning, unknown
 from yieldsim.scenarios.schema.fields import Amount, Index, Name, Number
@@ -32,6 +33,15 @@ class Manual(BlockModel):
     ranks: Counts | None = None  # 1 is the highest. Without them an allocation is partitioned.
     protection: dict[Name, Counts] | None = None  # by leg, and then by product from the highest
     net_fares: dict[Name, Number] | None = None  # to set against the prices, in place of the fares
+
+    provisions = (
+        Provides(Trait.FIXED_PLAN, "limits"),
+        Provides(Trait.FIXED_PLAN, "bid_prices"),
+        # A replay counts bookings as the policy did that made the plan.
+        Provides(Trait.READS_DEMAND, "allocation"),
+        Provides(Trait.READS_DEMAND, "protection"),
+        Provides(Trait.READS_DEMAND, "net_fares"),
+    )
 
     def __post_init__(self) -> None:
         given = (self.limits, self.bid_prices, self.allocation, self.protection)

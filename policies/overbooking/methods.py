@@ -10,6 +10,7 @@ import numpy as np
 
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.options import Configurable
+from yieldsim.policies.core.traits import Provides, Requires, Trait
 from yieldsim.policies.overbooking.net_demand import ModelView, NetDemandView
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.world import World
@@ -45,14 +46,18 @@ class ByModel(Overbooking):
     """Sell for as long as the model finds a fare worth its risk of denied boarding."""
 
     by_model = True
+    provisions = (Provides(Trait.OVERBOOKS_BY_MODEL),)
+    requirements = (
+        Requires(
+            Trait.OVERBOOKS,
+            advice="Use overbook=naive, economic, joint or service; or dlp, rlp, fdd, dpd, spc, "
+            "cdlp, choice-rlp, exact-dp or target. With forecast=mle or a pricing, dpd overbooks "
+            "only by a virtual capacity.",
+        ),
+    )
 
     def view(self, world: World, model: Model) -> NetDemandView:
         check_denied_costs(world)
-        if not model.capabilities.overbooks:
-            raise InputError(
-                "this model cannot decide how far to overbook. Use overbook=naive, economic, joint "
-                "or service; or dlp, rlp, fdd, dpd, spc, cdlp, choice-rlp, exact-dp or target."
-            )
         return ModelView(world, model)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.situation import NetInventory
 from yieldsim.policies.overbooking.survival import Attrition
@@ -37,7 +37,7 @@ class NetDemandView:
             self._attrition = Attrition(world, counts_no_shows)
             self.world = _thinned(self._attrition)
 
-    def limits(self, seen: Observation, forecast: Forecast) -> Ints:
+    def limits(self, seen: Observation, forecast: DemandForecast) -> Ints:
         """(departures or 1, legs) the most surviving bookings that each leg may hold."""
         return self.world.network.capacity[None]
 

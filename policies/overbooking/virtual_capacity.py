@@ -13,6 +13,7 @@ from scipy.special import bdtrc
 
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.policies.overbooking import denial_risk
 from yieldsim.policies.overbooking.leg_mix import LegMix
 from yieldsim.policies.overbooking.methods import Overbooking, check_denied_costs
@@ -40,6 +41,7 @@ class Units(NamedTuple):
 
 class VirtualCapacity(Overbooking, ABC):
     virtual = True
+    provisions = (Provides(Trait.READS_DEMAND),)
 
     @abstractmethod
     def limits(self) -> Ints:

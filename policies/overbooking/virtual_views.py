@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.situation import NetInventory
 from yieldsim.policies.overbooking.net_demand import NetDemandView
@@ -38,7 +38,7 @@ class VirtualView(NetDemandView):
         self._ledger_updates = _ledger_updates(world) if way.terms else np.empty(0)
         self._plan_on(capacity=ints(way.opening_limits))
 
-    def limits(self, seen: Observation, forecast: Forecast) -> Ints:
+    def limits(self, seen: Observation, forecast: DemandForecast) -> Ints:
         revised = None
         if self._model.capabilities.any_capacity and seen.time:
             revised = self._way.revised_limits(self._surviving(seen), forecast.mean)

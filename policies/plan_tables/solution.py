@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from yieldsim.policies.forecasting.timeframes import TimeframeForecast
 from yieldsim.policies.plan_tables.booking_limits import booking_limits
 from yieldsim.policies.plan_tables.replay import digits
 from yieldsim.policies.system.policy import Policy
@@ -46,7 +47,8 @@ class Solution:
             details = policy.recommendation.to_dict() | details
         details |= policy.view.details()
         if isinstance(block.rule, ClassNests):
-            details["protection"] = _by_class(block.rule, network)
+            assert isinstance(policy.opening.forecast, TimeframeForecast)
+            details["protection"] = _by_class(block.rule, network, policy.opening.forecast.classes)
         return cls(policy.name, objective, allocation, prices, bool(plan.fallback), details, policy)
 
     def table(self) -> "pd.DataFrame":
@@ -71,9 +73,11 @@ class Solution:
         return parts.pop("details") | parts
 
 
-def _by_class(rule: ClassNests, network: Network) -> dict[str, dict[str, int]]:
+def _by_class(
+    rule: ClassNests, network: Network, classes: BookingClasses
+) -> dict[str, dict[str, int]]:
     """The seats that each leg keeps from each class, at opening."""
-    names, labels = BookingClasses.names(network), BookingClasses.of(network).bucket_label
+    names, labels = classes.class_names, classes.bucket_label
     levels = np.minimum(rule.protection[0, 0], network.capacity[:, None]).tolist()
     return {
         leg: {names[label]: level for label, level in zip(*own, strict=True) if label >= 0}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.situation import Situation
 from yieldsim.policies.solvers.solver import Formulation, Variable, total
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, starts
@@ -34,7 +34,7 @@ class SeatGroups:
     def __len__(self) -> int:
         return len(self.products)
 
-    def chance_of_filling(self, forecast: Forecast) -> Floats:
+    def chance_of_filling(self, forecast: DemandForecast) -> Floats:
         """(groups,) the chance that demand reaches the top of each group."""
         return forecast.survival(self.tops.max(initial=0))[self.products, self.tops - 1]
 

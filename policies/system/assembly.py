@@ -1,82 +1,147 @@
-"""Make a policy's parts from its options, and say what would go together when they do not."""
+"""Make a policy's parts from its options."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator
 
-from yieldsim.policies.controls.marginal_revenue import MarginalRevenue
-from yieldsim.policies.controls.standard import CONTROLS, BidPrice, OfferSet, RuleMaker
 from yieldsim.policies.core.model import Features, Model
-from yieldsim.policies.core.options import Configurable, UnknownOptionError, configure, declared
-from yieldsim.policies.core.plan import Plan
+from yieldsim.policies.core.options import Configurable, configure, declared
 from yieldsim.policies.core.recommendation import Recommendation
 from yieldsim.policies.core.schedule import Schedule, split_list
-from yieldsim.policies.forecasting.by_timeframe import TIMEFRAME_FORECASTERS
-from yieldsim.policies.forecasting.from_belief import FROM_A_BELIEF, Forecaster
-from yieldsim.policies.overbooking.methods import WAYS, Overbooking, way_to_overbook
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
+from yieldsim.policies.forecasting.forecaster import Forecaster
+from yieldsim.policies.forecasting.sell_up.frat5 import FareAdjustment
+from yieldsim.policies.overbooking.methods import Overbooking, way_to_overbook
 from yieldsim.policies.system import registry
-from yieldsim.scenarios.errors import InputError, unknown
+from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import World
 
-FORECASTERS = FROM_A_BELIEF | TIMEFRAME_FORECASTERS
 _Ignored = Annotated[tuple[Literal["cancellations", "choice"], ...], BeforeValidator(split_list)]
+_A_PRICING = "pricing=marginal-revenue/continuous"
 
 
 class CommonOptions(Configurable):
-    forecast: Literal["bayes", "prior", "history", "pickup", "smoothing", "q", "hybrid", "mle"] = (
-        "bayes"
-    )
-    pricing: Literal["classes", "continuous"] = "classes"
+    """The options of any policy that belong to no other part."""
+
+    forecast: Any = "bayes"  # a name, or a class
+    observes: Literal["requests", "sales", "market"] | None = None
+    pricing: Literal["classes", "marginal-revenue", "continuous"] = "classes"
     overbook: Literal["none", "model", "naive", "economic", "joint", "service"] = "none"
     belief: Any = None
     ignore: _Ignored = ()
 
+    provisions = (
+        Provides(Trait.IGNORES_CHOICE, "ignore=choice"),
+        Provides(Trait.MARGINAL_REVENUE, _A_PRICING),
+        Provides(Trait.READS_FORECAST, _A_PRICING),
+    )
+    requirements = (
+        Requires(Trait.READS_FORECAST, "forecast", Otherwise.IGNORED),
+        Requires(Trait.FROM_A_BELIEF, "belief", advice="This forecast takes no belief."),
+        Requires(Trait.READS_DEMAND, "belief", Otherwise.IGNORED),
+        Requires(Trait.FROM_A_BELIEF, "observes=requests", advice="This one knows only sales."),
+        Requires(Trait.READS_FORECAST, "observes=sales", Otherwise.IGNORED),
+        Requires(Trait.FOLLOWS_SALES, "observes=sales", Otherwise.IGNORED),
+        Requires(Trait.RIVALS, "observes=market", advice="There is no rival."),
+        Requires(
+            Trait.READS_RIVAL_FARES,
+            "observes=market",
+            Otherwise.IGNORED,
+            "It observes its own sales instead.",
+        ),
+        Requires(Trait.WILLINGNESS_TO_PAY, "pricing=continuous", advice="Give each its customers."),
+        Requires(Trait.MARKET, "pricing=marginal-revenue"),
+        Requires(Trait.SELL_UP, _A_PRICING, advice="Use forecast=mle, q or hybrid, or a belief."),
+        Requires(
+            Trait.PLAIN_BID_PRICES,
+            _A_PRICING,
+            advice="Use the bid-price control, with a model such as dpd, probp or dlp.",
+        ),
+        Requires(Trait.READS_DEMAND, "ignore=cancellations", Otherwise.IGNORED),
+        Requires(Trait.CHOICE_FORECAST, "ignore=choice", Otherwise.IGNORED),
+        Requires(Trait.PLANS_FOR_CHOICE, "ignore=choice", Otherwise.IGNORED),
+        excludes(Trait.MARGINAL_REVENUE, "ignore=choice", Otherwise.IGNORED),
+    )
+
 
 class Parts(NamedTuple):
     model: Model
+    common: CommonOptions
     schedule: Schedule
     forecaster: Forecaster
     overbooking: Overbooking
-    belief: Any
-    ignore: tuple[str, ...]
-    continuous: bool  # it may ask any price between its filed fares
+    adjustment: FareAdjustment | None  # only a forecast by timeframe has these options
 
     @classmethod
     def of(cls, model: str | type, options: Mapping[str, Any]) -> Self:
-        own, given = registry.find("model", model), options
-        later = {"pricing"} & {*declared(own)}  # where newer names clash, a user's model wins
-        common: CommonOptions = configure(
-            CommonOptions, {key: of for key, of in given.items() if key not in later}
+        """Where a model has an option with the name of a newer one, the model's wins."""
+        model_class = registry.find("model", model)
+        forecaster_class = find_forecaster(options.get("forecast", "bayes"))
+        others = {key: each for key, each in options.items() if key not in declared(model_class)}
+        newer = {"pricing"}
+        if by_timeframe := is_by_timeframe(forecaster_class):
+            newer.add("observes")
+        shared = {key: each for key, each in options.items() if key in others or key not in newer}
+        common: CommonOptions = configure(CommonOptions, shared)
+        return cls(
+            configure(model_class, options),
+            common,
+            configure(Schedule, options),
+            configure(forecaster_class, others if by_timeframe else options),
+            configure(way_to_overbook(common.overbook), options),
+            configure(FareAdjustment, others) if by_timeframe else None,
         )
-        classes = [own, Schedule, FORECASTERS[common.forecast]]
-        classes.append(way_to_overbook(common.overbook))
-        parts = [configure(classes[0], options)]
-        if common.forecast in TIMEFRAME_FORECASTERS:
-            options = {key: of for key, of in options.items() if key not in declared(classes[0])}
-        parts += [configure(each, options if each is classes[2] else given) for each in classes[1:]]
-        return cls._make([*parts, common.belief, common.ignore, common.pricing == "continuous"])
+
+    @property
+    def configurables(self) -> list[Configurable]:
+        return [each for each in self if each is not None]
+
+    def provides(self) -> set[Trait]:
+        return {trait for each in self.configurables for trait in each.provides()}
 
     def features(self, world: World, control: object = None) -> Features:
+        traits = self.provides()
+        ignores_choice = {Trait.IGNORES_CHOICE, Trait.CHOICE_FORECAST} <= traits
         return Features(
             cancellations=world.cancels,
             overbooks=self.overbooking.by_model,
             virtual=self.overbooking.virtual,
-            choice=world.demand.has_choice and "choice" not in self.ignore,
-            ignores_choice="choice" in self.ignore,
-            from_history=self.forecaster.from_history,
+            choice=world.demand.has_choice and not ignores_choice,
+            ignores_choice=ignores_choice,
+            from_history=Trait.LEARNS in traits,
             control=control,
-            by_timeframe=self.forecaster.by_timeframe,
+            by_timeframe=Trait.BY_TIMEFRAME in traits,
+            revises_timeframes={Trait.BY_TIMEFRAME, Trait.UPDATES} <= traits,
             scheduled=bool(self.schedule.solves or self.schedule.solve_at),
-            by_price=self.continuous or self.forecaster.estimates_sell_up,
+            by_price=bool(traits & {Trait.MARGINAL_REVENUE, Trait.ESTIMATES_SELL_UP}),
         )
 
     def recommendation(self, world: World, options: Mapping[str, Any]) -> Recommendation | None:
         found = self.model.recommend(world, self.features(world), options)
         return found and found.under(options)
+
+
+def find_forecaster(named: Any) -> Any:
+    if not isinstance(named, str | type):
+        raise InputError("forecast: expected a name such as pickup, or a forecaster's class.")
+    return registry.find("forecaster", named)
+
+
+def is_by_timeframe(forecaster: type[Forecaster]) -> bool:
+    return Provides(Trait.BY_TIMEFRAME) in forecaster.provisions
+
+
+def needs_trials(spec: PolicySpec) -> bool:
+    """A user's forecaster does, so its file need not be run to say."""
+    named = spec.classes.get("forecaster", "bayes")
+    if isinstance(named, type):
+        return True
+    built_in = registry.FORECASTERS.get(named)
+    return is_by_timeframe(built_in) if built_in else True
 
 
 def with_target(spec: PolicySpec, scenario: Scenario) -> PolicySpec:
@@ -85,63 +150,3 @@ def with_target(spec: PolicySpec, scenario: Scenario) -> PolicySpec:
     if target and target.default is target.empty and (known := scenario.simulation.targets):
         return replace(spec, options={"target": known[0]} | spec.options)
     return spec
-
-
-def choose_control(
-    spec: PolicySpec, model: Model, features: Features, opening_plan: Callable[[], Plan]
-) -> RuleMaker:
-    """The control that the spec names, or else the first that suits the model."""
-    suitable = model.capabilities.controls
-    if suitable is None:  # a user's model shows what it suits by what its plan holds
-        given, plain = opening_plan().parts().keys(), ("nested", "partitioned", "bid-price")
-        suitable = tuple(name for name in plain if given >= set(CONTROLS[name]().needs()))
-    if "bid-price" in suitable and model.capabilities.priced and not features.ignores_choice:
-        suitable = tuple(dict.fromkeys([*suitable, "offer-set"]))
-    wanted = spec.control or next(iter(suitable), None)
-    if wanted is None:
-        raise InputError("the model's plan has neither an allocation nor bid_prices. Give one.")
-    control: RuleMaker = configure(registry.find("control", wanted), spec.options)
-    if wanted in CONTROLS and wanted not in suitable:
-        *others, last = suitable or ["a control of your own"]
-        choices = f"{', '.join(others)} or {last}" if others else last
-        when = " with overbook=model" * features.overbooks
-        raise InputError(f"the {wanted} control does not suit this model{when}. Use {choices}.")
-    if wanted == "nested" and "bid_prices" in control.needs() and "bid-price" not in suitable:
-        raise InputError(
-            "rank=own needs bid prices, which this model does not give. "
-            "Use rank=dlp, shadow, fare or class."
-        )
-    if wanted == "nested" and "rank" in spec.options and model.capabilities.ranks_by_leg:
-        raise InputError("this model ranks the products on each leg itself. Remove rank.")
-    return control
-
-
-def by_marginal_revenue(control: RuleMaker, model: Model) -> RuleMaker:
-    """The control of a policy that sells by price, in place of its plain bid prices."""
-    if type(control) not in (BidPrice, OfferSet) or not model.capabilities.priced:
-        raise InputError(
-            "pricing=continuous, and dpd with forecast=mle, add a markup to plain bid prices. Use "
-            "the bid-price control, with a model such as dpd, probp or dlp."
-        )
-    return MarginalRevenue()
-
-
-def refuse_unknown_options(spec: PolicySpec, parts: Iterable[Configurable]) -> None:
-    known = [name for part in (*map(type, parts), CommonOptions) for name in declared(part)]
-    for option in spec.options:
-        if option not in known:
-            raise UnknownOptionError(option, _owner(option) or unknown("option", option, known))
-
-
-def _owner(option: str) -> str | None:
-    """Say which part that the policy lacks would take the option."""
-    ways = {name: way_to_overbook(name) for name in WAYS}
-    for key, classes in (("overbook", ways), ("forecast", FORECASTERS), ("control", CONTROLS)):
-        names = [name for name, each in classes.items() if option in declared(each)]
-        if names and key == "control":
-            return (
-                f"{option} belongs to the {names[0]} control. Name that one, as MODEL:{names[0]}."
-            )
-        if names:
-            return f"{option} goes with {key}={' or '.join(names)}."
-    return None

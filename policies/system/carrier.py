@@ -1,176 +1,236 @@
-"""A policy as a carrier in a market: built on its own view, and told only of its own sales."""
+"""Build a policy as a carrier in a market: on its own view, and told only of its own sales."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.forecasting.attribution import own_customers
-from yieldsim.policies.forecasting.belief import believed_scenario
-from yieldsim.policies.forecasting.by_timeframe import TIMEFRAME_FORECASTERS, TimeframeForecaster
-from yieldsim.policies.forecasting.from_belief import NEEDS_WILLINGNESS
+from yieldsim.policies.core.traits import Trait
+from yieldsim.policies.forecasting.belief import (
+    believed_scenario,
+    require_same_airline,
+    within_periods,
+)
+from yieldsim.policies.forecasting.sell_up.believed_response import believed_response
 from yieldsim.policies.system import registry
-from yieldsim.policies.system.policy import Policy
-from yieldsim.scenarios.arrays import Ints
-from yieldsim.scenarios.competition.own_view import blind_view, informed_view, sees_every_stream
-from yieldsim.scenarios.competition.willingness import believed_response
+from yieldsim.policies.system.assembly import Parts, needs_trials, with_target
+from yieldsim.policies.system.circumstances import Circumstances
+from yieldsim.policies.system.compatibility import reads_demand
+from yieldsim.policies.system.pilot import Pilot
+from yieldsim.policies.system.policy import Policy, naming_the_policy
+from yieldsim.scenarios.competition.own_view import (
+    OwnView,
+    blind_view,
+    informed_view,
+    is_contested,
+    sees_its_streams,
+    served_streams,
+    with_true_products,
+)
+from yieldsim.scenarios.competition.rival_offers import RivalOffers
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
-from yieldsim.scenarios.world import TrueWorld
-from yieldsim.sim.competition.records import SalesRecord
-from yieldsim.sim.inventory.availability import AvailabilityLog
-from yieldsim.sim.protocol import Decision, Observation, Seller
 
-FIRST_COME = 10  # departures, with which a carrier that learns starts its history
-_NO_FORECAST = ("fcfs", "manual")
-
-
-def needs_trials(spec: PolicySpec) -> bool:
-    return str(spec.options.get("forecast")) in TIMEFRAME_FORECASTERS
+# A rival that needs a belief of its own, or runs a user's code, is expected to sell as this does.
+_USUAL_SYSTEM = PolicySpec("pickup", "emsr-b", None, {"forecast": "pickup"})
+_FIRST_COME = PolicySpec("fcfs", "fcfs")
+_BY_MARGINAL_REVENUE = PolicySpec("dpd", "dpd", None, {"pricing": "marginal-revenue"})
+# The cost of a customer who is taken from a rival, in lowest fares, in each round of the pilot. The
+# high ones come first: a rival that is left the early customers is soonest out of the way.
+_SPILL_BACK_WEIGHTS = (1.5, 1.0, 0.6, 0.3, 0.0)
+_MOST_RULE_DAYS = 24  # that a forecast adds to the checkpoints
 
 
-class Airline:
-    """It keeps nothing of the market: only its policy, on a scenario of its own."""
+class Carriers:
+    """Builds the policies of one market, and keeps the pilots that several of them share.
 
-    def __init__(self, spec: PolicySpec, market: MarketWorld, carrier: str) -> None:
-        asked = market.scenario.simulation
-        own = _in_a_market(spec, asked.in_trials)
-        self.learns = needs_trials(own)
-        if self.learns and "belief" in own.options:
-            raise spec.error(
-                "this forecast knows only the carrier's own sales, and takes no belief."
-            )
-        plans_on_demand = not (spec.model in _NO_FORECAST and "overbook" not in own.options)
-        quotes, response = own.options.get("pricing") == "continuous", None
-        quotes = quotes and not registry.declares(spec.model, "pricing")
-        if quotes and not _all_weigh_prices(market, carrier):
-            raise spec.error(NEEDS_WILLINGNESS)
-        if self.learns or not (plans_on_demand or quotes):
-            view = blind_view(market, carrier)
+    Without `pilots`, rivals are believed never to close. That is enough to check a policy.
+    """
+
+    def __init__(self, market: MarketWorld, pilots: bool = True) -> None:
+        self._market = market
+        self._runs_pilots = pilots
+        self._built: dict[str, Policy] = {}
+        self._first_offers: dict[str, RivalOffers] = {}
+
+    def line_up(self, spec: PolicySpec) -> list[Policy]:
+        """Every carrier's policy, when the chosen one has this."""
+        specs = self._market.scenario.rival_policies | {self._market.scenario.carrier: spec}
+        return [self.policy(each, specs) for each in self._market.carriers]
+
+    def policy(self, carrier: str, specs: Mapping[str, PolicySpec]) -> Policy:
+        """`specs` are by carrier. Only a belief takes any account of the rivals'."""
+        spec = specs[carrier]
+        with naming_the_policy(spec):
+            circumstances = _circumstances(self._market, carrier, spec)
+            parts = _parts(self._market, spec, circumstances)
+        rivals = {}
+        if _has_belief(spec, parts):
+            rivals = {
+                name: self._expected(name, of) for name, of in specs.items() if name != carrier
+            }
+        key = repr((carrier, spec.name, rivals))
+        if key not in self._built:
+            with naming_the_policy(spec):
+                view, circumstances = self._view(carrier, spec, parts, circumstances, rivals)
+            seed = self._market.scenario.simulation.seed
+            self._built[key] = Policy(spec, view, seed, circumstances)
+        return self._built[key]
+
+    def _view(
+        self,
+        carrier: str,
+        spec: PolicySpec,
+        parts: Parts,
+        circumstances: Circumstances,
+        rivals: Mapping[str, PolicySpec],
+    ) -> tuple[OwnView, Circumstances]:
+        market = self._market
+        if not _has_belief(spec, parts):
+            return _own_records_view(market, carrier, parts), circumstances
+        believed, name = _believed_market(market, carrier, parts)
+        view = self._informed_view(believed, name, parts, rivals)
+        if sees_its_streams(market, carrier):
+            truth = informed_view(market, carrier, RivalOffers.never_closing(market))
+            streams = tuple(served_streams(market, carrier).tolist())
+            circumstances = circumstances._replace(streams=streams)
         else:
-            view = informed_view(believed := _believed(market, own), carrier)
-            response = believed_response(believed, carrier) if quotes else None
-        if self.learns or own.options.get("observes") == "market":
-            view = view.model_copy(update={"checkpoints": market.checkpoint_days})
-        options = {key: each for key, each in own.options.items() if key != "belief"}
-        world = TrueWorld(view, response)
-        self.policy = Policy(replace(own, options=options), world, asked.seed)
-        self.name, self.target = spec.name, self.policy.target
-        # As it is saved: with any target that it took from the scenario.
-        aim = self.policy.spec.options.keys() - options.keys()
-        self.spec = replace(spec, options=dict.fromkeys(aim, self.target) | spec.options)
-        self._sees_streams = sees_every_stream(market) and plans_on_demand
+            truth = view if believed is market else with_true_products(view, market, carrier)
+        if view.price_response:
+            truth = truth.with_price_response(view.price_response)
+        if parts.common.observes == "market":
+            truth = truth.with_checkpoints(market.checkpoint_days)
+        return truth, circumstances._replace(belief=None if believed is market else view)
 
-    @property
-    def bytes_per_departure(self) -> int:
-        self.policy.open()
-        forecaster = self.policy.forecaster
-        kept = forecaster.bytes_per_trial if isinstance(forecaster, TimeframeForecaster) else 0
-        return self.policy.model.bytes_per_departure + kept
+    def _informed_view(
+        self, market: MarketWorld, carrier: str, parts: Parts, rivals: Mapping[str, PolicySpec]
+    ) -> OwnView:
+        """What reaches the carrier in a market that it believes in."""
+        continuous = parts.common.pricing == "continuous"
+        by_price = Trait.MARGINAL_REVENUE in parts.provides()
+        if not (self._runs_pilots and is_contested(market, carrier)):
+            offers = RivalOffers.never_closing(market)
+            view = informed_view(market, carrier, offers)
+            if not by_price:
+                return view
+            response = believed_response(market, carrier, offers, continuous)
+            return view.with_price_response(response.direct)
+        pilot = Pilot(market, carrier, rivals, _stand_in)
+        key = repr((carrier, parts.common.belief, rivals))
+        if key not in self._first_offers:
+            self._first_offers[key] = pilot.run(
+                _stand_in(_FIRST_COME, pilot.market, carrier)
+            ).offers
+        if by_price:
+            return _best_price_view(pilot, self._first_offers[key], parts)
+        return informed_view(market, carrier, self._first_offers[key])
 
-    def season(self, trials: range) -> "Learning | Steady":
-        if isinstance(self.policy.forecaster, TimeframeForecaster):
-            return Learning(self.policy, self._first_come, self.policy.forecaster.history(trials))
-        return Steady(self.policy if self._sees_streams else _selling(self.policy, self._decide))
-
-    def _decide(self, seen: Observation) -> Decision:
-        if seen.time:
-            seen = own_customers(self.policy.world, seen)
-        return self.policy.decide(seen)
-
-    @cached_property
-    def _first_come(self) -> Policy:
-        options = {"observes": self.policy.forecaster.observes}
-        return Policy(
-            PolicySpec(self.name, "fcfs", None, options), self.policy.world, self.policy.seed
-        )
-
-
-class _Selling(NamedTuple):
-    epochs: list[float]
-    availability_log: AvailabilityLog | None
-    compiled: bool
-    quotes: bool
-    watches: bool
-    decide: Any
-    deny: Any
-    sells_blocks: bool = False
+    def _expected(self, rival: str, spec: PolicySpec) -> PolicySpec:
+        """The policy that a rival is expected to sell by: its own, if that needs no belief."""
+        if not registry.is_built_in(spec):
+            return _USUAL_SYSTEM
+        with naming_the_policy(spec):
+            circumstances = _circumstances(self._market, rival, spec)
+            parts = _parts(self._market, spec, circumstances)
+        if Trait.READS_FORECAST in parts.provides() and _has_belief(spec, parts):
+            return _USUAL_SYSTEM
+        aimed = with_target(spec, self._market.scenario)
+        return replace(spec, options=dict(circumstances.defaults) | aimed.options)
 
 
-def _selling(policy: Policy, decide: Any) -> Seller:
-    settings = (policy.epochs, policy.availability_log, policy.compiled)
-    return _Selling(*settings, policy.quotes, policy.watches, decide, policy.deny)
+def _stand_in(spec: PolicySpec, market: MarketWorld, carrier: str) -> Policy:
+    """A carrier's policy in a pilot, where it has no pilot of its own."""
+    specs = dict.fromkeys(market.carriers, _FIRST_COME) | {carrier: spec}
+    return Carriers(market, pilots=False).policy(carrier, specs)
 
 
-class Steady:
-    """A carrier that sells every departure in the same way."""
-
-    def __init__(self, seller: Seller) -> None:
-        self._seller = seller
-
-    def seller(self) -> Seller:
-        return self._seller
-
-    def learn(self, record: SalesRecord) -> None:
-        pass
-
-    def expected_seats(self) -> None:
-        return None
-
-
-class Learning:
-    """A carrier that forecasts from its earlier departures."""
-
-    def __init__(self, policy: Policy, first_come: Policy, history: Any) -> None:
-        self.history, self._flown = history, 0
-        self._sellers = (first_come, _selling(policy, partial(policy.decide, history=history)))
-
-    def seller(self) -> Seller:
-        return self._sellers[self._flown >= FIRST_COME]
-
-    def learn(self, record: SalesRecord) -> None:
-        self.history.add(record)
-        self._flown += 1
-
-    def expected_seats(self) -> Ints | None:
-        return self.history.expected_seats() if self._flown else None
+def _best_price_view(pilot: Pilot, offers: RivalOffers, parts: Parts) -> OwnView:
+    """What the rivals have on sale depends on the carrier's own prices. So in each round it sells
+    by its response to the offers of the last, and the round that earned most is kept."""
+    market, carrier = pilot.market, pilot.carrier
+    options = {"pricing": parts.common.pricing, "forecast": "prior"}
+    spec = replace(_BY_MARGINAL_REVENUE, options=options)
+    circumstances = _circumstances(market, carrier, spec)
+    view, best = informed_view(market, carrier, offers), None
+    for weight in _SPILL_BACK_WEIGHTS:
+        believed = believed_response(market, carrier, offers, parts.common.pricing == "continuous")
+        response = believed.net_of_spill_back(weight)
+        tried = pilot.run(Policy(spec, view.with_price_response(response), 0, circumstances))
+        if best is None or tried.revenue > best[0].revenue:
+            best = (tried, response)
+        offers = tried.offers
+    assert best
+    return informed_view(market, carrier, best[0].offers).with_price_response(best[1])
 
 
-def _in_a_market(spec: PolicySpec, trials: bool) -> PolicySpec:
-    """With trials, a carrier sees only its sales, and `auto` learns from them."""
-    options = dict(spec.options)
-    if options.get("forecast") == "history":
-        raise spec.error("in a market or with trials, learn by forecast=smoothing or pickup.")
-    if trials and spec.model == "auto" and "belief" not in options:
-        options.setdefault("forecast", "mle")
-    own = registry.declares(spec.model, "observes")
-    if trials and options.get("forecast", "bayes") == "bayes" and not own:
-        options.setdefault("observes", "sales")
-    return replace(spec, options=options)
+def _parts(market: MarketWorld, spec: PolicySpec, circumstances: Circumstances) -> Parts:
+    options = dict(circumstances.defaults) | with_target(spec, market.scenario).options
+    return Parts.of(spec.model, options)
 
 
-def _all_weigh_prices(market: MarketWorld, carrier: str) -> bool:
-    choices = market.demand.choices
-    theirs = np.isin(choices.products, market.carriers[carrier].products)
-    return bool(market.tastes.reference_fare[choices.streams[theirs]].all())
+def _has_belief(spec: PolicySpec, parts: Parts) -> bool:
+    return Trait.FROM_A_BELIEF in parts.provides() and reads_demand(spec, parts)
 
 
-def _believed(market: MarketWorld, spec: PolicySpec) -> MarketWorld:
-    if (belief := spec.options.get("belief")) is None:
-        return market
+def _circumstances(market: MarketWorld, carrier: str, spec: PolicySpec) -> Circumstances:
+    asked = market.scenario.simulation
+    traits = {Trait.MARKET}
+    if len(market.carriers) > 1:
+        traits.add(Trait.RIVALS)
+    if asked.in_trials:
+        traits.add(Trait.TRIALS)
+    if market.tastes.reference_fare[served_streams(market, carrier)].all():
+        traits.add(Trait.WILLINGNESS_TO_PAY)
+    defaults = auto_defaults(spec, asked.in_trials, is_contested(market, carrier))
+    return Circumstances(frozenset(traits), asked.departures or 0, tuple(defaults.items()))
+
+
+def auto_defaults(spec: PolicySpec, in_trials: bool, contested: bool) -> dict[str, Any]:
+    """With trials, `auto` learns from its own sales unless it is given a belief. With a belief and
+    a rival, it sells by marginal revenue, which allows for the rival's answer."""
+    given = spec.options
+    if spec.model != "auto" or needs_trials(spec):
+        return {}
+    if in_trials and not given.keys() & {"belief", "forecast"}:
+        return {"forecast": "mle"}
+    plans_otherwise = (
+        spec.control not in (None, "bid-price")
+        or given.get("forecast") == "history"
+        or given.get("overbook") == "model"
+        or "choice" in str(given.get("ignore"))
+    )
+    return {"pricing": "marginal-revenue"} if contested and not plans_otherwise else {}
+
+
+def _own_records_view(market: MarketWorld, carrier: str, parts: Parts) -> OwnView:
+    """A forecast that estimates the sell-up also starts a timeframe at each of its fare rules,
+    since it must know which fares were allowed throughout."""
+    view, traits = blind_view(market, carrier), parts.provides()
+    if Trait.BY_TIMEFRAME not in traits:
+        return view
+    days = market.checkpoint_days
+    if Trait.ESTIMATES_SELL_UP in traits:
+        rules = Counter(each.advance_purchase for each in view.scenario.products)
+        between = [day for day, _ in rules.most_common() if not np.isclose(day, (0, *days)).any()]
+        days = (*days, *between[:_MOST_RULE_DAYS])
+    return view.with_checkpoints(days)
+
+
+def _believed_market(market: MarketWorld, carrier: str, parts: Parts) -> tuple[MarketWorld, str]:
+    """The market that the policy believes in, and the carrier's name in it. A belief may describe
+    the carrier alone, as `fit` does."""
+    if parts.common.belief is None:
+        return market, carrier
+    belief = within_periods(parts.common.belief, market, Trait.LEARNS in parts.provides())
     try:
-        other = MarketWorld(believed_scenario(market.scenario, belief))
-        if (other.whole.legs, other.network.products) != (
-            market.whole.legs,
-            market.network.products,
-        ):
-            raise InputError("it needs the same legs and products, in the same order. Use extends.")
-        if other.whole.horizon != market.whole.horizon:
-            raise InputError("it needs the same horizon.")
-        if sees_every_stream(market) and other.demand.streams != market.demand.streams:
-            raise InputError("it needs the same streams of demand.")
+        believed = MarketWorld(believed_scenario(market.scenario, belief))
     except InputError as error:
-        raise spec.error(f"belief: {error}") from None
-    return other
+        raise InputError(f"belief: {error}") from None
+    if carrier not in believed.carriers and len(believed.carriers) > 1:
+        raise InputError(f"belief: it has no carrier {carrier}.")
+    name = carrier if carrier in believed.carriers else next(iter(believed.carriers))
+    require_same_airline(market.carriers[carrier], believed.carriers[name])
+    return believed, name

@@ -1,44 +1,121 @@
-"""Where a published method is, by its definition, poor in a world. It is kept as published, and
-the user is warned before the run.
+"""Doubts about a run that are known before it starts. Every entry point gives the same ones.
 
-What the settings cannot show, a short pilot run does. Its departures are none of the run's.
+They are of options that have no effect, of trials that change what is compared, and of published
+methods that are, by their definition, poor in a world. Such a method is kept as published. What
+the settings cannot show, a short pilot run does. Its departures are none of the run's.
 """
 
 import math
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from yieldsim.policies.system.assembly import needs_trials
+from yieldsim.policies.system.carrier import auto_defaults
 from yieldsim.policies.system.policy import Policy
 from yieldsim.policies.system.registry import is_built_in
+from yieldsim.policies.system.trial import first_come_departures
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.competition.itineraries import with_products
+from yieldsim.scenarios.errors import InputWarning
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.job import Job
 
 _PILOT_REQUESTS = 2e6  # in all its departures
 _FEWEST_DEPARTURES = 12
 
 
-def cautions(policy: Policy) -> list[str]:
-    """What its settings show."""
-    if (
-        _overbooks_blindly(policy)
-        and policy.model.capabilities.fixed_prices
-        and len(policy.epochs) < 2
-    ):
-        return [
-            f'policy "{policy.name}" closes a product only when it solves again, so it may deny '
-            "very many. Add solves=20, or use auto."
-        ]
-    return []
+def warn(doubts: Iterable[str]) -> list[str]:
+    """Give each as a warning, once."""
+    distinct = [*dict.fromkeys(doubts)]
+    for each in distinct:
+        warnings.warn(each, InputWarning, stacklevel=3)
+    return distinct
+
+
+def cautions(scenario: Scenario, policies: Iterable[Policy]) -> list[str]:
+    """What the settings show."""
+    found = [*_rivals_without_bookings(scenario)]
+    for policy in policies:
+        found += policy.warnings
+        found += filter(None, (_never_closes(policy), _counts_first_come(scenario, policy)))
+    return [*dict.fromkeys(found)]
+
+
+def changed_by_trials(scenario: Scenario, others: Iterable[PolicySpec] = ()) -> Iterator[str]:
+    """Of a scenario that states no trials, where a policy brings them and so changes another.
+    `others` are the policies of other runs that are to have the same customers."""
+    bringing = [spec for spec in (*scenario.every_policy, *others) if needs_trials(spec)]
+    if scenario.simulation.in_trials or not bringing:
+        return
+    for spec in scenario.every_policy:
+        if not needs_trials(spec) and (change := _change_by_trials(scenario, spec)):
+            yield (
+                f'policy "{bringing[0].name}" needs trials, and with them policy "{spec.name}" '
+                f"{change}. Give --trials, so that each policy does the same in any company."
+            )
 
 
 def cautions_after_pilot(policy: Policy) -> list[str]:
-    """As `cautions`, and else what a pilot run shows."""
-    if (found := cautions(policy)) or not is_built_in(policy.spec) or policy.features.by_timeframe:
-        return found
+    """What only a pilot run shows."""
+    if _never_closes(policy) or not is_built_in(policy.spec) or policy.features.by_timeframe:
+        return []
     texts = (_loses_by_overbooking(policy), _breaks_its_risk_limit(policy))
     return [f'policy "{policy.name}" {text}' for text in texts if text]
+
+
+def _change_by_trials(scenario: Scenario, spec: PolicySpec) -> str | None:
+    forecast = spec.options.get("forecast", "bayes")
+    if auto_defaults(spec, in_trials=True, contested=False):
+        return "must learn its demand, which alone it is told"
+    if forecast == "history":
+        return "learns along each trial, and not from a burn-in of its own"
+    updates = forecast == "bayes" and "observes" not in spec.options
+    uncertain = scenario.shocks or any(of.dispersion or of.regularity for of in scenario.demand)
+    scheduled = scenario.checkpoints or spec.options.keys() & {"solves", "solve_at"}
+    solves_again = scheduled or spec.model in ("auto", "target")
+    if updates and uncertain and solves_again and spec.model not in ("fcfs", "manual"):
+        return "sees only its sales, where alone it sees every request"
+    return None
+
+
+def _rivals_without_bookings(scenario: Scenario) -> Iterator[str]:
+    if not (scenario.as_of and scenario.rival_policies and any(scenario.as_of.bookings.values())):
+        return
+    whole = with_products(scenario)
+    carrier_of = {leg.id: leg.carrier for leg in whole.legs}
+    bookings = scenario.as_of.bookings
+    given = {carrier_of[each.legs[0]] for each in whole.products if each.id in bookings}
+    with_seats = {leg.carrier for leg in whole.legs if leg.capacity}
+    for carrier in scenario.carrier_ids:
+        if carrier in with_seats - given:
+            yield f"as_of gives no bookings for {carrier}, so its flights start empty."
+
+
+def _counts_first_come(scenario: Scenario, policy: Policy) -> str | None:
+    asked, first_come = scenario.simulation, first_come_departures(policy)
+    counted = min(first_come, asked.departures or 0) - (asked.burn_in or 0)
+    if counted <= 0:
+        return None
+    return (
+        f'policy "{policy.name}" sells the first {first_come} departures of a trial first come, '
+        f"first served. With a burn-in of {asked.burn_in}, those are {counted} of the "
+        f"{asked.trial_length} that count. Give a --burn-in of {first_come} or more."
+    )
+
+
+def _never_closes(policy: Policy) -> str | None:
+    fixed_prices = policy.model.capabilities.fixed_prices
+    if _overbooks_blindly(policy) and fixed_prices and len(policy.epochs) < 2:
+        return (
+            f'policy "{policy.name}" closes a product only when it solves again, so it may deny '
+            "very many. Add solves=20, or use auto."
+        )
+    return None
 
 
 def _overbooks_blindly(policy: Policy) -> bool:
@@ -50,7 +127,7 @@ def _overbooks_blindly(policy: Policy) -> bool:
 def _loses_by_overbooking(policy: Policy) -> str | None:
     if not _overbooks_blindly(policy):
         return None
-    overbooked, plain = _pilot([policy, _with(policy, overbook="none")], 40)
+    overbooked, plain = _pilot([_with(policy), _with(policy, overbook="none")], 40)
     gains = overbooked - plain
     if gains.mean() >= 2 * gains.std() / math.sqrt(len(gains)):
         return None
@@ -66,7 +143,7 @@ def _breaks_its_risk_limit(policy: Policy) -> str | None:
     limit = getattr(policy.model, "max_risk", None)
     if limit is None or policy.target is None or policy.burn_in:
         return None
-    once = _with(policy, solves=None, solve_at=None, spacing=None) if policy.epochs[1:] else policy
+    once = _with(policy, solves=None, solve_at=None, spacing=None)
     (revenue,) = _pilot([once], 4000)
     if (risk := (revenue < policy.target - 1e-6).mean()) <= limit:
         return None
@@ -77,9 +154,13 @@ def _breaks_its_risk_limit(policy: Policy) -> str | None:
 
 
 def _with(policy: Policy, **changes: Any) -> Policy:
-    """Its twin under other options. None removes one."""
+    """Its twin under other options. None removes one. It is alone in the policy's own world."""
     changed = policy.spec.options | changes
+    if policy.circumstances.in_a_market:
+        changed |= {"belief": None, "observes": None, "pricing": None}
     options = {key: each for key, each in changed.items() if each is not None}
+    if options == policy.spec.options and not policy.circumstances.in_a_market:
+        return policy
     return Policy(replace(policy.spec, options=options), policy.world, policy.seed)
 
 

@@ -1,7 +1,8 @@
-"""Find a model or control by name: built in, from an entry point, or in a user's file."""
+"""Find a model, control or forecaster by name: built in, from an entry point, or in a file."""
 
 import hashlib
 import sys
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -11,6 +12,15 @@ from yieldsim.policies.controls.standard import CONTROLS, RuleMaker
 from yieldsim.policies.core.failures import describe_error
 from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.options import declared
+from yieldsim.policies.forecasting.forecaster import Forecaster
+from yieldsim.policies.forecasting.from_belief import Bayes, FromHistory, Prior
+from yieldsim.policies.forecasting.from_records import (
+    Hybrid,
+    MaximumLikelihood,
+    Pickup,
+    QForecast,
+    Smoothing,
+)
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.paths import note_inputs
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
@@ -18,7 +28,7 @@ from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-Kind = Literal["model", "control"]
+Kind = Literal["model", "control", "forecaster"]
 
 # The module in policies/models and the class. A model is imported when it is used.
 MODELS = {
@@ -51,17 +61,33 @@ MODELS = {
     "utility-dp": "risk.utility_dp:UtilityDP",
     "target": "risk.target:RevenueTarget",
 }
+FORECASTERS: dict[str, type] = {
+    "bayes": Bayes,
+    "prior": Prior,
+    "history": FromHistory,
+    "pickup": Pickup,
+    "smoothing": Smoothing,
+    "q": QForecast,
+    "hybrid": Hybrid,
+    "mle": MaximumLikelihood,
+}
+_BUILT_IN: dict[str, Mapping[str, object]] = {
+    "model": MODELS,
+    "control": CONTROLS,
+    "forecaster": FORECASTERS,
+}
+_BASES: dict[str, type] = {"model": Model, "control": RuleMaker, "forecaster": Forecaster}
 SHIPPED: dict[str, bytes] = {}  # on a remote worker, the text of users' files by their paths
 
 
 def names(kind: Kind) -> list[str]:
     """The built-in names, then those that other packages add."""
-    return list(dict.fromkeys([*(MODELS if kind == "model" else CONTROLS), *_entry_points(kind)]))
+    return list(dict.fromkeys([*_BUILT_IN[kind], *_entry_points(kind)]))
 
 
 def is_built_in(spec: PolicySpec) -> bool:
     """Whether a policy can be built without running anyone else's code."""
-    return spec.model in MODELS and (spec.control is None or spec.control in CONTROLS)
+    return all(part in _BUILT_IN[kind] for kind, part in spec.classes.items())
 
 
 def declares(model: str | type, option: str) -> bool:
@@ -73,7 +99,7 @@ def declares(model: str | type, option: str) -> bool:
 
 
 def catalogue(kind: Kind) -> dict[str, dict[str, Any]]:
-    """What each model or control is, and its options with their defaults."""
+    """What each model, control or forecaster is, and its options with their defaults."""
     entries = {}
     for name in names(kind):
         try:
@@ -92,11 +118,13 @@ def catalogue(kind: Kind) -> dict[str, dict[str, Any]]:
 def find(kind: Kind, name: str | type) -> type:
     """The class that `name` stands for. A `file.py:Class` runs that file."""
     found = name if isinstance(name, type) else _look_up(kind, name)
-    base = Model if kind == "model" else RuleMaker
     label = getattr(found, "__name__", name)
-    if not (isinstance(found, type) and issubclass(found, base)):
+    if not (isinstance(found, type) and issubclass(found, _BASES[kind])):
         raise InputError(f"{label} must be a subclass of yieldsim.{kind.title()}.")
-    if missing := sorted(found.__abstractmethods__):
+    missing = sorted(getattr(found, "__abstractmethods__", ()))
+    if issubclass(found, Forecaster) and found.bind is Forecaster.bind:
+        missing += ["forecast"] if found.forecast is Forecaster.forecast else []
+    if missing:
         raise InputError(f"{label} lacks the method {missing[0]}(). Add it.")
     return found
 
@@ -113,8 +141,8 @@ def _look_up(kind: Kind, name: str) -> object:
     if kind == "model" and name in MODELS:
         module, _, attribute = MODELS[name].partition(":")
         return getattr(import_module(f"yieldsim.policies.models.{module}"), attribute)
-    if kind == "control" and name in CONTROLS:
-        return CONTROLS[name]
+    if name in _BUILT_IN[kind]:
+        return _BUILT_IN[kind][name]
     if plugin := plugin_file(name):
         members = vars(_run_file(require_file(kind, plugin[0])))
         if plugin[1] not in members:

@@ -40,11 +40,6 @@ def market_oddities(scenario: Scenario) -> Iterator[str]:
 
 
 def _settings(scenario: Scenario) -> Iterator[Problem]:
-    if scenario.as_of:
-        yield (
-            ("as_of",),
-            "a market starts when sales open, since it cannot know a rival's bookings.",
-        )
     for each in scenario.checkpoints:
         if each > scenario.horizon.length:
             yield (

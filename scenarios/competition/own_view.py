@@ -1,25 +1,88 @@
-"""A market as one carrier sees it: a scenario with its own legs and products, and no others.
+"""A market as one carrier sees it: a world with its own legs and products, and no others.
 
 A policy is built on that, so it cannot reach a rival. If it is to learn its demand from its own
-records, the scenario holds nothing of the true demand either.
+records, the world holds nothing of the true demand either.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Flags, Floats
-from yieldsim.scenarios.competition.rankings import rankings
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
+from yieldsim.scenarios.competition.own_demand import OwnDemand
+from yieldsim.scenarios.competition.rival_offers import RivalOffers
 from yieldsim.scenarios.competition.world import MarketWorld
-from yieldsim.scenarios.schema.scenario import Curve, Scenario, Simulation, Stream
+from yieldsim.scenarios.schema.scenario import TASTES, Scenario, Simulation, Stream
+from yieldsim.scenarios.world import TrueWorld
+from yieldsim.scenarios.world.demand import Demand
+from yieldsim.scenarios.world.ladders import PriceResponse
+from yieldsim.scenarios.world.network import Network
 
 _FULLNESS = 1.3  # of the demand that sizes a policy's tables, before it knows any
-_HAIR = 1e-4  # days by which a phase ends early, so that all its customers come in time
 
 
-def blind_view(market: MarketWorld, carrier: str) -> Scenario:
+class OwnFacts(NamedTuple):
+    """What a carrier knows of itself that the scenario of its view does not say."""
+
+    has_demand: tuple[bool, ...]  # by product: whether anyone could ever book it
+    # With `as_of`, where the view's demand already allows for the bookings held: their chances of
+    # cancelling, by product.
+    held_cancel: tuple[float, ...] | None = None
+    price_response: PriceResponse | None = None
+
+
+class OwnView(TrueWorld):
+    def __init__(self, scenario: Scenario, facts: OwnFacts) -> None:
+        self._facts = facts
+        super().__init__(scenario)
+        self.network = self.network.with_demand_for(self.network.has_demand | facts.has_demand)
+        self.price_response = facts.price_response
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OwnView, (self.scenario, self._facts)
+
+    @property
+    def starts_today(self) -> bool:
+        return self._facts.held_cancel is not None
+
+    def with_checkpoints(self, days: tuple[float, ...]) -> "OwnView":
+        return OwnView(self.scenario.model_copy(update={"checkpoints": days}), self._facts)
+
+    def with_price_response(self, response: PriceResponse) -> "OwnView":
+        return OwnView(self.scenario, self._facts._replace(price_response=response))
+
+    def _from_today(
+        self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float
+    ) -> tuple[Demand, Floats]:
+        if self._facts.held_cancel is None:
+            return super()._from_today(scenario, network, demand, held, left)
+        later, _ = super()._from_today(scenario, network, demand, np.zeros_like(held), left)
+        return later, floats(self._facts.held_cancel)
+
+
+def served_streams(market: MarketWorld, carrier: str) -> Ints:
+    """The streams that could buy from the carrier."""
+    choices = market.demand.choices
+    return np.unique(choices.streams[market.products_of(carrier)[choices.products]])
+
+
+def is_contested(market: MarketWorld, carrier: str) -> bool:
+    """Whether a rival has seats for any customer who could buy from the carrier."""
+    choices = market.demand.choices
+    rivals: Flags = ~market.products_of(carrier) & market.network.has_seats
+    rivals_streams = choices.streams[rivals[choices.products]]
+    return bool(np.isin(rivals_streams, served_streams(market, carrier)).any())
+
+
+def sees_its_streams(market: MarketWorld, carrier: str) -> bool:
+    """Whether the streams that the carrier serves are just what a policy would plan on."""
+    weigh_prices = market.tastes.reference_fare[served_streams(market, carrier)].any()
+    return not (
+        weigh_prices or market.demand.more_shocks is not None or is_contested(market, carrier)
+    )
+
+
+def blind_view(market: MarketWorld, carrier: str) -> OwnView:
     """Its demand is a stand-in, which follows from the seats alone."""
     network = market.carriers[carrier].network
     each = network.capacity / network.seats_taken(np.ones(len(network.fares))).clip(1)
@@ -34,96 +97,60 @@ def blind_view(market: MarketWorld, carrier: str) -> Scenario:
         model.model_copy(update={"product": name, **size})
         for name, size in zip(network.products, sizes, strict=True)
     )
-    return _view(market, carrier, demand=tuple(streams))
+    return _view(market, carrier, {"demand": tuple(streams)}, from_today=True)
 
 
-def sees_every_stream(market: MarketWorld) -> bool:
-    """Whether the market's own streams are what a policy would plan on."""
-    plain = not market.tastes.reference_fare.any() and market.demand.more_shocks is None
-    return plain and len(market.carriers) == 1
+def informed_view(market: MarketWorld, carrier: str, rivals: RivalOffers) -> OwnView:
+    """Its demand is what reaches the carrier while its rivals have those offers on sale."""
+    if not sees_its_streams(market, carrier):
+        demand = OwnDemand(market, carrier, rivals).fields()
+        return _view(market, carrier, demand, from_today=True)
+    whole = market.whole
+    streams = tuple(_alone(market, carrier, each) for each in served_streams(market, carrier))
+    demand = {"demand": streams, "curves": whole.curves, "shocks": whole.shocks}
+    return _view(market, carrier, demand, from_today=False)
 
 
-def informed_view(market: MarketWorld, carrier: str) -> Scenario:
-    """Its demand is what the carrier would meet if its rivals kept every fare open."""
-    whole, demand = market.whole, market.demand
-    if sees_every_stream(market):
-        return _view(market, carrier, demand=whole.demand, curves=whole.curves, shocks=whole.shocks)
-    variances = np.r_[demand.shock_variance, 0]
-    more = 1 if demand.more_shocks is None else (1 + variances[demand.more_shocks]).prod(axis=1)
-    dispersion = (1 + demand.total_dispersion) * more - 1
-    ours = np.isin(np.arange(len(whole.products)), market.carriers[carrier].products)
-    streams, curves, shocks = [], dict[str, Curve](), {}
-    for number, stream in enumerate(whole.demand):
-        parts = [*_parts(market, number, ours, curves)]
-        spread: dict[str, Any] = {}
-        if len(parts) == 1 and parts[0][0] == 1 and not market.periods:
-            excess = (dispersion[number] - stream.regularity) * stream.expected**2
-            spread = {"sd": max(stream.expected + excess, 0) ** 0.5}
-        elif parts and dispersion[number]:
-            spread, shocks[stream.id] = {"shock": stream.id}, dispersion[number] ** 0.5
-        for place, (share, fields) in enumerate(parts):
-            size: dict[str, Any] = {"mean": stream.expected * share}
-            if stream.probability:
-                size = {"probability": tuple(each * share for each in stream.probability)}
-            name = f"{stream.id} {place}"
-            streams.append(Stream.model_construct(segment=name, **size | spread | fields))
-    return _view(market, carrier, demand=tuple(streams), curves=curves, shocks=shocks)
+def with_true_products(view: OwnView, market: MarketWorld, carrier: str) -> OwnView:
+    """The demand of a believed view, on the carrier's real legs and products."""
+    believed = view.scenario
+    demand = {"demand": believed.demand, "curves": believed.curves, "shocks": believed.shocks}
+    return _view(market, carrier, demand, from_today=view.starts_today)
 
 
-def _parts(
-    market: MarketWorld, stream: int, ours: Flags, curves: dict[str, Curve]
-) -> Iterator[tuple[float, dict[str, Any]]]:
-    """Shares of a stream who each choose by logit, while the same fares are on sale."""
-    choices, network = market.demand.choices, market.network
-    span = slice(*choices.first[stream : stream + 2])
+def _alone(market: MarketWorld, carrier: str, number: int) -> Stream:
+    """A stream without the products of rivals, none of which has a seat."""
+    stream, choices = market.whole.demand[number], market.demand.choices
+    span = slice(*choices.first[number : number + 2])
     products, weights = choices.products[span], choices.weights[span]
-    until = network.routes.sells_until[products].clip(0, market.horizon)
-    for start, stop in pairwise(sorted({0.0, *until.tolist()})) if ours[products].any() else ():
-        share, curve = _phase(market, stream, start, stop, curves)
-        offered = products[until >= stop]
-        if share < 1e-9 or not (own := ours[offered]).any():
-            continue
-        kinds: list[tuple[float, Floats, float]]
-        if market.tastes.reference_fare[stream]:
-            kinds = rankings(market.tastes, stream, offered, network.fares[offered], own)
-        else:
-            appeal = weights[until >= stop]
-            kinds = [(1.0, appeal[own], choices.no_purchase[stream] + appeal[~own].sum())]
-        for part, appeal, leaving in kinds:
-            pairs = zip(offered[own].tolist(), appeal.tolist(), strict=True)
-            liked = {network.products[product]: weight for product, weight in pairs if weight}
-            yield share * part, {"choices": liked, "no_purchase": float(leaving), "curve": curve}
+    ours = market.products_of(carrier)[products]
+    if ours.all():
+        return stream
+    names = [market.network.products[each] for each in products[ours]]
+    changes: dict[str, Any] = dict.fromkeys(TASTES)
+    changes["choices"] = dict(zip(names, weights[ours].tolist(), strict=True))
+    changes["no_purchase"] = float(choices.no_purchase[number])
+    return stream.model_copy(update=changes)
 
 
-def _phase(
-    market: MarketWorld, stream: int, start: float, stop: float, curves: dict[str, Curve]
-) -> tuple[float, str | None]:
-    """The share of a stream who come between two times, and the name of their curve."""
-    if market.periods:
-        return 1.0, None
-    number, days = market.demand.curve[stream], market.horizon
-    whole, name = market.demand.curves[number], f"curve {number} from {start!r} to {stop!r}"
-    before, after = whole.arrived_by(np.array([start, stop]) / days)
-    if name not in curves and after > before:
-        end, knots = max(stop - _HAIR * (stop < days), start), whole.elapsed * days
-        times = np.r_[start, knots[(knots > start) & (knots < end)], end]
-        shares = (whole.arrived_by(np.r_[times[:-1], stop] / days) - before) / (after - before)
-        points = dict(zip((days - times).tolist(), shares.tolist(), strict=True))
-        curves[name] = Curve.model_construct(booked_by=points)
-    return float(after - before), name
-
-
-def _view(market: MarketWorld, carrier: str, **demand: Any) -> Scenario:
-    whole, parts = market.whole, market.carriers[carrier].parts
-    cancelling = {getattr(each, "cancel_curve", None) for each in parts["products"]}
+def _view(market: MarketWorld, carrier: str, demand: dict[str, Any], from_today: bool) -> OwnView:
+    """`demand` has the view's streams, with their curves and shocks. `from_today` says that they
+    already allow for any bookings held."""
+    whole, own = market.whole, market.carriers[carrier]
+    cancelling = {getattr(each, "cancel_curve", None) for each in own.parts["products"]}
     curves = {name: curve for name, curve in whole.curves.items() if name in cancelling}
-    own: dict[str, Any] = parts | demand | {"curves": curves | demand.get("curves", {})}
-    return Scenario.model_construct(
+    fields: dict[str, Any] = own.parts | demand | {"curves": demand.get("curves", {}) | curves}
+    if whole.as_of:
+        held = dict(zip(own.network.products, own.held.tolist(), strict=True))
+        fields["as_of"] = whole.as_of.model_copy(update={"bookings": held})
+    scenario = Scenario.model_construct(
         name=whole.name,
         horizon=whole.horizon,
         checkpoints=whole.checkpoints,
         frat5_curves=whole.frat5_curves,
         denied_boarding=whole.denied_boarding,
         simulation=Simulation(targets=whole.simulation.targets),
-        **own,
+        **fields,
     )
+    held_cancel = tuple(own.held_cancel.tolist()) if from_today else None
+    return OwnView(scenario, OwnFacts(tuple(own.network.has_demand.tolist()), held_cancel))

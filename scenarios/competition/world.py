@@ -1,13 +1,17 @@
 """A market frozen into arrays: one world with every carrier in it, and each carrier's part."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from yieldsim.scenarios.arrays import Ints, ints
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.competition.disutilities import Disutilities
 from yieldsim.scenarios.competition.itineraries import products_by_market, with_products
+from yieldsim.scenarios.competition.rankings import first_choice_shares
 from yieldsim.scenarios.schema.scenario import Scenario, Stream
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.world.demand import Demand
 from yieldsim.scenarios.world.network import Network
 from yieldsim.scenarios.world.parties import with_parties
 
@@ -30,15 +34,36 @@ class MarketWorld(TrueWorld):
         self.checkpoint_days = scenario.checkpoints or _usual_checkpoints(scenario)
         demand = tuple(map(with_choices, whole.demand))
         self.whole = whole = with_parties(whole.model_copy(update={"demand": demand}))
+        self.tastes, self.drawbacks = Disutilities.of(whole)
         super().__init__(whole.model_copy(update={"checkpoints": self.checkpoint_days}))
         self.scenario = scenario
-        self.tastes, self.drawbacks = Disutilities.of(whole)
         self.carriers = {each: CarrierWorld(self, each) for each in scenario.carrier_ids}
         # (products,) each one's carrier, and its place among that carrier's own
         self.owner, self.own_place = np.zeros((2, len(whole.products)), np.int64)
         for number, part in enumerate(self.carriers.values()):
             self.owner[part.products] = number
             self.own_place[part.products] = np.arange(len(part.products))
+        for number, part in enumerate(self.carriers.values()):
+            own = self.owner[self.held_bookings] == number
+            part.held_bookings = ints(np.where(own, self.own_place[self.held_bookings], -1))
+
+    def products_of(self, carrier: str) -> Flags:
+        """(products,) whether each is the carrier's."""
+        return self.owner == list(self.carriers).index(carrier)
+
+    def _from_today(
+        self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float
+    ) -> tuple[Demand, Floats]:
+        """A rival with no bookings given says nothing of how busy the departure is."""
+        carrier_of = {leg.id: leg.carrier for leg in scenario.legs}
+        sellers = [carrier_of[each.legs[0]] for each in scenario.products]
+        given = {sellers[product] for product in np.flatnonzero(held)} or set(sellers)
+        counted = np.array([seller in given for seller in sellers])[demand.choices.products]
+        elapsed = scenario.horizon.length - left
+        shares = first_choice_shares(self.tastes, network, demand, scenario.horizon.length, elapsed)
+        so_far = replace(demand, choices=demand.choices._replace(shares=shares * counted))
+        later, held_cancel = super()._from_today(scenario, network, so_far, held, left)
+        return replace(later, choices=demand.choices), held_cancel
 
 
 class CarrierWorld(TrueWorld):
@@ -46,6 +71,7 @@ class CarrierWorld(TrueWorld):
 
     legs: Ints  # their places in the market's
     products: Ints
+    held_bookings: Ints  # the whole market's, with -1 for a rival's
 
     def __init__(self, market: MarketWorld, carrier: str) -> None:
         whole, times = market.whole, market.cancel_times
@@ -67,7 +93,7 @@ class CarrierWorld(TrueWorld):
             market.horizon,
             market.periods,
             ints(market.held[own]),
-            network.cancel,
+            floats(market.held_cancel[own]),
             times._replace(curve=ints(times.curve[own]), held_curve=ints(times.held_curve[own])),
             market.denied_boarding,
             market.checkpoints,

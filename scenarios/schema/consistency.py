@@ -125,7 +125,7 @@ def _today(scenario: Scenario) -> Iterator[Problem]:
         yield ("as_of",), f"the horizon is in {unit}, so give {unit}."
     elif left > length:
         yield ("as_of", unit), f"{left:g} is before sales open, at {length:g}."
-    products = {product.id: product for product in scenario.products}
+    products = {product.id: product for product in all_products(scenario)}
     taken: Counter[str] = Counter()
     for name, count in today.bookings.items():
         if name not in products:
@@ -134,7 +134,7 @@ def _today(scenario: Scenario) -> Iterator[Problem]:
             taken[flown] += count
     if sum(today.bookings.values()) > MAX_REQUESTS:
         yield ("as_of", "bookings"), f"there are more than {MAX_REQUESTS:,}. Check them."
-    held = [each for each in scenario.products if today.bookings.get(each.id)]
+    held = [each for each in products.values() if today.bookings.get(each.id)]
     undeniable = {leg for each in held if each.denied_cost is None for leg in each.legs}
     for leg in scenario.legs:
         if taken[leg.id] > leg.capacity and leg.id in undeniable:

@@ -37,10 +37,21 @@ class PolicySpec:
         where = "" if self.place.line is None else f"{self.place}: "
         return InputError(f'{where}policy "{self.name}": {cause}')
 
+    @property
+    def classes(self) -> dict[str, str | type]:
+        """By kind, the parts that it names which may be a user's: a model, a control and a
+        forecaster."""
+        forecaster = self.options.get("forecast")
+        named = {"model": self.model, "control": self.control, "forecaster": forecaster}
+        return {kind: part for kind, part in named.items() if isinstance(part, str | type)}
+
     def fields(self) -> dict[str, Any]:
         """The mapping form, as a scenario file holds it."""
         control = {"control": _reference(self.control)} if self.control else {}
-        return {"name": self.name, "model": _reference(self.model), **control, **self.options}
+        options = dict(self.options)
+        if isinstance(options.get("forecast"), type):
+            options["forecast"] = _reference(options["forecast"])
+        return {"name": self.name, "model": _reference(self.model), **control, **options}
 
 
 def plugin_file(part: str | type | None) -> tuple[str, str] | None:
@@ -104,6 +115,8 @@ def parse_policy(entry: Any, place: Place) -> PolicySpec:
         (".yaml", ".yml", ".txt")
     ):
         options["belief"] = str((place.folder / user_path(belief)).resolve())
+    if "forecast" in options:
+        options["forecast"] = _anchor(options["forecast"], place)
     for key in TABLE_OPTIONS if model == "manual" else ():
         if names_table(options.get(key)):
             options[key] = str((place.folder / user_path(options[key])).resolve())

@@ -4,10 +4,13 @@ Time runs forward from here on: 0 is the opening of sales, or the scenario's `as
 is departure.
 """
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -45,10 +48,19 @@ class World:
     def markets(self) -> Markets:
         return link(self.demand.choices, len(self.network.products))
 
+    @cached_property
+    def held_bookings(self) -> Ints:
+        """The product of each booking that is held at the start, in the order of the requests."""
+        return ints(np.repeat(np.arange(len(self.held)), self.held))
+
     @property
     def cancels(self) -> bool:
         """Whether any booking could cancel."""
         return bool(self.network.cancel[self.network.has_demand].any())
+
+    def timeframe_at(self, time: float) -> int:
+        """The one that has begun by then, counting from 0."""
+        return bisect_right(self.checkpoints, time) - 1
 
     def variant(self, **changes: Any) -> "World":
         """A plain `World`, with some fields changed."""
@@ -58,7 +70,7 @@ class World:
 class TrueWorld(World):
     """The world that is simulated. No model is ever given one."""
 
-    def __init__(self, scenario: Scenario, price_response: PriceResponse | None = None) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.scenario, scenario = scenario, with_parties(scenario)
         demand, today = Demand.of(scenario), scenario.as_of
         held = ints([today.bookings.get(each.id, 0) if today else 0 for each in scenario.products])
@@ -69,9 +81,7 @@ class TrueWorld(World):
         left = float(today.days or today.periods or 0) if today else length
         held_cancel = network.cancel
         if left < length:
-            demand, held_cancel = from_today(
-                network, demand, CancelTimes.of(scenario), held, length, left
-            )
+            demand, held_cancel = self._from_today(scenario, network, demand, held, left)
             length, periods = left, periods and int(left)
         times, gate = (
             CancelTimes.of(scenario, scenario.horizon.length - length),
@@ -79,10 +89,17 @@ class TrueWorld(World):
         )
         super().__init__(network, demand, length, periods, held, held_cancel, times, gate)
         if scenario.checkpoints:
-            self.checkpoints = tuple(sorted({0.0, *(length - of for of in scenario.checkpoints)}))
-        self.frat5_curves, self.price_response = scenario.frat5_curves, price_response
+            still_to_come = (length - each for each in scenario.checkpoints if each < length)
+            self.checkpoints = tuple(sorted({0.0, *still_to_come}))
+        self.frat5_curves = scenario.frat5_curves
+
+    def _from_today(
+        self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float
+    ) -> tuple[Demand, Floats]:
+        """The demand of the time that is `left`, and the chance that a booking held cancels."""
+        times = CancelTimes.of(scenario)
+        return from_today(network, demand, times, held, scenario.horizon.length, left)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker rebuilds the arrays, which keeps them read-only. It needs no policies.
-        scenario, response = self.scenario.model_copy(update={"policies": ()}), self.price_response
-        return type(self), (scenario, response) if response else (scenario,)
+        return type(self), (self.scenario.model_copy(update={"policies": ()}),)

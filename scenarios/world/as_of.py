@@ -12,7 +12,7 @@ from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.curves import UNIFORM, BookingCurve
 from yieldsim.scenarios.world.demand import Demand
 from yieldsim.scenarios.world.network import Network
-from yieldsim.scenarios.world.posterior import posterior
+from yieldsim.scenarios.world.posterior import posterior, posterior_of_several_shocks
 from yieldsim.scenarios.world.regular import updated
 
 _CELLS = 512
@@ -60,12 +60,15 @@ def from_today(
     seen = np.bincount(choices.streams, credit, len(demand.mean))
     exposed = np.bincount(choices.streams, still_held, len(demand.mean))
     exposure = exposed / np.maximum(demand.mean, 1e-300)
-    known = posterior(demand, demand.mean, seen[None], exposure)
     factor, regularity = updated(demand.mean, demand.regularity, seen, exposure)
-    shocked = demand.shock >= 0
-    spread = known.shock_variance[0] * known.sensitivity[0] ** 2
-    shocks = demand.shock[shocked]
-    variance = np.bincount(shocks, spread[shocked]) / np.bincount(shocks)
+    if demand.more_shocks is None:
+        known = posterior(demand, demand.mean, seen[None], exposure)
+        shocked = demand.shock >= 0
+        spread = known.shock_variance[0] * known.sensitivity[0] ** 2
+        shocks = demand.shock[shocked]
+        variance = np.bincount(shocks, spread[shocked]) / np.bincount(shocks)
+    else:
+        known, variance = posterior_of_several_shocks(demand, floats(seen), exposure)
     coming = 1 - arrived[-1] / np.maximum(demand.mean, 1e-300)
     later = replace(
         demand,

@@ -12,12 +12,13 @@ class BookingClasses(NamedTuple):
     """Each leg has a *bucket* for each class that it sells, the dearest first. A product with no
     class is one by itself."""
 
-    label: Ints  # (products,) its class, among `names`
+    label: Ints  # (products,) its class, among `class_names`
     bucket: Ints  # (products, most legs) as `Routes.legs`
     shares: Floats  # (products, most legs) of its fare: by miles. A cabin has its flight's.
     bucket_label: Ints  # (legs, buckets) -1 past a leg's last
     fares: Floats  # (legs, buckets) the mean of its products', for a seat
     cheaper: Ints  # (products,) the next one down on its itinerary, or -1
+    class_names: tuple[str, ...]  # by label
 
     @staticmethod
     def names(network: Network) -> list[str]:
@@ -29,7 +30,9 @@ class BookingClasses(NamedTuple):
         return names[np.argsort(-standing / np.bincount(label), kind="stable")].tolist()
 
     @classmethod
-    def of(cls, network: Network) -> Self:
+    def of(cls, network: Network, worth: Floats | None = None) -> Self:
+        """Buckets are ranked by their fares, or by what each of the (products,) is `worth` once
+        its refunds are allowed for."""
         number = {name: place for place, name in enumerate(cls.names(network))}
         label, routes = ints([number[name] for name in _named(network)]), network.routes
         flown = routes.seats > 0
@@ -41,8 +44,12 @@ class BookingClasses(NamedTuple):
         )
         paid = (network.fares[:, None] * shares)[flown] / routes.seats[flown]
         mean, leg = np.bincount(pair, paid) / np.bincount(pair), pairs // len(number)
+        standing = mean
+        if worth is not None:
+            kept = (worth[:, None] * shares)[flown] / routes.seats[flown]
+            standing = np.bincount(pair, kept) / np.bincount(pair)
         place = np.empty(len(pairs), np.int64)
-        place[np.lexsort((-mean, leg))] = np.arange(len(pairs)) - leg.searchsorted(leg)
+        place[np.lexsort((-standing, leg))] = np.arange(len(pairs)) - leg.searchsorted(leg)
         bucket = np.zeros(routes.legs.shape, np.int64)
         bucket[flown] = place[pair]
         bucket_label = np.full((len(network.legs), place.max() + 1), -1)
@@ -51,7 +58,7 @@ class BookingClasses(NamedTuple):
         order, cheaper = np.lexsort((-network.fares, network.itinerary)), np.full(len(label), -1)
         cheaper[order[:-1]] = np.where(np.diff(network.itinerary[order]), -1, order[1:])
         arrays = (ints(bucket), floats(shares), ints(bucket_label), floats(fares), ints(cheaper))
-        return cls(label, *arrays)
+        return cls(label, *arrays, tuple(number))
 
 
 def _named(network: Network) -> list[str]:

@@ -205,6 +205,11 @@ class Network:
         """The most seats that can be left later on. Only a cancellation brings one back."""
         return np.maximum(seats_left, self.capacity) if self.seats_return else seats_left
 
+    @cached_property
+    def has_seats(self) -> Flags:
+        """(products,) whether one booking would fit on the empty flights."""
+        return self.room(self.capacity) > 0
+
     def room(self, seats_left: Ints) -> Ints:
         """(..., products) how many bookings of each product alone would fit."""
         legs, seats = self.routes.legs, self.routes.seats

@@ -7,9 +7,9 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Ints
 from yieldsim.scenarios.competition.world import MarketWorld
-from yieldsim.sim.competition.market import DepartureResult
 from yieldsim.sim.competition.records import BY_CLASS, LOST, WON, Tally, tally_by_class
 from yieldsim.sim.inventory import Inventory, revenue_of
+from yieldsim.sim.protocol import DepartureResult
 from yieldsim.sim.runs.outcomes import Outcomes
 from yieldsim.sim.runs.settlement import settle
 
@@ -33,9 +33,10 @@ class Accounts:
         carriers = zip(self._world.carriers.values(), flown, expected, self._by_class, strict=True)
         for own, (_, record, tally), forecast, totals in carriers:
             terms = (own.classes.label, own.network.party, own.network.fares)
-            tally_by_class(record, *terms, tally.by_class)
+            tally_by_class(record, *terms, tally)
             totals[:-1, :, : len(own.class_names)] += tally.by_class
-            totals[-1, :, : len(own.class_names)] += 0 if forecast is None else forecast
+            if forecast is not None:
+                np.add.at(totals[-1, :, : len(own.class_names)], tally.checkpoint, forecast)
         self._waiting.append([(each.inventory, each.tally) for each in flown])
         if len(self._waiting) * flown[0].inventory.booked.size > _MOST_WAITING:
             self._settle()

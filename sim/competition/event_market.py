@@ -26,11 +26,12 @@ class EventDesk(EventSales):
 
     def open_doors(self, requests: list[int]) -> None:
         self.marked_up: dict[int, tuple[int, float]] = {}  # by position: a product and its markup
+        self.hold_from_the_start(requests)
 
     def state(self) -> InventoryState:
-        state, timeframe = super().state(), self.market.timeframe
-        time = min(state.time, self.clock.time(self.market.edges[timeframe + 1] - 1))
-        return state._replace(time=time, timeframe=timeframe)
+        state, span = super().state(), self.market.span
+        time = min(state.time, self.clock.time(self.market.edges[span + 1] - 1))
+        return state._replace(time=time, timeframe=int(self.books.timeframe[span]))
 
     def quote(self, product: int) -> float:
         """What the product costs above its filed fare, or `CLOSED`."""
@@ -39,15 +40,17 @@ class EventDesk(EventSales):
         return records.CLOSED
 
     def take_stock(self, side: int) -> None:
+        if not records.bounds_timeframe(self.books, self.market.span, side):
+            return
         for product in range(len(self.world.held)):
-            when = (0, self.market.timeframe, side)
+            when = (0, self.market.span, side)
             records.note_offer(self.books, when, product, self.quote(product))
 
     def sell(self, position: int, request: int, product: int, won: bool) -> None:
         lower, markup = self.books.cheaper[product], self.quote(product)
         while lower >= 0 and not self.on_sale(lower):
             lower = self.books.cheaper[lower]
-        records.note_sale(self.books, (0, self.market.timeframe), product, lower < 0, markup)
+        records.note_sale(self.books, (0, self.market.span), product, lower < 0, markup)
         self.marked_up[position] = product, markup
         self.book(product, 1)
         self.inventory.purchases[0, subject_of(request) : subject_of(request) + 1] += 1
@@ -57,7 +60,7 @@ class EventDesk(EventSales):
     def count(self, wanted: int, bought: int | None, lost: bool) -> None:
         """Count a customer whose first choice was this carrier's."""
         network = self.world.network
-        records.note_request(self.books, self.market.timeframe, wanted)
+        records.note_request(self.books, self.market.span, wanted)
         self.inventory.requests[0, wanted] += 1
         self.inventory.refusals[0, wanted] += bought != wanted
         self.books.tally.rivalry[0, records.LOST] += lost
@@ -80,7 +83,7 @@ class EventMarket(Market):
         shoppers: Shoppers,
     ) -> None:
         super().__init__(world, sellers, 1)
-        self.shoppers, self.env, self.timeframe = shoppers, simpy.Environment(), 0
+        self.shoppers, self.env, self.span = shoppers, simpy.Environment(), 0
         self.desks = []
         for own, seller, books in zip(world.carriers.values(), sellers, self.books, strict=True):
             self.desks.append(self._desk(own, requests, row, seller))
@@ -89,28 +92,29 @@ class EventMarket(Market):
         self.env.process(self.serve(events, int(requests.keys[row])))
 
     def _desk(self, own: CarrierWorld, requests: Requests, row: int, seller: Seller) -> EventDesk:
-        desk = EventDesk(own, requests, row, seller)
-        desk.market, desk.env = self, self.env
+        desk = EventDesk(own, requests, row, seller, self.env)
+        desk.market = self
         return desk
 
     def advance(self, tick: int) -> None:
-        for timeframe, start in enumerate(self.edges[:-1]):
-            end = self.edges[timeframe + 1]
+        for span, start in enumerate(self.edges[:-1]):
+            end = self.edges[span + 1]
             if end <= self.now or start >= tick:
                 continue
-            self.timeframe = timeframe
+            self.span = span
             for desk in self.desks if start >= self.now else ():
                 desk.take_stock(records.START)
             self.env.run(until=min(end, tick))
             if end <= tick:
                 for desk in self.desks:
                     desk.take_stock(records.END)
-                self.timeframe = min(timeframe + 1, len(self.edges) - 2)
+                self.span = min(span + 1, len(self.edges) - 2)
 
     def serve(self, requests: list[int], key: int) -> Process:
         """A first choice is the best fare whose rules allow it. The customer buys the best that
         its carrier has on sale."""
-        for position, request in enumerate(requests):
+        held = len(self.world.held_bookings)
+        for position, request in enumerate(requests[held:], held):
             yield self.env.timeout(tick_of(request) + REQUEST - self.env.now)
             stream, customer = subject_of(request), behaviour.customer_key(key, request)
             self.desks[0].inventory.arrivals[0, stream] += 1
@@ -133,10 +137,14 @@ class EventMarket(Market):
 
     def _best_offer(self, costs: dict[int, float], budget: float) -> int | None:
         best, least = None, math.inf
+        desks_asked = set()
         for product in sorted(costs, key=costs.__getitem__):
             if costs[product] >= least:
                 break
             desk, own = self._whose(product)
+            if desk not in desks_asked:
+                desks_asked.add(desk)
+                self.asked[0, product] += 1
             markup = desk.quote(own)
             affordable = (
                 markup != records.CLOSED and desk.world.network.fares[own] + markup <= budget

@@ -6,22 +6,24 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.competition.world import MarketWorld
-from yieldsim.sim.competition.records import END, SalesRecord
+from yieldsim.sim.competition.records import END, CarrierRecords
 
 
 def rival_fares(
-    world: MarketWorld, records: Sequence[SalesRecord], carrier: int, timeframe: int
+    world: MarketWorld, books: Sequence[CarrierRecords], carrier: int, checkpoint: int
 ) -> Floats:
-    """(departures, products) of the offers that were open as the last timeframe ended, and that
+    """(departures, products) of the offers that were open just before the checkpoint, and that
     their fare rules still allow. It is infinite where there is none."""
-    market, time = world.markets.market, world.checkpoints[timeframe]
-    lowest = np.full((len(records[0].sold), market.max() + 1), np.inf)
-    for rival, (own, record) in enumerate(zip(world.carriers.values(), records, strict=True)):
+    market, time = world.markets.market, world.checkpoints[checkpoint]
+    lowest = np.full((len(books[0].record.sold), market.max() + 1), np.inf)
+    for rival, (own, kept) in enumerate(zip(world.carriers.values(), books, strict=True)):
         if rival != carrier:
             prices = np.where(time < own.network.routes.sells_until, own.network.fares, np.inf)
-            if timeframe:
-                before = (slice(None), timeframe - 1, END)
-                prices = np.where(record.was_open[before], prices, np.inf)
-                prices += record.markups_asked[before] if record.markups_asked.size else 0
+            if checkpoint:
+                last_timeframe = kept.tally.checkpoint.searchsorted(checkpoint) - 1
+                before = (slice(None), last_timeframe, END)
+                prices = np.where(kept.record.was_open[before], prices, np.inf)
+                if kept.record.markups_asked.size:
+                    prices += kept.record.markups_asked[before]
             np.minimum.at(lowest.T, market[own.products], np.atleast_2d(prices).T)
     return lowest[:, market[world.owner == carrier]]

@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Generator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import simpy
 
-from yieldsim.scenarios.arrays import ints
+from yieldsim.scenarios.arrays import Ints, ints
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.competition import market_kernels as kernels
@@ -23,30 +23,32 @@ from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines.batch import BatchSales
 from yieldsim.sim.engines.sales import Sales
 from yieldsim.sim.inventory import Inventory
-from yieldsim.sim.protocol import Decision, Observation, Seller
+from yieldsim.sim.protocol import Decision, DepartureResult, Observation, Seller
 
 
-class DepartureResult(NamedTuple):
-    """One carrier's departures, once they have left."""
-
-    inventory: Inventory
-    record: SalesRecord
-    tally: Tally
-
-    @classmethod
-    def join(cls, blocks: Sequence[Self]) -> Self:
-        inventories, records, tallies = zip(*blocks, strict=True)
-        return cls(Inventory.join(inventories), SalesRecord.join(records), Tally.join(tallies))
+def join_results(blocks: Sequence[DepartureResult]) -> DepartureResult:
+    """One carrier's results on several blocks, as those of one."""
+    inventories, records, tallies = zip(*blocks, strict=True)
+    return DepartureResult(
+        Inventory.join(inventories), SalesRecord.join(records), Tally.join(tallies)
+    )
 
 
 class Market(ABC):
+    """Time is cut into *spans*, at the start of any timeframe of any carrier's records."""
+
     desks: Sequence[Sales]
 
     def __init__(self, world: MarketWorld, sellers: Sequence[Seller], departures: int) -> None:
         self.world, self.sellers, self.clock = world, sellers, Clock(world.horizon)
+        self._timeframes = [each.timeframes or world.checkpoints for each in sellers]
+        spans = sorted({start for starts in self._timeframes for start in starts})
         carriers = zip(world.carriers.values(), sellers, strict=True)
-        self.books = [CarrierRecords.empty(own, departures, of) for own, of in carriers]
-        self.edges = [*map(self.clock.tick, world.checkpoints), self.clock.departure]
+        self.books = [CarrierRecords.empty(own, departures, of, spans) for own, of in carriers]
+        self.edges = [*map(self.clock.tick, spans), self.clock.departure]
+        # (departures, products) the customers who asked each carrier, by the first of its products
+        # that they asked for. They had found no better offer on sale at a rival.
+        self.asked = np.zeros((departures, len(world.owner)), np.int64)
         self.now, self._outsider = 0, NOTHING
         self._questions: list[tuple[Observation, simpy.Event]] = []
         self._shopped = [0] * len(sellers)  # the timeframes whose rivals' fares each has
@@ -81,29 +83,37 @@ class Market(ABC):
         return env
 
     def _flown(self) -> list[DepartureResult]:
-        for carrier in np.flatnonzero([each.quotes for each in self.sellers]).tolist():
-            self.add_markups(carrier)
-        pairs = enumerate(zip(self.desks, self.books, strict=True))
-        return [
-            DepartureResult(desk.inventory, self._record(of), books.tally)
-            for of, (desk, books) in pairs
-        ]
+        results = []
+        for carrier, (desk, books) in enumerate(zip(self.desks, self.books, strict=True)):
+            if self.sellers[carrier].quotes:
+                self.add_markups(carrier)
+            results.append(DepartureResult(desk.inventory, self._record(carrier), books.tally))
+        return results
 
     def _record(self, carrier: int) -> SalesRecord:
         """With the rivals' fares up to now, if it watches them."""
-        records = [each.record for each in self.books]
+        books = self.books[carrier]
         if self.sellers[carrier].watches:
-            begun = bisect_right(self.edges[:-1], self.now)
+            begun = bisect_right(self._timeframes[carrier], self.now, key=self.clock.tick)
             for timeframe in range(self._shopped[carrier], begun):
-                fares = rival_fares(self.world, records, carrier, timeframe)
-                records[carrier].rival_fares[:, timeframe] = fares
+                checkpoint = books.tally.checkpoint[timeframe]
+                fares = rival_fares(self.world, self.books, carrier, checkpoint)
+                books.record.rival_fares[:, timeframe] = fares
             self._shopped[carrier] = begun
-        return records[carrier]
+        return books.record
+
+    def _observe(self, carrier: int, epoch: float) -> Observation:
+        seen = self.desks[carrier].reach(epoch)._replace(record=self._record(carrier))
+        if len(self.desks) == 1:
+            return seen
+        if carrier:  # the first carrier's inventory counts the arrivals for them all
+            seen.arrivals[:] = self.desks[0].inventory.arrivals
+        return seen._replace(requests=self.asked[:, self.world.owner == carrier])
 
     def _carrier(self, env: simpy.Environment, carrier: int) -> Generator[simpy.Event, Any, None]:
         seller, desk = self.sellers[carrier], self.desks[carrier]
         for epoch, until in pairwise([*seller.epochs, self.world.horizon]):
-            seen = desk.reach(epoch)._replace(record=self._record(carrier))
+            seen = self._observe(carrier, epoch)
             if carrier == self._outsider:
                 self._questions.append((seen, answer := env.event()))
                 decision = yield answer
@@ -120,6 +130,11 @@ class Market(ABC):
         desk.board()
 
 
+class _CarrierSales(BatchSales):
+    def _no_bookings(self, requests: Requests) -> Ints:
+        return np.full_like(requests.events, NOTHING)  # a carrier enters only its own customers
+
+
 class BatchMarket(Market):
     desks: list[BatchSales]
 
@@ -128,10 +143,11 @@ class BatchMarket(Market):
     ) -> None:
         super().__init__(world, sellers, len(requests.keys))
         parts = zip(world.carriers.values(), sellers, strict=True)
-        self.desks = [BatchSales(own, requests, of.deny, of.availability_log) for own, of in parts]
+        self.desks = [
+            _CarrierSales(own, requests, of.deny, of.availability_log) for own, of in parts
+        ]
         first = self.desks[0].block
         for desk in self.desks:
-            desk.block.holding.fill(NOTHING)
             desk.block = desk.block._replace(next_request=first.next_request)
         self._markups = [np.zeros(len(requests.events) * each.quotes) for each in sellers]
         most = np.diff(shoppers.choices.first).max(initial=0)
@@ -140,6 +156,7 @@ class BatchMarket(Market):
             first.next_request,
             first.next_cancel,
             first.inventory.arrivals,
+            self.asked,
             shoppers,
             np.empty(most),
             np.full(most, NOTHING),

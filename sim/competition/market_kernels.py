@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from yieldsim.scenarios.arrays import Floats, Ints
-from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.clock import subject_of, tick_of
 from yieldsim.sim.competition.records import (
     CLOSED,
@@ -18,6 +17,7 @@ from yieldsim.sim.competition.records import (
     START,
     WON,
     CarrierRecords,
+    bounds_timeframe,
     note_offer,
     note_request,
     note_sale,
@@ -53,52 +53,42 @@ class Shop(NamedTuple):
     next_request: Ints  # (departures,)
     next_cancel: Ints  # (departures,)
     arrivals: Ints  # (departures, streams)
+    asked: Ints  # (departures, products) as in `Market`
     shoppers: Shoppers
     costs: Floats  # (most choices,) scratch
     quoted_to: Ints  # (most choices,) the last request that was quoted a markup on each
     carriers: int
     owner: Ints  # (products,)
     own_place: Ints  # (products,)
-    edges: Ints  # (timeframes + 1,) ticks
+    edges: Ints  # (spans + 1,) ticks
     ticks_per_unit: float
 
 
 class Moment(NamedTuple):
     row: int
-    timeframe: int
+    span: int
     time: float
-
-
-class MarketRow(NamedTuple):
-    """`InventoryRow`, with what a rule by timeframe reads as well."""
-
-    row: int
-    time: float
-    seats_left: Ints
-    booked: Ints
-    routes: Routes
-    timeframe: int
 
 
 @kernel
 def sell(shop: Shop, desks: Any, now: int, until: int) -> None:
     """Play every departure's requests and cancellations from the tick `now` to before `until`."""
     for row in range(len(shop.next_request)):
-        for timeframe in range(len(shop.edges) - 1):
-            start, end = shop.edges[timeframe], shop.edges[timeframe + 1]
+        for span in range(len(shop.edges) - 1):
+            start, end = shop.edges[span], shop.edges[span + 1]
             if end <= now or start >= until:
                 continue
             for side in (START, END):
                 if side == END:
-                    _play(shop, desks, row, timeframe, min(end, until))
+                    _play(shop, desks, row, span, min(end, until))
                 if (start >= now) if side == START else (end <= until):
                     time = (start if side == START else end - 1) / shop.ticks_per_unit
                     for carrier in range(shop.carriers):
-                        _take_stock(desks, carrier, (Moment(row, timeframe, time), side))
+                        _take_stock(desks, carrier, (Moment(row, span, time), side))
 
 
 @inline
-def _play(shop: Shop, desks: Any, row: int, timeframe: int, until: int) -> None:
+def _play(shop: Shop, desks: Any, row: int, span: int, until: int) -> None:
     """Within one tick, requests go before cancellations."""
     requests, index, pending = shop.requests, shop.next_request[row], shop.next_cancel[row]
     while True:
@@ -107,7 +97,7 @@ def _play(shop: Shop, desks: Any, row: int, timeframe: int, until: int) -> None:
         )
         pause = tick_of(requests.cancels[pending]) + 1 if due else until
         while index < requests.first_request[row + 1] and tick_of(requests.events[index]) < pause:
-            _serve(shop, desks, row, timeframe, index)
+            _serve(shop, desks, row, span, index)
             index += 1
         if not due:
             break
@@ -118,16 +108,17 @@ def _play(shop: Shop, desks: Any, row: int, timeframe: int, until: int) -> None:
 
 
 @inline
-def _serve(shop: Shop, desks: Any, row: int, timeframe: int, index: int) -> None:
+def _serve(shop: Shop, desks: Any, row: int, span: int, index: int) -> None:
     """No price is below its filed fare, so a carrier is asked only about the best offer left."""
     request, choices, costs = shop.requests.events[at(index)], shop.shoppers.choices, shop.costs
     stream, customer = subject_of(request), customer_key(shop.requests.keys[row], request)
-    now = Moment(row, timeframe, tick_of(request) / shop.ticks_per_unit)
+    now = Moment(row, span, tick_of(request) / shop.ticks_per_unit)
     shop.arrivals[at(row), at(stream)] += 1
     first, count = choices.first[stream], choices.first[stream + 1] - choices.first[stream]
     budget = weigh(shop.shoppers, stream, customer, now.time, costs)
     wanted = bought = NOTHING
     markup = 0.0
+    carriers_asked = 0  # a bit for each
     while bought == NOTHING:
         best, least = NOTHING, math.inf
         for place in range(count):
@@ -136,7 +127,11 @@ def _serve(shop: Shop, desks: Any, row: int, timeframe: int, index: int) -> None
             break
         product, costs[at(best)] = choices.products[at(first + best)], math.inf
         wanted = product if wanted == NOTHING else wanted
-        markup = _quote(desks, shop.owner[at(product)], (now, shop.own_place[at(product)]))
+        owner = shop.owner[at(product)]
+        if not carriers_asked & (1 << owner):
+            carriers_asked |= 1 << owner
+            shop.asked[at(row), at(product)] += 1
+        markup = _quote(desks, owner, (now, shop.own_place[at(product)]))
         if markup == 0 or (markup > 0 and shop.quoted_to[best] == index):
             bought = product
         elif markup > 0 and shop.shoppers.offers.fares[first + best] + markup <= budget:
@@ -177,7 +172,8 @@ def _markup(desk: Desk, ledger: Ledger | None, now: Moment, product: int) -> flo
         if ledger.terms.net:
             seats_left, booked = ledger.seats_left[row], ledger.booked[row]
     rule_row, routes = 0 if desk.shared else now.row, desk.block.routes
-    state: Any = MarketRow(rule_row, now.time, seats_left, booked, routes, now.timeframe)
+    timeframe = desk.books.timeframe[at(now.span)]
+    state: Any = rules.TimeframeRow(rule_row, now.time, seats_left, booked, routes, timeframe)
     if is_on_sale(product, desk.rule, state, ledger, now.row):
         return rules.markup(desk.rule, product, state)
     return CLOSED
@@ -197,9 +193,11 @@ def _quote(desk: Desk, details: tuple[Moment, int]) -> float:
 @_at_a_desk
 def _take_stock(desk: Desk, details: tuple[Moment, int]) -> None:
     now, side = details
+    if not bounds_timeframe(desk.books, now.span, side):
+        return
     for product in range(len(desk.block.fares)):
         markup = _markup(desk, desk.ledger, now, product)
-        note_offer(desk.books, (now.row, now.timeframe, side), product, markup)
+        note_offer(desk.books, (now.row, now.span, side), product, markup)
 
 
 @_at_a_desk
@@ -209,7 +207,7 @@ def _sell(desk: Desk, details: tuple[Moment, int, float, int, int, bool]) -> Non
     lower = cheaper[at(product)]
     while lower >= 0 and _markup(desk, desk.ledger, now, lower) == CLOSED:
         lower = cheaper[at(lower)]
-    note_sale(desk.books, (now.row, now.timeframe), product, lower < 0, markup)
+    note_sale(desk.books, (now.row, now.span), product, lower < 0, markup)
     if markup:
         desk.markups[index] = markup
     book(desk.block.routes, inventory.seats_left[row], inventory.booked[row], product, 1)
@@ -225,7 +223,7 @@ def _ask(desk: Desk, details: tuple[Moment, int, int, bool]) -> None:
     """Count a customer whose first choice was this carrier's."""
     now, wanted, bought, lost = details
     block, row = desk.block, at(now.row)
-    note_request(desk.books, now.timeframe, wanted)
+    note_request(desk.books, now.span, wanted)
     block.inventory.requests[row, at(wanted)] += 1
     if bought != wanted:
         block.inventory.refusals[row, at(wanted)] += 1

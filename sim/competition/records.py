@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, ints
 from yieldsim.scenarios.competition.world import CarrierWorld
 from yieldsim.sim.compiled import at, inline, kernel
 from yieldsim.sim.protocol import Seller
@@ -35,8 +35,8 @@ class SalesRecord(NamedTuple):
     rival_fares: Floats  # (..., products) the lowest in each one's market, at the start
 
     @classmethod
-    def empty(cls, world: CarrierWorld, departures: int, quotes: bool, watches: bool) -> Self:
-        rows, products = (departures, len(world.checkpoints)), len(world.products)
+    def empty(cls, rows: tuple[int, int], products: int, quotes: bool, watches: bool) -> Self:
+        """`rows` are the departures and the timeframes."""
         return cls(
             np.zeros((*rows, products), np.int32),
             np.zeros((*rows, products), np.int32),
@@ -55,19 +55,23 @@ class SalesRecord(NamedTuple):
 
 
 class Tally(NamedTuple):
-    by_class: Ints  # (`BY_CLASS`, timeframes, classes) over all the departures
+    checkpoint: Ints  # (the carrier's timeframes,) the latest of the market's checkpoints in each
+    by_class: Ints  # (`BY_CLASS`, checkpoints, classes) over all the departures
     rivalry: Ints  # (departures, 2) first choices lost to a rival, and a rival's that were won
     markups: Floats  # (departures, 2) what was paid above the filed fares, and refunded of that
 
     @classmethod
-    def empty(cls, world: CarrierWorld, departures: int) -> Self:
+    def empty(cls, world: CarrierWorld, departures: int, timeframes: Sequence[float]) -> Self:
+        checkpoint = ints(np.searchsorted(world.checkpoints, timeframes, side="right") - 1)
         by_class = np.zeros((len(BY_CLASS), len(world.checkpoints), len(world.class_names)), int)
-        return cls(by_class, np.zeros((departures, 2), np.int64), np.zeros((departures, 2)))
+        rivalry = np.zeros((departures, 2), np.int64)
+        return cls(checkpoint, by_class, rivalry, np.zeros((departures, 2)))
 
     @classmethod
     def join(cls, blocks: Sequence[Self]) -> Self:
-        by_class, rivalry, markups = zip(*blocks, strict=True)
-        return cls(np.sum(by_class, axis=0), np.concatenate(rivalry), np.concatenate(markups))
+        checkpoints, by_class, rivalry, markups = zip(*blocks, strict=True)
+        totals = np.sum(by_class, axis=0)
+        return cls(checkpoints[0], totals, np.concatenate(rivalry), np.concatenate(markups))
 
 
 class CarrierRecords(NamedTuple):
@@ -76,28 +80,49 @@ class CarrierRecords(NamedTuple):
     label: Ints  # (products,) as in `BookingClasses`
     cheaper: Ints  # (products,) likewise
     seats: Ints  # (products,) on all their legs
+    timeframe: Ints  # (spans,) the carrier's own timeframe, in each of the market's spans
     record: SalesRecord
     tally: Tally
 
     @classmethod
-    def empty(cls, world: CarrierWorld, departures: int, seller: Seller) -> Self:
-        record = SalesRecord.empty(world, departures, seller.quotes, seller.watches)
-        tally = Tally.empty(world, departures)
-        classes = world.classes
-        return cls(classes.label, classes.cheaper, world.network.seats_flown, record, tally)
+    def empty(
+        cls, world: CarrierWorld, departures: int, seller: Seller, spans: Sequence[float]
+    ) -> Self:
+        timeframes = seller.timeframes or world.checkpoints
+        rows = (departures, len(timeframes))
+        return cls(
+            world.classes.label,
+            world.classes.cheaper,
+            world.network.seats_flown,
+            ints(np.searchsorted(timeframes, spans, side="right") - 1),
+            SalesRecord.empty(rows, len(world.products), seller.quotes, seller.watches),
+            Tally.empty(world, departures, timeframes),
+        )
 
 
 @inline
-def note_request(books: CarrierRecords, timeframe: int, product: int) -> None:
+def bounds_timeframe(books: CarrierRecords, span: int, side: int) -> bool:
+    """Whether the start or the end of a span is also that of one of the carrier's timeframes."""
+    neighbour = span - 1 if side == START else span + 1
+    if neighbour < 0 or neighbour == len(books.timeframe):
+        return True
+    return books.timeframe[neighbour] != books.timeframe[span]
+
+
+@inline
+def note_request(books: CarrierRecords, span: int, product: int) -> None:
+    checkpoint = books.tally.checkpoint[at(books.timeframe[at(span)])]
     label = books.label[at(product)]
-    books.tally.by_class[_DEMAND, at(timeframe), at(label)] += books.seats[at(product)]
+    books.tally.by_class[_DEMAND, at(checkpoint), at(label)] += books.seats[at(product)]
 
 
 @inline
 def note_sale(
     books: CarrierRecords, when: tuple[int, int], product: int, lowest: bool, markup: float
 ) -> None:
-    record, cell = books.record, (at(when[0]), at(when[1]), at(product))
+    """`when` is a departure and a span."""
+    record = books.record
+    cell = (at(when[0]), at(books.timeframe[at(when[1])]), at(product))
     record.sold[cell] += 1
     record.sold_lowest[cell] += lowest
     if markup:
@@ -108,8 +133,8 @@ def note_sale(
 def note_offer(
     books: CarrierRecords, when: tuple[int, int, int], product: int, markup: float
 ) -> None:
-    """`when` is a departure, a timeframe and its start or end."""
-    cell = (at(when[0]), at(when[1]), at(when[2]), at(product))
+    """`when` is a departure, a span, and its start or end."""
+    cell = (at(when[0]), at(books.timeframe[at(when[1])]), at(when[2]), at(product))
     books.record.was_open[cell] = markup != CLOSED
     if markup > 0:
         books.record.markups_asked[cell] = markup
@@ -117,19 +142,22 @@ def note_offer(
 
 @kernel
 def tally_by_class(
-    record: SalesRecord, labels: Ints, party: Ints, fares: Floats, by_class: Ints
+    record: SalesRecord, labels: Ints, party: Ints, fares: Floats, tally: Tally
 ) -> None:
     """Add the departures' sales, closures and takings."""
     departures, timeframes, products = record.sold.shape
+    by_class = tally.by_class
     for row in range(departures):
         for timeframe in range(timeframes):
+            checkpoint = tally.checkpoint[timeframe]
+            at_checkpoint = timeframe == 0 or tally.checkpoint[timeframe - 1] != checkpoint
             for product in range(products):
                 label, sold = at(labels[product]), record.sold[row, timeframe, product]
-                if not record.was_open[row, timeframe, START, product]:
-                    by_class[_CLOSED, timeframe, label] += 1
+                if at_checkpoint and not record.was_open[row, timeframe, START, product]:
+                    by_class[_CLOSED, checkpoint, label] += 1
                 if sold:
                     paid = sold * fares[product]
                     if record.markups_paid.shape[2]:
                         paid += record.markups_paid[row, timeframe, product]
-                    by_class[_SALES, timeframe, label] += sold * party[product]
-                    by_class[_PAID, timeframe, label] += round(100 * paid)
+                    by_class[_SALES, checkpoint, label] += sold * party[product]
+                    by_class[_PAID, checkpoint, label] += round(100 * paid)

@@ -76,7 +76,7 @@ class Sampler:
             self._arrivals = ContinuousArrivals(demand, self.clock)
         self._cancels = _Cancels.of(world, self.clock)
         # A booking held at the start has a tick of its own, and a subject past the streams.
-        held = np.repeat(np.arange(len(world.held)), world.held)
+        held = world.held_bookings
         self._held = np.arange(len(held)) << SUBJECT_BITS | len(demand.streams) + held
 
     def blocks(self, replications: range, most: float = math.inf) -> list[range]:

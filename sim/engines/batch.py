@@ -1,11 +1,12 @@
 """The batch engine: compiled kernels carry a whole block of departures from epoch to epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Flags
+from yieldsim.scenarios.arrays import Flags, Ints
 from yieldsim.scenarios.world import World
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines import batch_kernels as kernels
@@ -14,7 +15,7 @@ from yieldsim.sim.engines.sales import Sales, operate
 from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.inventory.availability import AvailabilityLog, take_snapshot
 from yieldsim.sim.inventory.ledger import Ledger, rule_inventory
-from yieldsim.sim.protocol import Gate, Seller
+from yieldsim.sim.protocol import Decision, DepartureResult, Gate, Observation, Seller
 from yieldsim.sim.rules.protocol import Asked
 
 
@@ -24,7 +25,7 @@ class BatchSales(Sales):
     ) -> None:
         super().__init__(world, requests.replications(), deny, log)
         network, firsts = world.network, requests.first_request[:-1]
-        held = np.repeat(np.arange(len(world.held)), world.held)
+        held = world.held_bookings
         self.block = kernels.Block(
             routes=network.routes,
             fares=network.fares,
@@ -39,9 +40,12 @@ class BatchSales(Sales):
             inventory=self.inventory,
             next_request=firsts + len(held),
             next_cancel=requests.first_cancel[:-1].copy(),
-            holding=np.empty_like(requests.events),
+            holding=self._no_bookings(requests),
         )
         self.block.holding[firsts[:, None] + np.arange(len(held))] = held
+
+    def _no_bookings(self, requests: Requests) -> Ints:
+        return np.empty_like(requests.events)  # the kernel enters every customer, sold to or not
 
     def advance(self, tick: int) -> None:
         rule, shared = self.decision.rule, self.decision.shared
@@ -59,8 +63,12 @@ class BatchSales(Sales):
         rule, shared = self.decision.rule, self.decision.shared
         on_sale = np.empty(self.inventory.booked.shape, np.bool_)
         time, seen = self.clock.time(self.now), rule_inventory(self.ledger, self.inventory)
-        take_snapshot(self.block.routes, rule, shared, time, seen, self.ledger, on_sale)
+        when = (time, self._timeframe())
+        take_snapshot(self.block.routes, rule, shared, when, seen, self.ledger, on_sale)
         return on_sale
+
+    def _timeframe(self) -> int:
+        return sum(self.clock.tick(start) <= self.now for start in self.world.checkpoints[1:])
 
     def board(self) -> None:
         network, inventory = self.world.network, self.inventory
@@ -79,3 +87,37 @@ def run_batch(world: World, policies: Sequence[Seller], requests: Requests) -> l
     """Each policy's inventory after departure."""
     sales = [BatchSales(world, requests, each.deny, each.availability_log) for each in policies]
     return operate(policies, sales)
+
+
+class OnSale(Protocol):
+    """A block of departures that a job has put on sale, for whoever would watch or steer them."""
+
+    @property
+    def desks(self) -> Sequence[BatchSales]:
+        """Each carrier's sales."""
+
+    def operate(self) -> list[DepartureResult]:
+        """Sell until departure, and give each carrier's result."""
+
+    def steered(self, carrier: int) -> Generator[Observation, Decision, list[DepartureResult]]:
+        """As `operate`, but each of one carrier's decisions is sent from outside."""
+
+
+class LoneAirline:
+    """`OnSale` for an airline that needs none of a market's records."""
+
+    def __init__(self, world: World, seller: Seller, requests: Requests) -> None:
+        self._seller = seller
+        self.desks = [BatchSales(world, requests, seller.deny, seller.availability_log)]
+
+    def operate(self) -> list[DepartureResult]:
+        (inventory,) = operate([self._seller], self.desks)
+        return [DepartureResult(inventory)]
+
+    def steered(self, carrier: int) -> Generator[Observation, Decision, list[DepartureResult]]:
+        sales = self.desks[carrier]
+        seen = sales.observe(0.0)
+        for epoch in self._seller.epochs[1:]:
+            seen = sales.step((yield seen), epoch)
+        sales.depart((yield seen))
+        return [DepartureResult(sales.inventory)]

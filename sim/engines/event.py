@@ -49,19 +49,30 @@ class EventSales(Sales):
 
     trace: list[Record] | None = None
 
-    def __init__(self, world: World, requests: Requests, row: int, policy: Seller) -> None:
+    def __init__(
+        self,
+        world: World,
+        requests: Requests,
+        row: int,
+        policy: Seller,
+        env: simpy.Environment | None = None,
+    ) -> None:
+        """The carriers of a market share one `env`."""
         alone = requests.replications()[row : row + 1]
         super().__init__(world, alone, policy.deny, policy.availability_log)
-        self.env = simpy.Environment()
+        self.env = env or simpy.Environment()
         self.holding: dict[int, _Booking] = {}  # by position among the requests
         self.key = int(requests.keys[row])
         self.open_doors(requests.events[slice(*requests.first_request[row : row + 2])].tolist())
 
     def open_doors(self, requests: list[int]) -> None:
-        held = np.repeat(np.arange(len(self.world.held)), self.world.held).tolist()
-        for position, product in enumerate(held):
-            self.hold(position, requests[position], product, at_start=True)
-        self.env.process(self.serve(requests, len(held)))
+        self.hold_from_the_start(requests)
+        self.env.process(self.serve(requests, len(self.world.held_bookings)))
+
+    def hold_from_the_start(self, requests: list[int]) -> None:
+        for position, product in enumerate(self.world.held_bookings.tolist()):
+            if product != behaviour.NOTHING:
+                self.hold(position, requests[position], product, at_start=True)
 
     def advance(self, tick: int) -> None:
         self.env.run(until=tick)

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
+from typing import Protocol
 
 import simpy
 
-from yieldsim.scenarios.arrays import Flags
+from yieldsim.scenarios.arrays import Flags, Floats
 from yieldsim.scenarios.world import World
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.customers.choice_models import choice_model
@@ -18,10 +19,22 @@ from yieldsim.sim.protocol import Decision, Gate, Observation, OverbookingPad, S
 Process = Generator[simpy.Event, None, None]
 
 
+class Watcher(Protocol):
+    """Looks at what is on sale for an analyst. The policy learns nothing from it."""
+
+    @property
+    def times(self) -> Floats:
+        """When to look, in rising order."""
+
+    def note(self, snapshot: int, on_sale: Flags) -> None:
+        """Take in the (departures, products) that are on sale at one of those times."""
+
+
 class Sales(ABC):
     """A block of departures on sale. Call `step` for each epoch but the last, and then `depart`."""
 
     decision: Decision
+    watcher: Watcher | None = None
 
     def __init__(
         self, world: World, replications: range, deny: Gate, log: AvailabilityLog | None
@@ -76,10 +89,6 @@ class Sales(ABC):
     def decided(self) -> None:  # noqa: B027
         """Called once a new decision is in force."""
 
-    def note(self, snapshot: int, on_sale: Flags) -> None:
-        assert self.log
-        self.log.add_exposure(snapshot, on_sale, self.inventory.exposure)
-
     def agenda(self, decision: Decision, end: int) -> list[tuple[int, Callable[[], None]]]:
         """Put a decision in force, and list the pauses until `end`: each one's tick and action.
         Within one tick a new pad goes first, then a snapshot, and then the customers."""
@@ -88,9 +97,10 @@ class Sales(ABC):
         pauses: list[tuple[int, Callable[[], None]]]
         pauses = [(tick(pad.time), partial(self._set_pad, pad)) for pad in decision.pads]
         pauses.append((self.now, self.decided))
-        for index, time in enumerate(self.log.times.tolist() if self.log else ()):
-            if self.now <= tick(time) < end:
-                pauses.append((tick(time), partial(self._log, index)))
+        for looker, look in ((self.log, self._log), (self.watcher, self._watch)):
+            for index, time in enumerate(looker.times.tolist() if looker else ()):
+                if self.now <= tick(time) < end:
+                    pauses.append((tick(time), partial(look, index)))
         return [*sorted(pauses, key=lambda pause: pause[0]), (end, lambda: None)]
 
     def _sell(self, decision: Decision, end: int) -> None:
@@ -101,7 +111,12 @@ class Sales(ABC):
             act()
 
     def _log(self, snapshot: int) -> None:
-        self.note(snapshot, self.snapshot())
+        assert self.log
+        self.log.add_exposure(snapshot, self.snapshot(), self.inventory.exposure)
+
+    def _watch(self, snapshot: int) -> None:
+        assert self.watcher
+        self.watcher.note(snapshot, self.snapshot())
 
     def _set_pad(self, pad: OverbookingPad) -> None:
         self.inventory.set_pad(pad.seats)

@@ -9,7 +9,7 @@ from yieldsim.scenarios.world.demand import Choices
 from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import inline, kernel
 from yieldsim.sim.inventory.ledger import Ledger, admits
-from yieldsim.sim.rules.protocol import InventoryRow, can_sell, is_open
+from yieldsim.sim.rules.protocol import InventoryRow, TimeframeRow, can_sell, is_open
 
 
 class AvailabilityLog(NamedTuple):
@@ -45,15 +45,18 @@ def take_snapshot(
     routes: Routes,
     rule: Any,
     shared: bool,
-    time: float,
+    when: tuple[float, int],
     inventory: tuple[Ints, Ints],
     ledger: Ledger | None,
     on_sale: Flags,
 ) -> None:
-    """Fill in (departures, products) `on_sale`, given the seats left and the bookings held."""
+    """Fill in (departures, products) `on_sale`, at a time and its timeframe, given the seats left
+    and the bookings held."""
+    time, timeframe = when
     seats_left, booked = inventory
     for row in range(len(on_sale)):
-        state = InventoryRow(0 if shared else row, time, seats_left[row], booked[row], routes)
+        rule_row = 0 if shared else row
+        state: Any = TimeframeRow(rule_row, time, seats_left[row], booked[row], routes, timeframe)
         for product in range(on_sale.shape[1]):
             on_sale[row, product] = is_on_sale(product, rule, state, ledger, row)
 

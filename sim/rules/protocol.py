@@ -74,6 +74,17 @@ class InventoryRow(NamedTuple):
     routes: Routes
 
 
+class TimeframeRow(NamedTuple):
+    """`InventoryRow`, with what a rule by timeframe reads as well."""
+
+    row: int
+    time: float
+    seats_left: Ints
+    booked: Ints
+    routes: Routes
+    timeframe: int
+
+
 @inline
 def can_sell(product: int, state: InventoryRow) -> bool:
     """The twin of `Network.can_sell`."""

@@ -1,15 +1,16 @@
 """A job: a world, its policies and a seed. Any range of its replications can be run anywhere."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+from yieldsim.scenarios.arrays import Ints, ints
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import TrueWorld
 from yieldsim.sim.customers.requests import Requests, Sampler
-from yieldsim.sim.engines.batch import run_batch
+from yieldsim.sim.engines.batch import LoneAirline, OnSale, run_batch
 from yieldsim.sim.engines.event import Record, run_events, trace
 from yieldsim.sim.inventory import Inventory
-from yieldsim.sim.protocol import Policy, Seller, Trial
+from yieldsim.sim.protocol import DepartureResult, Policy, Seller, Trial
 from yieldsim.sim.runs.outcomes import Outcomes
 from yieldsim.sim.runs.settlement import settle
 
@@ -37,7 +38,15 @@ class Work(Protocol):
 
 
 class Job:
-    trial_length = task_size = effort = 0
+    """The one loop by which carriers learn, with the selling of an airline that is alone.
+
+    A departure may follow earlier ones, from which its carriers have learned. Here each
+    replication has earlier departures of its own, as many as the longest `burn_in` asks for. A
+    `MarketJob` adds rivals, and trials whose departures count one after another.
+    """
+
+    trial_length = 0
+    chosen = 0  # the place, among the carriers, of the one whose policies are compared
 
     def __init__(
         self, world: TrueWorld, policies: Sequence[Policy], seed: int | str, engine: str = "batch"
@@ -53,44 +62,101 @@ class Job:
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.world, self.policies, self.seed, self.engine)
 
+    @property
+    def task_size(self) -> int:
+        return 0
+
+    @property
+    def effort(self) -> float:
+        return 0
+
     def warm_up(self) -> None:
         pass
-
-    def blocks(self, replications: range) -> list[range]:
-        most = _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))
-        return self.sampler.blocks(replications, most)
 
     def run(self, replications: range) -> Outcomes:
         return Outcomes.join([self._block(block) for block in self.blocks(replications)])
 
     def trace(self, policy: Policy, replication: int) -> list[Record]:
+        """What the chosen carrier sees of one departure that counts."""
         alone = range(replication, replication + 1)
-        return trace(self.world, self._burnt_in(policy, alone), self.sampler.draw(alone))
+        (trial,) = self.trials_before(policy, alone)
+        return trace(self.world, trial.seller(), self.sampler.draw(alone))
 
-    def learn(self, trial: Trial, replications: range, earlier: int) -> Inventory:
-        """Sell one of the earlier departures of each trial, and learn from it."""
-        (inventory,) = self._sell([trial], self.sampler.draw(replications, earlier))
-        trial.learn(inventory)
-        return inventory
+    def carriers(self, policy: Policy) -> Sequence[Policy]:
+        """Every carrier's policy, when the chosen one has this."""
+        return [policy]
 
-    def _burnt_in(self, policy: Policy, replications: range) -> Seller:
-        if not policy.burn_in:
-            return policy
-        trial = policy.trial(replications)
-        for earlier in range(policy.burn_in):
-            self.learn(trial, replications, earlier)
-        return trial
+    def blocks(self, replications: range) -> list[range]:
+        """The replications, in blocks that are cheap to hold in memory."""
+        return self.sampler.blocks(replications, self.most_rows())
 
-    def _block(self, replications: range) -> Outcomes:
-        policies = [self._burnt_in(policy, replications) for policy in self.policies]
-        inventories = self._sell(policies, self.sampler.draw(replications))
-        return settle(self.world.network, replications, inventories)
+    def most_rows(self) -> float:
+        """The most departures that may be on sale together."""
+        return _RULE_BYTES / max(1, *(policy.bytes_per_departure for policy in self.policies))
 
-    def _sell(self, policies: Sequence[Seller], requests: Requests) -> list[Inventory]:
-        fast = [policy for policy in policies if policy.sells_blocks and self.engine == "batch"]
-        slow = [policy for policy in policies if policy not in fast]
+    # The learning loop
+
+    def start_trials(self, policy: Policy, first_departures: range) -> list[Trial]:
+        """Every carrier, before it has learned anything."""
+        return [each.trial(first_departures) for each in self.carriers(policy)]
+
+    def trials_before(self, policy: Policy, replications: range) -> list[Trial]:
+        """Every carrier, once it has sold the departures that come before these."""
+        trials = self.start_trials(policy, self.first_departures(replications))
+        for requests in self.earlier_departures(policy, replications):
+            self.sell(trials, requests)
+        return trials
+
+    def first_departures(self, replications: range) -> range:
+        """The replications by which the trials of these departures are known."""
+        return replications
+
+    def earlier_departures(self, policy: Policy, replications: range) -> Iterator[Requests]:
+        """The customers of the departures that teach, the oldest first."""
+        for earlier in range(max(each.burn_in for each in self.carriers(policy))):
+            yield self.sampler.draw(replications, earlier)
+
+    def counted_departures(
+        self, policy: Policy, replications: range
+    ) -> Iterator[tuple[list[Trial], range]]:
+        """Each block of the departures that count, with the carriers who are to sell it. They must
+        have learned from one block before the next is taken."""
+        for block in self.blocks(replications):
+            yield self.trials_before(policy, block), block
+
+    def counted_as(self, block: range) -> Ints:
+        """The places of a block's departures among all those that count."""
+        return ints(block)
+
+    def sell(self, trials: Sequence[Trial], requests: Requests) -> list[DepartureResult]:
+        """Sell one departure of each trial, and let every carrier learn from its own part."""
+        results = self.operate([trial.seller() for trial in trials], requests)
+        learn(trials, results)
+        return results
+
+    # Selling
+
+    def on_sale(self, sellers: Sequence[Seller], requests: Requests) -> OnSale:
+        """The departures in the batch engine, with a seller for each carrier."""
+        (seller,) = sellers
+        return LoneAirline(self.world, seller, requests)
+
+    def operate(self, sellers: Sequence[Seller], requests: Requests) -> list[DepartureResult]:
+        """Each seller has the customers to itself, on the quickest engine that can run it."""
+        fast = [each for each in sellers if each.sells_blocks and self.engine == "batch"]
+        slow = [each for each in sellers if each not in fast]
         sold: dict[Seller, Inventory] = {}
         for engine, group in ((run_batch, fast), (run_events, slow)):
             if group:
                 sold.update(zip(group, engine(self.world, group, requests), strict=True))
-        return [sold[policy] for policy in policies]
+        return [DepartureResult(sold[each]) for each in sellers]
+
+    def _block(self, replications: range) -> Outcomes:
+        sellers = [self.trials_before(each, replications)[0].seller() for each in self.policies]
+        results = self.operate(sellers, self.sampler.draw(replications))
+        return settle(self.world.network, replications, [each.inventory for each in results])
+
+
+def learn(trials: Sequence[Trial], results: Sequence[DepartureResult]) -> None:
+    for trial, departed in zip(trials, results, strict=True):
+        trial.learn(departed)

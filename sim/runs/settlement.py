@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.customers.behaviour import SWITCHES
 from yieldsim.sim.inventory import Inventory, Tariff, revenue_of
+from yieldsim.sim.protocol import DepartureResult
 from yieldsim.sim.runs.outcomes import Outcomes
 
 
@@ -16,6 +18,15 @@ def settle(network: Network, replications: range, inventory: Sequence[Inventory]
     """The outcomes of a block, given each policy's inventory."""
     columns, by_product, by_leg = zip(*(_settle(network, each) for each in inventory), strict=True)
     return Outcomes(replications, _stack(columns), _stack(by_product), _stack(by_leg))
+
+
+def revenue_with_markups(network: Network, departed: DepartureResult) -> Floats:
+    """(departures,) one carrier's revenue, with what it was paid above its filed fares."""
+    revenue = _settle(network, departed.inventory)[0]["revenue"]
+    if departed.tally is None:
+        return revenue
+    paid, refunded = departed.tally.markups.T
+    return revenue + (paid - refunded)
 
 
 def _settle(network: Network, inventory: Inventory) -> tuple[dict[str, NDArray[Any]], ...]:

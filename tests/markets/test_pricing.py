@@ -13,6 +13,7 @@ from tests.worlds import assert_mean, one_leg
 from yieldsim._jobs import make_job, prepared
 from yieldsim.policies.forecasting.sell_up.frontier import frontier_of
 from yieldsim.scenarios.world.ladders import Ladders, PriceResponse
+from yieldsim.sim.competition.market_job import numbers
 
 CONTINUOUS = "dpd,pricing=continuous"
 
@@ -64,7 +65,7 @@ def test_a_customer_weighs_the_price_asked_against_a_rivals_fare():
 
 
 def test_the_frontier_pools_a_rung_that_only_pays_with_the_next():
-    network = make_job(prepared(one_leg(9, [400, 300, 200, 100], []), "fcfs")).world.network
+    network = make_job(prepared(one_leg(9, [400, 300, 200, 100], []), "fcfs")).job.world.network
     sales = np.array([[[1, 1.4, 5, 6]]])
     response = PriceResponse(Ladders.of(network), [0, 1], sales, sales * network.fares, None)
     # Revenues are 400, 420, 1,000 and 600. Alone, the second would add 20 for 0.4 of a sale.
@@ -75,12 +76,12 @@ def test_the_frontier_pools_a_rung_that_only_pays_with_the_next():
 def test_maximum_likelihood_recovers_the_sales_at_each_fare_that_it_uses():
     scenario = one_route([330, 260, 200, 150, 100], mean=200, capacity=75, emult=2)
     del scenario["checkpoints"]
-    job = make_job(prepared(scenario, "auto", trials=1))
-    (season,) = job.seasons(job.policies[0], range(1), 400)
+    job = make_job(prepared(scenario, "auto", trials=1)).job
+    (trial,) = job.trials_before(job.policies[0], numbers(range(1), 400))
     lengths = np.diff([*job.world.checkpoints, 60])[:, None]
     truth = 200 * lengths / 60 * 0.5 ** np.array([1.6, 1])
-    fitted = season.history._response.sales[0, :, 1:3]
-    offered = season.history._evidence.lowest_exposure[0, :, 1:3]
+    fitted = trial.history._response.sales[0, :, 1:3]
+    offered = trial.history._evidence.lowest_exposure[0, :, 1:3]
     usual, seldom = (offered * fitted).sum(axis=0) / (offered * truth).sum(axis=0)
     assert usual == pytest.approx(1, abs=0.06)
     # The lower fare often opens and closes between checkpoints, where no record shows it.

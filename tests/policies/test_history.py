@@ -29,10 +29,8 @@ def learnt(scenario, policy, trials=100):
     """The (trials, streams) means and dispersions at the end of the burn-in."""
     world = world_of(scenario)
     own = policy_of(f"{policy},forecast=history", world)
-    job, trial = Job(world, [own], seed=1), own.trial(range(trials))
-    for departure in range(own.burn_in):
-        job.learn(trial, range(trials), departure)
-    return Prior(*trial.history.prior(range(trials)))
+    (trial,) = Job(world, [own], seed=1).trials_before(own, range(trials))
+    return Prior(*trial.history.rates.prior(np.arange(trials)))
 
 
 @pytest.mark.parametrize(("belief", "within"), [("", 0.03), (",belief=0", 0.05)])
@@ -46,7 +44,7 @@ def test_a_long_history_gives_the_maximum_likelihood():
     rng = np.random.default_rng(0)
     exposure = rng.uniform(0.05, 1, 600)
     sales = rng.poisson(rng.gamma(3, 10, 600) * exposure)
-    history = BookingHistory(world_of(one_leg(9, [1], [30])), range(1), memory=1e9, burn_in=600)
+    history = BookingHistory(world_of(one_leg(9, [1], [30])), 1, memory=1e9, departures=600)
     for sold, share in zip(sales, exposure, strict=True):
         history.add(np.array([[sold]]), np.array([[share]]))
 
@@ -56,8 +54,8 @@ def test_a_long_history_gives_the_maximum_likelihood():
         return -stats.nbinom.logpmf(sales, 1 / dispersion, chance).sum()
 
     mean, dispersion = np.exp(optimize.minimize(surprise, [3, -1], method="Nelder-Mead").x)
-    assert Prior(*history.prior(range(1))).mean.item() == pytest.approx(mean, rel=1e-3)
-    assert Prior(*history.prior(range(1))).dispersion.item() == pytest.approx(dispersion, rel=0.05)
+    assert Prior(*history.prior([0])).mean.item() == pytest.approx(mean, rel=1e-3)
+    assert Prior(*history.prior([0])).dispersion.item() == pytest.approx(dispersion, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -56,8 +56,8 @@ def test_workers_length_and_company_change_nothing(scenario):
 def test_a_solvers_history_changes_nothing(seed):
     scenario = yieldsim.load(random_network(seed, legs=6, products=30, seats=6))
     policies = ["dlp:nested,solves=8", "dlp,solves=8", "emr,solves=3"]
-    forward = make_job(with_policies(scenario, policies)).run(range(150)).columns["revenue"]
-    job = make_job(with_policies(scenario, policies))
+    forward = make_job(with_policies(scenario, policies)).job.run(range(150)).columns["revenue"]
+    job = make_job(with_policies(scenario, policies)).job
     backward = [job.run(range(r, r + 1)).columns["revenue"] for r in reversed(range(150))]
     assert (np.hstack(backward[::-1]) == forward).all()
 

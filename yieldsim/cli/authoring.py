@@ -1,5 +1,6 @@
 """The commands that help to write a scenario: check, list and init."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +28,9 @@ def check(
     from yieldsim.scenarios.competition.world import world_of
     from yieldsim.scenarios.schema.consistency import doubtful_fields
 
-    loaded = prepared(yieldsim.load(scenario, overrides or ()), policies, rival, carrier=carrier)
+    loaded = yieldsim.load(scenario, overrides or ())
+    with warnings.catch_warnings(record=True) as caught:
+        loaded = prepared(loaded, policies, rival, carrier=carrier)
     world = world_of(loaded)
     found = [(spec, checked(spec, world)) for spec in loaded.policies]
     found += [(spec, checked(spec, world, name)) for name, spec in loaded.rival_policies.items()]
@@ -49,7 +52,8 @@ def check(
         "warnings": [
             *doubtful_fields(loaded),
             *(market_oddities(loaded) if loaded.is_market else ()),
-            *(text for each in built for text in cautions(each)),
+            *cautions(loaded, built),
+            *(str(each.message) for each in caught),
         ],
     }
     lines = [
@@ -79,7 +83,7 @@ def _requests(world: Any) -> Any:
 
 
 def catalogue(as_json: arg.Json = False) -> Output:
-    """List the bundled scenarios, the models, the controls, the bounds and the families."""
+    """List the bundled scenarios, models, controls, forecasters, bounds and families."""
     from inspect import signature
 
     from yieldsim.policies.bounds.methods import METHODS
@@ -91,7 +95,7 @@ def catalogue(as_json: arg.Json = False) -> Output:
     bounds = {name: method.compute.__doc__ or "" for name, method in METHODS.items()}
     data: dict[str, Any] = {"scenarios": scenarios}
     text: list[str | Table] = [Table(["scenario", ""], scenarios.items(), 2)]
-    for kind in ("model", "control"):
+    for kind in ("model", "control", "forecaster"):
         entries = data[f"{kind}s"] = catalogue(kind)
         rows = [[name, of["about"], " ".join(of["options"])] for name, of in entries.items()]
         text.append(Table([kind, "", "options"], rows, 3))
@@ -108,8 +112,8 @@ def catalogue(as_json: arg.Json = False) -> Output:
     text.append(
         "A policy is MODEL[:CONTROL][,key=value...]. Any policy also takes solves=K, "
         "spacing=time|demand, "
-        "solve_at=60/14/3, forecast=bayes|prior|history|pickup|smoothing|q|hybrid|mle, "
-        "pricing=classes|continuous, observes=requests|sales|market, belief=1.2, "
+        "solve_at=60/14/3, forecast=FORECASTER, "
+        "pricing=classes|marginal-revenue|continuous, observes=requests|sales|market, belief=1.2, "
         "overbook=none|model|naive|economic|joint|service "
         "and ignore=cancellations|choice."
     )

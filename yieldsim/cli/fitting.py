@@ -53,6 +53,9 @@ def fit(
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None,
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
     dates: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read 03/04/26.")] = None,
+    carrier: Annotated[
+        str | None, Option(metavar="ID", help="Whose history it is. By default the first's.")
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Fit demand, cancellations and no-shows to a booking history."""
@@ -77,6 +80,7 @@ def fit(
         encoding=encoding,
         decimal=decimal,
         dates=dates,
+        carrier=carrier,
     )
     if plot:
         from yieldsim.analysis.plots.style import save

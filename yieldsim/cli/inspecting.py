@@ -90,6 +90,10 @@ def bounds(
     loaded = yieldsim.load(scenario, overrides or ())
     found = yieldsim.bounds(loaded, only, replications=replications, seed=seed)
     text: list[str | Table] = [bounds_table(found.bounds)] if found.bounds else []
+    if found.carriers:
+        text.append("Those are on all the carriers together. With no rival, each could earn:")
+        rows = [[name, money(bound.value)] for name, bound in found.carriers.items()]
+        text.append(Table(["carrier", "at most"], rows))
     if found.omitted:
         text.append("\n".join(f"{name} is left out: {why}" for name, why in found.omitted.items()))
     return Output(found.to_dict(), text)

@@ -28,6 +28,8 @@ def compare(
 ) -> Output:
     """Compare a run's policies, departure by departure."""
     run = open_folder(folder, targets)
+    for each in run.warnings:
+        warn(each)
     pairs = [pair.to_dict() for pair in run.compare(baseline, level)]
     data = run.to_dict(level)
     text = [*run_tables(data, details), *tables.comparison_tables(pairs)]

@@ -1,35 +1,37 @@
 """Blocks of departures that wait at each checkpoint for an agent's actions."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from yieldsim._jobs import build, make_job, policy_of, prepared
+from yieldsim._jobs import build, make_job, prepared
+from yieldsim.policies.forecasting.binding import History
 from yieldsim.policies.models.agent import Agent, BidPriceAgent, ClassAgent, observed
-from yieldsim.policies.system.carrier import Airline
+from yieldsim.policies.system.carrier import Carriers
+from yieldsim.policies.system.policy import Policy
+from yieldsim.policies.system.trial import LearningTrial
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.changes.settings import PolicyEntry
-from yieldsim.scenarios.competition.world import world_of
+from yieldsim.scenarios.competition.world import MarketWorld, world_of
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.fields import Count, convert
 from yieldsim.scenarios.schema.policy_spec import parse_policy
-from yieldsim.sim.competition.market import BatchMarket
-from yieldsim.sim.competition.trials import MarketJob, numbers
-from yieldsim.sim.customers.requests import Sampler
-from yieldsim.sim.engines.batch import BatchSales
-from yieldsim.sim.inventory import Inventory, Tariff
-from yieldsim.sim.protocol import Decision, Observation, observe
+from yieldsim.sim.competition.market_job import numbers
+from yieldsim.sim.customers.requests import Requests, Sampler
+from yieldsim.sim.inventory import Tariff
+from yieldsim.sim.protocol import Decision, DepartureResult, Observation, Trial, observe
 from yieldsim.sim.rules.thresholds import Thresholds
-from yieldsim.sim.runs.settlement import settle
+from yieldsim.sim.runs.job import learn
+from yieldsim.sim.runs.settlement import revenue_with_markups
 
 AGENTS: dict[str, type] = {"bid-prices": BidPriceAgent, "classes": ClassAgent}
 _STEPS = 20
 
-Episode = Generator[Observation, Decision, Inventory]
+Episode = Generator[Observation, Decision, DepartureResult]
 
 
 class Episodes:
@@ -54,18 +56,19 @@ class Episodes:
         )
         scheduled = loaded.checkpoints or options.keys() & {"solves", "solve_at"}
         solves = convert("steps", steps, Count | None) or (None if scheduled else _STEPS)
-        self._options = (
-            {"forecast": "prior"} | ({"solves": solves} if solves else {}) | dict(options)
-        )
+        self._options = ({"solves": solves} if solves else {}) | dict(options)
         scenario = prepared(
             loaded, self._entry("agent", lambda _: self._actions), rival, carrier=carrier
         )
-        own = policy_of(build(scenario.policies[0], world_of(scenario))).world.network
+        own = build(scenario.policies[0], world_of(scenario)).world.network
         self._actions = np.zeros((1, len(own.legs)))  # for the opening solve
-        self._job = make_job(scenario)
-        self._policy = policy_of(self._job.policies[0])
+        self._scenario = scenario
+        self._job, (self._policy,), _ = make_job(scenario)
+        self._refuse_unsteerable_rivals()
         self.agent, self.world = self._policy.model, self._policy.opening.world
-        self._blocks, self._advisers = self._every_block(scenario.simulation.seed), dict[str, Any]()
+        self._blocks = self._every_block(scenario.simulation.seed)
+        self._advisers: dict[str, Policy] = {}
+        self._history: History | None = None  # the agent's, where it prices by a learned forecast
         self.seen: Observation | None = None
 
     def policy(self, act: Callable[[Any], Any], name: str) -> dict[str, Any]:
@@ -92,24 +95,22 @@ class Episodes:
         self._actions, network = np.asarray(actions, float), self._policy.world.network
         before, revenue = self._earned, None
         try:
-            self.seen = seen = self._episode.send(self._policy.solve(self.seen))
+            self.seen = seen = self._episode.send(self._policy.solve(self.seen, self._history))
             self._earned = Tariff.of(network).revenue(seen.booked, seen.cancelled)
+            if seen.record:
+                self._earned += seen.record.markups_paid.sum(axis=(1, 2))
         except StopIteration as departed:
-            self.seen, rows = None, range(self.size)
-            seen = observe(self.world.horizon, rows, departed.value)
-            self._earned = revenue = settle(network, rows, [departed.value]).columns["revenue"][0]
+            self.seen = None
+            seen = observe(self.world.horizon, range(self.size), departed.value.inventory)
+            self._earned = revenue = revenue_with_markups(network, departed.value)
         return observed(self.world, seen), self._earned - before, revenue
 
     def advice(self, policy: str) -> Floats:
         """(departures, legs) the bid prices that a policy would set now, on the same schedule."""
         if policy not in self._advisers:
-            given = parse_policy(policy, Place("policy"))
-            schedule = {key: of for key, of in self._options.items() if key != "forecast"}
-            spec = parse_policy(given.fields() | schedule | given.options, Place("policy"))
-            self._advisers[policy] = build(spec, self._job.world)
-        built = self._advisers[policy]
-        own, plain = policy_of(built), self._kind is BidPriceAgent
-        if own.availability_log or own.features.from_history:
+            self._advisers[policy] = self._adviser(policy)
+        own, plain = self._advisers[policy], self._kind is BidPriceAgent
+        if own.availability_log or own.learns:
             raise InputError(f"{policy} learns from closures, which an environment does not log.")
         if not (plain and self.seen and isinstance(own.open().rule, Thresholds)):
             raise InputError(
@@ -117,42 +118,46 @@ class Episodes:
             )
         if own.epochs not in (self._policy.epochs, [0.0]):
             raise InputError(f"{policy} solves at other times than the environment's steps.")
-        seller = built.season(range(1)).seller() if isinstance(built, Airline) else built
-        decision = seller.decide(self.seen) if self.seen.time in own.epochs else own.open()
+        decision = own.decide(self.seen) if self.seen.time in own.epochs else own.open()
         return np.zeros(self.seen.seats_left.shape) + np.asarray(decision.bid_prices)
 
-    def _every_block(self, seed: int) -> Iterator[Episode]:
-        job, size = self._job, self.size
-        sampler, blocks = Sampler(job.world, seed), (range(n, n + size) for n in count(0, size))
-        if not isinstance(job, MarketJob):
-            return (self._alone(sampler, block) for block in blocks)
-        return self._in_a_market(job, sampler, blocks)
+    def _adviser(self, policy: str) -> Policy:
+        given, world = parse_policy(policy, Place("policy")), self._job.world
+        shared = {
+            key: of for key, of in self._options.items() if key not in ("forecast", "pricing")
+        }
+        spec = parse_policy(given.fields() | shared | given.options, Place("policy"))
+        if isinstance(world, MarketWorld):
+            return Carriers(world).line_up(spec)[self._job.chosen]
+        return build(spec, world)
 
-    def _alone(self, sampler: Sampler, block: range) -> Episode:
-        policy = self._policy
-        sales = BatchSales(policy.world, sampler.draw(block), policy.deny, None)
-        seen = sales.observe(0.0)
-        for epoch in policy.epochs[1:]:
-            seen = sales.step((yield seen), epoch)
-        sales.depart((yield seen))
-        return sales.inventory
-
-    def _in_a_market(
-        self, job: MarketJob, sampler: Sampler, blocks: Iterator[range]
-    ) -> Iterator[Episode]:
-        """With trials, a block is so many of them, whose rivals learn from each departure."""
-
-        def episode(seasons: list[Any], replications: range) -> Episode:
-            sellers = [each.seller() for each in seasons]
-            if not all(each.compiled for each in sellers):
+    def _refuse_unsteerable_rivals(self) -> None:
+        for rival in self._job.carriers(self._policy):
+            if not rival.compiled:
                 raise InputError("an environment cannot have a rival whose control is in Python.")
-            market = BatchMarket(job.world, sellers, sampler.draw(replications), job.shoppers)
-            flown = yield from market.steered(job.chosen)
-            for season, own in zip(seasons, flown, strict=True):
-                season.learn(own.record)
-            return flown[job.chosen].inventory
+            if rival.burn_in and rival is not self._policy:
+                raise InputError(
+                    "an episode is one departure, so a rival with forecast=history must learn "
+                    "along trials. Give the scenario some."
+                )
 
-        for block in blocks:
-            seasons = job.seasons(job.policies[0], block, 0)
-            for departure in range(job.asked.departures or 1):
-                yield episode(seasons, numbers(block, departure) if job.trial_length else block)
+    def _every_block(self, seed: int) -> Iterator[Episode]:
+        """With trials, a block is so many of them, whose carriers learn from each departure."""
+        job, sampler = self._job, Sampler(self._job.world, seed)
+        for first in count(0, self.size):
+            block = range(first, first + self.size)
+            departures = [block]
+            if job.trial_length:
+                length = self._scenario.simulation.departures or 0
+                departures = [numbers(block, each) for each in range(length)]
+            trials = job.start_trials(self._policy, departures[0])
+            for replications in departures:
+                yield self._episode_of(trials, sampler.draw(replications))
+
+    def _episode_of(self, trials: Sequence[Trial], requests: Requests) -> Episode:
+        job, own = self._job, trials[self._job.chosen]
+        self._history = own.history if isinstance(own, LearningTrial) else None
+        selling = job.on_sale([each.seller() for each in trials], requests)
+        results = yield from selling.steered(job.chosen)
+        learn(trials, results)
+        return results[job.chosen]

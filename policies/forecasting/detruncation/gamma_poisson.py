@@ -26,23 +26,22 @@ _WIDEST, _RATIO, _RUNGS = 4.0, 2.0, 16
 class BookingHistory:
     """The latest departures on which each stream could buy, for a block of trials."""
 
-    def __init__(self, world: World, trials: range, memory: float, burn_in: int) -> None:
-        demand, self.trials = world.demand, trials
+    def __init__(self, world: World, trials: int, memory: float, departures: int) -> None:
+        demand = world.demand
         self._fade = 1 - 1 / memory
         self._varies = not world.periods  # a period's probability is the same on every departure
         self._belief = np.array([demand.mean * (demand.mean > TRACE), demand.total_dispersion])
-        shape = (len(trials), len(demand.mean))
+        shape = (trials, len(demand.mean))
         # (trials, streams, 2, departures) sales and exposure, the latest first
-        self._records = np.zeros((*shape, 2, max(min(math.ceil(_SPAN * memory), burn_in), 1)))
+        self._records = np.zeros((*shape, 2, max(min(math.ceil(_SPAN * memory), departures), 1)))
         self._counts = np.zeros(shape, np.int64)
         self._rungs = np.full(shape, _RUNGS // 3)
-        self._mean, self._dispersion = (np.tile(each, (len(trials), 1)) for each in self._belief)
+        self._mean, self._dispersion = (np.tile(each, (trials, 1)) for each in self._belief)
         self.bytes = self._records.nbytes
 
-    def prior(self, trials: range) -> tuple[Floats, Floats]:
+    def prior(self, trials: Ints) -> tuple[Floats, Floats]:
         """(trials, streams) the mean and the dispersion of the rates, as learned so far."""
-        rows = slice(trials.start - self.trials.start, trials.stop - self.trials.start)
-        return self._mean[rows].copy(), self._dispersion[rows].copy()
+        return self._mean[trials], self._dispersion[trials]
 
     def add(self, sales: Ints, exposure: Floats) -> None:
         """Learn from (trials, streams) of one more departure. A stream that was never open learns

@@ -54,6 +54,19 @@ class CensoredHistory:
         _estimate(past, _tables(self._method), self._unsettled, *moments)
 
 
+def detruncated(sold: Any, closed: Flags, method: Method) -> tuple[Floats, Floats]:
+    """The mean and the variance of demand, from (departures, ...) records that all weigh alike."""
+    departures, *shape = sold.shape
+    past = _Past(
+        np.array(sold.reshape(departures, -1).T, np.float32, order="C"),
+        np.array(closed.reshape(departures, -1).T, order="C"),
+        np.full(departures, 1 / departures),
+    )
+    mean, variance = np.zeros((2, len(past.sold)))
+    _estimate(past, _tables(method), _Unsettled.empty(departures), mean, variance)
+    return mean.reshape(shape), variance.reshape(shape)
+
+
 class _Past(NamedTuple):
     sold: Any  # (cells, departures)
     closed: Flags

@@ -5,21 +5,19 @@ it strays far, and upwards: low prices always sell, and so can hide that higher 
 """
 
 import math
-from bisect import bisect_right
 
 import numpy as np
 
 from yieldsim.policies.core.forecast import PriceOutlook
-from yieldsim.policies.forecasting.histories import History, Setting
+from yieldsim.policies.forecasting.histories import Terms, TimeframeHistory
 from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood, SalesAndExposure
 from yieldsim.policies.forecasting.sell_up.offers_made import add_evidence, seats_against_expected
 from yieldsim.policies.forecasting.sell_up.pace import Pace, signals_of
 from yieldsim.policies.forecasting.sell_up.spill_back import late_margins, spill_back
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world.ladders import PriceResponse
-from yieldsim.sim.competition.protocol import TRIAL
 from yieldsim.sim.competition.records import SalesRecord
-from yieldsim.sim.protocol import Observation
+from yieldsim.sim.protocol import TRIAL, Observation
 
 _FIRST_FIT, _MOST_BETWEEN, _ROUNDS = 5, 10, 6  # departures; the rounds of each fit
 _EAGER, _YOUTH = 10, 30  # it first explores so many times as far, fading over so many departures
@@ -28,19 +26,24 @@ _CREDITED = 0.8
 _UNSEEN = 1.3  # the whole SD of the demand to come, over that of the pace's forecasts
 
 
-class SellUpEstimator(History):
+class SellUpEstimator(TimeframeHistory):
     def __init__(
-        self, setting: Setting, trials: range, likelihood: Likelihood, memory: float, explore: float
+        self,
+        terms: Terms,
+        first_departures: range,
+        likelihood: Likelihood,
+        memory: float,
+        explore: float,
     ) -> None:
-        super().__init__(setting, trials)
+        super().__init__(terms, first_departures)
         self._likelihood, self._memory, self._explore = likelihood, memory, explore
-        self._evidence = SalesAndExposure.none(len(trials), likelihood.climbs)
-        self._curves, self._pace = likelihood.first_guess(len(trials)), Pace(*self.rows)
+        self._evidence = SalesAndExposure.none(self.rows[0], likelihood.climbs)
+        self._curves, self._pace = likelihood.first_guess(self.rows[0]), Pace(*self.rows)
         self._flown = self._fitted = 0
         self._usual_closures = np.zeros((*self.rows, len(self.world.network.legs)))
         self._respond()
 
-    def add(self, record: SalesRecord) -> None:
+    def add_record(self, record: SalesRecord) -> None:
         every, timeframes = np.arange(self.rows[0]), self.rows[1]
         seats = self._seats(record, every, timeframes)
         pace, signals = np.ones(seats.shape[:-1]), signals_of(seats)[:, :-1].copy()
@@ -65,7 +68,7 @@ class SellUpEstimator(History):
         )
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
-        timeframe = bisect_right(self.world.checkpoints, seen.time) - 1
+        timeframe = self.world.timeframe_at(seen.time)
         pace = np.ones((len(rows), len(self.world.network.legs)))
         if timeframe and seen.record:
             signals = signals_of(self._seats(seen.record, rows, timeframe))[:, -1]

@@ -5,14 +5,46 @@ Of those who would pay an itinerary's lowest fare, half would pay FRAT5 times it
 to pay is exponential.
 """
 
+from typing import Any
+
 import numpy as np
 
+from yieldsim.policies.core.options import Configurable
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.forecasting.timeframes import may_sell
 from yieldsim.scenarios.arrays import Floats, starts, sum_runs
 from yieldsim.scenarios.errors import InputError, unknown
-from yieldsim.scenarios.schema.fields import convert
+from yieldsim.scenarios.schema.fields import Share, convert
 from yieldsim.scenarios.schema.market import Frat5Ratio
 from yieldsim.scenarios.world import World
+
+GIVE_FRAT5 = "Add frat5=2.5, or a curve's name."
+
+
+class FareAdjustment(Configurable):
+    """The options of any forecast by timeframe that state the sell-up, and apply it to fares."""
+
+    frat5: Any = None
+    fare_adjustment: Share = 0.0
+
+    provisions = (
+        Provides(Trait.FRAT5, "frat5"),
+        Provides(Trait.USES_FRAT5, "fare_adjustment"),
+        Provides(Trait.ADJUSTS_FARES, "fare_adjustment"),
+    )
+    requirements = (
+        excludes(Trait.ESTIMATES_SELL_UP, "frat5", advice="Remove it."),
+        excludes(Trait.ESTIMATES_SELL_UP, "fare_adjustment", advice="Remove it."),
+        excludes(Trait.MARGINAL_REVENUE, "fare_adjustment", advice="That has its own markup."),
+        Requires(
+            Trait.TAKES_ADJUSTED_FARES,
+            "fare_adjustment",
+            advice="fare_adjustment goes with emsr-a, emsr-b, davn, probp and dpd. Where bookings "
+            "cancel or it overbooks, dpd then needs a virtual capacity: add overbook=economic.",
+        ),
+        Requires(Trait.FRAT5, "fare_adjustment", advice=GIVE_FRAT5),
+        Requires(Trait.USES_FRAT5, "frat5", Otherwise.IGNORED, "Add fare_adjustment=0.5."),
+    )
 
 
 def frat5_by_timeframe(world: World, frat5: float | str) -> Floats:

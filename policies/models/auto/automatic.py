@@ -11,6 +11,7 @@ from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.recommendation import Recommendation
 from yieldsim.policies.core.situation import Situation
 from yieldsim.policies.core.time_grid import COARSE_STEP
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.policies.models.auto.overbooking import advise_overbooking
 from yieldsim.policies.models.auto.sizes import Sizes
 from yieldsim.scenarios.world import World
@@ -28,6 +29,8 @@ _BY_PRICE = "It lowers a price only while the marginal revenue covers the seats.
 
 class Automatic(Model):
     """The best policy that we know for the scenario. Its choice may improve between releases."""
+
+    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
 
     def recommend(self, world: World, to: Features, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))

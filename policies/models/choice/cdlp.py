@@ -8,6 +8,7 @@ from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Mod
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.core.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.models.choice.choice_lp import ChoiceLP, ChoicePlan
 from yieldsim.policies.models.choice.spans import SpanCutter, Spans
 from yieldsim.policies.models.lp.dlp import DeterministicLP
@@ -23,6 +24,11 @@ class ChoiceBasedLP(BlockModel):
     spans: Width = 10
 
     timetabled = False  # whether the control follows the primal plan
+    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
+    requirements = (
+        Requires(Trait.CHOICE_FORECAST, "spans", Otherwise.IGNORED),
+        excludes(Trait.IGNORES_CHOICE, "spans", Otherwise.IGNORED),
+    )
 
     @property
     def capabilities(self) -> Capabilities:

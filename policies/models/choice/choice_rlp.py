@@ -11,6 +11,7 @@ from yieldsim.policies.core.model import OFFER_SETS, Capabilities, Features, Mod
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation
 from yieldsim.policies.core.time_grid import COARSE_STEP, TimeGrid
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.models.choice.choice_lp import ChoiceLP
 from yieldsim.policies.models.choice.spans import SpanCutter, Spans
 from yieldsim.policies.models.lp.rlp import RandomisedLP
@@ -33,6 +34,13 @@ class ChoiceRandomisedLP(Model):
 
     capabilities = Capabilities(
         OFFER_SETS, knows_choice=True, overbooks=True, any_capacity=True, fixed_prices=True
+    )
+    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
+    requirements = (
+        Requires(Trait.CHOICE_FORECAST, "spans", Otherwise.IGNORED),
+        excludes(Trait.IGNORES_CHOICE, "spans", Otherwise.IGNORED),
+        excludes(Trait.IGNORES_CHOICE, "gap", Otherwise.IGNORED),
+        excludes(Trait.IGNORES_CHOICE, "nodes", Otherwise.IGNORED),
     )
 
     def adapted(self, to: Features) -> Model:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.time_grid import TimeGrid
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world import World
@@ -24,15 +24,15 @@ class SpanCutter:
     def __init__(self, grid: TimeGrid, most: int) -> None:
         self.grid, self.most = grid, most
         self._changes = mix_changes(grid.world, grid.patterns[:, grid.pattern])
-        self._last: tuple[Forecast, bool, Spans] | None = None
+        self._last: tuple[DemandForecast, bool, Spans] | None = None
 
-    def cut(self, forecast: Forecast, always: bool = False) -> Spans:
+    def cut(self, forecast: DemandForecast, always: bool = False) -> Spans:
         """Cut wherever a mix changes, or if that is too often or `always`, by equal demand."""
         if not (self._last and self._last[:2] == (forecast, always)):
             self._last = (forecast, always, self._cut(forecast, always))
         return self._last[2]
 
-    def _cut(self, forecast: Forecast, always: bool) -> Spans:
+    def _cut(self, forecast: DemandForecast, always: bool) -> Spans:
         by_step = self.grid.customers(forecast)
         changes = self._changes - (self.grid.steps - len(by_step))
         firsts = np.r_[0, changes[changes > 0]]

@@ -9,7 +9,7 @@ itinerary, with the other itineraries open.
 import numpy as np
 
 from yieldsim.policies.core.demand_weights import mean_fare
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.world import World
 
@@ -37,7 +37,7 @@ class BuyDown:
             self._families.append((ranked, streams, seats, revenue))
         self._fares = network.fares
 
-    def transform(self, forecast: Forecast) -> tuple[Floats, Floats, Floats]:
+    def transform(self, forecast: DemandForecast) -> tuple[Floats, Floats, Floats]:
         """(departures, products) adjusted fares, and the mean and variance of their demand."""
         fares, mean, variance = np.zeros((3, *forecast.mean.shape))
         for ranked, streams, seats, revenue in self._families:

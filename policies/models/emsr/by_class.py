@@ -1,6 +1,8 @@
 """EMSR-b as airlines run it: by leg and booking class, on a forecast by timeframe.
 
-No level depends on the bookings held, so one solve gives those of every checkpoint.
+Each leg keeps its protection levels until the next solve, whoever books (theft nesting). No level
+depends on the bookings held. So unless the policy has a schedule, or its forecast changes as a
+departure books, one solve gives the levels of every checkpoint.
 """
 
 import numpy as np
@@ -23,8 +25,12 @@ class ClassEmsrB(BlockModel):
         ("nested",), ranks_by_leg=True, by_class=True, takes_adjusted_fares=True
     )
 
+    def __init__(self, every_checkpoint: bool) -> None:
+        """With `every_checkpoint`, the one solve gives the levels for each of them."""
+        self._every_checkpoint = every_checkpoint
+
     def default_epochs(self, world: World) -> list[float]:
-        return [0.0]
+        return [0.0] if self._every_checkpoint else list(world.checkpoints)
 
     def prepare(self, opening: Situation) -> None:
         assert isinstance(opening.forecast, TimeframeForecast)
@@ -41,6 +47,9 @@ class ClassEmsrB(BlockModel):
             revenue / demand.clip(1e-300), offered[..., 1:], demand, spread
         )
         protection = np.where(offered < 0, _SHUT, np.maximum.accumulate(levels, axis=-1).round())
+        if not self._every_checkpoint:
+            now = situations.forecast.timeframe
+            protection[:] = protection[:, now : now + 1]
         rule = ClassNests(self._bucket, ints(protection))
         return Plan(rule=rule)
 

@@ -13,6 +13,7 @@ from yieldsim.policies.core.demand_weights import mean_fare, top_fare
 from yieldsim.policies.core.model import BlockModel, Capabilities, Features, Model
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.models.emsr.buy_down import BuyDown
 from yieldsim.policies.models.emsr.by_class import ClassEmsrB
 from yieldsim.policies.models.emsr.leg_classes import Classes, LegClasses
@@ -73,10 +74,29 @@ class EmsrB(ProtectionModel):
     """Protect, on each leg, for the dearer classes pooled."""
 
     buy_down: bool = False
+    nesting: Literal["theft", "standard"] | None = None  # theft, on a forecast by timeframe
+
+    provisions = (
+        *Model.provisions,
+        Provides(Trait.PLANS_FOR_CHOICE, "buy_down"),
+        Provides(Trait.BY_PRODUCT, "nesting=standard"),
+    )
+    requirements = (
+        Requires(Trait.CHOICE_FORECAST, "buy_down", Otherwise.IGNORED, "Use fare_adjustment."),
+        excludes(Trait.IGNORES_CHOICE, "buy_down", Otherwise.IGNORED),
+        Requires(Trait.BY_TIMEFRAME, "nesting=theft", advice="Add forecast=pickup."),
+        Requires(Trait.BY_TIMEFRAME, "nesting=standard", Otherwise.IGNORED),
+        Requires(
+            Trait.BY_PRODUCT,
+            "fares=displacement",
+            Otherwise.SWITCHES,
+            "It gets that in place of theft nesting by class. Add nesting=standard to say so.",
+        ),
+    )
 
     def adapted(self, to: Features) -> Model:
-        if to.by_timeframe and not to.scheduled and self.fares == "prorated":
-            return ClassEmsrB()
+        if to.by_timeframe and self.nesting != "standard" and self.fares == "prorated":
+            return ClassEmsrB(every_checkpoint=not (to.scheduled or to.revises_timeframes))
         self.buy_down = self.buy_down and to.choice
         self.capabilities = self.capabilities._replace(knows_choice=self.buy_down)
         return self

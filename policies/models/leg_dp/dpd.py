@@ -13,6 +13,7 @@ from pydantic import Field
 from yieldsim.policies.core.model import BID_PRICES, Capabilities, Features, Model
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.models.leg_dp.by_seat.leg_passes import LegPasses, Offers
 from yieldsim.policies.models.leg_dp.by_seat.leg_rounds import Neighbours, exchange_prices
 from yieldsim.policies.models.leg_dp.by_seat.pair_dp import PairPrograms
@@ -21,8 +22,10 @@ from yieldsim.policies.models.lp.rlp import RandomisedLP
 from yieldsim.policies.solvers.affine import solve_reduced
 from yieldsim.policies.solvers.network_lp import network_lp
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Index, Samples
+
+_OWN_TABLES = "With forecast=mle or a pricing, dpd takes no step, duals, rounds or pairs."
+_UNDER_CHOICE = "Here dpd takes duals=cdlp or choice-rlp, and no pairs. Or add ignore=choice."
 
 
 class Decomposition(LegModel):
@@ -33,6 +36,28 @@ class Decomposition(LegModel):
     rounds: Annotated[Index, Field(le=1000)] | None = None  # of exchanging prices among legs
     pairs: bool = False  # add a two-leg program for each pair that shares passengers
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
+
+    provisions = (
+        *LegModel.provisions,
+        Provides(Trait.PLANS_FOR_CHOICE),
+        Provides(Trait.SAMPLED_DUALS, "duals=rlp/choice-rlp"),
+        Provides(Trait.TABLES_ONCE, "tables=once"),
+    )
+    requirements = (
+        excludes(Trait.MARGINAL_REVENUE, "step", advice=_OWN_TABLES),
+        excludes(Trait.MARGINAL_REVENUE, "duals", advice=_OWN_TABLES),
+        excludes(Trait.MARGINAL_REVENUE, "rounds", advice=_OWN_TABLES),
+        excludes(Trait.MARGINAL_REVENUE, "pairs", advice=_OWN_TABLES),
+        excludes(Trait.MARGINAL_REVENUE, "tables=once", Otherwise.IGNORED),
+        Requires(Trait.SHARED_OPENING, "tables=once", Otherwise.IGNORED),
+        Requires(Trait.SAMPLED_DUALS, "samples", Otherwise.IGNORED, "Add duals=rlp."),
+        excludes(Trait.OFFERS_SETS, "duals=dlp/rlp/alp", advice=_UNDER_CHOICE),
+        excludes(Trait.OFFERS_SETS, "pairs", advice=_UNDER_CHOICE),
+        excludes(Trait.OVERBOOKS_BY_MODEL, "duals=alp", advice="Remove it, or overbook=model."),
+        excludes(Trait.OVERBOOKS_BY_MODEL, "pairs", advice="Remove it, or overbook=model."),
+        excludes(Trait.TABLES_ONCE, "duals=alp", advice="Remove it, or tables=once."),
+        excludes(Trait.TABLES_ONCE, "pairs", advice="Remove it, or tables=once."),
+    )
 
     @property
     def capabilities(self) -> Capabilities:  # type: ignore[override]
@@ -45,23 +70,17 @@ class Decomposition(LegModel):
     def adapted(self, to: Features) -> Model:
         from yieldsim.policies.models.leg_dp.by_booking.decomposition import BookingDecomposition
         from yieldsim.policies.models.leg_dp.by_booking.with_choice import ChoiceDecomposition
+        from yieldsim.policies.models.leg_dp.by_price.decomposition import PriceDecomposition
 
         if to.by_price:
-            return self._by_price(to)
+            return PriceDecomposition()
         # A plan that ignores buy-down has prices that are too low, so any further error is costly.
         self.may_leap = not to.ignores_choice
         samples = self.samples * (self.duals in ("rlp", "choice-rlp"))
-        by_seat_option = "pairs" if self.pairs else "duals=alp" if self.duals == "alp" else None
-        if to.choice and (self.pairs or self.duals in ("dlp", "rlp", "alp")):
-            raise InputError(
-                "where customers choose, dpd takes duals=cdlp or choice-rlp, and no pairs. "
-                "Or add ignore=choice."
-            )
-        if by_seat_option and (to.overbooks or self.tables == "once"):
-            option = "overbook=model" if to.overbooks else "tables=once"
-            raise InputError(f"with {option}, dpd takes no {by_seat_option}. Remove one of them.")
+        by_seat_option = self.pairs or self.duals == "alp"
         attrition = (to.overbooks or to.cancellations) and not (to.virtual or by_seat_option)
-        if not (to.choice or attrition or self.tables == "once"):
+        keeps_tables = self.tables == "once" and not to.from_history
+        if not (to.choice or attrition or keeps_tables):
             return self
         form = ChoiceDecomposition if to.choice else BookingDecomposition
         return form(
@@ -69,19 +88,9 @@ class Decomposition(LegModel):
             overbooks=to.overbooks,
             samples=samples,
             rounds=self.rounds,
-            keeps_tables=self.tables == "once",
+            keeps_tables=keeps_tables,
             own_attrition=not to.virtual,
         )
-
-    def _by_price(self, to: Features) -> Model:
-        from yieldsim.policies.models.leg_dp.by_price.decomposition import PriceDecomposition
-
-        if self.step or self.duals or self.prices_by_step or to.overbooks:
-            raise InputError(
-                "with forecast=mle or pricing=continuous, dpd takes no step, duals, rounds or "
-                "pairs, and overbooks only by a virtual capacity, such as overbook=economic."
-            )
-        return PriceDecomposition()
 
     def prepare(self, opening: Situation) -> None:
         super().prepare(opening)

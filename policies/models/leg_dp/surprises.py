@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.time_grid import TimeGrid
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
 from yieldsim.sim.compiled import inline, kernel
@@ -69,7 +69,7 @@ class Uncertainty:
     """What a block's forecast leaves unknown. A policy that never `learns` is surprised until the
     last request."""
 
-    def __init__(self, grid: TimeGrid, forecast: Forecast, learns: bool) -> None:
+    def __init__(self, grid: TimeGrid, forecast: DemandForecast, learns: bool) -> None:
         self._grid, self._forecast, self._learns = grid, forecast, learns
         self._now = grid.window(forecast.time, forecast.time).start
         self._none = bool(grid.world.periods) or not forecast.dispersion.any()
@@ -130,7 +130,7 @@ def _revision_steps(steps: int) -> Ints:
     return ints(np.unique(np.linspace(0, steps, min(_REVISIONS, steps // 2 + 1) + 1).round()))
 
 
-def headroom(forecast: Forecast) -> Floats:
+def headroom(forecast: DemandForecast) -> Floats:
     """(departures, legs) the passengers by which demand may turn out lower than it now seems."""
     excess = (forecast.variance - forecast.mean).clip(0)
     network, shared = forecast.world.network, len(forecast.world.demand.shock_variance) > 0

@@ -8,6 +8,7 @@ from yieldsim.policies.core.model import OFFER_SETS, BlockModel, Capabilities, F
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.core.time_grid import FINE_STEP, Step, TimeGrid, requests_per_step
+from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.policies.models.network_dp.program import NetworkProgram
 from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.arrays import Floats, floats
@@ -23,6 +24,7 @@ class ExactDP(BlockModel):
     step: Step | None = None
 
     overbooks = knows_choice = False
+    provisions = (*BlockModel.provisions, Provides(Trait.PLANS_FOR_CHOICE))
 
     @property
     def capabilities(self) -> Capabilities:

@@ -13,6 +13,7 @@ from pydantic import Field
 from yieldsim.policies.core.model import Capabilities, Model
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait
 from yieldsim.policies.models.risk.sampled_revenue import AllocationProgram, DemandSample
 from yieldsim.policies.solvers.solver import Program, total
 from yieldsim.scenarios.schema.fields import Nodes, Positive, Samples, Share, Width
@@ -28,6 +29,12 @@ class MeanCVaR(Model):
     exact: bool = False
     gap: Share = 1e-4
     nodes: Nodes | None = None
+
+    provisions = (*Model.provisions, Provides(Trait.WHOLE_SEATS, "exact"))
+    requirements = (
+        Requires(Trait.WHOLE_SEATS, "gap", Otherwise.IGNORED, "Add exact=true."),
+        Requires(Trait.WHOLE_SEATS, "nodes", Otherwise.IGNORED, "Add exact=true."),
+    )
 
     @property
     def capabilities(self) -> Capabilities:

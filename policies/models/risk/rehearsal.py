@@ -73,6 +73,7 @@ class _Imagined:
 
     compiled = sells_blocks = True
     quotes, watches, availability_log = False, False, None
+    timeframes = ()
 
     def __init__(self, world: World, seller: Seller) -> None:
         self.world, self.seller, self.epochs = world, seller, even_times(world, _EPOCHS)

@@ -12,6 +12,7 @@ from dataclasses import replace
 from yieldsim.policies.core.model import Capabilities, Model
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait
 from yieldsim.policies.models.risk.sampled_revenue import DemandSample
 from yieldsim.policies.models.risk.shortfall import Allocation, Shortfall
 from yieldsim.scenarios.errors import InputError
@@ -52,6 +53,12 @@ class RiskThenMean(ShortfallModel):
     samples: Samples = 1000
     width: Width | None = None  # 4, or 1 when exact
     exact: bool = False
+
+    provisions = (*Model.provisions, Provides(Trait.WHOLE_SEATS, "exact"))
+    requirements = (
+        Requires(Trait.WHOLE_SEATS, "gap", Otherwise.IGNORED, "Add exact=true."),
+        Requires(Trait.WHOLE_SEATS, "nodes", Otherwise.IGNORED, "Add exact=true."),
+    )
 
     def sample(self, situation: Situation) -> DemandSample:
         return DemandSample(situation, self.samples, self.width or (1 if self.exact else 4))

@@ -23,6 +23,7 @@ from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.recommendation import Recommendation
 from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.core.time_grid import even_times
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait
 from yieldsim.policies.models.auto.overbooking import advise_overbooking, has_attrition
 from yieldsim.policies.models.leg_dp.by_seat.programs import LegPrograms
 from yieldsim.policies.models.risk.aversion import AversePlanner
@@ -47,6 +48,8 @@ class RevenueTarget(BlockModel):
     exact: bool = True  # where the network is small enough
 
     capabilities = BID_PRICES._replace(priced=False)
+    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
+    requirements = (Requires(Trait.SHARED_OPENING, "exact", Otherwise.IGNORED),)
 
     def recommend(
         self, world: World, to: Features, asked: Mapping[str, Any]

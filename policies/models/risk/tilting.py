@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.scenarios.arrays import Floats, floats
 from yieldsim.scenarios.world.demand import Choices
 from yieldsim.sim.compiled import inline, kernel
@@ -38,7 +38,7 @@ class _Outlook(NamedTuple):
     kept: Floats  # (products,) working space: what the tilt multiplies the requests by
 
 
-def tilt_by(forecast: Forecast, prices: Floats, tilt: Floats) -> Tilted:
+def tilt_by(forecast: DemandForecast, prices: Floats, tilt: Floats) -> Tilted:
     """A block's forecast under (departures,) tilts, at (departures, legs) prices."""
     outlook = _outlook(forecast, prices)
     result = _empty(outlook, tilt)
@@ -46,7 +46,7 @@ def tilt_by(forecast: Forecast, prices: Floats, tilt: Floats) -> Tilted:
     return result
 
 
-def tilt_to(forecast: Forecast, prices: Floats, level: Floats, guess: Floats) -> Tilted:
+def tilt_to(forecast: DemandForecast, prices: Floats, level: Floats, guess: Floats) -> Tilted:
     """The tilt at which the margins sum, on average, to each departure's `level`."""
     outlook = _outlook(forecast, prices)
     result = _empty(outlook, guess)
@@ -55,7 +55,7 @@ def tilt_to(forecast: Forecast, prices: Floats, level: Floats, guess: Floats) ->
     return result
 
 
-def _outlook(forecast: Forecast, prices: Floats) -> _Outlook:
+def _outlook(forecast: DemandForecast, prices: Floats) -> _Outlook:
     world = forecast.world
     margins = np.maximum(world.network.paid_fares - world.network.cost(prices), 0)
     arrays = (floats(forecast.stream_mean), floats(forecast.dispersion), floats(margins))

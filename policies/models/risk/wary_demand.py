@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.overbooking.survival import Attrition
 from yieldsim.scenarios.arrays import Floats, floats
 from yieldsim.scenarios.world.demand import Choices
@@ -26,7 +26,7 @@ class WaryDemand(NamedTuple):
 
 
 def wary_demand(
-    attrition: Attrition, forecast: Forecast, prices: Floats, aversion: Floats
+    attrition: Attrition, forecast: DemandForecast, prices: Floats, aversion: Floats
 ) -> WaryDemand:
     """For a block's forecast, at (departures, legs) prices and (departures,) aversions."""
     demand = attrition.world.demand

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from yieldsim.policies.core.forecast import Forecast
+from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.situation import Situation, Situations
 from yieldsim.policies.core.time_grid import TimeGrid, max_bookings
 from yieldsim.policies.models.leg_dp.by_seat.leg_leaps import Leaps, leap_back, leap_edges
@@ -120,7 +120,7 @@ class LegPrograms:
         margins = network.paid_fares - network.cost(prices)
         return margins[..., self.products] + prices[..., self.legs] * self.seats
 
-    def adjustments(self, forecast: Forecast) -> Floats | float:
+    def adjustments(self, forecast: DemandForecast) -> Floats | float:
         """(uses,) what the forecast's value of each request adds to its fare."""
         if (fares := forecast.stream_fares) is None:
             return 0.0
