@@ -8,6 +8,7 @@ class Recommendation(NamedTuple):
     model: str
     options: dict[str, Any]
     reasons: list[str]  # sentences
+    control: str | None = None  # if not the model's default
 
     def under(self, given: Mapping[str, Any]) -> Self:
         """With the options that the user gave, which take the place of its own."""
@@ -21,7 +22,8 @@ class Recommendation(NamedTuple):
     def to_dict(self) -> dict[str, str]:
         """`chose` is a policy's text, which gives the same outcomes."""
         settings = (f"{key}={_text(value)}" for key, value in self.options.items())
-        return {"chose": ",".join([self.model, *settings]), "why": " ".join(self.reasons)}
+        head = f"{self.model}:{self.control}" if self.control else self.model
+        return {"chose": ",".join([head, *settings]), "why": " ".join(self.reasons)}
 
 
 def _text(value: Any) -> str:

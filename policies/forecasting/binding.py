@@ -9,6 +9,7 @@ import numpy as np
 from yieldsim.policies.core.forecast import DemandForecast
 from yieldsim.policies.core.model import Capabilities
 from yieldsim.policies.forecasting.sell_up.frat5 import FareAdjustment
+from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.policies.overbooking.net_demand import NetDemandView
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
@@ -27,6 +28,7 @@ class ForecastSetting(NamedTuple):
     observes: str  # requests, sales or market
     pricing: str  # classes, marginal-revenue or continuous
     adjustment: FareAdjustment
+    rivalry: Rivalry
     departures: int  # in each trial of the run, or 0 if it has none
     # Where the belief is a carrier's view of a market: from what the engine shows, to its streams
     own_streams: Callable[[Observation], Observation]

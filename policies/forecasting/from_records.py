@@ -132,7 +132,7 @@ class MaximumLikelihood(Forecaster):
         return TimeframeForecaster(
             setting,
             lambda terms, trials: SellUpEstimator(
-                terms, trials, likelihood, self.memory, self.explore
+                terms, trials, likelihood, self.memory, self.explore, setting.rivalry
             ),
             _BYTES_PER_RUNG * len(steps.rise) // len(network.fares),
         )

@@ -46,7 +46,7 @@ class CommonOptions(Configurable):
         Requires(Trait.FROM_A_BELIEF, "observes=requests", advice="This one knows only sales."),
         Requires(Trait.READS_FORECAST, "observes=sales", Otherwise.IGNORED),
         Requires(Trait.FOLLOWS_SALES, "observes=sales", Otherwise.IGNORED),
-        Requires(Trait.RIVALS, "observes=market", advice="There is no rival."),
+        Requires(Trait.RIVALS, "observes=market", advice="Here there is no rival to observe."),
         Requires(
             Trait.READS_RIVAL_FARES,
             "observes=market",
@@ -120,8 +120,10 @@ class Parts(NamedTuple):
             by_price=bool(traits & {Trait.MARGINAL_REVENUE, Trait.ESTIMATES_SELL_UP}),
         )
 
-    def recommendation(self, world: World, options: Mapping[str, Any]) -> Recommendation | None:
-        found = self.model.recommend(world, self.features(world), options)
+    def recommendation(
+        self, world: World, options: Mapping[str, Any], control: object
+    ) -> Recommendation | None:
+        found = self.model.recommend(world, self.features(world, control), options)
         return found and found.under(options)
 
 

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from yieldsim.policies.core.options import declared
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.belief import (
     believed_scenario,
@@ -14,11 +16,12 @@ from yieldsim.policies.forecasting.belief import (
     within_periods,
 )
 from yieldsim.policies.forecasting.sell_up.believed_response import believed_response
+from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.policies.system import registry
 from yieldsim.policies.system.assembly import Parts, needs_trials, with_target
 from yieldsim.policies.system.circumstances import Circumstances
 from yieldsim.policies.system.compatibility import reads_demand
-from yieldsim.policies.system.pilot import Pilot
+from yieldsim.policies.system.pilot import Pilot, PilotResult
 from yieldsim.policies.system.policy import Policy, naming_the_policy
 from yieldsim.scenarios.competition.own_view import (
     OwnView,
@@ -33,14 +36,14 @@ from yieldsim.scenarios.competition.rival_offers import RivalOffers
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
+from yieldsim.scenarios.world.ladders import PriceResponse
 
 # A rival that needs a belief of its own, or runs a user's code, is expected to sell as this does.
 _USUAL_SYSTEM = PolicySpec("pickup", "emsr-b", None, {"forecast": "pickup"})
 _FIRST_COME = PolicySpec("fcfs", "fcfs")
-_BY_MARGINAL_REVENUE = PolicySpec("dpd", "dpd", None, {"pricing": "marginal-revenue"})
 # The cost of a customer who is taken from a rival, in lowest fares, in each round of the pilot. The
 # high ones come first: a rival that is left the early customers is soonest out of the way.
-_SPILL_BACK_WEIGHTS = (1.5, 1.0, 0.6, 0.3, 0.0)
+_SPILL_BACK_WEIGHTS = (2.0, 1.0, 0.4, 0.0)
 _MOST_RULE_DAYS = 24  # that a forecast adds to the checkpoints
 
 
@@ -54,7 +57,8 @@ class Carriers:
         self._market = market
         self._runs_pilots = pilots
         self._built: dict[str, Policy] = {}
-        self._first_offers: dict[str, RivalOffers] = {}
+        # Each with the rivals' offers while the carrier sells first come, first served
+        self._pilots: dict[str, tuple[Pilot, RivalOffers]] = {}
 
     def line_up(self, spec: PolicySpec) -> list[Policy]:
         """Every carrier's policy, when the chosen one has this."""
@@ -92,7 +96,7 @@ class Carriers:
         if not _has_belief(spec, parts):
             return _own_records_view(market, carrier, parts), circumstances
         believed, name = _believed_market(market, carrier, parts)
-        view = self._informed_view(believed, name, parts, rivals)
+        view = self._informed_view(believed, name, spec, parts, rivals)
         if sees_its_streams(market, carrier):
             truth = informed_view(market, carrier, RivalOffers.never_closing(market))
             streams = tuple(served_streams(market, carrier).tolist())
@@ -106,7 +110,12 @@ class Carriers:
         return truth, circumstances._replace(belief=None if believed is market else view)
 
     def _informed_view(
-        self, market: MarketWorld, carrier: str, parts: Parts, rivals: Mapping[str, PolicySpec]
+        self,
+        market: MarketWorld,
+        carrier: str,
+        spec: PolicySpec,
+        parts: Parts,
+        rivals: Mapping[str, PolicySpec],
     ) -> OwnView:
         """What reaches the carrier in a market that it believes in."""
         continuous = parts.common.pricing == "continuous"
@@ -118,15 +127,14 @@ class Carriers:
                 return view
             response = believed_response(market, carrier, offers, continuous)
             return view.with_price_response(response.direct)
-        pilot = Pilot(market, carrier, rivals, _stand_in)
         key = repr((carrier, parts.common.belief, rivals))
-        if key not in self._first_offers:
-            self._first_offers[key] = pilot.run(
-                _stand_in(_FIRST_COME, pilot.market, carrier)
-            ).offers
+        if key not in self._pilots:
+            pilot = Pilot(market, carrier, rivals, _stand_in)
+            self._pilots[key] = pilot, pilot.run(_stand_in(_FIRST_COME, market, carrier)).offers
+        pilot, offers = self._pilots[key]
         if by_price:
-            return _best_price_view(pilot, self._first_offers[key], parts)
-        return informed_view(market, carrier, self._first_offers[key])
+            return _best_price_view(pilot, offers, _in_a_pilot(spec, parts))
+        return informed_view(market, carrier, offers)
 
     def _expected(self, rival: str, spec: PolicySpec) -> PolicySpec:
         """The policy that a rival is expected to sell by: its own, if that needs no belief."""
@@ -147,23 +155,46 @@ def _stand_in(spec: PolicySpec, market: MarketWorld, carrier: str) -> Policy:
     return Carriers(market, pilots=False).policy(carrier, specs)
 
 
-def _best_price_view(pilot: Pilot, offers: RivalOffers, parts: Parts) -> OwnView:
-    """What the rivals have on sale depends on the carrier's own prices. So in each round it sells
-    by its response to the offers of the last, and the round that earned most is kept."""
+def _in_a_pilot(spec: PolicySpec, parts: Parts) -> PolicySpec:
+    """What stands in for a policy that sells by price: `auto`, which overbooks as it does."""
+    options: dict[str, Any] = {"pricing": parts.common.pricing, "forecast": "prior"}
+    if parts.overbooking.virtual:
+        own = ("overbook", *declared(type(parts.overbooking)))
+        options |= {key: spec.options[key] for key in own if key in spec.options}
+    elif parts.common.overbook == "none" and (spec.model != "auto" or "overbook" in spec.options):
+        options["overbook"] = "none"
+    return PolicySpec(spec.name, "auto", None, options)
+
+
+def _best_price_view(pilot: Pilot, beside_open: RivalOffers, spec: PolicySpec) -> OwnView:
+    """What rivals have on sale depends on the carrier's own prices, and the best prices on that.
+
+    So the carrier tries several price responses in the pilot, and keeps the one that earns most.
+    The first answers the rivals' offers `beside_open` fares of its own. The second answers only
+    the quiet departures among those: a response has mean demand, and so overrates a rush that comes
+    only when a rival happens to fill. The third answers the offers beside none of its own, when
+    rivals fill soonest. Each later one answers those of the round before.
+    """
     market, carrier = pilot.market, pilot.carrier
-    options = {"pricing": parts.common.pricing, "forecast": "prior"}
-    spec = replace(_BY_MARGINAL_REVENUE, options=options)
+    continuous = spec.options["pricing"] == "continuous"
     circumstances = _circumstances(market, carrier, spec)
-    view, best = informed_view(market, carrier, offers), None
+    view = informed_view(market, carrier, beside_open)
+
+    def tried(offers: RivalOffers, spill_back: float) -> tuple[PilotResult, PriceResponse]:
+        believed = believed_response(market, carrier, offers, continuous)
+        response = believed.net_of_spill_back(spill_back)
+        policy = Policy(spec, view.with_price_response(response), 0, circumstances)
+        return pilot.run(policy), response
+
+    rounds = [tried(beside_open, 0.0), tried(beside_open.quieter_half(), 0.0)]
+    never_pays = dict.fromkeys(view.network.legs, 2 * view.network.fares.max() + 1)
+    closed = PolicySpec("closed", "manual", None, {"bid_prices": never_pays})
+    offers = pilot.run(_stand_in(closed, market, carrier)).offers
     for weight in _SPILL_BACK_WEIGHTS:
-        believed = believed_response(market, carrier, offers, parts.common.pricing == "continuous")
-        response = believed.net_of_spill_back(weight)
-        tried = pilot.run(Policy(spec, view.with_price_response(response), 0, circumstances))
-        if best is None or tried.revenue > best[0].revenue:
-            best = (tried, response)
-        offers = tried.offers
-    assert best
-    return informed_view(market, carrier, best[0].offers).with_price_response(best[1])
+        rounds.append(tried(offers, weight))
+        offers = rounds[-1][0].offers
+    best, response = max(rounds, key=lambda each: each[0].revenue)
+    return informed_view(market, carrier, best.offers).with_price_response(response)
 
 
 def _parts(market: MarketWorld, spec: PolicySpec, circumstances: Circumstances) -> Parts:
@@ -184,13 +215,30 @@ def _circumstances(market: MarketWorld, carrier: str, spec: PolicySpec) -> Circu
         traits.add(Trait.TRIALS)
     if market.tastes.reference_fare[served_streams(market, carrier)].all():
         traits.add(Trait.WILLINGNESS_TO_PAY)
-    defaults = auto_defaults(spec, asked.in_trials, is_contested(market, carrier))
-    return Circumstances(frozenset(traits), asked.departures or 0, tuple(defaults.items()))
+    rivalry = _rivalry(market, carrier)
+    # To learn rates from its sales, a plan of offer sets would log closures for every group of
+    # customers, and take many times as long for about the same revenue.
+    learns_rates = asked.in_trials and market.demand.uncertain
+    by_price = rivalry.seats > 0 or (learns_rates and Trait.WILLINGNESS_TO_PAY in traits)
+    defaults = auto_defaults(spec, asked.in_trials, by_price)
+    return Circumstances(frozenset(traits), rivalry, asked.departures or 0, tuple(defaults.items()))
 
 
-def auto_defaults(spec: PolicySpec, in_trials: bool, contested: bool) -> dict[str, Any]:
-    """With trials, `auto` learns from its own sales unless it is given a belief. With a belief and
-    a rival, it sells by marginal revenue, which allows for the rival's answer."""
+def _rivalry(market: MarketWorld, carrier: str) -> Rivalry:
+    if not is_contested(market, carrier):
+        return Rivalry()
+    seats = dict.fromkeys(market.carriers, 0)
+    for leg in market.whole.legs:
+        seats[str(leg.carrier)] += leg.capacity
+    own_seats = seats.pop(carrier)
+    for_sale = compress(market.whole.products, market.network.has_seats)
+    fenceless = not any(each.restrictions or each.advance_purchase for each in for_sale)
+    return Rivalry(min(sum(seats.values()) / max(own_seats, 1), 1.0), fenceless)
+
+
+def auto_defaults(spec: PolicySpec, in_trials: bool, by_price: bool) -> dict[str, Any]:
+    """With trials, `auto` learns from its own sales unless it is given a belief. With a belief, it
+    sells by marginal revenue where the market is better sold `by_price`, as against a rival."""
     given = spec.options
     if spec.model != "auto" or needs_trials(spec):
         return {}
@@ -202,7 +250,7 @@ def auto_defaults(spec: PolicySpec, in_trials: bool, contested: bool) -> dict[st
         or given.get("overbook") == "model"
         or "choice" in str(given.get("ignore"))
     )
-    return {"pricing": "marginal-revenue"} if contested and not plans_otherwise else {}
+    return {"pricing": "marginal-revenue"} if by_price and not plans_otherwise else {}
 
 
 def _own_records_view(market: MarketWorld, carrier: str, parts: Parts) -> OwnView:

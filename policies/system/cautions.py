@@ -70,7 +70,7 @@ def cautions_after_pilot(policy: Policy) -> list[str]:
 
 def _change_by_trials(scenario: Scenario, spec: PolicySpec) -> str | None:
     forecast = spec.options.get("forecast", "bayes")
-    if auto_defaults(spec, in_trials=True, contested=False):
+    if auto_defaults(spec, in_trials=True, by_price=False):
         return "must learn its demand, which alone it is told"
     if forecast == "history":
         return "learns along each trial, and not from a burn-in of its own"

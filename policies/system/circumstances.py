@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from yieldsim.policies.core.traits import Trait
+from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.scenarios.world import TrueWorld
 
 
@@ -10,6 +11,7 @@ class Circumstances(NamedTuple):
     """The defaults are those of an airline that is alone, and has no checkpoints or trials."""
 
     traits: frozenset[Trait] = frozenset()  # those that a scenario provides
+    rivalry: Rivalry = Rivalry()
     departures: int = 0  # in each trial, with its burn-in
     defaults: tuple[tuple[str, Any], ...] = ()  # options that hold unless the policy gives others
     belief: TrueWorld | None = None  # the carrier's view of the market that its `belief` describes

@@ -3,6 +3,7 @@
 Its customers are none of any run's, and do not depend on the run's seed.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -16,14 +17,18 @@ from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.sim.competition.market_job import MarketJob, numbers
 from yieldsim.sim.customers.requests import Sampler
+from yieldsim.sim.protocol import DepartureResult, Trial
 from yieldsim.sim.runs.job import learn
 from yieldsim.sim.runs.settlement import revenue_with_markups
 
 _CELLS = 24  # of time, each with about as many of the carrier's customers
 # A small market has all these trials and departures. A large one has fewer trials, for the same
 # number of customers.
-_MOST_TRIALS, _MOST_CUSTOMERS = 24, 1.2e6
-_BURN_IN, _COUNTED = 30, 15  # departures of each trial. The burn-in is for rivals who learn.
+_MOST_TRIALS, _MOST_CUSTOMERS = 24, 2e6
+_COUNTED = 15  # departures of each trial
+# Rivals who learn sell so many departures once, and start every run with the latest of those on
+# record. They then have so many more in which to answer the carrier's policy.
+_BURN_IN, _REMEMBERED, _ANSWERING = 80, 30, 12
 
 
 class PilotResult(NamedTuple):
@@ -51,7 +56,7 @@ class Pilot:
         build: Callable[[PolicySpec, MarketWorld, str], Policy],
     ) -> None:
         """`rivals` has their policies by name. One that it lacks sells to everyone."""
-        customers = (market.demand.mean.sum() + 1) * (_BURN_IN + _COUNTED)
+        customers = (market.demand.mean.sum() + 1) * _BURN_IN
         self._trials = range(int(np.clip(_MOST_CUSTOMERS / customers, 1, _MOST_TRIALS)))
         self.market, self.carrier = market, carrier
         self._rivals = {
@@ -60,19 +65,22 @@ class Pilot:
             if name != carrier
         }
         self._edges = _cell_edges(market, carrier)
+        self._remembered: deque[list[DepartureResult]] = deque(maxlen=_REMEMBERED)
 
     def run(self, own: Policy) -> PilotResult:
-        """With the carrier on this policy."""
+        """With the carrier on this policy, which must not learn."""
         market = self.market
         line_up = [self._rivals.get(name, own) for name in market.carriers]
-        settings = {"departures": _BURN_IN + _COUNTED, "burn_in": _BURN_IN, "carrier": self.carrier}
+        settings = {"carrier": self.carrier}
         job = MarketJob(market, [line_up], market.scenario.simulation.model_copy(update=settings))
         job.sampler = Sampler(market, "pilot")
+        trials = job.start_trials(own, numbers(self._trials, 0))
         if any(each.learns for each in line_up):
-            blocks = [numbers(self._trials, _BURN_IN + each) for each in range(_COUNTED)]
+            self._teach(job, trials)
+            first = _BURN_IN + _ANSWERING
+            blocks = [numbers(self._trials, first + each) for each in range(_COUNTED)]
         else:
             blocks = job.blocks(range(len(self._trials) * _COUNTED))
-        trials = job.trials_before(own, blocks[0])
         middles = (self._edges[1:] + self._edges[:-1]) / 2
         on_sale, customers, revenue = [], [], []
         for block in blocks:
@@ -92,6 +100,18 @@ class Pilot:
             revenue.append(revenue_with_markups(network, results[job.chosen]))
         offers = RivalOffers(self._edges, np.concatenate(on_sale), np.concatenate(customers))
         return PilotResult(offers, float(np.concatenate(revenue).mean()))
+
+    def _teach(self, job: MarketJob, trials: list[Trial]) -> None:
+        """Bring the rivals who learn to the first departure that counts."""
+        if not self._remembered:
+            first_time = job.start_trials(job.policies[0], numbers(self._trials, 0))
+            for departure in range(_BURN_IN):
+                requests = job.sampler.draw(numbers(self._trials, departure))
+                self._remembered.append(job.sell(first_time, requests))
+        for results in self._remembered:
+            learn(trials, results)
+        for departure in range(_BURN_IN, _BURN_IN + _ANSWERING):
+            job.sell(trials, job.sampler.draw(numbers(self._trials, departure)))
 
 
 def _cell_edges(market: MarketWorld, carrier: str) -> Floats:

@@ -62,13 +62,16 @@ class Policy:
         belief = self._belief(named)
         sellable = belief if named.adjustment else under_fare_rules(belief)
 
-        self.recommendation = named.recommendation(sellable, options)
+        self.recommendation = named.recommendation(sellable, options, self.spec.control)
+        control = self.spec.control
         if self.recommendation:
             parts = Parts.of(self.recommendation.model, self.recommendation.options)
-        self.features = parts.features(sellable, self.spec.control)
+            control = control or self.recommendation.control
+        self.features = parts.features(sellable, control)
         self.model = parts.model.adapted(self.features)
+        spec = replace(self.spec, control=control)
         compatibility = Compatibility(
-            self.spec, named, parts, self.model, self.features, self.circumstances
+            spec, named, parts, self.model, self.features, self.circumstances
         )
         self.traits = compatibility.traits
         self.learns = Trait.LEARNS in self.traits
@@ -119,6 +122,7 @@ class Policy:
             observes=parts.common.observes or usually_observes,
             pricing=parts.common.pricing,
             adjustment=parts.adjustment or FareAdjustment(),
+            rivalry=self.circumstances.rivalry,
             departures=self.circumstances.departures,
             own_streams=self._own_streams(),
         )

@@ -22,6 +22,12 @@ class RivalOffers(NamedTuple):
         edges = np.array([0.0, market.horizon])
         return cls(edges, market.network.has_seats[None, None], np.ones(1))
 
+    def quieter_half(self) -> Self:
+        """The departures on which the rivals kept most on sale."""
+        kept = np.argsort(-self.on_sale.sum(axis=(1, 2)), kind="stable")
+        kept = kept[: (len(kept) + 1) // 2]
+        return type(self)(self.edges, self.on_sale[kept], self.customers[kept])
+
     def met_by(self, cells: Ints, products: Ints) -> Flags:
         """(customers, products) what customers find who come in these cells. More of them are on
         the busy departures."""

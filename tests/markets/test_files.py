@@ -92,7 +92,7 @@ def test_a_market_survives_saving_in_each_form(cli, tables):
         ({"checkpoints": [90]}, "before sales open"),
         ({"customers.any.hour_cost": 0.1}, "needs preferred_times"),
         ({"simulation": {"departures": 5, "burn_in": 5}}, "none would count"),
-        ({"as_of": {"days": 5}}, "cannot know a rival's bookings"),
+        ({"as_of": {"days": 5, "bookings": {"AL2-1-Y0": 1001}}}, "1001 of the 1000 seats"),
     ],
 )
 def test_a_bad_market_is_refused_with_its_cause(change, cause):

@@ -117,7 +117,7 @@ def test_the_published_market_is_reproduced(row):
         ("dlp,forecast=q,frat5=2,fare_adjustment=1", "fare_adjustment goes with"),
         ("dpd,forecast=pickup,by=leg", "by=leg is for emsr-b"),
         ("emsr-b,forecast=pickup,belief=1.2", "takes no belief"),
-        ("emsr-b,forecast=history", "learn by forecast=smoothing"),
+        ("emsr-b,forecast=history,pricing=continuous", "needs the sell-up"),
         ("emsr-b,window=10", "window goes with forecast=pickup"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import yieldsim
-from tests.market_worlds import PICKUP, SHORT, mixed_market
+from tests.market_worlds import PICKUP, SHORT, mixed_market, one_route
 from tests.mixed_worlds import mixed_airline, seeds, with_fare_rules
 from tests.worlds import one_leg
 
@@ -98,3 +98,24 @@ def test_the_example_trains_an_agent_that_beats_first_come_first_served():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_agent.py"))
     means = example["main"]().summary()["mean"]
     assert means["agent"] > 1.2 * means["fcfs"]
+
+
+@pytest.mark.parametrize("forecast", ["history", "pickup", "mle"])
+def test_a_forecast_that_an_agent_cannot_see_is_warned_of_and_shortens_no_episode(forecast):
+    with pytest.warns(yieldsim.InputWarning, match=f"forecast={forecast} has no effect"):
+        env = yieldsim.gym.make(one_leg(8, [300, 100], [4, 8]), forecast=forecast)
+    env.reset(seed=0)
+    assert [env.step([0])[2] for _ in range(20)] == [False] * 19 + [True]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("forecast", ["prior", "mle"])
+def test_an_agents_bid_prices_can_be_marked_up_to_continuous_prices(forecast):
+    scenario = one_route([400, 100], mean=30, capacity=12, emult=2) | {"simulation": SHORT}
+    envs = yieldsim.gym.make_vec(scenario, 2, pricing="continuous", forecast=forecast)
+    revenue = np.transpose(
+        [play(envs, lambda _: [[60], [60]], 0 if n == 0 else None) for n in range(16)]
+    )
+    run = yieldsim.run(scenario, envs.policy(lambda _: [60]), workers=1)
+    assert run.samples["agent"] == pytest.approx(revenue[:, 12:])
+    assert (revenue % 100).any()

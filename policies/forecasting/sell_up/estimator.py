@@ -13,16 +13,18 @@ from yieldsim.policies.forecasting.histories import Terms, TimeframeHistory
 from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood, SalesAndExposure
 from yieldsim.policies.forecasting.sell_up.offers_made import add_evidence, seats_against_expected
 from yieldsim.policies.forecasting.sell_up.pace import Pace, signals_of
-from yieldsim.policies.forecasting.sell_up.spill_back import late_margins, spill_back
+from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry, late_margins, spill_back
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.competition.records import SalesRecord
-from yieldsim.sim.protocol import TRIAL, Observation
+from yieldsim.sim.protocol import TRIAL, DepartureResult, Observation
 
 _FIRST_FIT, _MOST_BETWEEN, _ROUNDS = 5, 10, 6  # departures; the rounds of each fit
 _EAGER, _YOUTH = 10, 30  # it first explores so many times as far, fading over so many departures
+_SETTLED = 0.6  # and in the end this many times. More learns no better, and loses seats.
 # Of the pace, in the exposure. With all of it, the pace could explain away a wrong sell-up.
 _CREDITED = 0.8
+_RECENT = 30  # departures, over which it counts how often its flights fill
 _UNSEEN = 1.3  # the whole SD of the demand to come, over that of the pace's forecasts
 
 
@@ -34,14 +36,22 @@ class SellUpEstimator(TimeframeHistory):
         likelihood: Likelihood,
         memory: float,
         explore: float,
+        rivalry: Rivalry,
     ) -> None:
         super().__init__(terms, first_departures)
         self._likelihood, self._memory, self._explore = likelihood, memory, explore
         self._evidence = SalesAndExposure.none(self.rows[0], likelihood.climbs)
         self._curves, self._pace = likelihood.first_guess(self.rows[0]), Pace(*self.rows)
         self._flown = self._fitted = 0
+        self._rivalry = rivalry
+        self._sold_out = np.ones(self.rows[0])  # the share of the recent flights that filled
         self._usual_closures = np.zeros((*self.rows, len(self.world.network.legs)))
         self._respond()
+
+    def learn(self, departed: DepartureResult) -> None:
+        full = departed.inventory.unbooked_seats()[:, self.world.network.is_flight] <= 0
+        self._sold_out += (full.mean(axis=1) - self._sold_out) / min(self._flown + 1, _RECENT)
+        super().learn(departed)
 
     def add_record(self, record: SalesRecord) -> None:
         every, timeframes = np.arange(self.rows[0]), self.rows[1]
@@ -83,7 +93,7 @@ class SellUpEstimator(TimeframeHistory):
         place = np.array(seen.replications) % TRIAL * (5**0.5 - 1) / 2 + timeframe * (2**0.5 - 1)
         standard = math.sqrt(7) * (2 * (place % 1) - 1) ** 3
         eagerness, margins = _EAGER * math.exp(-self._flown / _YOUTH), self._margins[rows]
-        around = math.hypot(1, eagerness) * (0.7 + 3 * margins[:, timeframe]) * standard
+        around = math.hypot(_SETTLED, eagerness) * (0.7 + 3 * margins[:, timeframe]) * standard
         upwards = 2.5 * eagerness * np.minimum(3 * margins.mean(axis=1), 1)
         return self._explore * (around + upwards)
 
@@ -115,7 +125,8 @@ class SellUpEstimator(TimeframeHistory):
     def _respond(self) -> None:
         climbs, world = self._likelihood.climbs, self.world
         sales, revenue = self._curves.expected(climbs)
-        revenue -= spill_back(self._curves, climbs)
+        if self._rivalry.seats:
+            revenue -= spill_back(self._curves, climbs, self._rivalry, self._sold_out)
         edges, spread = floats([*world.checkpoints, world.horizon]), _UNSEEN * self._pace.spread
         self._response = PriceResponse(climbs.ladders, edges, sales, revenue, spread)
         self._margins = late_margins(self._curves)

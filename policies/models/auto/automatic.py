@@ -36,7 +36,12 @@ class Automatic(Model):
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))
         sizes = Sizes(world, overbooks=overbook == "model", choice=to.choice)
         if to.by_timeframe or to.by_price:
-            return _in_a_market(sizes, to, overbook, about_overbooking)
+            return _in_a_market(sizes, to, asked, overbook, about_overbooking)
+        plans_otherwise = (
+            to.from_history or to.choice or to.control or asked.get("overbook") == "model"
+        )
+        if sizes.mostly_certain and not plans_otherwise:
+            return _certain(sizes, asked, overbook, about_overbooking)
         if to.from_history:
             found = _for_each_departure(sizes)
         else:
@@ -49,10 +54,36 @@ class Automatic(Model):
             found = _by_formula(sizes)
             reasons, overbook = found.reasons, overbook.replace("model", "economic")
         options = found.options | ({"overbook": overbook} if overbook != "none" else {})
+        if world.checkpoints:  # at which it would otherwise solve again, to no purpose
+            options.setdefault("solves", 1)
         return Recommendation(found.model, options, [*reasons, *about_overbooking])
 
     def solve(self, situation: Situation) -> Plan:
         raise TypeError("auto makes no plan of its own. Run it as a policy.")
+
+
+def _certain(
+    sizes: Sizes, asked: Mapping[str, Any], overbook: str, about_overbooking: list[str]
+) -> Recommendation:
+    """A dynamic program takes arrivals as Poisson, and would keep seats for customers who cannot
+    come. Allocating by the true distribution of demand does not."""
+    world = sizes.world
+    is_known = sizes.all_certain and not world.cancels and overbook == "none"
+    if is_known and not asked.keys() & {"solves", "solve_at"}:
+        reasons = ["Demand is certain, so it sells just the bookings that earn most."]
+        return Recommendation("dlp", {"exact": True}, reasons + about_overbooking, "partitioned")
+    options: dict[str, Any] = {"solves": _SOLVES, "spacing": "demand"}
+    if overbook != "none":
+        options["overbook"] = overbook.replace("model", "economic")
+    reason = "Much of the demand is certain, so it allocates seats by the chance of selling each."
+    return Recommendation("emr", options, [reason, *about_overbooking])
+
+
+def _uncertainty(world: World) -> str:
+    demand = world.demand
+    if demand.dispersion.any() or len(demand.shock_variance):
+        return "Rates are uncertain, so it allows for that, and"
+    return "Demand varies less than Poisson demand, so it"
 
 
 def _whole(sizes: Sizes) -> Recommendation | None:
@@ -66,7 +97,7 @@ def _solved_again(sizes: Sizes) -> Recommendation | None:
     if not (sizes.linked and sizes.plain) or _SOLVES * sizes.work(_STEP) / 2 > _DEPARTURE_WORK:
         return None
     options = {"step": _STEP, "solves": _SOLVES, "spacing": "demand"}
-    reason = "Rates are uncertain, so it allows for that, and solves again as it learns them."
+    reason = f"{_uncertainty(sizes.world)} solves again as it learns."
     return Recommendation("dpd", options, [_BY_LEG, reason])
 
 
@@ -79,9 +110,7 @@ def _shared(sizes: Sizes, learns: bool) -> Recommendation | None:
     if rounds:
         reasons.append("In rounds, the legs learn what the others will charge.")
     if learns:
-        reasons.append(
-            "Rates are uncertain, so it allows for that, and revises prices as it learns."
-        )
+        reasons.append(f"{_uncertainty(sizes.world)} revises prices as it learns.")
         options |= {"tables": "once", "solves": _REVISIONS, "spacing": "demand"}
     elif rounds and sizes.plain:
         options |= {"pairs": True} if sizes.pairs_fit(step) else {"tables": "once"}
@@ -96,9 +125,15 @@ def _for_each_departure(sizes: Sizes) -> Recommendation | None:
 
 
 def _in_a_market(
-    sizes: Sizes, to: Features, overbook: str, about_overbooking: list[str]
+    sizes: Sizes,
+    to: Features,
+    asked: Mapping[str, Any],
+    overbook: str,
+    about_overbooking: list[str],
 ) -> Recommendation:
     options = {} if overbook == "none" else {"overbook": overbook.replace("model", "economic")}
+    if options and to.by_price and "overbook" not in asked:
+        options["seat_fare"] = "min"  # one more seat goes to whoever pays least
     reasons = [*[_OWN_SALES] * to.by_timeframe, *[_BY_PRICE] * to.by_price, *about_overbooking]
     if not to.by_price and sizes.work(COARSE_STEP) > 10 * _DEPARTURE_WORK:
         return Recommendation("probp", options, reasons)

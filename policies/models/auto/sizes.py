@@ -24,6 +24,9 @@ _SETTINGS = (
 )
 _MOST_EXACT_LEGS, _MOST_EXACT_REQUESTS = 12, 5000  # past either, it is not worth sizing up
 _LITTLE_EXCESS, _FEW_REQUESTS = 6, 15  # variance over mean, less 1; and on the busiest leg
+# A stream is certain if its variance is at most this share of its mean. Where over this share of
+# the demand is, allocation earned more than dynamic programs on random lines of one to three legs.
+_HARDLY_VARIES, _MUCH = 0.1, 0.4
 _CASES = 24  # of the other legs' prices, that a round tries under choice
 _LP_WORK = 1e4  # of the choice LP, for each market and leg
 
@@ -68,6 +71,20 @@ class Sizes:
         excess = np.r_[demand.dispersion * demand.mean, shared, 0].max()
         little = excess <= _LITTLE_EXCESS and self._requests <= _FEW_REQUESTS
         return (little and not demand.regularity.any()) or not demand.uncertain
+
+    @property
+    def mostly_certain(self) -> bool:
+        """Whether much of the demand is in streams whose totals hardly vary."""
+        demand = self.world.demand.whole
+        certain = demand.regularity * demand.mean >= 1 - _HARDLY_VARIES
+        return bool(demand.mean @ certain > _MUCH * demand.mean.sum())
+
+    @property
+    def all_certain(self) -> bool:
+        """Whether the requests for every product are known exactly."""
+        demand = self.world.demand
+        fixed = np.isclose(demand.regularity * demand.mean, 1) | (demand.mean == 0)
+        return bool(fixed.all() and (demand.choices.shares == 1).all())
 
     def steps(self, step: float) -> float:
         return self.world.periods or max(self._requests / step, FEWEST_STEPS)

@@ -1,8 +1,10 @@
 """Each leg's dynamic program, on the marginal revenues of the itineraries that use it.
 
 With b the price of a seat, a leg gains G(b) = the sum over the rungs of demand x (marginal - b)+ in
-a span of time. G is tabulated once a span, so that a step costs the same however many rungs there
-are.
+a span of time. The rungs are put in bins by their marginal revenue once a span, so that a step
+costs the same however many there are. G is then the better of selling to the bin that b is in, and
+of selling only to those above it. That never overstates G, so a bid price never creeps above the
+fare that sets it, which would close a fare that ought to fill the leg.
 """
 
 import math
@@ -16,7 +18,7 @@ from yieldsim.scenarios.world.network import Routes
 from yieldsim.sim.compiled import at, inline, kernel
 from yieldsim.sim.rules.marginal_revenue import price_at
 
-KNOTS = 160  # of G, closer together at low prices
+KNOTS = 160  # the edges of the bins, which are closer together at low prices
 _STEP = 0.6  # the most requests in one
 _SCORES = np.array([-1.65, -0.67, 0.0, 0.67, 1.65])  # five levels of demand, with an SD of 1
 _WEIGHTS = np.array([0.145, 0.23, 0.25, 0.23, 0.145])
@@ -47,11 +49,12 @@ def solve_legs(
                 bids[seat] = 0.0
             for span in range(spread.shape[1] - 1, -1, -1):
                 own = Frontier(frontier.demand[row, span], frontier.marginal[row, span])
-                requests = _tabulate(legs, leg, own, prices[row], gains, rates)
+                _tabulate(legs, leg, own, prices[row], gains, rates)
+                requests = rates[0]
                 steps = int(requests / (2 * legs.parts * _STEP)) + 1
                 for half in range(2 * legs.parts - 1, -1, -1):
                     for _ in range(steps):
-                        _step(bids, gains, legs.dearest[leg], 1 / (2 * legs.parts * steps))
+                        _step(bids, gains, rates, legs.dearest[leg], 1 / (2 * legs.parts * steps))
                     if half % 2:
                         table = tables[row, span * legs.parts + half // 2, first:end]
                         _blur(bids, spread[row, span], table)
@@ -60,8 +63,8 @@ def solve_legs(
 @inline
 def _tabulate(
     legs: Legs, leg: int, frontier: Frontier, prices: Floats, gains: Floats, rates: Floats
-) -> float:
-    """Fill in G, and give the seats that would sell at a price of 0."""
+) -> None:
+    """Fill in the revenue and the seats that each bin and those above it would bring."""
     routes, dearest = legs.routes, legs.dearest[leg]
     for knot in range(KNOTS + 2):
         gains[knot] = rates[knot] = 0.0
@@ -77,21 +80,20 @@ def _tabulate(
                 demand = frontier.demand[at(rung)] * legs.survival_rate[product] * seats
                 rates[knot] += demand
                 gains[knot] += demand * fare
-    requests = revenue = 0.0
     for knot in range(KNOTS, -1, -1):
-        requests, revenue = requests + rates[knot], revenue + gains[knot]
-        gains[knot] = revenue - requests * dearest * (knot / KNOTS) ** 2
-    return requests
+        rates[knot] += rates[knot + 1]
+        gains[knot] += gains[knot + 1]
 
 
 @inline
-def _step(bids: Floats, gains: Floats, dearest: float, share: float) -> None:
+def _step(bids: Floats, gains: Floats, rates: Floats, dearest: float, share: float) -> None:
     """Go back by this share of a span. A seat's price is the rise in value that it brings."""
     below, scale = 0.0, 1 / dearest
     for seat in range(len(bids)):
-        place = KNOTS * math.sqrt(min(max(bids[seat] * scale, 0.0), 1.0))
-        knot = int(place)
-        gain = gains[at(knot)] + (place - knot) * (gains[at(knot + 1)] - gains[at(knot)])
+        bid = max(bids[seat], 0.0)
+        knot = int(KNOTS * math.sqrt(min(bid * scale, 1.0)))
+        with_its_bin = gains[at(knot)] - rates[at(knot)] * bid
+        gain = max(with_its_bin, gains[at(knot + 1)] - rates[at(knot + 1)] * bid)
         bids[seat] += share * (gain - below)
         below = gain
 
