@@ -28,6 +28,7 @@ bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.limits $(ARGS)
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
+	$(BIN)/python -m benchmarks.combinations --write
 	$(BIN)/python -m benchmarks.thesis --write
 	$(BIN)/python -m benchmarks.thesis_risk --write
 	$(BIN)/python -m benchmarks.target --write

@@ -36,10 +36,11 @@ class Configurable:
         option, _, values = when.partition("=")
         if not option:
             return True
+        if option.endswith(">0"):
+            return bool(getattr(self, option.removesuffix(">0")))
         value = getattr(self, option)
         if not values:
-            default = getattr(type(self), option, None)
-            return value != default and (default is not None or value != 0)
+            return bool(value != getattr(type(self), option, None))
         given = value if isinstance(value, tuple) else (value,)
         return any(each in values.split("/") for each in given)
 

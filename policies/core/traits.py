@@ -67,13 +67,17 @@ class Provides(NamedTuple):
 
 class Requires(NamedTuple):
     """`when` is empty if it always holds. Otherwise it is an option, which must be set to other
-    than its default, or an option and its values, as in "duals=rlp/alp"."""
+    than its default, or an option and its values, as in "duals=rlp/alp" and "rounds>0"."""
 
     trait: Trait
     when: str = ""
     otherwise: Otherwise = Otherwise.REFUSED
     advice: str = ""
     absent: bool = False  # the trait must not be there
+
+    @property
+    def option(self) -> str:
+        return self.when.partition("=")[0].removesuffix(">0")
 
 
 def excludes(

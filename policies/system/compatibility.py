@@ -23,6 +23,21 @@ from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 
 _PLAIN_CONTROLS = ("bid-price", "offer-set")
+# For the manual: where the traits come from that no part declares, or not only a part
+DERIVED = {
+    Trait.MARKET: "any key of a [market](markets.md#the-scenario)",
+    Trait.RIVALS: "a second carrier",
+    Trait.TRIALS: "`--trials`, `--departures`, `--burn-in`, or any policy's forecast by timeframe",
+    Trait.WILLINGNESS_TO_PAY: "streams with `customers`",
+    Trait.BY_TIMEFRAME: "your own forecaster",
+    Trait.READS_FORECAST: "`:offer-set`",
+    Trait.PLANS_FOR_CHOICE: "`:offer-set`",
+    Trait.READS_DEMAND: "whatever plans on a forecast",
+    Trait.READS_RIVAL_FARES: "`dpd,forecast=mle`, and your own model",
+    Trait.OFFERS_SETS: "a belief in customers who choose, unless the policy ignores that",
+    Trait.MARGINAL_REVENUE: "`dpd,forecast=mle`",
+    Trait.FIXED_PLAN: "not under a virtual capacity",
+}
 
 
 def traits_of_model(can: Capabilities) -> set[Trait]:
@@ -115,11 +130,11 @@ class Compatibility:
 
     def _check(self, part: Configurable, name: str) -> None:
         for needed in part.requirements:
-            option = needed.when.partition("=")[0]
+            option = needed.option
             # What `auto` has chosen for itself is not the user's to be warned of.
             is_users = not option or option in self._spec.options
             if is_users and part.holds(needed.when) and not self._is_met(needed):
-                subject = _subject(needed.when, self._spec.options) if option else name
+                subject = _subject(needed, self._spec.options) if option else name
                 self._fail(needed, subject)
 
     def _is_met(self, needed: Requires) -> bool:
@@ -170,13 +185,13 @@ class Compatibility:
                 raise UnknownOptionError(option, cause)
 
 
-def _subject(when: str, options: Mapping[str, Any]) -> str:
+def _subject(needed: Requires, options: Mapping[str, Any]) -> str:
     """An option as the user would know it: with its value, where only some values are meant."""
-    option, _, values = when.partition("=")
+    option, values = needed.option, needed.when.partition("=")[2]
     if not values:
         value = options[option]
         return f"{option}={value}" if option == "forecast" and isinstance(value, str) else option
-    return when if "/" not in values else f"{option}={options[option]}"
+    return needed.when if "/" not in values else f"{option}={options[option]}"
 
 
 def _owners(option: str) -> Iterator[str]:

@@ -46,7 +46,7 @@ class Decomposition(LegModel):
     requirements = (
         excludes(Trait.MARGINAL_REVENUE, "step", advice=_OWN_TABLES),
         excludes(Trait.MARGINAL_REVENUE, "duals", advice=_OWN_TABLES),
-        excludes(Trait.MARGINAL_REVENUE, "rounds", advice=_OWN_TABLES),
+        excludes(Trait.MARGINAL_REVENUE, "rounds>0", advice=_OWN_TABLES),
         excludes(Trait.MARGINAL_REVENUE, "pairs", advice=_OWN_TABLES),
         excludes(Trait.MARGINAL_REVENUE, "tables=once", Otherwise.IGNORED),
         Requires(Trait.SHARED_OPENING, "tables=once", Otherwise.IGNORED),
