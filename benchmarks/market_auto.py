@@ -3,22 +3,31 @@
 python -m benchmarks.market_auto [--write]
 """
 
+import warnings
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
+
+import numpy as np
 
 import yieldsim
 from benchmarks import reference
 from benchmarks.documents import Section, markdown_table, publish
 from benchmarks.markets import PICKUP
+from tests.random_markets import random_market
 
 _FRAT5 = ("1.5", "2.5", "C")
 _ADJUSTMENTS = (0, 0.25, 0.5, 1)
+_TOLD = "auto,belief=1"
+_UNTUNED = range(60, 120)  # seeds of random markets that had no part in choosing any constant
 
 
 def _markets() -> Iterable[tuple[str, yieldsim.Scenario, int]]:
     """Each with its trials."""
     yield "`three-markets`", yieldsim.load("three-markets"), 40
     yield "fenceless", yieldsim.load("three-markets-fenceless"), 10
+    thin = yieldsim.load("three-markets-fenceless").fields()
+    yield "fenceless, 0.75 × the demand", yieldsim.load(reference.with_demand(thin, 0.75)), 10
     for factor in (0.8, 1.2):
         yield f"{factor} × the demand", reference.market_case(f"{factor} times the demand"), 10
     for seed in range(3, 8):
@@ -66,5 +75,45 @@ def auto() -> Section:
     return Section("results.md", "market-auto", markdown_table(headings, lines, 2))
 
 
+def _shortfall(ours: Any, base: Any) -> tuple[float, bool]:
+    """From the (trials,) means of each: our gain, and whether we lose over 1% and two SEs."""
+    gains = (ours - base) / max(base.mean(), 1e-9)
+    return gains.mean(), gains.mean() < -0.01 - 2 * gains.std(ddof=1) / len(gains) ** 0.5
+
+
+def _random_market(seed: int) -> dict[str, tuple[float, bool]]:
+    """Odd seeds have rivals on pickup, which needs trials. The others sell to everyone."""
+    scenario = random_market(seed)
+    rival = PICKUP if seed % 2 and len(scenario["carriers"]) > 1 else None
+    job: dict[str, Any] = {"trials": 8, "departures": 250, "burn_in": 100, "workers": 1}
+    with warnings.catch_warnings(action="ignore", category=yieldsim.InputWarning):
+        run = yieldsim.run(scenario, ["fcfs", PICKUP, "auto", _TOLD], rival=rival, **job)
+    means = {policy: each.mean(axis=1) for policy, each in run.samples.items()}
+    base = max(means["fcfs"], means[PICKUP], key=lambda each: each.mean())
+    found = {
+        "`auto`, learning": _shortfall(means["auto"], base),
+        f"`{_TOLD}`": _shortfall(means[_TOLD], base),
+        f"`{_TOLD}`, against learning": _shortfall(means[_TOLD], means["auto"]),
+    }
+    if not rival:  # its customers differ, so each side is taken beside fcfs on its own
+        alone = yieldsim.run(scenario, ["auto", "fcfs"], replications=1200, workers=1).revenue
+        gain = (alone["auto"] - alone["fcfs"]).reshape(8, -1).mean(axis=1)
+        found["`auto`, without trials"] = _shortfall(gain + means["fcfs"], base)
+    print(seed, *(f"{gain:+.1%}{'!' * short}" for gain, short in found.values()), flush=True)
+    return found
+
+
+def random_markets() -> Section:
+    with ProcessPoolExecutor() as pool:
+        markets = [*pool.map(_random_market, _UNTUNED)]
+    lines = []
+    for name in max(markets, key=len):
+        gains, short = np.transpose([each[name] for each in markets if name in each])
+        spread = (f"{each:+.1%}" for each in (np.median(gains), gains.min()))
+        lines.append([name, str(len(gains)), *spread, f"{short.sum():.0f}"])
+    headings = ["policy", "markets", "median gain", "worst", "clearly worse on"]
+    return Section("results.md", "random-markets", markdown_table(headings, lines))
+
+
 if __name__ == "__main__":
-    publish(auto)
+    publish(auto, random_markets)

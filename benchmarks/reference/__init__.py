@@ -10,6 +10,7 @@ three-markets.csv they are from PassengerSim's documentation.
 import csv
 import os
 from pathlib import Path
+from typing import Any
 
 import yieldsim
 
@@ -80,10 +81,17 @@ def market_case(case: str) -> yieldsim.Scenario:
     fields = yieldsim.load("three-markets").fields()
     for fare in fields["fares"] if case == "restrictions only" else ():
         fare.pop("advance_purchase", None)
-    for stream in fields["demand"] if case.endswith("times the demand") else ():
-        mean = stream["mean"] * float(case.split()[0])
-        stream.update(mean=mean, sd=(2 * mean + (0.2 * mean) ** 2) ** 0.5)
+    if case.endswith("times the demand"):
+        fields = with_demand(fields, float(case.split()[0]))
     return yieldsim.load(fields)
+
+
+def with_demand(fields: dict[str, Any], factor: float) -> dict[str, Any]:
+    """One of the three-market scenarios at another level of demand, with its rule for the SD."""
+    for stream in fields["demand"]:
+        mean = stream["mean"] * factor
+        stream.update(mean=mean, sd=(2 * mean + (0.2 * mean) ** 2) ** 0.5)
+    return fields
 
 
 def instance(name: str) -> yieldsim.Scenario:

@@ -3,12 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress
-from typing import Any
 
 import numpy as np
 
-from yieldsim.policies.core.options import declared
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.belief import (
     believed_scenario,
@@ -16,13 +13,13 @@ from yieldsim.policies.forecasting.belief import (
     within_periods,
 )
 from yieldsim.policies.forecasting.sell_up.believed_response import believed_response
-from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.policies.system import registry
-from yieldsim.policies.system.assembly import Parts, needs_trials, with_target
-from yieldsim.policies.system.circumstances import Circumstances
+from yieldsim.policies.system.assembly import Parts, with_target
+from yieldsim.policies.system.circumstances import Circumstances, circumstances_of
 from yieldsim.policies.system.compatibility import reads_demand
-from yieldsim.policies.system.pilot import Pilot, PilotResult
+from yieldsim.policies.system.pilot import Pilot
 from yieldsim.policies.system.policy import Policy, naming_the_policy
+from yieldsim.policies.system.price_search import best_price_view, in_a_pilot
 from yieldsim.scenarios.competition.own_view import (
     OwnView,
     blind_view,
@@ -36,14 +33,10 @@ from yieldsim.scenarios.competition.rival_offers import RivalOffers
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
-from yieldsim.scenarios.world.ladders import PriceResponse
 
 # A rival that needs a belief of its own, or runs a user's code, is expected to sell as this does.
 _USUAL_SYSTEM = PolicySpec("pickup", "emsr-b", None, {"forecast": "pickup"})
 _FIRST_COME = PolicySpec("fcfs", "fcfs")
-# The cost of a customer who is taken from a rival, in lowest fares, in each round of the pilot. The
-# high ones come first: a rival that is left the early customers is soonest out of the way.
-_SPILL_BACK_WEIGHTS = (2.0, 1.0, 0.4, 0.0)
 _MOST_RULE_DAYS = 24  # that a forecast adds to the checkpoints
 
 
@@ -69,7 +62,7 @@ class Carriers:
         """`specs` are by carrier. Only a belief takes any account of the rivals'."""
         spec = specs[carrier]
         with naming_the_policy(spec):
-            circumstances = _circumstances(self._market, carrier, spec)
+            circumstances = circumstances_of(self._market, carrier, spec)
             parts = _parts(self._market, spec, circumstances)
         rivals = {}
         if _has_belief(spec, parts):
@@ -130,10 +123,10 @@ class Carriers:
         key = repr((carrier, parts.common.belief, rivals))
         if key not in self._pilots:
             pilot = Pilot(market, carrier, rivals, _stand_in)
-            self._pilots[key] = pilot, pilot.run(_stand_in(_FIRST_COME, market, carrier)).offers
+            self._pilots[key] = pilot, pilot.run(pilot.stand_in(_FIRST_COME)).offers
         pilot, offers = self._pilots[key]
         if by_price:
-            return _best_price_view(pilot, offers, _in_a_pilot(spec, parts))
+            return best_price_view(pilot, offers, in_a_pilot(spec, parts))
         return informed_view(market, carrier, offers)
 
     def _expected(self, rival: str, spec: PolicySpec) -> PolicySpec:
@@ -141,7 +134,7 @@ class Carriers:
         if not registry.is_built_in(spec):
             return _USUAL_SYSTEM
         with naming_the_policy(spec):
-            circumstances = _circumstances(self._market, rival, spec)
+            circumstances = circumstances_of(self._market, rival, spec)
             parts = _parts(self._market, spec, circumstances)
         if Trait.READS_FORECAST in parts.provides() and _has_belief(spec, parts):
             return _USUAL_SYSTEM
@@ -155,48 +148,6 @@ def _stand_in(spec: PolicySpec, market: MarketWorld, carrier: str) -> Policy:
     return Carriers(market, pilots=False).policy(carrier, specs)
 
 
-def _in_a_pilot(spec: PolicySpec, parts: Parts) -> PolicySpec:
-    """What stands in for a policy that sells by price: `auto`, which overbooks as it does."""
-    options: dict[str, Any] = {"pricing": parts.common.pricing, "forecast": "prior"}
-    if parts.overbooking.virtual:
-        own = ("overbook", *declared(type(parts.overbooking)))
-        options |= {key: spec.options[key] for key in own if key in spec.options}
-    elif parts.common.overbook == "none" and (spec.model != "auto" or "overbook" in spec.options):
-        options["overbook"] = "none"
-    return PolicySpec(spec.name, "auto", None, options)
-
-
-def _best_price_view(pilot: Pilot, beside_open: RivalOffers, spec: PolicySpec) -> OwnView:
-    """What rivals have on sale depends on the carrier's own prices, and the best prices on that.
-
-    So the carrier tries several price responses in the pilot, and keeps the one that earns most.
-    The first answers the rivals' offers `beside_open` fares of its own. The second answers only
-    the quiet departures among those: a response has mean demand, and so overrates a rush that comes
-    only when a rival happens to fill. The third answers the offers beside none of its own, when
-    rivals fill soonest. Each later one answers those of the round before.
-    """
-    market, carrier = pilot.market, pilot.carrier
-    continuous = spec.options["pricing"] == "continuous"
-    circumstances = _circumstances(market, carrier, spec)
-    view = informed_view(market, carrier, beside_open)
-
-    def tried(offers: RivalOffers, spill_back: float) -> tuple[PilotResult, PriceResponse]:
-        believed = believed_response(market, carrier, offers, continuous)
-        response = believed.net_of_spill_back(spill_back)
-        policy = Policy(spec, view.with_price_response(response), 0, circumstances)
-        return pilot.run(policy), response
-
-    rounds = [tried(beside_open, 0.0), tried(beside_open.quieter_half(), 0.0)]
-    never_pays = dict.fromkeys(view.network.legs, 2 * view.network.fares.max() + 1)
-    closed = PolicySpec("closed", "manual", None, {"bid_prices": never_pays})
-    offers = pilot.run(_stand_in(closed, market, carrier)).offers
-    for weight in _SPILL_BACK_WEIGHTS:
-        rounds.append(tried(offers, weight))
-        offers = rounds[-1][0].offers
-    best, response = max(rounds, key=lambda each: each[0].revenue)
-    return informed_view(market, carrier, best.offers).with_price_response(response)
-
-
 def _parts(market: MarketWorld, spec: PolicySpec, circumstances: Circumstances) -> Parts:
     options = dict(circumstances.defaults) | with_target(spec, market.scenario).options
     return Parts.of(spec.model, options)
@@ -204,53 +155,6 @@ def _parts(market: MarketWorld, spec: PolicySpec, circumstances: Circumstances) 
 
 def _has_belief(spec: PolicySpec, parts: Parts) -> bool:
     return Trait.FROM_A_BELIEF in parts.provides() and reads_demand(spec, parts)
-
-
-def _circumstances(market: MarketWorld, carrier: str, spec: PolicySpec) -> Circumstances:
-    asked = market.scenario.simulation
-    traits = {Trait.MARKET}
-    if len(market.carriers) > 1:
-        traits.add(Trait.RIVALS)
-    if asked.in_trials:
-        traits.add(Trait.TRIALS)
-    if market.tastes.reference_fare[served_streams(market, carrier)].all():
-        traits.add(Trait.WILLINGNESS_TO_PAY)
-    rivalry = _rivalry(market, carrier)
-    # To learn rates from its sales, a plan of offer sets would log closures for every group of
-    # customers, and take many times as long for about the same revenue.
-    learns_rates = asked.in_trials and market.demand.uncertain
-    by_price = rivalry.seats > 0 or (learns_rates and Trait.WILLINGNESS_TO_PAY in traits)
-    defaults = auto_defaults(spec, asked.in_trials, by_price)
-    return Circumstances(frozenset(traits), rivalry, asked.departures or 0, tuple(defaults.items()))
-
-
-def _rivalry(market: MarketWorld, carrier: str) -> Rivalry:
-    if not is_contested(market, carrier):
-        return Rivalry()
-    seats = dict.fromkeys(market.carriers, 0)
-    for leg in market.whole.legs:
-        seats[str(leg.carrier)] += leg.capacity
-    own_seats = seats.pop(carrier)
-    for_sale = compress(market.whole.products, market.network.has_seats)
-    fenceless = not any(each.restrictions or each.advance_purchase for each in for_sale)
-    return Rivalry(min(sum(seats.values()) / max(own_seats, 1), 1.0), fenceless)
-
-
-def auto_defaults(spec: PolicySpec, in_trials: bool, by_price: bool) -> dict[str, Any]:
-    """With trials, `auto` learns from its own sales unless it is given a belief. With a belief, it
-    sells by marginal revenue where the market is better sold `by_price`, as against a rival."""
-    given = spec.options
-    if spec.model != "auto" or needs_trials(spec):
-        return {}
-    if in_trials and not given.keys() & {"belief", "forecast"}:
-        return {"forecast": "mle"}
-    plans_otherwise = (
-        spec.control not in (None, "bid-price")
-        or given.get("forecast") == "history"
-        or given.get("overbook") == "model"
-        or "choice" in str(given.get("ignore"))
-    )
-    return {"pricing": "marginal-revenue"} if by_price and not plans_otherwise else {}
 
 
 def _own_records_view(market: MarketWorld, carrier: str, parts: Parts) -> OwnView:

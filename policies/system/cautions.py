@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from yieldsim.policies.system.assembly import needs_trials
-from yieldsim.policies.system.carrier import auto_defaults
+from yieldsim.policies.system.circumstances import auto_defaults
 from yieldsim.policies.system.policy import Policy
 from yieldsim.policies.system.registry import is_built_in
 from yieldsim.policies.system.trial import first_come_departures

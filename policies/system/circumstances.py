@@ -1,9 +1,14 @@
 """What a policy is told of the scenario that it is run in, beyond its own world."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
+from yieldsim.policies.system.assembly import needs_trials
+from yieldsim.scenarios.competition.own_view import is_contested, served_streams
+from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.world import TrueWorld
 
 
@@ -24,3 +29,50 @@ class Circumstances(NamedTuple):
 
 
 ALONE = Circumstances()
+
+
+def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Circumstances:
+    asked = market.scenario.simulation
+    traits = {Trait.MARKET}
+    if len(market.carriers) > 1:
+        traits.add(Trait.RIVALS)
+    if asked.in_trials:
+        traits.add(Trait.TRIALS)
+    if market.tastes.reference_fare[served_streams(market, carrier)].all():
+        traits.add(Trait.WILLINGNESS_TO_PAY)
+    rivalry = _rivalry(market, carrier)
+    # To learn rates from its sales, a plan of offer sets would log closures for every group of
+    # customers, and take many times as long for about the same revenue.
+    learns_rates = asked.in_trials and market.demand.uncertain
+    by_price = rivalry.seats > 0 or (learns_rates and Trait.WILLINGNESS_TO_PAY in traits)
+    defaults = auto_defaults(spec, asked.in_trials, by_price)
+    return Circumstances(frozenset(traits), rivalry, asked.departures or 0, tuple(defaults.items()))
+
+
+def _rivalry(market: MarketWorld, carrier: str) -> Rivalry:
+    if not is_contested(market, carrier):
+        return Rivalry()
+    seats = dict.fromkeys(market.carriers, 0)
+    for leg in market.whole.legs:
+        seats[str(leg.carrier)] += leg.capacity
+    own_seats = seats.pop(carrier)
+    for_sale = compress(market.whole.products, market.network.has_seats)
+    fenceless = not any(each.restrictions or each.advance_purchase for each in for_sale)
+    return Rivalry(min(sum(seats.values()) / max(own_seats, 1), 1.0), fenceless)
+
+
+def auto_defaults(spec: PolicySpec, in_trials: bool, by_price: bool) -> dict[str, Any]:
+    """With trials, `auto` learns from its own sales unless it is given a belief. With a belief, it
+    sells by marginal revenue where the market is better sold `by_price`, as against a rival."""
+    given = spec.options
+    if spec.model != "auto" or needs_trials(spec):
+        return {}
+    if in_trials and not given.keys() & {"belief", "forecast"}:
+        return {"forecast": "mle"}
+    plans_otherwise = (
+        spec.control not in (None, "bid-price")
+        or given.get("forecast") == "history"
+        or given.get("overbook") == "model"
+        or "choice" in str(given.get("ignore"))
+    )
+    return {"pricing": "marginal-revenue"} if by_price and not plans_otherwise else {}

@@ -86,6 +86,10 @@ class Compatibility:
         self._check(parts.overbooking, f"overbook={parts.common.overbook}")
         if parts.adjustment:
             self._check(parts.adjustment, "")
+        if Trait.READS_FORECAST not in self.traits:  # nor then do the forecast's own options count
+            for option in (*declared(type(parts.forecaster)), *declared(FareAdjustment)):
+                if option in spec.options and option not in declared(type(parts.model)):
+                    self._fail(Requires(Trait.READS_FORECAST, option, Otherwise.IGNORED), option)
 
     def control(self, opening_plan: Callable[[], Plan]) -> RuleMaker:
         """The control that the spec names, or else the first that suits the model. A policy that

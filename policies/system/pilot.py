@@ -55,10 +55,12 @@ class Pilot:
         rivals: Mapping[str, PolicySpec],
         build: Callable[[PolicySpec, MarketWorld, str], Policy],
     ) -> None:
-        """`rivals` has their policies by name. One that it lacks sells to everyone."""
+        """`rivals` has their policies by name. One that it lacks sells to everyone. `build` makes
+        a carrier's policy without a pilot."""
         customers = (market.demand.mean.sum() + 1) * _BURN_IN
         self._trials = range(int(np.clip(_MOST_CUSTOMERS / customers, 1, _MOST_TRIALS)))
         self.market, self.carrier = market, carrier
+        self._build = build
         self._rivals = {
             name: build(rivals.get(name, PolicySpec("fcfs", "fcfs")), market, name)
             for name in market.carriers
@@ -66,6 +68,10 @@ class Pilot:
         }
         self._edges = _cell_edges(market, carrier)
         self._remembered: deque[list[DepartureResult]] = deque(maxlen=_REMEMBERED)
+
+    def stand_in(self, spec: PolicySpec) -> Policy:
+        """A policy for the carrier that needs no pilot of its own."""
+        return self._build(spec, self.market, self.carrier)
 
     def run(self, own: Policy) -> PilotResult:
         """With the carrier on this policy, which must not learn."""

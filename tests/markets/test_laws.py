@@ -103,7 +103,8 @@ def test_miles_airports_and_checkpoints_take_no_feature_from_a_lone_airline(seed
         assert bounds[0].bounds == bounds[1].bounds
     records = [yieldsim.history(each, policies[1], replications=8) for each in (plain, named)]
     assert all(one.equals(other) for one, other in zip(*records, strict=True))
-    fits = [yieldsim.fit(records[0][0], each, records[0][1]).table() for each in (plain, named)]
+    bookings, closures = yieldsim.history(named, "fcfs", replications=100)
+    fits = [yieldsim.fit(bookings, each, closures).table() for each in (plain, named)]
     assert fits[0].equals(fits[1])
     curves = [yieldsim.learning(each, policies[2], replications=4) for each in (plain, named)]
     assert curves[0].equals(curves[1])

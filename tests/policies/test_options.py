@@ -17,6 +17,7 @@ TRIALS = {"trials": 2, "departures": 26, "burn_in": 12}
 MARKET = yieldsim.load(HERE / "markets" / "two-carriers.yaml")
 MONOPOLY = yieldsim.load(HERE / "markets" / "monopoly.yaml")
 CHOICE = yieldsim.load(HERE / "markets" / "checkpoints.yaml")
+ATTRITION = yieldsim.load(HERE / "worlds" / "attrition.yaml", {"checkpoints": [60, 30, 10]})
 
 # Settings other than the default, far enough from it to show in a short run
 SETTINGS = {
@@ -61,7 +62,7 @@ def outcome(scenario, policy):
 
 def is_answered(policy, settings):
     """Whether one of an option's settings is refused, is warned of, or changes an outcome."""
-    for scenario in (MARKET, MONOPOLY, CHOICE):
+    for scenario in (MARKET, MONOPOLY, CHOICE, ATTRITION):
         plain, _ = outcome(scenario, policy)
         for setting in settings if plain is not None else ():
             option = setting.partition("=")[0]
@@ -86,7 +87,7 @@ def test_every_option_counts_or_is_named(model, forecast):
     groups += [[setting] for setting in SETTINGS["any"].split()]
     if forecast != "prior":  # in trials, it is what the others observe by default
         groups.remove(["observes=sales"])
-    if forecast in ("q,frat5=2",):
+    if forecast == "q,frat5=2":  # which is always by path
         groups.remove(["by=path", "by=leg"])
     assert [each for each in groups if not is_answered(policy, each)] == []
 
