@@ -98,6 +98,8 @@ def _carrier_alone(market: Scenario) -> Scenario:
     products = tuple(each.model_copy(update={"restrictions": ()}) for each in own)
     changes: dict[str, Any] = {"legs": legs, "products": products, "customers": {}}
     changes["carriers"] = tuple(each for each in whole.carriers if each.id == market.carrier)
+    if len(market.carrier_ids) > 1:  # whose policies may need the rivals, or be another's
+        changes["policies"] = ()
     if whole.as_of:
         names = {each.id for each in products}
         held = {name: count for name, count in whole.as_of.bookings.items() if name in names}

@@ -59,8 +59,8 @@ class OfferSet(BidPrice):
 
     ties: Literal["largest", "smallest"] = "largest"
 
-    provisions = (Provides(Trait.READS_DEMAND),)
-    requirements = (
+    traits_provided = (Provides(Trait.READS_DEMAND),)
+    traits_required = (
         excludes(Trait.MARGINAL_REVENUE, "", Otherwise.IGNORED),
         excludes(Trait.MARGINAL_REVENUE, "ties", Otherwise.IGNORED),
     )

@@ -61,7 +61,7 @@ class Model(Configurable, ABC):
     """
 
     bytes_per_departure = 0  # a model whose plans are large says how large, so that blocks fit
-    provisions: ClassVar[tuple[Provides, ...]] = (Provides(Trait.READS_FORECAST),)
+    traits_provided: ClassVar[tuple[Provides, ...]] = (Provides(Trait.READS_FORECAST),)
 
     @property
     def capabilities(self) -> Capabilities:

@@ -24,25 +24,8 @@ class UnknownOptionError(InputError):
 class Configurable:
     """A subclass's annotated attributes, or else the arguments of its `__init__`, are options."""
 
-    provisions: ClassVar[tuple[Provides, ...]] = ()
-    requirements: ClassVar[tuple[Requires, ...]] = ()
-
-    def provides(self) -> set[Trait]:
-        """Those of its `provisions` that hold under its options."""
-        return {each.trait for each in self.provisions if self.holds(each.when)}
-
-    def holds(self, when: str) -> bool:
-        """Whether its options are as the `when` of a provision or a requirement says."""
-        option, _, values = when.partition("=")
-        if not option:
-            return True
-        if option.endswith(">0"):
-            return bool(getattr(self, option.removesuffix(">0")))
-        value = getattr(self, option)
-        if not values:
-            return bool(value != getattr(type(self), option, None))
-        given = value if isinstance(value, tuple) else (value,)
-        return any(each in values.split("/") for each in given)
+    traits_provided: ClassVar[tuple[Provides, ...]] = ()
+    traits_required: ClassVar[tuple[Requires, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         if "__init__" not in vars(cls) and inspect.get_annotations(cls):
@@ -50,6 +33,25 @@ class Configurable:
                 if isinstance(default := vars(cls).get(name), list | dict | set):
                     setattr(cls, name, dataclasses.field(default_factory=default.copy))
             dataclasses.dataclass(cls, kw_only=True, eq=False)
+
+
+def provided_by(part: Configurable) -> set[Trait]:
+    """The traits that a part provides under its options."""
+    return {each.trait for each in part.traits_provided if holds(part, each.when)}
+
+
+def holds(part: Configurable, when: str) -> bool:
+    """Whether a part's options are as the `when` of a `Provides` or a `Requires` says."""
+    option, _, values = when.partition("=")
+    if not option:
+        return True
+    if option.endswith(">0"):
+        return bool(getattr(part, option.removesuffix(">0")))
+    value = getattr(part, option)
+    if not values:
+        return bool(value != getattr(type(part), option, None))
+    given = value if isinstance(value, tuple) else (value,)
+    return any(each in values.split("/") for each in given)
 
 
 def pairs(value: Any) -> Any:

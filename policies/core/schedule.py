@@ -24,7 +24,7 @@ class Schedule(Configurable):
     solve_at: Annotated[tuple[Positive, ...], BeforeValidator(split_list)] | None = None
     spacing: Literal["time", "demand"] = "time"  # what the spans between solves have equally
 
-    requirements = (
+    traits_required = (
         excludes(Trait.FIXED_PLAN, "solves", Otherwise.IGNORED),
         excludes(Trait.FIXED_PLAN, "solve_at", Otherwise.IGNORED),
     )

@@ -1,6 +1,6 @@
 """What the parts of a policy provide, and what they require of each other and of the scenario.
 
-A part lists its `provisions` and its `requirements`. `system.compatibility` checks them.
+A part lists its `traits_provided` and its `traits_required`. `system.compatibility` checks them.
 """
 
 from enum import Enum

@@ -154,6 +154,11 @@ def _scaled(real: Scenario, scale: float) -> Scenario:
 
 def require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
     real, network = world.network, other.network
+    if set(real.party) != set(network.party):
+        raise InputError(
+            "belief: it needs the same sizes of party. A fit counts passengers, so add party_sizes "
+            "to its streams, and divide their means by the mean size."
+        )
     if (network.legs, network.products) != (real.legs, real.products) or not all(
         map(np.array_equal, network.routes[:2], real.routes[:2])
     ):
@@ -161,7 +166,7 @@ def require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
             "belief: it needs the same legs and products, in the same order. Use extends."
         )
     if other.scenario.horizon != world.scenario.horizon:
-        raise InputError("belief: it needs the same horizon.")
+        raise InputError("belief: it needs the same horizon, in the same days or periods.")
 
 
 def learnable(world: World, truth: World) -> World:

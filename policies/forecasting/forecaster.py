@@ -22,7 +22,7 @@ class Forecaster(Configurable):
     calls. A built-in forecaster overrides `bind` instead, and forecasts many departures at once.
     """
 
-    provisions: ClassVar[tuple[Provides, ...]] = (
+    traits_provided: ClassVar[tuple[Provides, ...]] = (
         Provides(Trait.LEARNS),
         Provides(Trait.BY_TIMEFRAME),
         Provides(Trait.FOLLOWS_SALES),

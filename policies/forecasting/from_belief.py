@@ -31,7 +31,7 @@ _FROM_A_BELIEF = (
 class Prior(Forecaster):
     """The belief stands, whatever is seen."""
 
-    provisions = (*_FROM_A_BELIEF, Provides(Trait.SHARED_OPENING), Provides(Trait.SELL_UP))
+    traits_provided = (*_FROM_A_BELIEF, Provides(Trait.SHARED_OPENING), Provides(Trait.SELL_UP))
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
         return _StandingBelief(setting, setting.belief, by_sales=False)
@@ -40,7 +40,11 @@ class Prior(Forecaster):
 class Bayes(Forecaster):
     """Each gamma rate is updated as this departure's requests, or its sales, come in."""
 
-    provisions = (*Prior.provisions, Provides(Trait.UPDATES), Provides(Trait.FOLLOWS_SALES))
+    traits_provided = (
+        *Prior.traits_provided,
+        Provides(Trait.UPDATES),
+        Provides(Trait.FOLLOWS_SALES),
+    )
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
         return _UpdatedBelief(setting)
@@ -53,8 +57,8 @@ class FromHistory(Forecaster):
     memory: Annotated[Number, Field(ge=1)] = 10
     unconstrain: bool = True
 
-    provisions = (*_FROM_A_BELIEF, Provides(Trait.LEARNS), Provides(Trait.FOLLOWS_SALES))
-    requirements = (
+    traits_provided = (*_FROM_A_BELIEF, Provides(Trait.LEARNS), Provides(Trait.FOLLOWS_SALES))
+    traits_required = (
         excludes(Trait.TRIALS, "burn_in", Otherwise.IGNORED, "It learns along each trial."),
     )
 

@@ -40,8 +40,8 @@ class WeightedPickup(Forecaster):
     detruncate: Method = "em"
     by: Literal["leg", "path"] | None = None  # by default by leg, where the model controls so
 
-    provisions: ClassVar[tuple[Provides, ...]] = _FROM_RECORDS
-    requirements: ClassVar[tuple[Requires, ...]] = (
+    traits_provided: ClassVar[tuple[Provides, ...]] = _FROM_RECORDS
+    traits_required: ClassVar[tuple[Requires, ...]] = (
         Requires(Trait.BY_CLASS, "by=leg", advice=_BY_LEG),
         excludes(Trait.ADJUSTS_FARES, "by=leg", advice=_BY_LEG),
     )
@@ -89,8 +89,8 @@ class QForecast(Pickup):
     sell_up_cap: Annotated[Number, Field(ge=1)] = 10  # the most that one sale counts for
 
     keeps_classes_apart = False
-    provisions = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.USES_FRAT5))
-    requirements = (Requires(Trait.FRAT5, advice=GIVE_FRAT5),)
+    traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.USES_FRAT5))
+    traits_required = (Requires(Trait.FRAT5, advice=GIVE_FRAT5),)
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
         averaging = Averaging(self.weights(), self.detruncate)
@@ -119,8 +119,8 @@ class MaximumLikelihood(Forecaster):
     detruncate: Method = "em"
     by: Literal["leg", "path"] | None = None
 
-    provisions = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.ESTIMATES_SELL_UP))
-    requirements = (
+    traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.ESTIMATES_SELL_UP))
+    traits_required = (
         excludes(Trait.ESTIMATES_SELL_UP, "detruncate", advice="Remove it."),
         excludes(Trait.ESTIMATES_SELL_UP, "by", advice="Remove it."),
         Requires(Trait.MARGINAL_REVENUE, "explore", Otherwise.IGNORED, "Use dpd, or a pricing."),

@@ -30,7 +30,7 @@ class Agent(BlockModel):
     """An action has a number for each leg."""
 
     capabilities = Capabilities(("bid-price",), fixed_prices=True, priced=False)
-    provisions = ()  # it sees the inventory, and no forecast
+    traits_provided = ()  # it sees the inventory, and no forecast
 
     @abstractmethod
     def act(self, observations: Any) -> Any:

@@ -13,7 +13,7 @@ class FirstComeFirstServed(Model):
     """Sell to everyone while seats last."""
 
     capabilities = BID_PRICES
-    provisions = (Provides(Trait.FIXED_PLAN),)
+    traits_provided = (Provides(Trait.FIXED_PLAN),)
 
     def default_epochs(self, world: World) -> list[float]:
         return [0.0]

@@ -34,7 +34,7 @@ class Manual(BlockModel):
     protection: dict[Name, Counts] | None = None  # by leg, and then by product from the highest
     net_fares: dict[Name, Number] | None = None  # to set against the prices, in place of the fares
 
-    provisions = (
+    traits_provided = (
         Provides(Trait.FIXED_PLAN, "limits"),
         Provides(Trait.FIXED_PLAN, "bid_prices"),
         # A replay counts bookings as the policy did that made the plan.

@@ -46,8 +46,8 @@ class ByModel(Overbooking):
     """Sell for as long as the model finds a fare worth its risk of denied boarding."""
 
     by_model = True
-    provisions = (Provides(Trait.OVERBOOKS_BY_MODEL),)
-    requirements = (
+    traits_provided = (Provides(Trait.OVERBOOKS_BY_MODEL),)
+    traits_required = (
         Requires(
             Trait.OVERBOOKS,
             advice="Use overbook=naive, economic, joint or service; or dlp, rlp, fdd, dpd, spc, "

@@ -41,7 +41,7 @@ class Units(NamedTuple):
 
 class VirtualCapacity(Overbooking, ABC):
     virtual = True
-    provisions = (Provides(Trait.READS_DEMAND),)
+    traits_provided = (Provides(Trait.READS_DEMAND),)
 
     @abstractmethod
     def limits(self) -> Ints:
@@ -134,6 +134,8 @@ class Economic(VirtualCapacity):
     seat_cost: Summary = "mean"
 
     def prepare(self, fares: Floats) -> None:
+        if self.seat_fare == "min":  # of the fares that could still buy one more seat
+            fares = np.where(self.network.routes.sells_until > 0, fares, np.inf)
         self._fares = self._per_seat(fares, self.seat_fare)
         self._costs = self._per_seat(self.network.denied_cost, self.seat_cost)
 

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from yieldsim.policies.controls.marginal_revenue import MarginalRevenue
 from yieldsim.policies.controls.standard import CONTROLS
 from yieldsim.policies.system.policy import Policy
 from yieldsim.sim.rules.limits import LegNests, Nests, Partitions
 from yieldsim.sim.rules.offer_sets import OfferSets
 from yieldsim.sim.rules.thresholds import Thresholds
 
+MARGINAL_REVENUE = "marginal-revenue"  # in the column `control`
 # The options that shape what a control is shown, and so must be the same in a replay.
 _SHARED = ("overbook", "seat_fare", "seat_cost", "max_denied", "ignore", "belief", "ties")
 
@@ -24,6 +26,8 @@ def settings(policy: Policy) -> dict[str, Any]:
     texts = ("/".join(of) if isinstance(of, list | tuple) else of for of in shared.values())
     options = ",".join(f"{key}={text}" for key, text in zip(shared, texts, strict=True))
     control = names[0] if names else type(policy.control).__name__
+    if isinstance(policy.control, MarginalRevenue):
+        control = MARGINAL_REVENUE
     return {
         "control": None if "limits" in policy.spec.options else control,
         "options": options or None,

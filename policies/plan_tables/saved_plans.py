@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from yieldsim.policies.plan_tables.replay import MARGINAL_REVENUE
 from yieldsim.scenarios.errors import InputError, InputWarning
 from yieldsim.scenarios.schema.policy_spec import TABLE_OPTIONS, PolicySpec, names_table
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -61,6 +62,10 @@ def _with_table(spec: PolicySpec, key: str, rows: Rows) -> PolicySpec:
     control = next((row["control"] for row in rows if row.get("control")), None)
     prices, limits = column("leg", "bid_price"), column("product", "booking_limit")
     read: dict[str, Any]
+    if control == MARGINAL_REVENUE:
+        message = "that plan marks its bid prices up for buy-down, and manual sells at them plain."
+        warnings.warn(str(spec.error(message)), InputWarning, stacklevel=2)
+        control = "bid-price"
     if control is None or (key == "bid_prices" and control in ("nested", "partitioned")):
         by_price = key == "bid_prices" or not limits
         read, control = {"bid_prices": prices} if by_price else {"limits": limits}, None

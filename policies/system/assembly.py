@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BeforeValidator
 
 from yieldsim.policies.core.model import Features, Model
-from yieldsim.policies.core.options import Configurable, configure, declared
+from yieldsim.policies.core.options import Configurable, configure, declared, provided_by
 from yieldsim.policies.core.recommendation import Recommendation
 from yieldsim.policies.core.schedule import Schedule, split_list
 from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
@@ -34,16 +34,17 @@ class CommonOptions(Configurable):
     belief: Any = None
     ignore: _Ignored = ()
 
-    provisions = (
+    traits_provided = (
         Provides(Trait.IGNORES_CHOICE, "ignore=choice"),
         Provides(Trait.MARGINAL_REVENUE, _A_PRICING),
         Provides(Trait.READS_FORECAST, _A_PRICING),
     )
-    requirements = (
+    traits_required = (
         Requires(Trait.READS_FORECAST, "forecast", Otherwise.IGNORED),
         Requires(Trait.FROM_A_BELIEF, "belief", advice="This forecast takes no belief."),
         Requires(Trait.READS_DEMAND, "belief", Otherwise.IGNORED),
         Requires(Trait.FROM_A_BELIEF, "observes=requests", advice="This one knows only sales."),
+        Requires(Trait.UPDATES, "observes=requests", Otherwise.IGNORED),
         Requires(Trait.READS_FORECAST, "observes=sales", Otherwise.IGNORED),
         Requires(Trait.FOLLOWS_SALES, "observes=sales", Otherwise.IGNORED),
         Requires(Trait.RIVALS, "observes=market", advice="Here there is no rival to observe."),
@@ -81,6 +82,7 @@ class Parts(NamedTuple):
         """Where a model has an option with the name of a newer one, the model's wins."""
         model_class = registry.find("model", model)
         forecaster_class = find_forecaster(options.get("forecast", "bayes"))
+        _refuse_shared_options(model_class, forecaster_class, options)
         others = {key: each for key, each in options.items() if key not in declared(model_class)}
         newer = {"pricing"}
         if by_timeframe := is_by_timeframe(forecaster_class):
@@ -101,7 +103,7 @@ class Parts(NamedTuple):
         return [each for each in self if each is not None]
 
     def provides(self) -> set[Trait]:
-        return {trait for each in self.configurables for trait in each.provides()}
+        return {trait for each in self.configurables for trait in provided_by(each)}
 
     def features(self, world: World, control: object = None) -> Features:
         traits = self.provides()
@@ -127,6 +129,18 @@ class Parts(NamedTuple):
         return found and found.under(options)
 
 
+def _refuse_shared_options(model: type, forecaster: type, options: Mapping[str, Any]) -> None:
+    """A value that a user's forecaster and its model both have a name for could mean either."""
+    if forecaster in registry.FORECASTERS.values():
+        return
+    for option in options:
+        if option in declared(model) and option in declared(forecaster):
+            raise InputError(
+                f"{option} is an option of both the model and the forecaster "
+                f"{forecaster.__name__}. Give the forecaster's option another name."
+            )
+
+
 def find_forecaster(named: Any) -> Any:
     if not isinstance(named, str | type):
         raise InputError("forecast: expected a name such as pickup, or a forecaster's class.")
@@ -134,7 +148,7 @@ def find_forecaster(named: Any) -> Any:
 
 
 def is_by_timeframe(forecaster: type[Forecaster]) -> bool:
-    return Provides(Trait.BY_TIMEFRAME) in forecaster.provisions
+    return Provides(Trait.BY_TIMEFRAME) in forecaster.traits_provided
 
 
 def needs_trials(spec: PolicySpec) -> bool:

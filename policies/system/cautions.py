@@ -77,14 +77,15 @@ def _change_by_trials(scenario: Scenario, spec: PolicySpec) -> str | None:
     updates = forecast == "bayes" and "observes" not in spec.options
     uncertain = scenario.shocks or any(of.dispersion or of.regularity for of in scenario.demand)
     scheduled = scenario.checkpoints or spec.options.keys() & {"solves", "solve_at"}
-    solves_again = scheduled or spec.model in ("auto", "target")
+    solves_once = str(spec.options.get("solves")) == "1" and spec.model != "auto"
+    solves_again = (scheduled or spec.model in ("auto", "target")) and not solves_once
     if updates and uncertain and solves_again and spec.model not in ("fcfs", "manual"):
         return "sees only its sales, where alone it sees every request"
     return None
 
 
 def _rivals_without_bookings(scenario: Scenario) -> Iterator[str]:
-    if not (scenario.as_of and scenario.rival_policies and any(scenario.as_of.bookings.values())):
+    if not (scenario.as_of and scenario.rival_policies and scenario.as_of.bookings):
         return
     whole = with_products(scenario)
     carrier_of = {leg.id: leg.carrier for leg in whole.legs}

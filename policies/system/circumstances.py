@@ -22,6 +22,7 @@ class Circumstances(NamedTuple):
     belief: TrueWorld | None = None  # the carrier's view of the market that its `belief` describes
     # The market's streams that those of the policy's world are. None if they are of its own making.
     streams: tuple[int, ...] | None = None
+    warnings: tuple[str, ...] = ()  # of what the policy's options cost it in this scenario
 
     @property
     def in_a_market(self) -> bool:
@@ -43,10 +44,24 @@ def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Cir
     rivalry = _rivalry(market, carrier)
     # To learn rates from its sales, a plan of offer sets would log closures for every group of
     # customers, and take many times as long for about the same revenue.
-    learns_rates = asked.in_trials and market.demand.uncertain
+    observes = spec.options.get("observes", "sales" if asked.in_trials else "requests")
+    follows_sales = observes != "requests" and spec.options.get("forecast") != "prior"
+    learns_rates = follows_sales and market.demand.uncertain
     by_price = rivalry.seats > 0 or (learns_rates and Trait.WILLINGNESS_TO_PAY in traits)
     defaults = auto_defaults(spec, asked.in_trials, by_price)
-    return Circumstances(frozenset(traits), rivalry, asked.departures or 0, tuple(defaults.items()))
+    warnings = []
+    if spec.model == "auto" and rivalry.seats > 0 and not (defaults or needs_trials(spec)):
+        warnings.append(
+            f"with {_against_marginal_revenue(spec)} it cannot sell by marginal revenue, as it "
+            "otherwise does against a rival, and may earn much less."
+        )
+    return Circumstances(
+        traits=frozenset(traits),
+        rivalry=rivalry,
+        departures=asked.departures or 0,
+        defaults=tuple(defaults.items()),
+        warnings=tuple(warnings),
+    )
 
 
 def _rivalry(market: MarketWorld, carrier: str) -> Rivalry:
@@ -69,10 +84,19 @@ def auto_defaults(spec: PolicySpec, in_trials: bool, by_price: bool) -> dict[str
         return {}
     if in_trials and not given.keys() & {"belief", "forecast"}:
         return {"forecast": "mle"}
-    plans_otherwise = (
-        spec.control not in (None, "bid-price")
-        or given.get("forecast") == "history"
-        or given.get("overbook") == "model"
-        or "choice" in str(given.get("ignore"))
-    )
-    return {"pricing": "marginal-revenue"} if by_price and not plans_otherwise else {}
+    if by_price and not _against_marginal_revenue(spec):
+        return {"pricing": "marginal-revenue"}
+    return {}
+
+
+def _against_marginal_revenue(spec: PolicySpec) -> str | None:
+    """The first part of a policy's text that does not go with selling by marginal revenue."""
+    if spec.control not in (None, "bid-price"):
+        return f"the {spec.control} control"
+    if spec.options.get("forecast") == "history":
+        return "forecast=history"
+    if spec.options.get("overbook") == "model":
+        return "overbook=model"
+    if "choice" in str(spec.options.get("ignore")):
+        return "ignore=choice"
+    return None

@@ -33,7 +33,7 @@ def requirement_rows() -> list[tuple[str, str, str, str]]:
     """What is set, on which parts, what that needs, and what happens otherwise."""
     parts: dict[Requires, list[str]] = defaultdict(list)
     for name, part in _parts():
-        for each in part.requirements:
+        for each in part.traits_required:
             parts[each._replace(advice="")].append(name)
     return [
         (
@@ -50,12 +50,12 @@ def provider_rows() -> list[tuple[str, str]]:
     """Each trait that some part requires, and what provides it."""
     providers: dict[Trait, list[str]] = defaultdict(list)
     for name, part in _parts():
-        for each in part.provisions:
+        for each in part.traits_provided:
             providers[each.trait].append(",".join(filter(None, (name, each.when))))
     for name in registry.MODELS.keys() - {"auto"}:
         for trait in _traits_of_its_forms(name):
             providers[trait].append(name)
-    required = {each.trait for _, part in _parts() for each in part.requirements}
+    required = {each.trait for _, part in _parts() for each in part.traits_required}
     return [
         (trait.value, "; ".join(filter(None, (_listed(providers[trait]), DERIVED.get(trait)))))
         for trait in Trait

@@ -11,10 +11,18 @@ from typing import Any
 from yieldsim.policies.controls.marginal_revenue import MarginalRevenue
 from yieldsim.policies.controls.standard import CONTROLS, RuleMaker
 from yieldsim.policies.core.model import Capabilities, Features, Model
-from yieldsim.policies.core.options import Configurable, UnknownOptionError, configure, declared
+from yieldsim.policies.core.options import (
+    Configurable,
+    UnknownOptionError,
+    configure,
+    declared,
+    holds,
+    provided_by,
+)
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.traits import Otherwise, Requires, Trait
 from yieldsim.policies.forecasting.sell_up.frat5 import FareAdjustment
+from yieldsim.policies.models.agent import Agent
 from yieldsim.policies.overbooking.methods import WAYS, way_to_overbook
 from yieldsim.policies.system import registry
 from yieldsim.policies.system.assembly import Parts, is_by_timeframe
@@ -56,7 +64,7 @@ def reads_demand(spec: PolicySpec, parts: Parts) -> bool:
     """Whether anything in the policy plans on the demand that it believes in."""
     traits = parts.provides()
     if spec.control in CONTROLS:
-        traits |= CONTROLS[str(spec.control)]().provides()
+        traits |= provided_by(CONTROLS[str(spec.control)]())
     return bool(traits & {Trait.READS_FORECAST, Trait.READS_DEMAND})
 
 
@@ -115,7 +123,7 @@ class Compatibility:
 
     def _traits(self, circumstances: Circumstances) -> set[Trait]:
         spec, parts, can = self._spec, self._parts, self._model.capabilities
-        traits = parts.provides() | self._named.model.provides() | traits_of_model(can)
+        traits = parts.provides() | provided_by(self._named.model) | traits_of_model(can)
         traits |= circumstances.traits
         if reads_demand(spec, parts):
             traits.add(Trait.READS_DEMAND)
@@ -128,16 +136,17 @@ class Compatibility:
             traits.discard(Trait.FIXED_PLAN)
         # The likelihood takes the rivals' closures as a sign of pace, which only dpd plans on.
         reads_pace = can.by_price and Trait.ESTIMATES_SELL_UP in traits
-        if reads_pace or spec.model not in registry.MODELS:
+        is_users = spec.model not in registry.MODELS and not isinstance(self._model, Agent)
+        if reads_pace or is_users:
             traits.add(Trait.READS_RIVAL_FARES)
         return traits
 
     def _check(self, part: Configurable, name: str) -> None:
-        for needed in part.requirements:
+        for needed in part.traits_required:
             option = needed.option
             # What `auto` has chosen for itself is not the user's to be warned of.
             is_users = not option or option in self._spec.options
-            if is_users and part.holds(needed.when) and not self._is_met(needed):
+            if is_users and holds(part, needed.when) and not self._is_met(needed):
                 subject = _subject(needed, self._spec.options) if option else name
                 self._fail(needed, subject)
 

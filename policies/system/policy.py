@@ -93,7 +93,8 @@ class Policy:
         self.control.check(self.world.network)
         # A plan by class is only a rule.
         self._needs = () if self.model.capabilities.by_class else self.control.needs()
-        self.warnings = [str(self.spec.error(each)) for each in compatibility.warnings]
+        doubts = (*compatibility.warnings, *self.circumstances.warnings)
+        self.warnings = [str(self.spec.error(each)) for each in doubts]
 
     def _belief(self, parts: Parts) -> World:
         other = self.circumstances.belief

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from yieldsim.policies.core.failures import failure
+from yieldsim.policies.core.options import provided_by
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.binding import History
 from yieldsim.scenarios.arrays import Ints, floats
@@ -59,7 +60,7 @@ class LearningTrial:
 
 def first_come_departures(policy: "Policy") -> int:
     """How many of a trial's departures it sells first come, first served."""
-    plans_on_forecast = Trait.READS_FORECAST in policy.model.provides()
+    plans_on_forecast = Trait.READS_FORECAST in provided_by(policy.model)
     return policy.forecaster.first_come if plans_on_forecast else 0
 
 

@@ -57,7 +57,9 @@ class MarketWorld(TrueWorld):
         """A rival with no bookings given says nothing of how busy the departure is."""
         carrier_of = {leg.id: leg.carrier for leg in scenario.legs}
         sellers = [carrier_of[each.legs[0]] for each in scenario.products]
-        given = {sellers[product] for product in np.flatnonzero(held)} or set(sellers)
+        stated = scenario.as_of.bookings if scenario.as_of else {}
+        given = {carrier_of[each.legs[0]] for each in scenario.products if each.id in stated}
+        given = given or set(sellers)
         counted = np.array([seller in given for seller in sellers])[demand.choices.products]
         elapsed = scenario.horizon.length - left
         shares = first_choice_shares(self.tastes, network, demand, scenario.horizon.length, elapsed)

@@ -18,7 +18,9 @@ def test_every_carriers_bookings_take_its_seats_and_count_in_its_revenue():
     assert set(outcomes["bought_first"] + outcomes["won_from_rival"]) == {15}
 
 
-@pytest.mark.parametrize("given", [{"AL1-1-Y0": 40, "AL2-1-Y0": 50}, {"AL1-1-Y0": 45}], ids=len)
+@pytest.mark.parametrize(
+    "given", [{"AL1-1-Y0": 40, "AL2-1-Y0": 50}, {"AL1-1-Y0": 45}, {"AL1-1-Y0": 45, "AL2-1-Y0": 0}]
+)
 @pytest.mark.filterwarnings("ignore:as_of gives no bookings for AL2")
 def test_bookings_update_the_rate_by_the_carriers_that_give_them(given):
     """Half of the horizon has passed, and the gamma rate has the shape 4."""
@@ -150,3 +152,48 @@ def test_any_two_forecasters_can_be_compared_in_one_run():
     scenario = one_leg(500, [300, 100], [10, 20])
     revenue = yieldsim.run(scenario, ["fcfs", *policies], workers=1, **SHORT).revenue
     assert all(np.array_equal(revenue[policy], revenue["fcfs"]) for policy in policies)
+
+
+def test_a_fit_leaves_behind_the_policies_of_the_market():
+    scenario = one_route([300, 100], 60, capacity=20, carriers=2)
+    bookings, closures = yieldsim.history(scenario, "fcfs", replications=30)
+    market = scenario | {"policies": ["dpd,forecast=mle,observes=market"]}
+    assert yieldsim.fit(bookings, market, closures).scenario.policies == ()
+
+
+def test_an_exported_history_is_warned_of_only_if_the_policy_now_sells_otherwise(cli, monkeypatch):
+    scenario = one_route([300, 100], 60, capacity=20, carriers=2, emult=3)
+    yieldsim.run(scenario, "auto", replications=20, out="saved")
+    said = []
+    monkeypatch.setattr("yieldsim.cli.results.warn", said.append)
+    cli("export", "saved", "h.csv", "--table", "history")
+    assert not said
+    first_come = yieldsim.history(scenario, "fcfs", replications=20)
+    monkeypatch.setattr(yieldsim, "history", lambda *_, **__: first_come)
+    cli("export", "saved", "h.csv", "--table", "history")
+    assert "sells otherwise" in said[0]
+
+
+def test_a_users_model_may_give_its_options_any_ordinary_name():
+    class Plain(yieldsim.Model):
+        holds: int = 2
+        provides: str = "seats"
+        requirements: tuple[str, ...] = ("numpy",)
+
+        def solve(self, situation):
+            return yieldsim.Plan(bid_prices=[0])
+
+    scenario = one_route([100], mean=600, capacity=20)
+    assert set(yieldsim.run(scenario, Plain, replications=3).outcomes["revenue"]) == {2000}
+
+
+def test_an_option_of_both_a_users_forecaster_and_its_model_is_refused():
+    class Stepped(yieldsim.Forecaster):
+        step: float = 1
+
+        def forecast(self, history, situation):
+            return yieldsim.Forecast(mean=self.step * history.sales.mean(0))
+
+    policy = {"model": "dpd", "forecast": Stepped, "step": 0.2}
+    with pytest.raises(yieldsim.InputError, match="step is an option of both"):
+        yieldsim.run(one_route([100], mean=30), [policy], **SHORT)

@@ -212,3 +212,39 @@ def test_a_rare_fare_has_its_exact_chance_in_a_belief():
     assert yieldsim.solve(scenario, "cdlp").objective == pytest.approx(
         1e5 * 900 * math.exp(-8), rel=0.01
     )
+
+
+def with_attrition(scenario):
+    for fare in scenario["fares"]:
+        fare |= {"cancel": 0.2, "refund": 0.5, "show_up": 0.9, "denied_cost": 400}
+    return scenario
+
+
+def test_auto_does_not_overbook_for_a_fare_whose_rule_has_passed():
+    scenario = with_attrition(one_route([300, 100], 60, capacity=20, carriers=2, emult=3))
+    for fare in scenario["fares"]:
+        fare["advance_purchase"] = 14 if fare["fare"] == 100 else 0
+    scenario["as_of"] = {"days": 10, "bookings": {"AL1-1-Y1": 18, "AL1-1-Y0": 4, "AL2-1-Y1": 15}}
+    auto, naive = means(scenario, ["auto", "fcfs,overbook=naive"], replications=600)
+    assert auto > 0.995 * naive
+
+
+@pytest.mark.parametrize("policy", ["auto,forecast=prior", "auto,belief=1,observes=sales"])
+def test_auto_keeps_its_method_in_company_when_trials_do_not_change_what_it_sees(policy):
+    scenario = one_route([300, 100], 30, capacity=20, sd=12)
+    alone, _ = run(scenario, [policy], replications=4)
+    in_trials, _ = run(scenario, [policy], trials=1, departures=4, burn_in=0)
+    assert alone.manifest.choices[policy] == in_trials.manifest.choices[policy]
+
+
+def test_an_option_that_keeps_auto_from_selling_by_marginal_revenue_is_warned_of():
+    scenario = with_attrition(one_route([300, 100], 60, capacity=20, carriers=2))
+    _, said = run(scenario, ["auto,overbook=model"], replications=4)
+    assert any("with overbook=model it cannot sell by marginal revenue" in each for each in said)
+
+
+def test_a_plan_that_sells_by_marginal_revenue_is_replayed_with_a_warning(cli):
+    scenario = CASES / "meeting" / "equal-rivals.yaml"
+    cli("solve", scenario, "-p", "auto", "--out", "plan.csv")
+    _, said = run(scenario, ["manual,table=plan.csv"], replications=4)
+    assert any("marks its bid prices up" in each for each in said)

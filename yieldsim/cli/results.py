@@ -13,6 +13,8 @@ from yieldsim.cli.output import Output, warn
 from yieldsim.scenarios.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from yieldsim.analysis.run import Run
 
 _RECORDS = ("history", "closures")
@@ -119,6 +121,7 @@ def export(
         records = yieldsim.history(
             run.scenario, specs.get(policy or ""), replications=run.replications
         )
+        _warn_if_sold_otherwise(run, policy or run.policies[0], bookings=records[0])
         rows = records[_RECORDS.index(table)]
     elif table in others:
         rows = others[table]().reset_index()
@@ -128,6 +131,19 @@ def export(
         raise InputError(f"--table: {unknown('table', table, ['outcomes', *others, *_RECORDS])}")
     write_table(rows, file)
     return Output({"out": str(file), "rows": len(rows)}, [f"Wrote {len(rows):,} rows to {file}"])
+
+
+def _warn_if_sold_otherwise(run: "Run", policy: str, bookings: "pd.DataFrame") -> None:
+    """A folder holds no history, so it is simulated again, and a policy may have changed since."""
+    if run.scenario.as_of or run.manifest.parties:  # whose history is counted in another way
+        return
+    saved = run.by_product().xs(policy)["sales"] * run.replications
+    again = bookings["product"].astype(str).value_counts()
+    if (saved[again.index] - again).abs().max() > 0.5:
+        warn(
+            f'policy "{policy}" sells otherwise than it did when the folder was saved. This is '
+            "the history of today's policy on the same customers."
+        )
 
 
 def open_folder(folder: Path, targets: list[float] | None = None) -> "Run":

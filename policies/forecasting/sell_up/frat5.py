@@ -27,12 +27,12 @@ class FareAdjustment(Configurable):
     frat5: Any = None
     fare_adjustment: Share = 0.0
 
-    provisions = (
+    traits_provided = (
         Provides(Trait.FRAT5, "frat5"),
         Provides(Trait.USES_FRAT5, "fare_adjustment"),
         Provides(Trait.ADJUSTS_FARES, "fare_adjustment"),
     )
-    requirements = (
+    traits_required = (
         excludes(Trait.ESTIMATES_SELL_UP, "frat5", advice="Remove it."),
         excludes(Trait.ESTIMATES_SELL_UP, "fare_adjustment", advice="Remove it."),
         excludes(Trait.MARGINAL_REVENUE, "fare_adjustment", advice="That has its own markup."),

@@ -30,7 +30,7 @@ _BY_PRICE = "It lowers a price only while the marginal revenue covers the seats.
 class Automatic(Model):
     """The best policy that we know for the scenario. Its choice may improve between releases."""
 
-    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
+    traits_provided = (*Model.traits_provided, Provides(Trait.PLANS_FOR_CHOICE))
 
     def recommend(self, world: World, to: Features, asked: Mapping[str, Any]) -> Recommendation:
         overbook, about_overbooking = advise_overbooking(world, asked.get("overbook"))

@@ -24,8 +24,8 @@ class ChoiceBasedLP(BlockModel):
     spans: Width = 10
 
     timetabled = False  # whether the control follows the primal plan
-    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
-    requirements = (
+    traits_provided = (*Model.traits_provided, Provides(Trait.PLANS_FOR_CHOICE))
+    traits_required = (
         Requires(Trait.CHOICE_FORECAST, "spans", Otherwise.IGNORED),
         excludes(Trait.IGNORES_CHOICE, "spans", Otherwise.IGNORED),
     )

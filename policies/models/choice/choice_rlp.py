@@ -35,8 +35,8 @@ class ChoiceRandomisedLP(Model):
     capabilities = Capabilities(
         OFFER_SETS, knows_choice=True, overbooks=True, any_capacity=True, fixed_prices=True
     )
-    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
-    requirements = (
+    traits_provided = (*Model.traits_provided, Provides(Trait.PLANS_FOR_CHOICE))
+    traits_required = (
         Requires(Trait.CHOICE_FORECAST, "spans", Otherwise.IGNORED),
         excludes(Trait.IGNORES_CHOICE, "spans", Otherwise.IGNORED),
         excludes(Trait.IGNORES_CHOICE, "gap", Otherwise.IGNORED),

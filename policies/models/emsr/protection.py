@@ -76,12 +76,12 @@ class EmsrB(ProtectionModel):
     buy_down: bool = False
     nesting: Literal["theft", "standard"] | None = None  # theft, on a forecast by timeframe
 
-    provisions = (
-        *Model.provisions,
+    traits_provided = (
+        *Model.traits_provided,
         Provides(Trait.PLANS_FOR_CHOICE, "buy_down"),
         Provides(Trait.BY_PRODUCT, "nesting=standard"),
     )
-    requirements = (
+    traits_required = (
         Requires(Trait.CHOICE_FORECAST, "buy_down", Otherwise.IGNORED, "Use fare_adjustment."),
         excludes(Trait.IGNORES_CHOICE, "buy_down", Otherwise.IGNORED),
         Requires(Trait.BY_TIMEFRAME, "nesting=theft", advice="Add forecast=pickup."),

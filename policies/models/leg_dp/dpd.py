@@ -37,13 +37,13 @@ class Decomposition(LegModel):
     pairs: bool = False  # add a two-leg program for each pair that shares passengers
     tables: Literal["each", "once"] = "each"  # at each solve, or once and then read as revised
 
-    provisions = (
-        *LegModel.provisions,
+    traits_provided = (
+        *LegModel.traits_provided,
         Provides(Trait.PLANS_FOR_CHOICE),
         Provides(Trait.SAMPLED_DUALS, "duals=rlp/choice-rlp"),
         Provides(Trait.TABLES_ONCE, "tables=once"),
     )
-    requirements = (
+    traits_required = (
         excludes(Trait.MARGINAL_REVENUE, "step", advice=_OWN_TABLES),
         excludes(Trait.MARGINAL_REVENUE, "duals", advice=_OWN_TABLES),
         excludes(Trait.MARGINAL_REVENUE, "rounds>0", advice=_OWN_TABLES),

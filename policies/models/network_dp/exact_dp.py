@@ -24,7 +24,7 @@ class ExactDP(BlockModel):
     step: Step | None = None
 
     overbooks = knows_choice = False
-    provisions = (*BlockModel.provisions, Provides(Trait.PLANS_FOR_CHOICE))
+    traits_provided = (*BlockModel.traits_provided, Provides(Trait.PLANS_FOR_CHOICE))
 
     @property
     def capabilities(self) -> Capabilities:

@@ -30,8 +30,8 @@ class MeanCVaR(Model):
     gap: Share = 1e-4
     nodes: Nodes | None = None
 
-    provisions = (*Model.provisions, Provides(Trait.WHOLE_SEATS, "exact"))
-    requirements = (
+    traits_provided = (*Model.traits_provided, Provides(Trait.WHOLE_SEATS, "exact"))
+    traits_required = (
         Requires(Trait.WHOLE_SEATS, "gap", Otherwise.IGNORED, "Add exact=true."),
         Requires(Trait.WHOLE_SEATS, "nodes", Otherwise.IGNORED, "Add exact=true."),
     )

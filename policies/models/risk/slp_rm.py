@@ -54,8 +54,8 @@ class RiskThenMean(ShortfallModel):
     width: Width | None = None  # 4, or 1 when exact
     exact: bool = False
 
-    provisions = (*Model.provisions, Provides(Trait.WHOLE_SEATS, "exact"))
-    requirements = (
+    traits_provided = (*Model.traits_provided, Provides(Trait.WHOLE_SEATS, "exact"))
+    traits_required = (
         Requires(Trait.WHOLE_SEATS, "gap", Otherwise.IGNORED, "Add exact=true."),
         Requires(Trait.WHOLE_SEATS, "nodes", Otherwise.IGNORED, "Add exact=true."),
     )

@@ -48,8 +48,8 @@ class RevenueTarget(BlockModel):
     exact: bool = True  # where the network is small enough
 
     capabilities = BID_PRICES._replace(priced=False)
-    provisions = (*Model.provisions, Provides(Trait.PLANS_FOR_CHOICE))
-    requirements = (Requires(Trait.SHARED_OPENING, "exact", Otherwise.IGNORED),)
+    traits_provided = (*Model.traits_provided, Provides(Trait.PLANS_FOR_CHOICE))
+    traits_required = (Requires(Trait.SHARED_OPENING, "exact", Otherwise.IGNORED),)
 
     def recommend(
         self, world: World, to: Features, asked: Mapping[str, Any]
