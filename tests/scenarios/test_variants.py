@@ -25,7 +25,7 @@ HEADINGS = {
     "departure": ["departure", "Departure date", "FLIGHT_DATE"],
     "booked": ["booked", "Booking date", "created_at"],
     "cancelled": ["cancelled", "Cancellation date", "Canceled"],
-    "showed": ["showed", "DepartureResult", "Showed up"],
+    "showed": ["showed", "Flown", "Showed up"],
     "closed_from": ["closed_from", "Closed from", "From"],
     "closed_to": ["closed_to", "Closed until", "To"],
 }
