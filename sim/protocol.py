@@ -11,6 +11,7 @@ days or periods since sales opened.
 """
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -181,8 +182,8 @@ class Trial(Protocol):
     of departures has one departure from each trial.
     """
 
-    def seller(self) -> Seller:
-        """Return the seller for the next departure of each trial."""
+    def seller(self, day: date | None = None) -> Seller:
+        """Return the seller for the next departure of each trial, which may have a date."""
 
     def learn(self, departed: DepartureResult) -> None:
         """Learn from the departures that the last seller has just sold."""
@@ -201,6 +202,9 @@ class JobPolicy(Protocol):
     target: float | None  # the revenue that it aims at, if any
     learns: bool  # whether it learns from earlier departures
     burn_in: int  # in a run without trials, the departures that it sells before each that counts
+    varies_by_date: (
+        bool  # whether its seller depends on the date, so that a block must have only one
+    )
     compiled: bool  # as `Seller.compiled`
 
     @property

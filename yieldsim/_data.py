@@ -142,7 +142,8 @@ def _record_sales(job: Job, policy: Policy, replications: int) -> tuple[Bookings
     booking_blocks = []
     closure_blocks = []
     for trials, block in job.counted_departures(policy, range(replications)):
-        on_sale = job.on_sale([trial.seller() for trial in trials], job.sampler.draw(block))
+        requests = job.sampler.draw(block)
+        on_sale = job.on_sale(job.sellers(trials, requests), requests)
         recorder = Recorder(on_sale.carrier_sales[job.chosen], snapshot_times)
         learn(trials, on_sale.operate())
 

@@ -87,7 +87,9 @@ def scenario_with_arguments(
 
     doubts = scenario_doubts(scenario)
     specs = [*scenario.every_policy, *companions]
-    if scenario.simulation.in_trials or any(needs_trials(spec) for spec in specs):
+    if scenario.is_dated:
+        scenario = settings.in_trials(scenario, counted)
+    elif scenario.simulation.in_trials or any(needs_trials(spec) for spec in specs):
         doubts += changed_by_trials(scenario, companions)
         scenario = settings.in_trials(scenario, counted)
     elif scenario.is_market and scenario.simulation.replications > TRIAL:

@@ -221,19 +221,4 @@ def _overridden(real: Scenario, overrides: Overrides) -> Scenario:
 
 def _scaled(real: Scenario, scale: float) -> Scenario:
     """Multiply every stream's rate by `scale`, and keep the relative spread of that rate."""
-    streams = []
-    for stream in real.demand:
-        if stream.total_key:
-            streams.append(stream.with_total_scaled(scale))
-            continue
-        changes: dict[str, Any]
-        if stream.probability is not None:
-            changes = {"probability": tuple(scale * chance for chance in stream.probability)}
-        else:
-            mean = scale * stream.expected
-            above_poisson = stream.dispersion * mean**2
-            below_poisson = stream.regularity * stream.expected * mean
-            variance = mean + above_poisson - below_poisson
-            changes = {"mean": mean, "sd": max(variance, 0) ** 0.5, "gamma": None}
-        streams.append(stream.model_copy(update=changes))
-    return real.model_copy(update={"demand": tuple(streams)})
+    return real.model_copy(update={"demand": tuple(stream.scaled(scale) for stream in real.demand)})

@@ -10,6 +10,7 @@ a row for each trial of its block.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,8 @@ class ForecastSetting(NamedTuple):
     # In a market, the engine counts by the market's streams. This restates an observation by the
     # streams of the carrier's own view. Outside a market it changes nothing.
     own_streams: Callable[[Observation], Observation]
+    # With a calendar, the date of each trial's first departure. The others follow one a day.
+    start: date | None = None
 
 
 class ForecastHistory(ABC):
@@ -89,6 +92,10 @@ class BoundForecaster(ABC):
     burn_in = 0  # in a run without trials, the departures to sell before each one that counts
     first_come = 0  # the departures that must be on record before there can be a forecast
     bytes_per_trial = 0  # the memory that one trial's history takes, which limits a block's size
+    # With a calendar, a history is given a departure only once it has flown before the next one
+    # opens. If this is set, it is given each departure at once. It must then use a timeframe only
+    # in the decisions that are made on or after the date on which that timeframe ended.
+    masks_by_date = False
 
     @abstractmethod
     def forecast(self, seen: Observation, history: ForecastHistory | None) -> DemandForecast:

@@ -8,11 +8,14 @@ carrier's own legs and products and no rival. There are two kinds of view.
 - A policy that plans on a belief gets an *informed* view, with the demand that would reach the
   carrier in the believed market. That demand depends on when the rivals close their fares, which a
   short simulation called a pilot finds out (see `pilot.py`).
+
+Under a calendar, both are views of a usual departure. `dated.py` makes those of each date.
 """
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +31,11 @@ from yieldsim.policies.system import registry
 from yieldsim.policies.system.assembly import Parts, with_default_target
 from yieldsim.policies.system.circumstances import Circumstances, circumstances_of
 from yieldsim.policies.system.compatibility import reads_demand
+from yieldsim.policies.system.dated import DatedPolicy, KnownCalendar, PolicyBasis
 from yieldsim.policies.system.pilot import FCFS, Pilot
 from yieldsim.policies.system.policy import Policy, naming_the_policy
 from yieldsim.policies.system.price_search import best_price_view, spec_for_price_search
+from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.own_view import (
     OwnView,
     blind_view,
@@ -135,15 +140,34 @@ class Carriers:
     def _build(self, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec]) -> Policy:
         with naming_the_policy(setup.spec):
             if setup.plans_on_belief:
-                view, circumstances = self._view_with_belief(setup, rivals)
+                basis = self._basis_with_belief(setup, rivals)
             else:
-                view = _view_for_own_records(self._market, setup)
-                circumstances = setup.circumstances
-        return Policy(setup.spec, view, self._market.scenario.simulation.seed, circumstances)
+                basis = PolicyBasis(_view_for_own_records(self._market, setup), setup.circumstances)
+            calendar = self._known_calendar(setup, rivals)
+        seed = self._market.scenario.simulation.seed
+        if calendar is None:
+            return Policy(setup.spec, basis.view, seed, basis.circumstances)
+        return DatedPolicy(setup.spec, basis, seed, calendar)
 
-    def _view_with_belief(
+    def _known_calendar(
         self, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec]
-    ) -> tuple[OwnView, Circumstances]:
+    ) -> KnownCalendar | None:
+        """Every policy knows the seats. One that keeps to its belief knows that calendar too."""
+        market = self._market
+        if market.calendar is None:
+            return None
+        if not setup.plans_on_belief or Trait.LEARNS in setup.parts.provides():
+            return KnownCalendar(market.calendar.seats)
+        believed = _believed_market(market, setup).market.calendar
+        demand = believed.demand if believed and believed.demand.has_announced_changes else None
+        basis_without = partial(
+            _basis_while_grounded, market, self._runs_pilots, setup.carrier, setup.spec, rivals
+        )
+        return KnownCalendar(market.calendar.seats, demand, basis_without)
+
+    def _basis_with_belief(
+        self, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec]
+    ) -> PolicyBasis:
         """Return the view that a policy with a belief is built on, and its circumstances.
 
         The view always has the carrier's true products. If the policy believes in another market
@@ -172,7 +196,7 @@ class Carriers:
             true_view = true_view.with_price_response(believed_view.price_response)
         if setup.parts.common.observes == "market":  # rivals' fares are recorded at the checkpoints
             true_view = true_view.with_checkpoints(market.checkpoint_days)
-        return true_view, circumstances
+        return PolicyBasis(true_view, circumstances)
 
     def _informed_view(
         self, believed: _BelievedMarket, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec]
@@ -208,6 +232,21 @@ class Carriers:
             offers = pilot.run(pilot.stand_in(FCFS)).offers
             self._pilots[key] = _SharedPilot(pilot, offers)
         return self._pilots[key]
+
+
+def _basis_while_grounded(
+    market: MarketWorld,
+    pilots: bool,
+    carrier: str,
+    spec: PolicySpec,
+    rivals: Mapping[str, PolicySpec],
+    grounded: SeatChanges,
+) -> PolicyBasis:
+    """The basis of a policy with a belief, on the dates when the `grounded` legs do not fly."""
+    carriers = Carriers(market.with_seats(grounded), pilots)
+    setup = carriers._set_up(carrier, spec)
+    with naming_the_policy(spec):
+        return carriers._basis_with_belief(setup, rivals)
 
 
 def _policy_without_pilot(spec: PolicySpec, market: MarketWorld, carrier: str) -> Policy:
@@ -256,4 +295,4 @@ def _believed_market(market: MarketWorld, setup: _CarrierSetup) -> _BelievedMark
     else:  # the belief describes the carrier alone, as the result of `fit` does
         name = next(iter(believed.carriers))
     require_same_airline(market.carriers[setup.carrier], believed.carriers[name])
-    return _BelievedMarket(believed, name)
+    return _BelievedMarket(believed.with_seats(market.seat_changes), name)

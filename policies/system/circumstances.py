@@ -5,6 +5,7 @@ facts about the market, such as whether there are rivals or trials. Those facts 
 `Circumstances`. They also decide the options that `auto` takes by default in a market.
 """
 
+from datetime import date
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ class Circumstances(NamedTuple):
     traits: frozenset[Trait] = frozenset()  # those that the scenario provides
     rivalry: Rivalry = Rivalry()  # how strong its rivals are
     departures: int = 0  # in each trial, counting the burn-in. It is 0 in a run without trials.
+    start: date | None = None  # with a calendar, the date of each trial's first departure
     # The (name, value) of each option that holds unless the policy gives another value.
     defaults: tuple[tuple[str, Any], ...] = ()
     # The carrier's view of the market that its `belief` option describes. None means the true one.
@@ -66,6 +68,7 @@ def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Cir
         traits=traits,
         rivalry=rivalry,
         departures=simulation.departures or 0,
+        start=market.calendar.date_of(0) if market.calendar else None,
         defaults=tuple(defaults.items()),
         warnings=tuple(warnings),
     )

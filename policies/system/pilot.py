@@ -4,7 +4,8 @@ The demand that reaches a carrier depends on which fares its rivals have on sale
 out by selling some departures of the believed market. The horizon is cut into spans of time, and
 each rival's open products are noted in the middle of each span.
 
-A pilot's customers are none of any run's, and they do not depend on the run's seed.
+A pilot's customers are none of any run's, and they do not depend on the run's seed. Under a
+calendar, all its departures are usual ones, on which every factor is 1.
 """
 
 from collections import deque
@@ -78,6 +79,7 @@ class Pilot:
         rivals: Mapping[str, PolicySpec],
         build: Callable[[PolicySpec, MarketWorld, str], Policy],
     ) -> None:
+        market = market.without_calendar()
         self.market = market
         self.carrier = carrier
         self._build = build
@@ -141,7 +143,7 @@ class Pilot:
         market = self.market
         middles = (self._span_edges[1:] + self._span_edges[:-1]) / 2
         requests = job.sampler.draw(block)
-        selling = job.on_sale([trial.seller() for trial in trials], requests)
+        selling = job.on_sale(job.sellers(trials, requests), requests)
         logs = {rival: _OfferLog(middles) for rival in self._rivals}
         for name, carrier_state in zip(market.carriers, selling.carrier_sales, strict=True):
             carrier_state.watcher = logs.get(name)

@@ -16,9 +16,10 @@ departure starts alike, unless the policy learns from earlier departures.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,6 +92,8 @@ class Policy:
     control: RuleMaker  # turns each plan into a rule
     warnings: list[str]
 
+    varies_by_date = False  # whether `on` may return another policy
+
     def __init__(
         self, spec: PolicySpec, world: TrueWorld, seed: int, circumstances: Circumstances = ALONE
     ) -> None:
@@ -106,7 +109,7 @@ class Policy:
         # batch engine has to pause to ask it.
         self.compiled = not isinstance(self.control, Control)
 
-    def __reduce__(self) -> tuple[type, tuple[PolicySpec, TrueWorld, int, Circumstances]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         # A live solver cannot be pickled, so a worker builds its own policy from the spec.
         return Policy, (self.spec, self.world, self.seed, self.circumstances)
 
@@ -243,6 +246,7 @@ class Policy:
             rivalry=self.circumstances.rivalry,
             departures=self.circumstances.departures,
             own_streams=self._stream_translation(),
+            start=self.circumstances.start,
         )
 
     def _stream_translation(self) -> Callable[[Observation], Observation]:
@@ -394,6 +398,10 @@ class Policy:
         have the shape (departures, products).
         """
         return least_cost_denial(self.world.network).deny(shown)
+
+    def on(self, day: date | None) -> "Policy":
+        """The policy for the departure of this date. Only a `DatedPolicy` has any but itself."""
+        return self
 
     def trial(self, first_departures: range) -> StaticTrial | LearningTrial:
         """Start a block of trials, whose first departures have these replication numbers."""

@@ -5,6 +5,9 @@ result to learn from. The classes here implement `Trial` and `Seller` of `sim/pr
 documents their methods. The trials of a block go side by side, one departure of each at a time.
 """
 
+import math
+from collections import deque
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,8 +32,8 @@ class StaticTrial:
     def __init__(self, policy: "Policy") -> None:
         self._policy = policy
 
-    def seller(self) -> Seller:
-        return self._policy
+    def seller(self, day: date | None = None) -> Seller:
+        return self._policy.on(day)
 
     def learn(self, departed: DepartureResult) -> None:
         pass
@@ -48,15 +51,21 @@ class LearningTrial:
     def __init__(self, policy: "Policy", history: ForecastHistory) -> None:
         self.history = history
         self._policy = policy
+        self._held_back = departures_held_back(policy)
         self._first_come_departures = first_come_departures(policy)
+        self._departures = 0  # that have been sold
+        self._not_yet_flown: deque[DepartureResult] = deque()
 
-    def seller(self) -> Seller:
-        if self.history.departures < self._first_come_departures:
-            return _FirstComeSeller(self._policy)
-        return _SellerWithHistory(self._policy, self.history)
+    def seller(self, day: date | None = None) -> Seller:
+        if self._departures < self._first_come_departures:
+            return _FirstComeSeller(self._policy.on(day))
+        return _SellerWithHistory(self._policy.on(day), self.history)
 
     def learn(self, departed: DepartureResult) -> None:
-        self.history.add(departed)
+        self._departures += 1
+        self._not_yet_flown.append(departed)
+        if len(self._not_yet_flown) > self._held_back:
+            self.history.add(self._not_yet_flown.popleft())
 
     def expected_seats(self) -> Ints | None:
         try:
@@ -67,9 +76,20 @@ class LearningTrial:
 
 def first_come_departures(policy: "Policy") -> int:
     """How many departures at the start of a trial the policy sells first come, first served."""
-    if Trait.READS_FORECAST in provided_by(policy.model):
-        return policy.forecaster.first_come
+    if Trait.READS_FORECAST in provided_by(policy.model) and policy.forecaster.first_come:
+        return policy.forecaster.first_come + departures_held_back(policy)
     return 0
+
+
+def departures_held_back(policy: "Policy") -> int:
+    """How many of the latest departures a history is not given, as they would still be on sale.
+
+    Under a calendar, a departure opens before those of the days just before it have flown. Only a
+    forecaster that masks their records by date itself is given them at once.
+    """
+    if policy.circumstances.start is None or policy.forecaster.masks_by_date:
+        return 0
+    return math.ceil(policy.world.horizon) - 1
 
 
 class _SellerWithHistory:

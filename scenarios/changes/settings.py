@@ -21,6 +21,7 @@ DEFAULT_POLICIES = ("fcfs", "dlp:nested", "dlp:bid-price")
 _DEFAULT_TRIALS = 10
 _DEFAULT_BURN_IN = 100
 _DEFAULT_COUNTED = 400
+_YEAR = 365  # With a calendar, a year teaches by default, and a year counts.
 
 # If a trial's length is given, the default burn-in is at most one in this many of its departures.
 _DEPARTURES_PER_BURN_IN = 5
@@ -89,12 +90,21 @@ def in_trials(scenario: Scenario, counted: int | None = None) -> Scenario:
     asked = scenario.simulation
     trials = asked.trials or _DEFAULT_TRIALS
 
+    if scenario.is_dated:
+        usual_burn_in = _YEAR
+        usual_counted = _YEAR
+        departures_per_burn_in = 2
+    else:
+        usual_burn_in = _DEFAULT_BURN_IN
+        usual_counted = _DEFAULT_COUNTED
+        departures_per_burn_in = _DEPARTURES_PER_BURN_IN
+
     if asked.burn_in is not None:
         burn_in = asked.burn_in
     elif asked.departures and not counted:
-        burn_in = min(_DEFAULT_BURN_IN, asked.departures // _DEPARTURES_PER_BURN_IN)
+        burn_in = min(usual_burn_in, asked.departures // departures_per_burn_in)
     else:
-        burn_in = _DEFAULT_BURN_IN
+        burn_in = usual_burn_in
 
     if counted:
         counted_per_trial = (counted + trials - 1) // trials  # rounded up
@@ -102,7 +112,7 @@ def in_trials(scenario: Scenario, counted: int | None = None) -> Scenario:
     elif asked.departures:
         departures = asked.departures
     else:
-        departures = burn_in + _DEFAULT_COUNTED
+        departures = burn_in + usual_counted
 
     return with_simulation(
         scenario,

@@ -49,6 +49,7 @@ class ViewDemand(NamedTuple):
     streams: tuple[Stream, ...]
     curves: dict[str, Curve]
     shocks: dict[str, float]  # the SD of each
+    origins: tuple[int, ...] = ()  # for each stream, the market's stream that it is a part of
 
 
 class _Phase(NamedTuple):
@@ -75,6 +76,7 @@ class OwnDemand:
         dispersion = _dispersion_with_all_shocks(demand)
         streams = []
         shocks = {}
+        origins = []
         for stream, name in enumerate(demand.streams):
             groups = list(self._group_fields(stream))
             mean = float(demand.mean[stream])
@@ -88,7 +90,8 @@ class OwnDemand:
             for number, fields in enumerate(groups):
                 segment = f"{name} {number}"
                 streams.append(Stream.model_construct(segment=segment, **fields, **uncertainty))
-        return ViewDemand(tuple(streams), self._curves, shocks)
+                origins.append(stream)
+        return ViewDemand(tuple(streams), self._curves, shocks, tuple(origins))
 
     def _group_fields(self, stream: int) -> Iterator[StreamFields]:
         """For each group of a stream's customers, yield what they buy, and how many come when."""

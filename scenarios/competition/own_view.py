@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.calendar.demand import DemandOnDate
+from yieldsim.scenarios.calendar.streams import with_demand_on_date
 from yieldsim.scenarios.competition.own_demand import OwnDemand, ViewDemand
 from yieldsim.scenarios.competition.rival_offers import RivalOffers
 from yieldsim.scenarios.competition.world import MarketWorld
@@ -37,6 +39,8 @@ class OwnFacts(NamedTuple):
     # view's demand already allows for those bookings, and is otherwise worked out as usual.
     held_cancel: tuple[float, ...] | None = None
     price_response: PriceResponse | None = None
+    # For each stream of an informed view, the stream of the believed market that it is a part of
+    origins: tuple[int, ...] = ()
 
 
 class OwnView(TrueWorld):
@@ -60,7 +64,13 @@ class OwnView(TrueWorld):
         return OwnView(self.scenario.model_copy(update={"checkpoints": days}), self._facts)
 
     def with_price_response(self, response: PriceResponse) -> "OwnView":
-        return OwnView(self.scenario, self._facts._replace(price_response=response))
+        facts = self._facts._replace(price_response=response)
+        return self._copy_with(_facts=facts, price_response=response)
+
+    def with_demand_on_date(self, on_date: DemandOnDate) -> "OwnView":
+        """Return an informed view with the factors of one date, given by the market's streams."""
+        own_factors = on_date.of_streams(ints(self._facts.origins))
+        return OwnView(with_demand_on_date(self.scenario, own_factors), self._facts)
 
     def _from_today(
         self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float
@@ -122,11 +132,9 @@ def informed_view(market: MarketWorld, carrier: str, rivals: RivalOffers) -> Own
     if not sees_its_streams(market, carrier):
         demand = OwnDemand(market, carrier, rivals).as_streams()
         return _view(market, carrier, demand, allows_for_held=True)
-    streams = tuple(
-        _without_rival_products(market, carrier, stream)
-        for stream in served_streams(market, carrier)
-    )
-    demand = ViewDemand(streams, market.whole.curves, market.whole.shocks)
+    origins = tuple(served_streams(market, carrier).tolist())
+    streams = tuple(_without_rival_products(market, carrier, stream) for stream in origins)
+    demand = ViewDemand(streams, market.whole.curves, market.whole.shocks, origins)
     return _view(market, carrier, demand, allows_for_held=False)
 
 
@@ -193,5 +201,6 @@ def _view(market: MarketWorld, carrier: str, demand: ViewDemand, allows_for_held
     facts = OwnFacts(
         has_demand=tuple(carrier_world.network.has_demand.tolist()),
         held_cancel=tuple(carrier_world.held_cancel.tolist()) if allows_for_held else None,
+        origins=demand.origins,
     )
     return OwnView(scenario, facts)

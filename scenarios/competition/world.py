@@ -1,13 +1,17 @@
 """A market frozen into arrays: one world with every carrier in it, and each carrier's part."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
+from yieldsim.scenarios.calendar.factors import CalendarFactors
+from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.disutilities import Disutilities
 from yieldsim.scenarios.competition.itineraries import products_by_airports, with_products
 from yieldsim.scenarios.competition.rankings import first_choice_shares
+from yieldsim.scenarios.schema.legs import Leg
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.scenarios.world.arrival_order import with_arrival_order
@@ -33,13 +37,18 @@ class MarketWorld(TrueWorld):
         carriers: each carrier's part of the market, by its id.
         owner: (products,) each product's carrier, as a position in `carriers`.
         own_index: (products,) each product's index among its carrier's products.
+        calendar: the factors of each date, or None if the departures are all alike.
+        seat_changes: how its seats differ from the scenario's, if `with_seats` made it.
     """
+
+    seat_changes: SeatChanges = ()
 
     def __init__(self, scenario: Scenario) -> None:
         self.checkpoint_days = scenario.checkpoints or _default_checkpoints(scenario)
         self.whole = with_parties(_with_choices(with_arrival_order(with_products(scenario))))
         super().__init__(self.whole.model_copy(update={"checkpoints": self.checkpoint_days}))
         self.scenario = scenario
+        self.calendar = CalendarFactors.of(scenario) if scenario.is_dated else None
         self.disutilities = Disutilities(self.whole, self.demand.choices)
         self.carriers = {name: CarrierWorld(self, name) for name in scenario.carrier_ids}
 
@@ -51,6 +60,16 @@ class MarketWorld(TrueWorld):
         for number, carrier in enumerate(self.carriers.values()):
             is_own = self.owner[self.held_bookings] == number
             carrier.held_bookings = ints(np.where(is_own, self.own_index[self.held_bookings], -1))
+
+    def with_seats(self, changes: SeatChanges) -> Self:
+        if not changes:
+            return self
+        carriers = {name: carrier.with_seats(changes) for name, carrier in self.carriers.items()}
+        return super().with_seats(changes)._copy_with(carriers=carriers, seat_changes=changes)
+
+    def without_calendar(self) -> Self:
+        """Return the market in which every departure is a usual one. It too must not be sent."""
+        return self._copy_with(calendar=None) if self.calendar else self
 
     def products_of(self, carrier: str) -> Flags:
         """Return (products,) whether each product is the carrier's."""
@@ -114,6 +133,9 @@ class CarrierWorld(TrueWorld):
         )
         self.classes = BookingClasses.of(network)
         self.class_names = BookingClasses.names(network)
+
+    def _leg_rows(self) -> tuple[Leg, ...]:
+        return self.leg_rows
 
 
 def world_of(scenario: Scenario) -> TrueWorld:

@@ -144,11 +144,26 @@ class Stream(Section):
         """The distribution of its number of customers, if `normal` or `chances` states it."""
         return table_of(self.normal, self.chances)
 
-    def with_total_scaled(self, scale: float) -> Self:
-        """Return the stream with every count of its stated total multiplied by `scale`."""
+    def scaled(self, scale: float) -> Self:
+        """Return the stream with `scale` times as many customers.
+
+        A gamma rate keeps its shape, and a stream that is steadier than Poisson keeps its ratio of
+        variance to mean. In a stated total, every count is multiplied.
+        """
+        changes: dict[str, Any]
         if self.normal is not None:
-            return self.model_copy(update={"normal": self.normal.scaled(scale)})
-        return self.model_copy(update={"chances": scaled_chances(self.chances or {}, scale)})
+            changes = {"normal": self.normal.scaled(scale)}
+        elif self.chances is not None:
+            changes = {"chances": scaled_chances(self.chances, scale)}
+        elif self.probability is not None:
+            changes = {"probability": tuple(scale * chance for chance in self.probability)}
+        else:
+            mean = scale * self.expected
+            above_poisson = self.dispersion * mean**2
+            below_poisson = self.regularity * self.expected * mean
+            variance = mean + above_poisson - below_poisson
+            changes = {"mean": mean, "sd": max(variance, 0) ** 0.5, "gamma": None}
+        return self.model_copy(update=changes)
 
     @property
     def id(self) -> str:

@@ -152,6 +152,8 @@ def _value(kind: Any, metadata: Sequence[Any] = ()) -> Schema:
         return {"type": "object", "additionalProperties": entry}
     if kind is str:
         return _NAME
+    if kind is bool:
+        return {"type": "boolean"}
     if kind in (int, float):
         return {"type": "integer" if kind is int else "number", **_bounds(metadata)}
     if isinstance(kind, type) and issubclass(kind, Section):

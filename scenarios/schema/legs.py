@@ -22,6 +22,7 @@ from yieldsim.scenarios.schema.market import (
     TimeOfDay,
 )
 from yieldsim.scenarios.schema.section import FieldError, Section
+from yieldsim.scenarios.weekdays import as_digits, weekdays_of
 
 # These bound the time that a flight takes from gate to gate. They are wide, so as to catch a time
 # in the wrong zone or a wrong airport, yet pass a jet in a strong tail wind or a slow turboprop.
@@ -51,6 +52,17 @@ def is_possible_flight(miles: float, minutes: float) -> bool:
 DateText = Annotated[str, BeforeValidator(lambda value: as_date(value).isoformat())]
 
 
+def _days_of_operation(value: object) -> str:
+    text = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    days = weekdays_of(text)
+    if not days:
+        raise ValueError(f'expected weekdays such as "1357" or "Mon-Fri", not {describe(value)}.')
+    return as_digits(days)
+
+
+DaysOfOperation = Annotated[str, BeforeValidator(_days_of_operation)]
+
+
 class Leg(Section):
     """One flight, with its seats."""
 
@@ -65,6 +77,7 @@ class Leg(Section):
     miles: Positive | None = None
     elapsed_minutes: Count | None = None  # from departure to arrival, whatever the time zones
     flight_date: DateText | None = None  # if the legs are one day of a longer schedule
+    days: DaysOfOperation | None = None  # the weekdays on which it flies, with Monday as 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -78,6 +91,6 @@ class Leg(Section):
 
     @property
     def least_format(self) -> int:
-        if self.elapsed_minutes or self.flight_date:
+        if self.elapsed_minutes or self.flight_date or self.days:
             return 3
         return 2 if self.cabins else 1

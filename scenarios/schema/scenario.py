@@ -19,6 +19,7 @@ from pydantic import (
 
 from yieldsim.scenarios.paths import Inputs
 from yieldsim.scenarios.reading import Reading
+from yieldsim.scenarios.schema.calendar import Calendar
 from yieldsim.scenarios.schema.counts import NoShows
 from yieldsim.scenarios.schema.curves import Curve
 from yieldsim.scenarios.schema.demand import Stream
@@ -32,7 +33,7 @@ from yieldsim.scenarios.schema.fields import (
     Positive,
     Whole,
 )
-from yieldsim.scenarios.schema.legs import Leg
+from yieldsim.scenarios.schema.legs import DateText, Leg
 from yieldsim.scenarios.schema.market import (
     Carrier,
     Connections,
@@ -67,6 +68,7 @@ class Horizon(Section):
 class AsOf(Section):
     """Where a run starts: so long before departure, with these bookings held."""
 
+    date: DateText | None = None  # of the departure, in a scenario that has a calendar
     days: Positive | None = None
     periods: Count | None = None
     bookings: dict[Name, Index] = Field(default_factory=dict)
@@ -130,6 +132,8 @@ class Scenario(Section):
         The products that the file lists. Those that a market's `fares` make are not among them.
     demand : tuple
         The streams of customers.
+    calendar : Calendar or None
+        The `start`, `patterns` and `events` of a scenario whose departures have dates.
     policies : tuple
         The policies to compare. Each has a `name`, a `model`, a `control` and `options`.
     simulation : Simulation
@@ -162,6 +166,7 @@ class Scenario(Section):
     shocks: dict[Name, Annotated[Amount, Field(le=10)]] = Field(default_factory=dict)
     arrival_order: Literal["low-before-high"] | None = None
     no_shows: dict[Name, NoShows] = Field(default_factory=dict)  # by leg
+    calendar: Calendar | None = None
     as_of: AsOf | None = None
     denied_boarding: Literal["least-cost", "last-booked"] = "least-cost"
     policies: SkipValidation[tuple[PolicySpec, ...]] = ()
@@ -197,15 +202,21 @@ class Scenario(Section):
 
     @property
     def is_market(self) -> bool:
-        """Whether it uses any key of format 2, other than those of parties and cabins."""
+        """Whether it uses any key of format 2 but those of parties and cabins, or a calendar."""
         named = (self.carriers, self.checkpoints, self.fares, self.customers, self.frat5_curves)
         return (
             any(named)
+            or self.calendar is not None
             or bool(self.simulation.in_trials or self.simulation.carrier)
             or any(leg.model_fields_set - {"id", "capacity", "cabins"} for leg in self.legs)
             or any(each.restrictions for each in self.products)
             or any(len(each.shocks) > 1 for each in self.demand)
         )
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it flies once a day through its calendar, and not only on one `as_of.date`."""
+        return self.calendar is not None and self.as_of is None
 
     @property
     def least_format(self) -> int:
@@ -219,7 +230,7 @@ class Scenario(Section):
             self.customers.values(),
         )
         needed = {section.least_format for section in sections}
-        if self.arrival_order or self.no_shows:
+        if self.arrival_order or self.no_shows or self.calendar:
             needed.add(3)
         return max(2 if self.is_market else 1, *needed)
 

@@ -5,7 +5,8 @@ Validation goes in stages, and stops at the first stage that finds anything wron
 1. The format is one that this release reads, and the tables are not too long.
 2. Each policy can be read.
 3. Each field is valid alone, as the pydantic models in `scenario.py` define it.
-4. The fields fit together, as `competition/consistency.py` and then `consistency.py` check.
+4. The fields fit together, as the three modules that are called `consistency.py` check: that of
+   `competition`, the one here, and that of `calendar`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from yieldsim.scenarios.calendar.consistency import calendar_problems
 from yieldsim.scenarios.competition.consistency import market_problems, schedule_warnings
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.reading import warn_of_input
@@ -37,7 +39,7 @@ def validate(document: Map) -> Scenario:
     except ValidationError as error:
         raise _error_listing(document, _field_problems(document, error)) from None
 
-    for find_problems in (market_problems, problems):
+    for find_problems in (market_problems, problems, calendar_problems):
         first_problems = list(islice(find_problems(scenario), _MOST_SHOWN + 1))
         if first_problems:
             raise _error_listing(document, first_problems)

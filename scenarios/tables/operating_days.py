@@ -11,56 +11,9 @@ import numpy as np
 
 from yieldsim.scenarios.errors import InputError, count
 from yieldsim.scenarios.reading import warn_of_input
-from yieldsim.scenarios.tables.table import Cell, Options, Table
+from yieldsim.scenarios.tables.table import Options, Table
 from yieldsim.scenarios.tables.times import date_of
-
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_WHOLE_WEEK = frozenset(range(1, 8))
-_DAYS_OF_WORD = {
-    "daily": _WHOLE_WEEK,
-    "dly": _WHOLE_WEEK,
-    "everyday": _WHOLE_WEEK,
-    "all": _WHOLE_WEEK,
-    "weekdays": frozenset(range(1, 6)),
-    "weekends": frozenset((6, 7)),
-}
-
-
-def weekdays_of(cell: Cell) -> frozenset[int] | None:
-    """The days in "1.3.5.7", "X67", "M.W.F..", "1010100" or "Mon-Fri", with Monday as 1.
-
-    The result is None if the cell is none of those.
-    """
-    text = str(cell).casefold()
-    if days := _DAYS_OF_WORD.get(text.replace(" ", "")):
-        return days
-    if re.fullmatch(r"[01]{7}|[yn]{7}|[mtwfsx._-]{7}", text):
-        return frozenset(day for day, mark in enumerate(text, 1) if mark not in "0n._-")
-    if re.fullmatch(r"[1-7]-[1-7]", text):
-        return frozenset(range(int(text[0]), int(text[2]) + 1))
-    if re.fullmatch(r"x?[\s.,;_-]*[1-7][1-7\s.,;_-]*", text):
-        days = frozenset(int(digit) for digit in re.findall("[1-7]", text))
-        return _WHOLE_WEEK - days if text.startswith("x") else days
-    return _named_weekdays(text)
-
-
-def _named_weekdays(text: str) -> frozenset[int] | None:
-    days: set[int] = set()
-    for piece in re.split(r"[\s,;/]+", re.sub(r"\s*[-–]\s*", "-", text)):
-        ends = [_weekday_number(word) for word in piece.split("-")]
-        if not all(ends) or len(ends) > 2:
-            return None
-        length = (ends[-1] - ends[0]) % 7 + 1
-        days.update((ends[0] - 1 + offset) % 7 + 1 for offset in range(length))
-    return frozenset(days)
-
-
-def _weekday_number(word: str) -> int:
-    """From 1 for "Mo" or "Monday". It is 0 for any other word."""
-    for number, name in enumerate(_WEEKDAYS, 1):
-        if len(word) > 1 and name.startswith(word):
-            return number
-    return 0
+from yieldsim.scenarios.weekdays import WHOLE_WEEK, weekdays_of
 
 
 def flights_of_one_day(table: Table, options: Options) -> Table:
@@ -81,7 +34,7 @@ def flights_of_one_day(table: Table, options: Options) -> Table:
             raise InputError(
                 f'{table.place(row)}: to choose by date, write "{text}" as 2027-03-01.'
             )
-        flies.append(day.isoweekday() in (days or _WHOLE_WEEK) and text in (None, str(day)))
+        flies.append(day.isoweekday() in (days or WHOLE_WEEK) and text in (None, str(day)))
     if not any(flies):
         raise InputError(f"{source}: no flight operates on {day}, which is a {day:%A}.")
     table.reading.converted(f"only the {count(sum(flies), 'flight')} of {day:%A} {day} are kept")
@@ -113,7 +66,7 @@ def _dates_by_row(table: Table) -> list[str | None]:
 def _warn_if_not_daily(
     table: Table, weekdays: list[frozenset[int] | None], dates: list[str | None], options: Options
 ) -> None:
-    if any(days and days != _WHOLE_WEEK for days in weekdays):
+    if any(days and days != WHOLE_WEEK for days in weekdays):
         finding = f'by "{table.columns["days"].heading}", some flights do not fly every day'
     elif _covers_several_days(table, dates):
         finding = f"its flights leave on {len(set(dates) - {None})} dates"

@@ -8,10 +8,10 @@ from yieldsim.scenarios.tables.cabins import configuration
 from yieldsim.scenarios.tables.headings import key_of
 from yieldsim.scenarios.tables.names import KnownNames, split_ids
 from yieldsim.scenarios.tables.numbers import Numbers, is_number, yes_or_no
-from yieldsim.scenarios.tables.operating_days import weekdays_of
 from yieldsim.scenarios.tables.table import Cell, Column, Options, Table
 from yieldsim.scenarios.tables.times import TIME_FIELDS, TimesOfDay, looks_like_time
 from yieldsim.scenarios.tables.units import COUNTS, CURRENCY, MONEY, SHARES, scale_in_cell
+from yieldsim.scenarios.weekdays import weekdays_of
 
 # The fields, by what their cells hold. The cells of any other field are text.
 _NUMBER_FIELDS = {

@@ -11,14 +11,17 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
+from yieldsim.scenarios.calendar.seats import SeatChanges, with_changed_seats
+from yieldsim.scenarios.schema.legs import Leg
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.arrival_order import with_arrival_order
 from yieldsim.scenarios.world.as_of import from_today, shares_so_far
+from yieldsim.scenarios.world.cabins import resources_of
 from yieldsim.scenarios.world.cancel_chances import mean_chances
 from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.scenarios.world.choice_groups import ChoiceGroups, find_choice_groups
@@ -156,6 +159,31 @@ class TrueWorld(World):
             checkpoints=_checkpoint_times(scenario, horizon),
             frat5_curves=scenario.frat5_curves,
         )
+
+    def with_seats(self, changes: SeatChanges) -> Self:
+        """Return this world on a date when some legs have other seats, or do not fly.
+
+        The result must not be sent to a worker, which would rebuild it with the usual seats.
+        """
+        factor_of = dict(changes)
+        legs = self._leg_rows()
+        if not any(leg.id in factor_of for leg in legs):
+            return self
+        on_date = self.scenario.model_copy(update={"legs": with_changed_seats(legs, changes)})
+        resources = resources_of(on_date)
+        capacity = ints([resource.capacity for resource in resources])
+        grounded = np.array([factor_of.get(legs[each.leg].id) == 0 for each in resources])
+        return self._copy_with(network=self.network.with_seats(capacity, grounded))
+
+    def _leg_rows(self) -> tuple[Leg, ...]:
+        """The legs of its network, as a scenario lists them."""
+        return self.scenario.legs
+
+    def _copy_with(self, **attributes: Any) -> Self:
+        """Return a copy that shares all but these attributes. `copy.copy` would rebuild it all."""
+        copied = object.__new__(type(self))
+        vars(copied).update(vars(self) | attributes)
+        return copied
 
     def _from_today(
         self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float

@@ -6,6 +6,7 @@ agree exactly.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ def _booked_by_knots(booked_by: Mapping[float, float], days: float) -> BookingCu
     )
 
 
+@lru_cache(maxsize=256)
 def _beta_knots(a: float, b: float) -> BookingCurve:
     """Return the knots of a beta(a, b) density over the share of the horizon that remains."""
     from scipy.special import betaincinv

@@ -23,6 +23,7 @@ from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.cabins import resources_of, seats_by_resource
 from yieldsim.scenarios.world.no_shows import NoShowsByLeg, no_shows_by_leg
 
+_BEFORE_OPENING = -1.0  # the time at which a product that is never offered stops selling
 _LEAST_SHARE_KEPT = 1e-6  # of a fare, after refunds to no-shows. It keeps a division finite.
 
 
@@ -152,6 +153,14 @@ class Network:
             self,
             has_demand=has_demand,
             seats_return=self.seats_return or bool(self.cancel[has_demand].any()),
+        )
+
+    def with_seats(self, capacity: Ints, grounded: Flags) -> Self:
+        """Return the network with these (legs,) seats, which sells nothing on `grounded` legs."""
+        is_withdrawn = grounded[self.routes.legs].any(axis=1)
+        sells_until = floats(np.where(is_withdrawn, _BEFORE_OPENING, self.routes.sells_until))
+        return replace(
+            self, capacity=capacity, routes=self.routes._replace(sells_until=sells_until)
         )
 
     def net_of_no_shows(self) -> Self:
@@ -330,12 +339,13 @@ class Network:
         """(products,) The seats that one booking takes, summed over its real legs."""
         return ints(self.cost(floats(self.is_flight)))
 
-    def upgrades(self, flown: Ints) -> Ints:
+    def upgrades(self, flown: Ints, capacity: Ints | None = None) -> Ints:
         """Count the passengers who sit in a better cabin than they booked, summed over the legs.
 
         `flown` has the (..., products) bookings that boarded, and the result has the shape (...).
+        `capacity` has the (..., legs) seats, if they are not the network's own.
         """
-        excess = self.seats_taken(flown) - self.capacity
+        excess = self.seats_taken(flown) - (self.capacity if capacity is None else capacity)
         # List each flight's cabins from the best, and then the flight itself. Each entry then
         # covers one more cabin than the entry before it, so the difference between their excesses
         # is that cabin's own passengers less its own seats.

@@ -5,7 +5,7 @@ compared, and a few measures of each carrier.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,15 @@ class _UnsettledBlock(NamedTuple):
     inventory: Inventory
     tally: Tally
 
+    @classmethod
+    def of(cls, result: DepartureResult) -> Self:
+        """Leave out the policy's log of closures, whose streams may differ from date to date."""
+        inventory = result.inventory
+        unlogged = inventory._replace(
+            purchases=inventory.purchases[:, :0], exposure=inventory.exposure[:, :0]
+        )
+        return cls(unlogged, result.tally)
+
 
 class Accounts:
     """Gathers the results of one market, block after block.
@@ -74,9 +83,7 @@ class Accounts:
             forecast = forecasts[number]
             if forecast is not None:
                 np.add.at(totals[_BY_CHECKPOINT.index("forecast")], tally.checkpoint, forecast)
-        self._waiting.append(
-            [_UnsettledBlock(result.inventory, result.tally) for result in results]
-        )
+        self._waiting.append([_UnsettledBlock.of(result) for result in results])
         if len(self._waiting) * results[0].inventory.booked.size > _MOST_WAITING_COUNTS:
             self._settle_waiting_blocks()
 
@@ -101,11 +108,12 @@ class Accounts:
         chosen_columns: Columns = {}
         carrier_columns: Columns = {}
         by_product: Columns = {}
-        seats_flown = np.zeros((1, len(network.legs)), np.int64)
+        by_leg: Columns = {}
+        dated = self._world.calendar is not None
         for number, (name, carrier) in enumerate(self._world.carriers.items()):
             inventory = Inventory.join([block[number].inventory for block in self._waiting])
             tally = Tally.join([block[number].tally for block in self._waiting])
-            outcomes = _settle_with_markups(carrier.network, inventory, tally)
+            outcomes = _settle_with_markups(carrier.network, inventory, tally, dated)
             if number == self._chosen:
                 chosen_columns = outcomes.columns | _fates_of_first_choices(inventory, tally)
 
@@ -113,20 +121,25 @@ class Accounts:
             measures = outcomes.columns | {"passenger_miles": passenger_miles[None]}
             for measure in _BY_CARRIER:
                 carrier_columns[f"{measure}[{name}]"] = measures[measure]
-            seats_flown[:, carrier.legs] = outcomes.by_leg["seats_flown"]
+            for measure, seats in outcomes.by_leg.items():
+                if measure not in by_leg:
+                    by_leg[measure] = np.zeros((1, len(network.legs)), np.int64)
+                by_leg[measure][:, carrier.legs] = seats
             for measure, counts in outcomes.by_product.items():
                 if measure not in by_product:
                     by_product[measure] = np.zeros((1, len(network.fares)), np.int64)
                 by_product[measure][:, carrier.products] = counts
 
         columns = chosen_columns | carrier_columns
-        self._settled.append(Outcomes(range(0), columns, by_product, {"seats_flown": seats_flown}))
+        self._settled.append(Outcomes(range(0), columns, by_product, by_leg))
         self._waiting = []
 
 
-def _settle_with_markups(network: Network, inventory: Inventory, tally: Tally) -> Outcomes:
+def _settle_with_markups(
+    network: Network, inventory: Inventory, tally: Tally, dated: bool
+) -> Outcomes:
     """Return one carrier's outcomes at its filed fares, plus what it was paid above them."""
-    outcomes = settle(network, range(len(inventory.booked)), [inventory])
+    outcomes = settle(network, range(len(inventory.booked)), [inventory], dated)
     paid = tally.markups[:, MARKUPS_PAID]
     refunded = tally.markups[:, MARKUPS_REFUNDED]
     outcomes.columns["revenue"] += paid - refunded

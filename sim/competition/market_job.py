@@ -9,14 +9,19 @@ With trials, a departure has two numbers:
   the start of the trial's burn-in. A longer trial therefore keeps the customers of a shorter one.
 - The number by which it is *counted* in the results is `trial * trial_length + departure -
   burn_in`. The burn-in has none. `run` and `trace` take these numbers.
+
+With a calendar, departure `d` of every trial leaves `d` days after the calendar's start.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.scenario import Simulation
 from yieldsim.sim.competition.accounts import Accounts
@@ -37,6 +42,14 @@ _BYTES_PER_CUSTOMER = 40
 # The most trials in one task. More would be a little faster, and a killed run would lose more.
 _TRIALS_IN_A_TASK = 10
 _PRODUCTS_IN_A_SMALL_NETWORK = 100  # the unit of `effort`
+_MARKETS_KEPT = 16  # with other seats than the usual, so that each weekday's is built only once
+
+
+class MarketOnDate(NamedTuple):
+    """A market with the seats of one date, and its customers, who are offered only what flies."""
+
+    world: MarketWorld
+    customers: MarketCustomers
 
 
 class MarketJob(Job):
@@ -61,12 +74,13 @@ class MarketJob(Job):
         self.line_ups = line_ups
         self.simulation = simulation
         self.trial_length = simulation.trial_length
-        self.customers = MarketCustomers.of(world)
+        self._market_with = lru_cache(maxsize=_MARKETS_KEPT)(self._build_market_with)
         self._burn_in = simulation.burn_in or 0
         # If a carrier learns, a trial's departures must be sold in turn, and so a block has one
         # departure of each of several trials. Otherwise a block has many departures of one trial.
-        anyone_learns = any(policy.learns for line_up in line_ups for policy in line_up)
-        self._trials_side_by_side = anyone_learns and simulation.in_trials
+        # The same holds if a carrier's seats or plans depend on the date.
+        in_turn = any(each.learns or each.varies_by_date for line in line_ups for each in line)
+        self._trials_side_by_side = in_turn and simulation.in_trials
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MarketJob, (self.world, self.line_ups, self.simulation, self.engine)
@@ -112,8 +126,10 @@ class MarketJob(Job):
             trial = 0
             counted_before = replication
         drawn_as = numbers(range(trial, trial + 1), self._burn_in + counted_before)
-        sellers = [carrier.seller() for carrier in self.trials_before(policy, drawn_as)]
-        market = EventMarket(self.world, sellers, self.sampler.draw(drawn_as), 0, self.customers)
+        requests = self.sampler.draw(drawn_as)
+        sellers = self.sellers(self.trials_before(policy, drawn_as), requests)
+        world, customers = self.market_of(drawn_as.start)
+        market = EventMarket(world, sellers, requests, 0, customers)
         trace: list[Record] = []
         market.carrier_sales[self.chosen].trace = trace
         market.operate()
@@ -153,15 +169,37 @@ class MarketJob(Job):
         trial, departure = np.divmod(block, TRIAL)
         return trial * self.trial_length + departure - self._burn_in
 
+    def date_of(self, drawn_as: int) -> date | None:
+        """Return the date of the departure that is drawn by this number, if it has one."""
+        calendar = self.world.calendar
+        return None if calendar is None else calendar.date_of(drawn_as % TRIAL)
+
+    def market_of(self, drawn_as: int) -> MarketOnDate:
+        """Return the market with the seats of the departure that is drawn by this number."""
+        calendar = self.world.calendar
+        if calendar is None:
+            return self._market_with(())
+        return self._market_with(calendar.seats.on(calendar.date_of(drawn_as % TRIAL)))
+
+    def _build_market_with(self, seats: SeatChanges) -> MarketOnDate:
+        world = self.world.with_seats(seats)
+        return MarketOnDate(world, MarketCustomers.of(world))
+
+    def sellers(self, trials: Sequence[Trial], requests: Requests) -> list[Seller]:
+        day = self.date_of(requests.start)
+        return [trial.seller(day) for trial in trials]
+
     def on_sale(self, sellers: Sequence[Seller], requests: Requests) -> BatchMarket:
-        return BatchMarket(self.world, sellers, requests, self.customers)
+        world, customers = self.market_of(requests.start)
+        return BatchMarket(world, sellers, requests, customers)
 
     def operate(self, sellers: Sequence[Seller], requests: Requests) -> list[DepartureResult]:
         """Sell a block with one seller for each carrier, and return each carrier's result."""
         if self.engine == "batch" and all(seller.compiled for seller in sellers):
             return self.on_sale(sellers, requests).operate()
+        world, customers = self.market_of(requests.start)
         by_departure = [
-            EventMarket(self.world, sellers, requests, row, self.customers).operate()
+            EventMarket(world, sellers, requests, row, customers).operate()
             for row in range(len(requests.keys))
         ]
         return [join_results(results) for results in zip(*by_departure, strict=True)]
@@ -200,7 +238,8 @@ class MarketJob(Job):
         accounts = Accounts(self.world, self.chosen, len(trials))
         for carriers, block in self._blocks_of(policy, trials, departures):
             forecasts = [carrier.expected_seats() for carrier in carriers]
-            accounts.add(self.sell(carriers, self.sampler.draw(block)), forecasts)
+            results = self.sell(carriers, self.sampler.draw(block))
+            accounts.add(results, forecasts)
         return accounts
 
 

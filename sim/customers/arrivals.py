@@ -12,6 +12,8 @@ then draws a time from the stream's booking curve.
 
 On a horizon in periods, each period brings one customer of one stream, or nobody.
 
+`dated_arrivals` builds on these, for a scenario with a calendar.
+
 A *request* is one integer that holds a tick and a stream (see `sim.clock`).
 """
 
@@ -24,14 +26,14 @@ from yieldsim.scenarios.world.curves import BETA_QUANTILES, UNIFORM
 from yieldsim.scenarios.world.demand import Demand
 from yieldsim.scenarios.world.regular import binomial_plus_one
 from yieldsim.sim.clock import Clock, event_at, sort_events
-from yieldsim.sim.compiled import at, rank_of, subroutine
+from yieldsim.sim.compiled import at, inline, rank_of, subroutine
 from yieldsim.sim.customers.draws import binomial, derive, gamma, key_of, poisson, uniform
 
-_RATE_DRAW, _TOTAL_DRAW, _TIMES_DRAW = range(3)  # the numbers of a stream's draws
+_RATE_DRAW, _TOTAL_DRAW, TIMES_DRAW = range(3)  # the numbers of a stream's draws
 _NOT_BINOMIAL = -1
 
 
-class _StreamTotals(NamedTuple):
+class StreamTotals(NamedTuple):
     """What decides how many customers each stream has."""
 
     keys: Ints  # (streams,) from the ids, so that one stream's draws do not depend on the others
@@ -77,7 +79,7 @@ class _StreamTotals(NamedTuple):
         )
 
 
-class _InverseCurves(NamedTuple):
+class InverseCurves(NamedTuple):
     """The booking curves as functions from a share of the customers to a tick.
 
     The knots of all the curves are laid end to end.
@@ -111,13 +113,13 @@ class ContinuousArrivals:
     """Arrivals on a horizon in days: a total for each stream, and a time for each customer."""
 
     def __init__(self, demand: Demand, clock: Clock) -> None:
-        self._streams = _StreamTotals.of(demand)
-        self._curves = _InverseCurves.of(demand, clock)
+        self.streams = StreamTotals.of(demand)
+        self.curves = InverseCurves.of(demand, clock)
 
     def totals(self, keys: Ints) -> Ints:
         """Return (departures, streams) how many customers come, given the departures' keys."""
-        totals = np.empty((len(keys), len(self._streams.keys)), np.int64)
-        _draw_totals(keys, self._streams, totals)
+        totals = np.empty((len(keys), len(self.streams.keys)), np.int64)
+        _draw_totals(keys, self.streams, totals)
         return totals
 
     def requests(self, keys: Ints) -> tuple[Ints, Ints]:
@@ -129,7 +131,7 @@ class ContinuousArrivals:
         most = sizes.max()
         unsorted = np.empty(most, np.int64)
         buckets = np.empty(2 * most + 1, np.int64)
-        _draw_times(keys, self._streams.keys, self._curves, totals, requests, unsorted, buckets)
+        _draw_times(keys, self.streams.keys, self.curves, totals, requests, unsorted, buckets)
         return first, requests
 
 
@@ -155,7 +157,7 @@ class PeriodArrivals:
 
 
 @subroutine
-def _draw_totals(keys: Ints, streams: _StreamTotals, totals: Ints) -> None:
+def _draw_totals(keys: Ints, streams: StreamTotals, totals: Ints) -> None:
     """Fill `totals`, which has the shape (departures, streams)."""
     for row in range(len(keys)):
         for stream in range(len(streams.keys)):
@@ -173,22 +175,41 @@ def _draw_totals(keys: Ints, streams: _StreamTotals, totals: Ints) -> None:
                 if uniform(key, _RATE_DRAW) < streams.extra_chance[stream]:
                     totals[row, stream] += 1
                 continue
-            mean = streams.mean[stream]
-            dispersion = streams.dispersion[stream]
-            if dispersion > 0:
-                mean *= dispersion * gamma(derive(key, _RATE_DRAW), 1 / dispersion)
-            for shock, variance in enumerate(streams.shock_variance[stream]):
-                if variance > 0:
-                    shock_key = derive(keys[row], streams.shock_keys[stream, shock])
-                    mean *= variance * gamma(shock_key, 1 / variance)
-            totals[row, stream] = poisson(derive(key, _TOTAL_DRAW), mean)
+            rate = gamma_rate(streams, keys[row], stream)
+            totals[row, stream] = poisson(derive(key, _TOTAL_DRAW), rate)
+
+
+@inline
+def gamma_rate(streams: StreamTotals, departure_key: int, stream: int) -> float:
+    """Return a stream's Poisson mean on one departure: its mean, times its factor and shocks."""
+    rate = streams.mean[stream]
+    dispersion = streams.dispersion[stream]
+    if dispersion > 0:
+        key = derive(departure_key, streams.keys[stream])
+        rate *= dispersion * gamma(derive(key, _RATE_DRAW), 1 / dispersion)
+    for shock, variance in enumerate(streams.shock_variance[stream]):
+        if variance > 0:
+            shock_key = derive(departure_key, streams.shock_keys[stream, shock])
+            rate *= variance * gamma(shock_key, 1 / variance)
+    return rate
+
+
+@inline
+def tick_at_share(curves: InverseCurves, stream: int, share: float) -> int:
+    """Return the tick by which this share of a stream's customers have come."""
+    curve = at(curves.curve_of_stream[at(stream)])
+    next_knot = curves.search_from[curve, at(int(share * BETA_QUANTILES))] + 1
+    while curves.arrived[at(next_knot)] <= share:
+        next_knot += 1
+    knot = at(next_knot - 1)
+    return int(curves.tick[knot] + (share - curves.arrived[knot]) * curves.slope[knot])
 
 
 @subroutine
 def _draw_times(
     keys: Ints,
     stream_keys: Ints,
-    curves: _InverseCurves,
+    curves: InverseCurves,
     totals: Ints,
     requests: Ints,
     unsorted: Ints,
@@ -199,16 +220,10 @@ def _draw_times(
     for row in range(len(keys)):
         count = 0
         for stream in range(len(stream_keys)):
-            key = derive(derive(keys[row], stream_keys[stream]), _TIMES_DRAW)
-            search_from = curves.search_from[curves.curve_of_stream[stream]]
+            key = derive(derive(keys[row], stream_keys[stream]), TIMES_DRAW)
             for customer in range(totals[row, stream]):
-                share = uniform(key, customer)
-                next_knot = search_from[at(int(share * BETA_QUANTILES))] + 1
-                while curves.arrived[at(next_knot)] <= share:
-                    next_knot += 1
-                knot = at(next_knot - 1)
-                tick = curves.tick[knot] + (share - curves.arrived[knot]) * curves.slope[knot]
-                unsorted[at(count)] = event_at(int(tick), stream)
+                tick = tick_at_share(curves, stream, uniform(key, customer))
+                unsorted[at(count)] = event_at(tick, stream)
                 count += 1
         sort_events(unsorted[:count], requests[filled : filled + count], buckets)
         filled += count

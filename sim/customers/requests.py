@@ -13,6 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints, starts
+from yieldsim.scenarios.calendar.demand import DemandOnDate
+from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.sim.clock import SUBJECT_BITS, Clock, event_at, sort_events, subject_of, tick_of
@@ -20,7 +22,9 @@ from yieldsim.sim.compiled import subroutine
 from yieldsim.sim.customers.arrivals import ContinuousArrivals, PeriodArrivals
 from yieldsim.sim.customers.behaviour import NOTHING, cancel_tick, cancels, customer_key
 from yieldsim.sim.customers.choice_models import Preferences, choice_model, first_choice
+from yieldsim.sim.customers.dated_arrivals import DatedArrivals
 from yieldsim.sim.customers.draws import derive, key_of
+from yieldsim.sim.protocol import TRIAL
 
 # The limits on a block. A larger block spends less of its time in Python, and a smaller one stays
 # in the processor's cache. A counter is a product, a leg or a stream of one departure.
@@ -95,8 +99,10 @@ class Sampler:
         self.clock = Clock(world.horizon)
         self._key = key_of(seed)
         demand = world.demand
-        self._arrivals: ContinuousArrivals | PeriodArrivals
-        if world.periods and demand.probability is not None:
+        self._arrivals: ContinuousArrivals | PeriodArrivals | DatedArrivals
+        if isinstance(world, MarketWorld) and world.calendar is not None:
+            self._arrivals = DatedArrivals(world, world.calendar, self.clock, self._key)
+        elif world.periods and demand.probability is not None:
             self._arrivals = PeriodArrivals(demand.probability, world.periods, self.clock)
         else:
             self._arrivals = ContinuousArrivals(demand, self.clock)
@@ -124,7 +130,11 @@ class Sampler:
         seed_key = self._key if earlier is None else key_of(f"{self._key}/{earlier}")
         keys = np.empty(len(replications), np.int64)
         _departure_keys(seed_key, replications.start, replications.step, keys)
-        first_request, events = self._arrivals.requests(keys)
+        if isinstance(self._arrivals, DatedArrivals):
+            trials, departures = np.divmod(replications, TRIAL)
+            first_request, events = self._arrivals.requests(keys, trials, departures)
+        else:
+            first_request, events = self._arrivals.requests(keys)
         if len(self._held_events):
             first_request, events = self._with_held_bookings(first_request, events)
         most_requests = int(np.diff(first_request).max())
@@ -149,6 +159,12 @@ class Sampler:
             buckets = np.empty(2 * len(unsorted) + 1, np.int64)
             _draw_cancels(requests, risks, self.clock.departure, unsorted, buckets)
         return requests
+
+    def demand_on(self, replication: int) -> DemandOnDate:
+        """Return the true factors that a calendar puts on a departure's demand, with its drift."""
+        if isinstance(self._arrivals, DatedArrivals):
+            return self._arrivals.demand_on(*divmod(replication, TRIAL))
+        return DemandOnDate(np.ones(len(self.world.demand.mean)))
 
     def _with_held_bookings(self, first_request: Ints, events: Ints) -> tuple[Ints, Ints]:
         """Put the bookings that are held at the start before each departure's requests."""

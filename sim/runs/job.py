@@ -164,11 +164,15 @@ class Job:
 
     def sell(self, trials: Sequence[Trial], requests: Requests) -> list[DepartureResult]:
         """Sell one block, let each carrier learn from its own result, and return the results."""
-        results = self.operate([trial.seller() for trial in trials], requests)
+        results = self.operate(self.sellers(trials, requests), requests)
         learn(trials, results)
         return results
 
     # Selling
+
+    def sellers(self, trials: Sequence[Trial], requests: Requests) -> list[Seller]:
+        """Return each carrier's seller for this block."""
+        return [trial.seller() for trial in trials]
 
     def on_sale(self, sellers: Sequence[Seller], requests: Requests) -> OnSale:
         """Return a block that is ready for the batch engine, given each carrier's seller."""

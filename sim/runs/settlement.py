@@ -26,17 +26,27 @@ class _Takings(NamedTuple):
     denied_cost: Floats  # (departures,)
 
 
-def settle(network: Network, replications: range, inventories: Sequence[Inventory]) -> Outcomes:
-    """Return the outcomes of a block of replications, given each policy's final inventory."""
+def settle(
+    network: Network, replications: range, inventories: Sequence[Inventory], dated: bool = False
+) -> Outcomes:
+    """Return the outcomes of a block of replications, given each policy's final inventory.
+
+    `dated` departures may each have other seats than the network's, and so count the seats offered.
+    """
     columns = []
     by_product = []
     by_leg = []
     for inventory in inventories:
         counts = _counts_by_product(inventory)
         flown = inventory.booked - inventory.no_shows - inventory.denied
-        columns.append(_measures_by_departure(network, inventory, counts, flown))
+        seats = {"seats_flown": network.seats_taken(flown.sum(axis=0))}
+        capacity = network.capacity
+        if dated:
+            capacity = inventory.unbooked_seats() + network.seats_taken(inventory.booked)
+            seats["seats_offered"] = capacity.sum(axis=0)
+        columns.append(_measures_by_departure(network, inventory, counts, flown, capacity))
         by_product.append({name: count.sum(axis=0) for name, count in counts.items()})
-        by_leg.append({"seats_flown": network.seats_taken(flown.sum(axis=0))})
+        by_leg.append(seats)
     return Outcomes(replications, _stack(columns), _stack(by_product), _stack(by_leg))
 
 
@@ -77,23 +87,26 @@ def _counts_by_product(inventory: Inventory) -> dict[str, Ints]:
 
 
 def _measures_by_departure(
-    network: Network, inventory: Inventory, counts: dict[str, Ints], flown: Ints
+    network: Network, inventory: Inventory, counts: dict[str, Ints], flown: Ints, capacity: Ints
 ) -> Measures:
     """Return each of one policy's measures as a (departures,) array, in the order of the columns.
 
     `counts` is from `_counts_by_product`, and `flown` is the (departures, products) bookings that
-    boarded. A run keeps every departure's measures, so counts take 32 bits to save memory.
+    boarded. `capacity` is (legs,), or (departures, legs). A run keeps every departure's measures,
+    so counts take 32 bits to save memory.
     """
     takings = _takings(network, inventory)
     totals = {name: count.sum(axis=1, dtype=np.int32) for name, count in counts.items()}
     seats_flown = flown @ network.seats_flown
-    capacity = int(network.capacity[network.is_flight].sum())  # A cabin is a part of its flight.
+    seats_offered = capacity[..., network.is_flight].sum(
+        axis=-1
+    )  # A cabin is a part of its flight.
     bought_first = totals["requests"] - totals["refusals"]
     walked_away = inventory.arrivals.sum(axis=1) - bought_first - inventory.switches.sum(axis=1)
 
     measures = {
         "revenue": takings.revenue,
-        "load_factor": seats_flown / max(capacity, 1),
+        "load_factor": seats_flown / np.maximum(seats_offered, 1),
         "denied": totals["denied"],
         "refunds": takings.refunds,
         "requests": totals["requests"],
@@ -104,7 +117,7 @@ def _measures_by_departure(
         "fallbacks": inventory.fallbacks.astype(np.int32),
         "denied_cost": takings.denied_cost,
         "passengers": (flown @ network.party).astype(np.int32),
-        "empty_seats": capacity - seats_flown,
+        "empty_seats": seats_offered - seats_flown,
         "bought_first": bought_first,
     }
     for kind_of_switch, name in enumerate(SWITCHES):
@@ -112,7 +125,7 @@ def _measures_by_departure(
     measures["walked_away"] = walked_away.astype(np.int32)
     has_cabins = not network.is_flight.all()
     if has_cabins:
-        measures["upgrades"] = network.upgrades(flown).astype(np.int32)
+        measures["upgrades"] = network.upgrades(flown, capacity).astype(np.int32)
     return measures
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import yieldsim
-from yieldsim.scenarios.tables.operating_days import weekdays_of
+from yieldsim.scenarios.weekdays import weekdays_of
 
 CASES = Path(__file__).parents[1] / "cases" / "schedules"
 pytestmark = pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")

@@ -159,7 +159,7 @@ class Episodes:
         chosen = self._job.chosen
         agent_trial = carrier_trials[chosen]
         self._history = agent_trial.history if isinstance(agent_trial, LearningTrial) else None
-        on_sale = self._job.on_sale([trial.seller() for trial in carrier_trials], requests)
+        on_sale = self._job.on_sale(self._job.sellers(carrier_trials, requests), requests)
         results = yield from on_sale.steered(chosen)
         learn(carrier_trials, results)
         return results[chosen]

@@ -1,0 +1,11 @@
+"""A scenario's calendar, as the factors on its demand and its seats on any date.
+
+| module        | what it gives                                                     |
+|---------------|-------------------------------------------------------------------|
+| `selection`   | The streams and legs that a `where` selects                       |
+| `demand`      | `DemandCalendar`: each stream's factors on a date                 |
+| `seats`       | `SeatCalendar`: the legs whose seats differ on a date             |
+| `factors`     | `CalendarFactors`: both of those, as a `MarketWorld` holds them   |
+| `streams`     | A scenario's streams and curves, restated for one date            |
+| `consistency` | The checks that a calendar fits the rest of its scenario          |
+"""
