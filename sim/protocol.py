@@ -191,7 +191,7 @@ class Trial(Protocol):
     def expected_seats(self) -> Ints | None:
         """Return the carrier's forecast for the next departure, or None if it makes no such one.
 
-        The forecast is (timeframes, classes), in thousandths of a seat, and summed over the trials.
+        The forecast is (trials, timeframes, classes), in thousandths of a seat.
         """
 
 

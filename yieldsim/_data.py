@@ -22,7 +22,8 @@ from yieldsim.scenarios.changes.settings import PolicyEntry
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.history.records import Bookings, Closures
 from yieldsim.scenarios.loader import Source, load
-from yieldsim.scenarios.schema.scenario import Simulation
+from yieldsim.scenarios.schema.fields import Count, convert
+from yieldsim.scenarios.schema.scenario import Scenario, Simulation
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.engines.recording import Recorder
 from yieldsim.sim.protocol import TRIAL
@@ -114,6 +115,11 @@ def history(
     if scenario.as_of:
         warn(["a history is of whole departures, so each starts when sales open and not as_of."])
         scenario = scenario.model_copy(update={"as_of": None})
+    scenario = load(scenario)
+    if scenario.is_dated:
+        if convert("trials", trials, Count | None) not in (None, 1):
+            raise InputError("trials: a history has one departure on each date, so give 1.")
+        trials = 1
     scenario = scenario_with_arguments(
         scenario,
         policy,
@@ -131,7 +137,15 @@ def history(
         warn([f'policy "{name}" sells above its filed fares, and a history has no prices.'])
     bookings, closures = _record_sales(job, built_policy, scenario.simulation.replications)
     network = built_policy.world.network
-    return _bookings_table(network, bookings), _closures_table(network, closures)
+    first = _first_date(scenario)
+    return _bookings_table(network, bookings, first), _closures_table(network, closures, first)
+
+
+def _first_date(scenario: Scenario) -> pd.Timestamp:
+    """The date of the first departure that counts."""
+    if scenario.calendar is None or not scenario.is_dated:
+        return _FIRST_DEPARTURE
+    return pd.Timestamp(scenario.calendar.date_of(scenario.simulation.burn_in or 0))
 
 
 def _record_sales(job: Job, policy: Policy, replications: int) -> tuple[Bookings, Closures]:
@@ -162,29 +176,35 @@ def _concatenated(blocks: Sequence[Records]) -> Records:
     return type(blocks[0])(*columns)
 
 
-def _bookings_table(network: Network, bookings: Bookings) -> pd.DataFrame:
-    table = _dated_table(network, bookings, booked=bookings.days, cancelled=bookings.cancelled_at)
+def _bookings_table(network: Network, bookings: Bookings, first: pd.Timestamp) -> pd.DataFrame:
+    table = _dated_table(
+        network, bookings, first, booked=bookings.days, cancelled=bookings.cancelled_at
+    )
     table["showed"] = pd.Series(bookings.showed).map({1.0: "yes", 0.0: "no"})
     if (network.party > 1).any():
         table["count"] = network.party[bookings.product]
     return _sorted_by_departure(table)
 
 
-def _closures_table(network: Network, closures: Closures) -> pd.DataFrame:
+def _closures_table(network: Network, closures: Closures, first: pd.Timestamp) -> pd.DataFrame:
     """A product counts as closed only while it is closed to a passenger who books alone."""
-    table = _dated_table(network, closures, closed_from=closures.start, closed_to=closures.end)
+    table = _dated_table(
+        network, closures, first, closed_from=closures.start, closed_to=closures.end
+    )
     if (network.party > 1).any():
         table = table[network.party[closures.product] == 1]
     return _sorted_by_departure(table)
 
 
-def _dated_table(network: Network, records: Bookings | Closures, **times: Floats) -> pd.DataFrame:
+def _dated_table(
+    network: Network, records: Bookings | Closures, first: pd.Timestamp, **times: Floats
+) -> pd.DataFrame:
     """A table of each record's departure date and product, and a timestamp for each of `times`.
 
     Each of `times` has a value for each record, in days before departure. The network has a
     product for each size of party, and the table names them all after the product for one.
     """
-    departure_dates = _FIRST_DEPARTURE + pd.to_timedelta(records.departure, unit="D")
+    departure_dates = first + pd.to_timedelta(records.departure, unit="D")
     products = np.array(network.products, object)[network.single[records.product]]
     columns: dict[str, Any] = {"departure": departure_dates, "product": products}
     for heading, days_before in times.items():

@@ -75,10 +75,10 @@ class ForecastHistory(ABC):
         return (np.array(replications) - first.start) // first.step
 
     def expected_seats(self) -> Ints | None:
-        """Return (timeframes, classes) the seats forecast for the next departure, for reports.
+        """Return (trials, timeframes, classes) the seats forecast as the next departure opens.
 
-        They are in thousandths of a seat, summed over the trials. The result is None if the
-        forecast is not by timeframe, or if there is no forecast yet.
+        They are for reports, and are in thousandths of a seat. The result is None if the forecast
+        is not by timeframe, or if there is no forecast yet.
         """
         return None
 

@@ -119,13 +119,13 @@ def was_closed(was_open: Flags) -> Flags:
 
 
 def thousandths_by_class(seats: Floats, booking_class: Ints) -> Ints:
-    """Sum (trials, timeframes, columns) seats into (timeframes, classes) thousandths of a seat.
+    """Sum (trials, timeframes, columns) seats by class, in thousandths of a seat.
 
     `booking_class` has each column's class. Whole numbers give the same sum in any order, so the
     result does not depend on how the trials are split into blocks.
     """
-    thousandths = (1000 * seats).astype(np.int64).sum(axis=0)
-    totals = np.zeros((booking_class.max() + 1, seats.shape[1]), np.int64)
+    thousandths = (1000 * seats).astype(np.int64)
+    totals = np.zeros((booking_class.max() + 1, seats.shape[1], len(seats)), np.int64)
     np.add.at(totals, booking_class, thousandths.T)
     return totals.T
 

@@ -82,7 +82,8 @@ class Accounts:
             totals[: len(BY_CLASS)] += tally.by_class
             forecast = forecasts[number]
             if forecast is not None:
-                np.add.at(totals[_BY_CHECKPOINT.index("forecast")], tally.checkpoint, forecast)
+                forecast_totals = totals[_BY_CHECKPOINT.index("forecast")]
+                np.add.at(forecast_totals, tally.checkpoint, forecast.sum(axis=0))
         self._waiting.append([_UnsettledBlock.of(result) for result in results])
         if len(self._waiting) * results[0].inventory.booked.size > _MOST_WAITING_COUNTS:
             self._settle_waiting_blocks()
