@@ -115,7 +115,6 @@ def history(
     if scenario.as_of:
         warn(["a history is of whole departures, so each starts when sales open and not as_of."])
         scenario = scenario.model_copy(update={"as_of": None})
-    scenario = load(scenario)
     if scenario.is_dated:
         if convert("trials", trials, Count | None) not in (None, 1):
             raise InputError("trials: a history has one departure on each date, so give 1.")
