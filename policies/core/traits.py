@@ -25,6 +25,7 @@ class Trait(Enum):
     MARKET = "a scenario with carriers, checkpoints or trials"
     RIVALS = "a rival"
     TRIALS = "trials"
+    CALENDAR = "a calendar"
     WILLINGNESS_TO_PAY = "a willingness to pay in every stream that could buy its products"
 
     # Traits of a forecaster

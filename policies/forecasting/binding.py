@@ -21,7 +21,8 @@ from yieldsim.policies.forecasting.sell_up.frat5 import FareAdjustment
 from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.policies.overbooking.net_demand import NetDemandView
 from yieldsim.scenarios.arrays import Floats, Ints
-from yieldsim.scenarios.world import World
+from yieldsim.scenarios.calendar.seats import SeatCalendar
+from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.sim.inventory.availability import AvailabilityLog
 from yieldsim.sim.protocol import DepartureResult, Observation
 
@@ -30,7 +31,7 @@ class ForecastSetting(NamedTuple):
     """What a forecaster is told about the policy that it serves."""
 
     belief: World  # the world as the policy takes it to be
-    truth: World  # the airline's real legs and products. No model may be shown its demand.
+    truth: TrueWorld  # the airline's real legs and products. No model may be shown its demand.
     # Given the world that the forecaster plans on, this returns the view that the model is shown,
     # which allows for fare rules and for the policy's overbooking method.
     view_of: Callable[[World], NetDemandView]
@@ -47,6 +48,7 @@ class ForecastSetting(NamedTuple):
     own_streams: Callable[[Observation], Observation]
     # With a calendar, the date of each trial's first departure. The others follow one a day.
     start: date | None = None
+    seats: SeatCalendar | None = None  # with a calendar, how the seats differ from date to date
 
 
 class ForecastHistory(ABC):

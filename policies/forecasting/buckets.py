@@ -85,6 +85,10 @@ class Buckets:
         weights = np.broadcast_to(weights + 1e-9, shape)
         return self.sum_of(values * weights) / self.sum_of(weights).clip(1e-300)
 
+    def any_of(self, flags: Flags) -> Flags:
+        """Return (legs, buckets) whether the (products,) flags are set for any in a bucket."""
+        return self.sum_of(flags[self.products].astype(float)) > 0
+
     def sales_in(self, record: SalesRecord) -> BucketSales:
         departures, timeframes, _ = record.sold.shape
         legs, buckets = self.classes.fares.shape

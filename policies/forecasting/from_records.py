@@ -8,6 +8,8 @@ work, and the method is described in that history's module:
 | `pickup`, `smoothing`   | `PathHistory`, `LegHistory` | `pickup`            |
 | `q`, `hybrid`           | `QHistory`                  | `sell_up.q_history` |
 | `mle`                   | `SellUpEstimator`           | `sell_up.estimator` |
+
+Under a calendar, `dated_pickup` keeps one of the first three histories for each weekday.
 """
 
 import math
@@ -20,6 +22,13 @@ from pydantic import Field
 
 from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting
+from yieldsim.policies.forecasting.dated_pickup import (
+    DatedLegHistory,
+    DatedPathHistory,
+    DatedPickupForecaster,
+    DatedPriceHistory,
+    Pool,
+)
 from yieldsim.policies.forecasting.detruncation.normal import Method
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.pickup import Averaging, LegHistory, PathHistory
@@ -50,6 +59,12 @@ _FROM_RECORDS = (
     Provides(Trait.FOLLOWS_SALES),
 )
 _BY_LEG_ADVICE = "by=leg is for emsr-b under theft nesting, with no fare_adjustment."
+_POOL_NEEDS_DATES = Requires(
+    Trait.CALENDAR,
+    "pool=weekday/all",
+    Otherwise.IGNORED,
+    advice="Without one, or with as_of, it learns from every earlier departure.",
+)
 
 
 class WeightedPickup(Forecaster):
@@ -58,11 +73,13 @@ class WeightedPickup(Forecaster):
     detruncate: Method = "em"
     # By default the records are by leg if the model controls by leg and class, and else by path.
     by: Literal["leg", "path"] | None = None
+    pool: Pool = "weekday"  # under a calendar, the earlier departures that it learns from
 
     traits_provided: ClassVar[tuple[Provides, ...]] = _FROM_RECORDS
     traits_required: ClassVar[tuple[Requires, ...]] = (
         Requires(Trait.BY_CLASS, "by=leg", advice=_BY_LEG_ADVICE),
         excludes(Trait.ADJUSTS_FARES, "by=leg", advice=_BY_LEG_ADVICE),
+        _POOL_NEEDS_DATES,
     )
 
     @abstractmethod
@@ -74,12 +91,12 @@ class WeightedPickup(Forecaster):
         can_be_by_leg = setting.model.by_class and not setting.adjustment.fare_adjustment
         by_leg = can_be_by_leg and self.by != "path"
         history_class = LegHistory if by_leg else PathHistory
-        return TimeframeForecaster(
-            setting,
-            new_history=partial(history_class, averaging=averaging),
-            bytes_per_cell=_BYTES_PER_RECORD * len(averaging.weights),
-            by_leg=by_leg,
-        )
+        new_history = partial(history_class, averaging=averaging)
+        bytes_per_cell = _BYTES_PER_RECORD * len(averaging.weights)
+        if setting.start is None:
+            return TimeframeForecaster(setting, new_history, bytes_per_cell, by_leg)
+        dated_class = DatedLegHistory if by_leg else DatedPathHistory
+        return DatedPickupForecaster(setting, self.pool, dated_class, new_history, bytes_per_cell)
 
 
 class Pickup(WeightedPickup):
@@ -111,7 +128,7 @@ class QForecast(Pickup):
 
     is_hybrid = False  # It has no annotation, so that it is not an option.
     traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.USES_FRAT5))
-    traits_required = (Requires(Trait.FRAT5, advice=GIVE_FRAT5),)
+    traits_required = (Requires(Trait.FRAT5, advice=GIVE_FRAT5), _POOL_NEEDS_DATES)
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
         new_history = partial(
@@ -122,7 +139,10 @@ class QForecast(Pickup):
             steps=None if setting.pricing == "classes" else _sell_up_steps(setting),
         )
         bytes_per_cell = _BYTES_PER_RECORD * self.window
-        return TimeframeForecaster(setting, new_history, bytes_per_cell)
+        if setting.start is None:
+            return TimeframeForecaster(setting, new_history, bytes_per_cell)
+        dated_class = DatedPathHistory if setting.pricing == "classes" else DatedPriceHistory
+        return DatedPickupForecaster(setting, self.pool, dated_class, new_history, bytes_per_cell)
 
 
 class Hybrid(QForecast):

@@ -2,7 +2,7 @@
 
 A subclass takes in each departure's `SalesRecord` in `add_record`, and gives its forecast for the
 next departure in `by_product`. The subclasses are in `pickup`, `user_history`, `sell_up.q_history`
-and `sell_up.estimator`.
+and `sell_up.estimator`. Those for a calendar are in `dated_pickup` and `dated_user_history`.
 """
 
 from abc import abstractmethod
@@ -18,6 +18,7 @@ from yieldsim.policies.forecasting.timeframes import (
     ClassForecast,
     DemandMoments,
     DepartureOutlook,
+    RevisedOutlook,
     Valuation,
     survival_rates,
 )
@@ -76,8 +77,12 @@ class TimeframeHistory(ForecastHistory):
         seats = self.by_product().mean * self.world.network.seats_flown
         return thousandths_by_class(seats, self.context.buckets.classes.label)
 
+    def mean_by_class(self) -> dict[str, Floats] | None:
+        """Return each class's (trials,) seats if the forecast is by leg, and otherwise None."""
+        return None
 
-class ProductOutlook:
+
+class ProductOutlook(RevisedOutlook):
     """A `DepartureOutlook` that holds given (rows, timeframes, products) demand, and no sell-up."""
 
     def __init__(self, context: HistoryContext, demand: DemandMoments) -> None:
@@ -130,6 +135,21 @@ def thousandths_by_class(seats: Floats, booking_class: Ints) -> Ints:
     return totals.T
 
 
+def sale_worth_by_bucket(context: HistoryContext, mean: Floats) -> Floats:
+    """Return `ClassForecast.offered`, given the (rows, timeframes, products) mean demand."""
+    buckets = context.buckets
+    surviving = (mean * survival_rates(context.valuation.world))[..., buckets.products]
+    return buckets.mean_of(_adjusted_fares(context), weights=surviving * buckets.seats)
+
+
+def _adjusted_fares(context: HistoryContext) -> Floats:
+    """Return the (uses,) fares for one seat, or (timeframes, uses) if the policy adjusts them."""
+    buckets = context.buckets
+    if context.valuation.factors is None:
+        return buckets.fares
+    return buckets.fares * context.valuation.factors[:, buckets.products]
+
+
 def _sum_into_buckets(context: HistoryContext, demand: DemandMoments) -> ClassForecast:
     """Turn a forecast by product into one by leg and class, of the bookings that will survive.
 
@@ -140,9 +160,7 @@ def _sum_into_buckets(context: HistoryContext, demand: DemandMoments) -> ClassFo
     # From here on, the last axis has an entry for each use of a leg by a product.
     mean = surviving.mean[..., buckets.products]
     variance = surviving.variance[..., buckets.products]
-    fares = buckets.fares
-    if context.valuation.factors is not None:
-        fares = fares * context.valuation.factors[:, buckets.products]
+    fares = _adjusted_fares(context)
     seats = np.where(fares > 0, buckets.seats, 0)
     return ClassForecast(
         mean=buckets.sum_of(mean * seats),

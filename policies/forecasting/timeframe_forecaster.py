@@ -16,7 +16,6 @@ from yieldsim.policies.forecasting.histories import (
     PlaceholderOutlook,
     TimeframeHistory,
 )
-from yieldsim.policies.forecasting.pickup import LegHistory
 from yieldsim.policies.forecasting.sell_up.frat5 import SellUp, frat5_by_timeframe
 from yieldsim.policies.forecasting.timeframes import TimeframeForecast, Valuation, by_timeframe
 from yieldsim.scenarios.arrays import Floats
@@ -65,15 +64,8 @@ class TimeframeForecaster(BoundForecaster):
 
     def mean_by_name(self, seen: Observation, history: ForecastHistory) -> dict[str, Floats]:
         """Return the demand by product or, for a forecast by leg, the seats by class."""
-        if not isinstance(history, LegHistory):
-            return super().mean_by_name(seen, history)
-        classes = self._context.buckets.classes
-        is_flight = self.view.world.network.is_flight
-        seats = np.where(is_flight[:, None], history.by_class().mean.sum(axis=1), 0.0)
-        return {
-            name: seats[:, classes.bucket_label == label].sum(axis=1)
-            for label, name in enumerate(classes.class_names)
-        }
+        by_class = history.mean_by_class() if isinstance(history, TimeframeHistory) else None
+        return by_class or super().mean_by_name(seen, history)
 
 
 def _history_context(setting: ForecastSetting, planned: World) -> HistoryContext:

@@ -56,6 +56,27 @@ class ClassForecast(NamedTuple):
     offered: Floats  # the mean fare of all the bucket's demand. An adjusted fare may be below 0.
 
 
+class ClassDemandToCome(NamedTuple):
+    """The demand that is left at each checkpoint, as it will be forecast at that checkpoint.
+
+    The arrays are (departures, checkpoints, legs, buckets), in the units of a `ClassForecast`. A
+    checkpoint's entries come from records that are made after opening, so they may decide only what
+    is sold from that checkpoint on.
+    """
+
+    mean: Floats
+    variance: Floats
+    revenue: Floats  # of the demand in `mean`
+    sale_worth: Floats  # `ClassForecast.offered`, for the timeframe that then begins
+
+
+class RevisedOutlook:
+    """The base of the outlooks that may say how a calendar's later records will revise them."""
+
+    # This is set only for a model by class that sets the levels of all the checkpoints at once.
+    at_checkpoints: ClassDemandToCome | None = None
+
+
 class DepartureOutlook(Protocol):
     """What is expected of some whole departures, from opening on. Each has a row."""
 
@@ -253,6 +274,13 @@ class TimeframeForecast(DemandForecast):
             return whole
         share = self._share_to_come[..., None]
         return whole._replace(mean=whole.mean * share, variance=whole.variance * share)
+
+    def at_checkpoints(self) -> ClassDemandToCome | None:
+        """Return each checkpoint's own forecast, or None if this one stands for them all."""
+        outlook = self._outlook
+        if not isinstance(outlook, RevisedOutlook) or outlook.at_checkpoints is None:
+            return None
+        return ClassDemandToCome._make(array[self._rows] for array in outlook.at_checkpoints)
 
     @property
     def _product_dispersion(self) -> Floats:

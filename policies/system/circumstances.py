@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.sell_up.spill_back import Rivalry
 from yieldsim.policies.system.assembly import needs_trials
+from yieldsim.scenarios.calendar.seats import SeatCalendar
 from yieldsim.scenarios.competition.own_view import is_contested, served_streams
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
@@ -25,6 +26,7 @@ class Circumstances(NamedTuple):
     rivalry: Rivalry = Rivalry()  # how strong its rivals are
     departures: int = 0  # in each trial, counting the burn-in. It is 0 in a run without trials.
     start: date | None = None  # with a calendar, the date of each trial's first departure
+    seats: SeatCalendar | None = None  # with a calendar, how the seats differ from date to date
     # The (name, value) of each option that holds unless the policy gives another value.
     defaults: tuple[tuple[str, Any], ...] = ()
     # The carrier's view of the market that its `belief` option describes. None means the true one.
@@ -69,6 +71,7 @@ def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Cir
         rivalry=rivalry,
         departures=simulation.departures or 0,
         start=market.calendar.date_of(0) if market.calendar else None,
+        seats=market.calendar.seats if market.calendar else None,
         defaults=tuple(defaults.items()),
         warnings=tuple(warnings),
     )
@@ -95,6 +98,8 @@ def _traits_of_market(market: MarketWorld, carrier: str) -> frozenset[Trait]:
         traits.add(Trait.RIVALS)
     if market.scenario.simulation.in_trials:
         traits.add(Trait.TRIALS)
+    if market.calendar is not None:
+        traits.add(Trait.CALENDAR)
     # A stream has a reference fare only if its customers have a willingness to pay.
     if market.disutilities.reference_fare[served_streams(market, carrier)].all():
         traits.add(Trait.WILLINGNESS_TO_PAY)

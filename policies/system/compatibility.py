@@ -45,6 +45,7 @@ DERIVED_TRAITS = {
     Trait.MARKET: "any key of a [market](markets.md#the-scenario)",
     Trait.RIVALS: "a second carrier",
     Trait.TRIALS: "`--trials`, `--departures`, `--burn-in`, or any policy's forecast by timeframe",
+    Trait.CALENDAR: "the key `calendar`, in a scenario without `as_of`",
     Trait.WILLINGNESS_TO_PAY: "streams with `customers`",
     Trait.BY_TIMEFRAME: "your own forecaster",
     Trait.READS_FORECAST: "`:offer-set`",

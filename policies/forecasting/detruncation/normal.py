@@ -55,22 +55,64 @@ class CensoredHistory:
         self._weights = weights
         self._method = method
         self._departures = 0
+        self._missed: Ints | None = None  # by column, the departures that did not offer it, if any
         self._batch = _CensoredBatch.empty(len(weights))
         self.mean = np.zeros(shape)
         self.variance = np.zeros(shape)
 
-    def add(self, sold: NDArray[np.number], closed: Flags) -> None:
-        """Add one more departure's sales and closures in every cell, and estimate again."""
-        slots = len(self._weights)
-        slot = self._departures % slots
+    def add(self, sold: NDArray[np.number], closed: Flags, offered: Flags | None = None) -> None:
+        """Add one more departure's sales and closures, and estimate again.
+
+        If the departure did not offer everything, `offered` says which *columns* it did. Those are
+        the cells' axes after the first two. The other columns keep their records and estimates.
+        """
         self._departures += 1
+        if offered is not None and not offered.all():
+            self._missed = ~offered.ravel() + (0 if self._missed is None else self._missed)
+        if self._missed is not None:
+            is_offered = (
+                np.ones(len(self._missed), np.bool_) if offered is None else offered.ravel()
+            )
+            self._add_by_column(sold, closed, is_offered, counts=self._departures - self._missed)
+            return
+        slot = (self._departures - 1) % len(self._weights)
         self._sold[:, slot] = sold.ravel()
         self._closed[:, slot] = closed.ravel()
-        ages = (slot - np.arange(min(self._departures, slots))) % slots
-        weights = self._weights[ages]
-        sales = _CensoredSales(self._sold, self._closed, weights / weights.sum())
+        sales = _CensoredSales(self._sold, self._closed, self._weights_by_slot(self._departures))
         table = _tail_table(self._method)
         _estimate(sales, table, self._batch, self.mean.reshape(-1), self.variance.reshape(-1))
+
+    def _add_by_column(
+        self, sold: NDArray[np.number], closed: Flags, offered: Flags, counts: Ints
+    ) -> None:
+        """Add a departure to the columns that it `offered`, which now have these `counts` of them.
+
+        Columns with the same count have the same weights, and so are estimated together.
+        """
+        slots = len(self._weights)
+        first_cells = np.arange(0, len(self._sold), len(counts))[:, None]
+        table = _tail_table(self._method)
+        for count in set(counts[offered].tolist()):
+            cells = (first_cells + np.flatnonzero(offered & (counts == count))).ravel()
+            slot = (count - 1) % slots
+            self._sold[cells, slot] = sold.take(cells)
+            self._closed[cells, slot] = closed.take(cells)
+            sales = _CensoredSales(
+                sold=self._sold.take(cells, axis=0),
+                closed=self._closed.take(cells, axis=0),
+                weights=self._weights_by_slot(count),
+            )
+            mean, variance = np.empty((2, len(cells)))
+            _estimate(sales, table, self._batch, mean, variance)
+            self.mean.put(cells, mean)
+            self.variance.put(cells, variance)
+
+    def _weights_by_slot(self, departures: int) -> Floats:
+        """Return the weights of the slots that are in use after this many departures."""
+        slots = len(self._weights)
+        ages = (departures - 1 - np.arange(min(departures, slots))) % slots
+        weights = self._weights[ages]
+        return weights / weights.sum()
 
 
 def detruncated(sold: NDArray[np.number], closed: Flags, method: Method) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ from yieldsim.policies.forecasting.histories import HistoryContext, TimeframeHis
 from yieldsim.policies.forecasting.pickup import Averaging
 from yieldsim.policies.forecasting.sell_up.curves import BAND_COUNT, SellUpCurves, SellUpSteps
 from yieldsim.policies.forecasting.timeframes import DemandMoments
-from yieldsim.scenarios.arrays import Ints, floats
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.competition.records import SalesRecord
 from yieldsim.sim.protocol import Observation
@@ -60,7 +60,8 @@ class QHistory(TimeframeHistory):
         shape = (self.trials, self.timeframes, columns)
         return CensoredHistory(shape, averaging.weights, averaging.detruncation)
 
-    def add_record(self, record: SalesRecord) -> None:
+    def add_record(self, record: SalesRecord, offered: Flags | None = None) -> None:
+        """`offered` is (products,), if the departure did not offer them all."""
         sell_up = self._sell_up
         priceable_sales = record.sold if self._yieldable is None else record.sold_lowest
         willing = sell_up.willing
@@ -69,11 +70,15 @@ class QHistory(TimeframeHistory):
             willing = willing * sell_up.willing_to_pay_more(mean_markup)
         at_lowest_fare = priceable_sales / np.maximum(willing, self._least_willing)
         any_class_open = sell_up.sum_by_itinerary(record.was_open.astype(float)) > 0
-        self._priceable.add(sell_up.sum_by_itinerary(at_lowest_fare), was_closed(any_class_open))
+        self._priceable.add(
+            sell_up.sum_by_itinerary(at_lowest_fare),
+            was_closed(any_class_open),
+            None if offered is None else sell_up.sum_by_itinerary(floats(offered)) > 0,
+        )
 
         mean, variance = sell_up.partition(self._priceable.mean, self._priceable.variance)
         if self._yieldable is not None:
-            self._yieldable.add(record.sold - priceable_sales, was_closed(record.was_open))
+            self._yieldable.add(record.sold - priceable_sales, was_closed(record.was_open), offered)
             mean = mean + self._yieldable.mean
             variance = variance + self._yieldable.variance
         self._demand = DemandMoments(mean, variance)
@@ -85,7 +90,7 @@ class QHistory(TimeframeHistory):
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
         """Return the usual price response. This forecast follows no pace, and does not explore."""
         if self._response is None:
-            self._response = self._price_response()
+            self._response = self.response_to(self.demand_before_sell_up())
         return PriceOutlook(
             response=self._response,
             trial=rows,
@@ -93,8 +98,8 @@ class QHistory(TimeframeHistory):
             nudge=np.zeros(len(rows)),
         )
 
-    def _price_response(self) -> PriceResponse:
-        """State the forecast in the model of `curves`, with no loss and one decay for all bands.
+    def demand_before_sell_up(self) -> Floats:
+        """Return the (trials, timeframes, products) demand of the model of `curves`.
 
         The priceable demand belongs to each itinerary's cheapest product, and sells up from there.
         """
@@ -106,11 +111,17 @@ class QHistory(TimeframeHistory):
         demand[..., cheapest_products] = self._priceable.mean
         if self._yieldable is not None:
             demand += self._yieldable.mean
+        return demand
+
+    def response_to(self, demand: Floats) -> PriceResponse:
+        """State that demand in the model of `curves`, with no loss and one decay for all bands."""
+        assert self._steps
+        shape = (self.trials, self.timeframes)
         decay = np.full((*shape, BAND_COUNT), self._sell_up.decay[:, None])
         curves = SellUpCurves(demand, loss=np.zeros(shape), decay=decay)
         sales, revenue = curves.sales_and_revenue(self._steps)
         return PriceResponse(
-            ladders=ladders,
+            ladders=self._steps.ladders,
             edges=floats([*self.world.checkpoints, self.world.horizon]),
             sales=sales,
             revenue=revenue,

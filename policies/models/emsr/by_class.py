@@ -8,7 +8,8 @@ gives the seats to keep from the given bucket:
 
 Each leg keeps these levels until the next solve, whoever books (theft nesting). No level depends on
 the bookings held. So unless the policy has a schedule, or its forecast changes as a departure
-books, one solve gives the levels of every checkpoint.
+books, one solve gives the levels of every checkpoint. Under a calendar, the forecaster gives that
+solve a forecast for each checkpoint, from what other departures will have booked by its date.
 """
 
 import numpy as np
@@ -55,10 +56,16 @@ class ClassEmsrB(BlockModel):
 
 def _protection_levels(forecast: TimeframeForecast) -> Floats:
     """Return (departures, timeframes, legs, buckets) the whole seats to keep from each bucket."""
-    mean, variance, fares, sale_worth = forecast.by_class()
     # The three quantities are stacked, so that one call of the kernel pools them all.
-    pooled = np.array([mean, variance, mean * fares], order="C")
-    _pool(pooled.reshape(-1, *mean.shape[1:]))
+    to_come = forecast.at_checkpoints()
+    if to_come is None:
+        mean, variance, fares, sale_worth = forecast.by_class()
+        pooled = np.array([mean, variance, mean * fares], order="C")
+        _pool(pooled.reshape(-1, *mean.shape[1:]))
+    else:  # These are summed over the timeframes already, so each checkpoint is pooled alone.
+        mean, variance, revenue, sale_worth = to_come
+        pooled = np.array([mean, variance, revenue], order="C")
+        _pool(pooled.reshape(-1, 1, *mean.shape[2:]))
     pooled_mean, pooled_variance, pooled_revenue = pooled[..., :-1]
     levels = np.zeros(mean.shape)
     levels[..., 1:] = littlewood(
