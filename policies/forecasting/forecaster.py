@@ -5,6 +5,7 @@ from typing import ClassVar
 from yieldsim.policies.core.options import Configurable
 from yieldsim.policies.core.traits import Provides, Trait
 from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting
+from yieldsim.policies.forecasting.dated_user_history import DatedUserForecaster
 from yieldsim.policies.forecasting.histories import HistoryContext
 from yieldsim.policies.forecasting.timeframe_forecaster import TimeframeForecaster
 from yieldsim.policies.forecasting.user_history import (
@@ -22,7 +23,8 @@ class Forecaster(Configurable):
     as its `forecast` option. It can feed every model that `forecast=pickup` can feed.
 
     A policy with such a forecaster runs in trials, which are series of departures. The first ten
-    departures of each trial are sold first come, first served, to start the history.
+    departures of each trial are sold first come, first served, to start the history. Under a
+    calendar, so are all that open before ten have flown.
 
     One instance serves all trials and departures, in any order and on any core, so it must keep
     nothing between calls.
@@ -104,6 +106,8 @@ class Forecaster(Configurable):
         BoundForecaster
             The object that the policy asks for its forecasts.
         """
+        if setting.start is not None:
+            return DatedUserForecaster(setting, self.forecast)
 
         def new_history(context: HistoryContext, first_departures: range) -> UserHistory:
             return UserHistory(context, first_departures, self.forecast)

@@ -4,7 +4,8 @@
 - `bayes` updates each stream's gamma rate from the departure on sale (Terciyanlı 2009, section
   5.2). The equations are in `policies.core.forecast`.
 - `history` estimates each stream's rate from the sales of earlier departures, by
-  `detruncation.gamma_poisson`, and does not update it during a departure.
+  `detruncation.gamma_poisson`, and does not update it during a departure. Under a calendar, it
+  learns from those that have flown when a departure opens, whatever their weekday.
 
 A forecaster that sees only sales must know each stream's *exposure*: the share of its customers who
 would have bought, given what was open. The engine measures that in an `AvailabilityLog`, by taking
@@ -25,7 +26,8 @@ from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastHisto
 from yieldsim.policies.forecasting.detruncation.gamma_poisson import SNAPSHOTS, GammaRateEstimator
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.learning_world import learnable, with_a_stream_per_product
-from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.policies.forecasting.trial_dates import TrialDates
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.fields import Index, Number
 from yieldsim.scenarios.world import World
@@ -176,6 +178,7 @@ class _LearnedBelief(_StandingBelief):
             belief = with_a_stream_per_product(belief)
         super().__init__(setting, learnable(belief, setting.truth), by_sales=True)
         self.options = options
+        self.dates = None if setting.start is None else TrialDates(setting)
         self.availability_log = availability_log_for(self.world, setting.truth, setting.epochs)
         if setting.departures:
             self.burn_in = 0
@@ -214,15 +217,21 @@ class _RateHistory(ForecastHistory):
         if forecaster.options.unconstrain:
             exposure = seen.exposure
         else:
-            always_open = _exposure_if_always_open(forecaster.unphased_world.demand)
+            dates = forecaster.dates
+            offered = None if dates is None else dates.seats_of(self.departures).offered
+            always_open = _exposure_if_always_open(forecaster.unphased_world.demand, offered)
             exposure = np.tile(always_open, (len(seen.exposure), 1))
         self.rates.add(forecaster.sales_by_stream(seen), exposure)
 
 
-def _exposure_if_always_open(demand: Demand) -> Floats:
-    """Return (streams,) the share of the customers who buy when every product is open."""
+def _exposure_if_always_open(demand: Demand, offered: Flags | None) -> Floats:
+    """Return (streams,) the share of the customers who buy when every product is open.
+
+    Under a calendar, `offered` says which (products,) fly on the date. The others cannot be open.
+    """
     choices = demand.choices
-    buying_weight = np.bincount(choices.streams, choices.weights, len(choices.no_purchase))
+    weights = choices.weights if offered is None else choices.weights * offered[choices.products]
+    buying_weight = np.bincount(choices.streams, weights, len(choices.no_purchase))
     return buying_weight / np.maximum(buying_weight + choices.no_purchase, 1e-300)
 
 

@@ -4,8 +4,9 @@
 timeframe. The rest of this folder has the timeframe first, and `UserHistory` converts.
 """
 
+import datetime
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -60,7 +61,9 @@ class Forecast(NamedTuple):
 class SalesHistory:
     """The sales and closures of one trial's earlier departures, which a `Forecaster` is given.
 
-    The arrays are read-only, and have the oldest departure first.
+    The arrays are read-only, and have the oldest departure first. Under a calendar, they hold only
+    the departures that have flown by the date of the decision. A date on which the carrier flew
+    nothing is left out. Without a calendar, the last four attributes are None.
 
     Attributes
     ----------
@@ -73,6 +76,15 @@ class SalesHistory:
         The products' ids, in the order of the arrays.
     checkpoints : tuple of float
         The days or periods before departure at which the timeframes start.
+    dates : tuple of datetime.date, or None
+        The date of each departure.
+    offered : ndarray of bool, shape (departures, products), or None
+        Whether the product's flights flew on that date. If they did not, it is shown as closed.
+    on_sale : SalesHistory or None
+        The departures that are still on sale, and that leave before the one being forecast. A
+        timeframe of theirs that has not ended is shown as closed, with no sales.
+    finished : ndarray of bool, shape (departures, timeframes), or None
+        In the history `on_sale`, whether the timeframe has ended. In any other, it is None.
 
     Examples
     --------
@@ -97,9 +109,50 @@ class SalesHistory:
     closed: Flags
     products: tuple[str, ...]
     checkpoints: tuple[float, ...]
+    dates: tuple[datetime.date, ...] | None = None
+    offered: Flags | None = None
+    on_sale: "SalesHistory | None" = None
+    finished: Flags | None = None
+
+    def same_weekday(self, date: datetime.date | None) -> "SalesHistory":
+        """Keep only the departures that left on the same weekday as a date.
+
+        Parameters
+        ----------
+        date : datetime.date or None
+            Usually `situation.date`. That is None without a calendar, and all are then kept.
+
+        Returns
+        -------
+        SalesHistory
+            Those departures, with those of the same weekday in its `on_sale`. There may be none.
+
+        Raises
+        ------
+        ValueError
+            If a date is given, and the history has no `dates`.
+        """
+        if date is None:
+            return self
+        if self.dates is None:
+            raise ValueError("this history has no dates, so it cannot be split by weekday.")
+        weekday = date.weekday()
+        rows = [row for row, day in enumerate(self.dates) if day.weekday() == weekday]
+        return replace(
+            self,
+            sales=self.sales[rows],
+            closed=self.closed[rows],
+            dates=tuple(self.dates[row] for row in rows),
+            offered=None if self.offered is None else self.offered[rows],
+            on_sale=None if self.on_sale is None else self.on_sale.same_weekday(date),
+            finished=None if self.finished is None else self.finished[rows],
+        )
 
     def detruncate(self, method: Method = "em", window: int | None = None) -> Forecast:
         """Estimate the demand behind the sales, allowing for the timeframes that were closed.
+
+        A product's estimate skips the departures on which it was not offered, and a timeframe's
+        skips those on which it has not ended. With no departure left, the estimate is 0.
 
         Parameters
         ----------
@@ -125,8 +178,32 @@ class SalesHistory:
         if window is not None and window < 1:
             raise ValueError(f"window must be 1 or more, not {window}.")
         latest = slice(None) if window is None else slice(-window, None)
-        mean, variance = detruncated(self.sales[latest], self.closed[latest], method)
+        is_complete = all(flags is None or flags.all() for flags in (self.offered, self.finished))
+        if is_complete and len(self.sales):
+            return Forecast(*detruncated(self.sales[latest], self.closed[latest], method))
+
+        departures, product_count, timeframe_count = self.sales.shape
+        mean, variance = np.zeros((2, product_count, timeframe_count))
+        timeframe_groups = _alike_columns(self.finished, (departures, timeframe_count))
+        for offered, products in _alike_columns(self.offered, (departures, product_count)):
+            for finished, timeframes in timeframe_groups:
+                rows = np.flatnonzero(offered & finished)[latest]
+                if len(rows):
+                    records = np.ix_(rows, products, timeframes)
+                    cells = np.ix_(products, timeframes)
+                    estimates = detruncated(self.sales[records], self.closed[records], method)
+                    mean[cells], variance[cells] = estimates
         return Forecast(mean, variance)
+
+
+def _alike_columns(flags: Flags | None, shape: tuple[int, int]) -> list[tuple[Flags, list[int]]]:
+    """Return each distinct column of `flags`, with the indices that have it. None is all true."""
+    if flags is None:
+        flags = np.ones(shape, np.bool_)
+    groups: dict[bytes, tuple[Flags, list[int]]] = {}
+    for index, column in enumerate(flags.T):
+        groups.setdefault(column.tobytes(), (column, []))[1].append(index)
+    return list(groups.values())
 
 
 class DepartureSoFar(NamedTuple):
@@ -142,6 +219,10 @@ class DepartureSoFar(NamedTuple):
         The seats that are not booked. The number is below 0 on a leg that is overbooked.
     time_left : float
         The days or periods until departure.
+    date : datetime.date or None
+        Under a calendar, the date of the departure.
+    today : datetime.date or None
+        Under a calendar, the date on which the forecast is made.
 
     Examples
     --------
@@ -164,6 +245,8 @@ class DepartureSoFar(NamedTuple):
     sales: NDArray[np.int32]
     seats_left: Ints
     time_left: float
+    date: datetime.date | None = None
+    today: datetime.date | None = None
 
 
 class UserHistory(TimeframeHistory):
@@ -185,6 +268,7 @@ class UserHistory(TimeframeHistory):
         # (trials, room for departures, products, timeframes) The room doubles when it runs out.
         self._sales = np.zeros((self.trials, FIRST_COME, *self._shape), np.int32)
         self._closed = np.zeros(self._sales.shape, np.bool_)
+        self._records = 0  # the departures in those arrays
         # Each trial's forecast at the opening of its next departure, which the reports need too
         self._opening_forecasts: dict[int, DemandMoments] = {}
 
@@ -193,11 +277,12 @@ class UserHistory(TimeframeHistory):
         return self.departures >= FIRST_COME
 
     def add_record(self, record: SalesRecord) -> None:
-        if self.departures == self._sales.shape[1]:
+        if self._records == self._sales.shape[1]:
             self._sales = np.concatenate([self._sales, self._sales], axis=1)
             self._closed = np.concatenate([self._closed, self._closed], axis=1)
-        self._sales[:, self.departures] = record.sold.swapaxes(1, 2)
-        self._closed[:, self.departures] = was_closed(record.was_open).swapaxes(1, 2)
+        self._sales[:, self._records] = record.sold.swapaxes(1, 2)
+        self._closed[:, self._records] = was_closed(record.was_open).swapaxes(1, 2)
+        self._records += 1
         self._opening_forecasts.clear()
 
     def outlook(self, seen: Observation) -> tuple[DepartureOutlook, Ints]:
@@ -223,27 +308,33 @@ class UserHistory(TimeframeHistory):
             seats_left=seen.seats_left[row].copy(),
             time_left=self.world.horizon - seen.time,
         )
-        return self._ask_user(trial, situation)
+        return self._ask_user(trial, seen.time, situation)
 
     def _forecast_at_opening(self, trial: int) -> DemandMoments:
         if trial not in self._opening_forecasts:
             situation = DepartureSoFar(
                 timeframe=0,
                 sales=np.zeros(self._shape, np.int32),
-                seats_left=self.context.opening_seats.copy(),
+                seats_left=self._opening_seats().copy(),
                 time_left=self.world.horizon,
             )
-            self._opening_forecasts[trial] = self._ask_user(trial, situation)
+            self._opening_forecasts[trial] = self._ask_user(trial, 0.0, situation)
         return self._opening_forecasts[trial]
 
-    def _ask_user(self, trial: int, situation: DepartureSoFar) -> DemandMoments:
-        """Call the user's forecaster, and return its checked answer as (timeframes, products)."""
-        sales = self._sales[trial, : self.departures]
-        closed = self._closed[trial, : self.departures]
+    def _opening_seats(self) -> Ints:
+        return self.context.opening_seats
+
+    def _history_shown(self, trial: int, time: float) -> SalesHistory:
+        """Return the records that the trial's next departure may use at this time."""
+        sales = self._sales[trial, : self._records]
+        closed = self._closed[trial, : self._records]
         sales.flags.writeable = False
         closed.flags.writeable = False
-        history = SalesHistory(sales, closed, self.world.network.products, self._checkpoints)
-        answer = self._forecast(history, situation)
+        return SalesHistory(sales, closed, self.world.network.products, self._checkpoints)
+
+    def _ask_user(self, trial: int, time: float, situation: DepartureSoFar) -> DemandMoments:
+        """Call the user's forecaster, and return its checked answer as (timeframes, products)."""
+        answer = self._forecast(self._history_shown(trial, time), situation)
         if not isinstance(answer, Forecast):
             raise TypeError(f"forecast() must return a Forecast, not {type(answer).__name__}.")
         mean = self._checked("mean", answer.mean)
