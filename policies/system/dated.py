@@ -19,6 +19,7 @@ from yieldsim.scenarios.calendar.demand import DemandCalendar, DemandOnDate
 from yieldsim.scenarios.calendar.seats import SeatCalendar, SeatChanges
 from yieldsim.scenarios.competition.own_view import OwnView
 from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.reading import recording
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 
 # Keeping a week of policies builds each weekday's only once. Each may hold large tables.
@@ -88,21 +89,26 @@ class DatedPolicy(Policy):
 
     def _build_for(self, day: date, seats: SeatChanges, demand: DemandOnDate | None) -> Policy:
         try:
-            basis = self._basis_with(seats)
-            if demand is not None:
-                basis = _with_demand(basis, demand)
-            view, circumstances = basis
-            if isinstance(circumstances.belief, OwnView):
-                circumstances = circumstances._replace(
-                    belief=circumstances.belief.with_seats(seats)
-                )
-            policy = Policy(self.spec, view.with_seats(seats), self.seed, circumstances)
-            policy.open()
+            with recording() as reading:
+                view, circumstances = self._basis_for(seats, demand)
+                policy = Policy(self.spec, view, self.seed, circumstances)
+                policy.open()
+                reading.other_warnings.clear()  # The usual policy has given them already.
         except InputError as error:
             raise InputError(f"on {day}: {error}") from None
         return policy
 
-    def _basis_with(self, seats: SeatChanges) -> PolicyBasis:
+    def _basis_for(self, seats: SeatChanges, demand: DemandOnDate | None) -> PolicyBasis:
+        basis = self._usual_basis(seats)
+        if demand is not None:
+            basis = _with_demand(basis, demand)
+        view, circumstances = basis
+        if circumstances.belief is not None:
+            circumstances = circumstances._replace(belief=circumstances.belief.with_seats(seats))
+        return PolicyBasis(view.with_seats(seats), circumstances)
+
+    def _usual_basis(self, seats: SeatChanges) -> PolicyBasis:
+        """The basis with the usual seats and demand, on which only the legs that fly compete."""
         basis_without = self._calendar.basis_without
         if basis_without is None:
             return self._basis_by_grounded[()]
