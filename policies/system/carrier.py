@@ -31,11 +31,16 @@ from yieldsim.policies.system import registry
 from yieldsim.policies.system.assembly import Parts, with_default_target
 from yieldsim.policies.system.circumstances import Circumstances, circumstances_of
 from yieldsim.policies.system.compatibility import reads_demand
-from yieldsim.policies.system.dated import DatedPolicy, KnownCalendar, PolicyBasis
+from yieldsim.policies.system.dated import (
+    DatedPolicy,
+    KindOfDate,
+    KnownCalendar,
+    PolicyBasis,
+    UsualArrivals,
+)
 from yieldsim.policies.system.pilot import FCFS, Pilot
 from yieldsim.policies.system.policy import Policy, naming_the_policy
 from yieldsim.policies.system.price_search import best_price_view, spec_for_price_search
-from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.own_view import (
     OwnView,
     blind_view,
@@ -158,24 +163,30 @@ class Carriers:
             return None
         if not setup.plans_on_belief or Trait.LEARNS in setup.parts.provides():
             return KnownCalendar(market.calendar.seats)
-        believed = _believed_market(market, setup).market.calendar
-        demand = believed.demand if believed and believed.demand.has_announced_changes else None
-        basis_without = partial(
-            _basis_while_grounded, market, self._runs_pilots, setup.carrier, setup.spec, rivals
+        believed, name = _believed_market(market, setup)
+        basis_for = partial(
+            _basis_for_kind_of_date, market, self._runs_pilots, setup.carrier, setup.spec, rivals
         )
-        return KnownCalendar(market.calendar.seats, demand, basis_without)
+        if believed.calendar is None or not believed.calendar.demand.has_announced_changes:
+            return KnownCalendar(market.calendar.seats, basis_for=basis_for)
+        arrivals = UsualArrivals.of(believed, name) if is_contested(believed, name) else None
+        return KnownCalendar(market.calendar.seats, believed.calendar.demand, basis_for, arrivals)
 
     def _basis_with_belief(
-        self, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec]
+        self, setup: _CarrierSetup, rivals: Mapping[str, PolicySpec], level: float = 1.0
     ) -> PolicyBasis:
         """Return the view that a policy with a belief is built on, and its circumstances.
 
         The view always has the carrier's true products. If the policy believes in another market
-        than the true one, its view of that market goes into the circumstances.
+        than the true one, its view of that market goes into the circumstances. `level`
+        multiplies all the demand that it believes in.
         """
         market = self._market
         carrier = setup.carrier
         believed = _believed_market(market, setup)
+        if level != 1:
+            scaled = MarketWorld(believed_scenario(believed.market.scenario, f"{level:.15f}"))
+            believed = believed._replace(market=scaled.with_seats(market.seat_changes))
         believes_the_truth = believed.market is market
         believed_view = self._informed_view(believed, setup, rivals)
 
@@ -234,19 +245,19 @@ class Carriers:
         return self._pilots[key]
 
 
-def _basis_while_grounded(
+def _basis_for_kind_of_date(
     market: MarketWorld,
     pilots: bool,
     carrier: str,
     spec: PolicySpec,
     rivals: Mapping[str, PolicySpec],
-    grounded: SeatChanges,
+    kind: KindOfDate,
 ) -> PolicyBasis:
-    """The basis of a policy with a belief, on the dates when the `grounded` legs do not fly."""
-    carriers = Carriers(market.with_seats(grounded), pilots)
+    """The basis of a policy with a belief, on a date of this kind."""
+    carriers = Carriers(market.with_seats(kind.grounded), pilots)
     setup = carriers._set_up(carrier, spec)
     with naming_the_policy(spec):
-        return carriers._basis_with_belief(setup, rivals)
+        return carriers._basis_with_belief(setup, rivals, kind.level)
 
 
 def _policy_without_pilot(spec: PolicySpec, market: MarketWorld, carrier: str) -> Policy:

@@ -8,22 +8,32 @@ and none needs to know of it.
 What a policy has learned is in its trial's history, which the policies of all the dates share.
 """
 
+import math
 from collections.abc import Callable
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.dated_response import response_on_date
 from yieldsim.policies.system.circumstances import Circumstances
 from yieldsim.policies.system.policy import Policy
+from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.calendar.demand import DemandCalendar, DemandOnDate
 from yieldsim.scenarios.calendar.seats import SeatCalendar, SeatChanges
-from yieldsim.scenarios.competition.own_view import OwnView
+from yieldsim.scenarios.competition.own_view import OwnView, served_streams
+from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.reading import recording
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 
 # Keeping a week of policies builds each weekday's only once. Each may hold large tables.
 _POLICIES_KEPT = 8
+# Against a rival, a belief runs a pilot at each level of demand that it meets, and the levels are
+# this far apart. A smaller ratio would follow the rivals more closely, and run more pilots.
+_LEVEL_RATIO = 1.3
+_MOST_LEVEL_STEPS = 6  # each way from the usual level
+_TIMES_OF_ARRIVAL = 64  # at which a date's factors are read, to find its level
 
 
 class PolicyBasis(NamedTuple):
@@ -33,14 +43,41 @@ class PolicyBasis(NamedTuple):
     circumstances: Circumstances
 
 
+class KindOfDate(NamedTuple):
+    """What a belief needs a new view of its market for, because it changes what the rivals do."""
+
+    grounded: SeatChanges = ()  # the legs that do not fly, whose customers turn to other flights
+    level: float = 1.0  # roughly how busy the market is, which decides how soon the rivals fill
+
+
+class UsualArrivals(NamedTuple):
+    """When the customers for whom a carrier competes come, on a usual departure."""
+
+    days_left: Floats  # (times,)
+    shares: Floats  # (times, the market's streams) which sum to 1
+
+    @classmethod
+    def of(cls, market: MarketWorld, carrier: str) -> Self:
+        edges = np.linspace(0, market.horizon, _TIMES_OF_ARRIVAL + 1)
+        customers = np.diff(market.demand.arrived_by(edges, market.horizon), axis=0)
+        is_served = np.isin(np.arange(customers.shape[1]), served_streams(market, carrier))
+        customers = np.where(is_served, customers + 1e-12, 0.0)
+        return cls(market.horizon - (edges[1:] + edges[:-1]) / 2, customers / customers.sum())
+
+    def level(self, demand: DemandOnDate) -> float:
+        """Return the mean factor on those customers, rounded to a power of `_LEVEL_RATIO`."""
+        mean_factor = (self.shares * demand.at(self.days_left)).sum()
+        steps = round(math.log(max(mean_factor, 1e-9), _LEVEL_RATIO))
+        return _LEVEL_RATIO ** min(max(steps, -_MOST_LEVEL_STEPS), _MOST_LEVEL_STEPS)
+
+
 class KnownCalendar(NamedTuple):
-    """What one policy knows about any date."""
+    """What one policy knows about any date. All but the seats are for a policy with a belief."""
 
     seats: SeatCalendar
-    demand: DemandCalendar | None = None  # by the streams of the market that the policy believes in
-    # For a policy with a belief, its basis in a market in which these legs do not fly. Customers
-    # then turn to other flights, which changes the demand that reaches the carrier.
-    basis_without: Callable[[SeatChanges], PolicyBasis] | None = None
+    demand: DemandCalendar | None = None  # by the streams of the market that it believes in
+    basis_for: Callable[[KindOfDate], PolicyBasis] | None = None
+    arrivals: UsualArrivals | None = None  # if it has a rival
 
 
 class DatedPolicy(Policy):
@@ -52,12 +89,12 @@ class DatedPolicy(Policy):
         super().__init__(spec, basis.view, seed, basis.circumstances)
         self._calendar = calendar
         self._own_legs = set(basis.view.network.legs)
-        self._basis_by_grounded: dict[SeatChanges, PolicyBasis] = {(): basis}
+        self._bases = {KindOfDate(): basis}
         self._policies: dict[tuple[SeatChanges, bytes], Policy] = {}  # the least recent first
         self.varies_by_date = calendar.seats.varies or calendar.demand is not None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DatedPolicy, (self.spec, self._basis_by_grounded[()], self.seed, self._calendar)
+        return DatedPolicy, (self.spec, self._bases[KindOfDate()], self.seed, self._calendar)
 
     def on(self, day: date | None) -> Policy:
         if day is None or not self.varies_by_date:
@@ -80,7 +117,7 @@ class DatedPolicy(Policy):
 
     def _seats_that_matter(self, changes: SeatChanges) -> SeatChanges:
         """The changes to its own legs, and for a belief also the rivals' legs that do not fly."""
-        follows_rivals = self._calendar.basis_without is not None
+        follows_rivals = self._calendar.basis_for is not None
         return tuple(
             (leg, factor)
             for leg, factor in changes
@@ -99,23 +136,25 @@ class DatedPolicy(Policy):
         return policy
 
     def _basis_for(self, seats: SeatChanges, demand: DemandOnDate | None) -> PolicyBasis:
-        basis = self._usual_basis(seats)
+        kind = self._kind_of_date(seats, demand)
+        if kind not in self._bases:
+            assert self._calendar.basis_for is not None
+            self._bases[kind] = self._calendar.basis_for(kind)
+        basis = self._bases[kind]
         if demand is not None:
-            basis = _with_demand(basis, demand)
+            basis = _with_demand(basis, demand._replace(factors=demand.factors / kind.level))
         view, circumstances = basis
         if circumstances.belief is not None:
             circumstances = circumstances._replace(belief=circumstances.belief.with_seats(seats))
         return PolicyBasis(view.with_seats(seats), circumstances)
 
-    def _usual_basis(self, seats: SeatChanges) -> PolicyBasis:
-        """The basis with the usual seats and demand, on which only the legs that fly compete."""
-        basis_without = self._calendar.basis_without
-        if basis_without is None:
-            return self._basis_by_grounded[()]
+    def _kind_of_date(self, seats: SeatChanges, demand: DemandOnDate | None) -> KindOfDate:
+        if self._calendar.basis_for is None:
+            return KindOfDate()
         grounded = tuple((leg, factor) for leg, factor in seats if factor == 0)
-        if grounded not in self._basis_by_grounded:
-            self._basis_by_grounded[grounded] = basis_without(grounded)
-        return self._basis_by_grounded[grounded]
+        if demand is None or self._calendar.arrivals is None:
+            return KindOfDate(grounded)
+        return KindOfDate(grounded, self._calendar.arrivals.level(demand))
 
 
 def _with_demand(basis: PolicyBasis, demand: DemandOnDate) -> PolicyBasis:

@@ -7,7 +7,7 @@ low one differently. In each span of time, the sales and the revenue at a rung a
     ------------------------------------------------------------------------------------------
     the same customers of a usual departure
 
-The method is ours. It takes the rivals to close their fares as they do on a usual departure.
+The method is ours. It takes the rivals to close their fares as they did in the pilot.
 """
 
 from dataclasses import replace
