@@ -18,20 +18,17 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
+from yieldsim.policies.core.traits import Provides, Requires, Trait, excludes
 from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting
 from yieldsim.policies.forecasting.detruncation.normal import Method
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.pickup import Averaging, LegHistory, PathHistory
 from yieldsim.policies.forecasting.sell_up.curves import SellUpSteps
-from yieldsim.policies.forecasting.sell_up.estimator import SellUpEstimator
 from yieldsim.policies.forecasting.sell_up.frat5 import GIVE_FRAT5
-from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood
 from yieldsim.policies.forecasting.sell_up.q_history import QHistory
 from yieldsim.policies.forecasting.timeframe_forecaster import TimeframeForecaster
 from yieldsim.scenarios.arrays import Floats, floats
-from yieldsim.scenarios.schema.fields import Count, Number, Share
-from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.schema.fields import Count, Number
 from yieldsim.scenarios.world.ladders import Ladders
 
 # With continuous prices, a ladder has this many steps from its lowest fare to its highest. More
@@ -42,7 +39,6 @@ _MOST_DEPARTURES_KEPT = 400
 _NEGLIGIBLE_WEIGHT = 0.01  # Smoothing drops a departure when its weight has faded to this.
 # These estimates of memory limit the number of trials in a block.
 _BYTES_PER_RECORD = 5  # for the sales and the closure of one product in one timeframe
-_BYTES_PER_RUNG = 120  # for the likelihood's arrays, in one timeframe
 
 _FROM_RECORDS = (
     Provides(Trait.LEARNS),
@@ -129,42 +125,6 @@ class Hybrid(QForecast):
     """The Q forecast for the sales at the lowest open fare, and pickup for those above it."""
 
     is_hybrid = True
-
-
-class MaximumLikelihood(Forecaster):
-    """Demand and sell-up by maximum likelihood, revised as each departure books."""
-
-    # The evidence of a departure fades by a factor of e over this many later departures.
-    memory: Annotated[Number, Field(ge=1)] = 150
-    # The scale of the nudges to the bid prices, as a share of a fare
-    explore: Share = 0.04
-    # These two options have no effect. A policy may give them only with pickup's default values.
-    detruncate: Method = "em"
-    by: Literal["leg", "path"] | None = None
-
-    traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.ESTIMATES_SELL_UP))
-    traits_required = (
-        excludes(Trait.ESTIMATES_SELL_UP, "detruncate", advice="Remove it."),
-        excludes(Trait.ESTIMATES_SELL_UP, "by", advice="Remove it."),
-        Requires(Trait.MARGINAL_REVENUE, "explore", Otherwise.IGNORED, "Use dpd, or a pricing."),
-    )
-
-    def bind(self, setting: ForecastSetting) -> BoundForecaster:
-        network = setting.truth.network
-        steps = _sell_up_steps(setting)
-        # Parties may come from other streams than those who travel alone, and book other classes
-        # at other times. So each class has one pattern for them, and one for single passengers.
-        pattern = BookingClasses.of(network).label
-        pattern = np.where(network.party > 1, pattern + pattern.max() + 1, pattern)
-        new_history = partial(
-            SellUpEstimator,
-            likelihood=Likelihood(steps, network.itinerary, pattern),
-            memory=self.memory,
-            explore=self.explore,
-            rivalry=setting.rivalry,
-        )
-        bytes_per_cell = _BYTES_PER_RUNG * steps.rung_count // len(network.fares)
-        return TimeframeForecaster(setting, new_history, bytes_per_cell)
 
 
 def _sell_up_steps(setting: ForecastSetting) -> SellUpSteps:

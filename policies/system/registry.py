@@ -30,13 +30,8 @@ from yieldsim.policies.core.model import Model
 from yieldsim.policies.core.options import declared, is_required
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.from_belief import Bayes, FromHistory, Prior
-from yieldsim.policies.forecasting.from_records import (
-    Hybrid,
-    MaximumLikelihood,
-    Pickup,
-    QForecast,
-    Smoothing,
-)
+from yieldsim.policies.forecasting.from_records import Hybrid, Pickup, QForecast, Smoothing
+from yieldsim.policies.forecasting.sell_up.maximum_likelihood import MaximumLikelihood
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.paths import note_inputs
 from yieldsim.scenarios.schema.policy_spec import PolicySpec, plugin_file
