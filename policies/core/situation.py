@@ -4,13 +4,15 @@ Nothing here holds the true demand, or any request that is still to come. `Situa
 departures at one epoch, and a `Situation` is one departure of such a block.
 """
 
+import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from yieldsim.policies.core.departure_dates import DepartureDates
 from yieldsim.policies.core.forecast import DemandForecast, forecast_at
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import World
@@ -55,6 +57,7 @@ class Situations:
     tariff: Tariff  # what a booking and a cancellation each earn
     seed: int = 0  # for the model's own random numbers
     from_history: bool = False  # whether each departure opens with a forecast of its own
+    dates: DepartureDates = field(default_factory=DepartureDates)
 
     def __post_init__(self) -> None:
         self.world = self.forecast.world  # as the policy believes it to be
@@ -155,6 +158,19 @@ class Situation:
         self.forecast: DemandForecast = block.forecast[row]
         self.from_history: bool = block.from_history
         self.last: bool = block.until == block.world.horizon
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The date of the departure, in a scenario with a calendar.
+
+        A model that reads it when sales open is solved again for the opening of each date.
+
+        Returns
+        -------
+        datetime.date or None
+            The date on which the departure leaves. It is None if departures have no dates.
+        """
+        return self._block.dates.of(self.replication)
 
     @property
     def revenue(self) -> float:

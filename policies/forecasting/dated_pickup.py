@@ -60,11 +60,12 @@ _STEADYING_SEATS = 1.0
 
 
 class Pooling:
-    """Which earlier departures a decision learns from."""
+    """Which earlier departures a decision learns from, and how the model takes what is learned."""
 
     def __init__(self, setting: ForecastSetting, pool: Pool) -> None:
         self.dates = TrialDates(setting)
         self._checkpoints = setting.truth.checkpoints
+        self._lags_by_time: dict[float, Ints] = {}
         if pool == "weekday":
             self.spacing = _DAYS_IN_A_WEEK
             records_needed = _FIRST_COME_WEEKS
@@ -75,10 +76,14 @@ class Pooling:
         self.first_come = self.longest_lag + self.spacing * (records_needed - 1)
         # A model by class that solves once sets the levels of every checkpoint as sales open.
         self.plans_every_checkpoint = setting.model.by_class and len(setting.epochs) == 1
+        self.plans_on_response = setting.model.by_price
 
     def lags(self, time: float) -> Ints:
         """Return (timeframes,) the days back to the pool's latest departure that may be used."""
-        return -(-self.dates.lags(time) // self.spacing) * self.spacing
+        if time not in self._lags_by_time:
+            whole_spacings = np.ceil(self.dates.lags(time) / self.spacing)
+            self._lags_by_time[time] = ints(whole_spacings * self.spacing)
+        return self._lags_by_time[time]
 
     @cached_property
     def lags_by_checkpoint(self) -> Ints:
@@ -272,16 +277,20 @@ class DatedLegHistory(DatedHistory[LegHistory]):
 class DatedPriceHistory(DatedHistory[QHistory]):
     """The Q or hybrid forecast of a carrier that sells by marginal revenue.
 
-    A model solves its tables once for each price response. So a departure keeps the response with
-    which it opened, and later records reach those tables through each leg's *pace*: the seats that
-    are now forecast to come, over those that were forecast for the same timeframes at opening.
+    A departure keeps the price response with which it opened. Later records hardly change its
+    marginal revenues, because the sell-up is stated and not learned. They do change the demand, and
+    a model that plans on demand is shown that.
+
+    A model that plans on the response itself would have to solve its tables again. It is shown the
+    demand of the opening instead, with a *pace* for each leg: the seats that are now forecast to
+    come, over those that were forecast for the same timeframes at opening.
     """
 
     QUANTITIES = 3  # The third is `QHistory.demand_before_sell_up`.
 
     def _start_departure(self, departure: int) -> None:
         super()._start_departure(departure)
-        self._opening: tuple[Floats, PriceResponse] | None = None
+        self._opening: tuple[DemandMoments, PriceResponse] | None = None
 
     def _log_estimates(self, pool: QHistory) -> None:
         self._log.add([*pool.by_product(), pool.demand_before_sell_up()])
@@ -290,42 +299,50 @@ class DatedPriceHistory(DatedHistory[QHistory]):
         return DemandMoments(*self._estimates_at(0.0)[:2])
 
     def outlook(self, seen: Observation) -> tuple[DepartureOutlook, Ints]:
-        rows = self.rows_of(seen.replications)
-        mean, variance, _ = self._estimates_at(seen.time)
-        demand = DemandMoments(mean, variance)
-        return _PricedOutlook(self.context, demand, *self._as_it_opens()), rows
+        at_opening, response = self._as_it_opens()
+        demand = DemandMoments(*self._estimates_at(seen.time)[:2])
+        if self._pooling.plans_on_response:
+            pace = self._pace(demand.mean, at_opening.mean, seen.time)
+            outlook = _PricedOutlook(self.context, at_opening, response, pace)
+        else:
+            outlook = _PricedOutlook(self.context, demand, response, self._usual_pace)
+        return outlook, self.rows_of(seen.replications)
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
-        outlook = _PricedOutlook(self.context, self.by_product(), *self._as_it_opens())
+        outlook = _PricedOutlook(self.context, *self._as_it_opens(), self._usual_pace)
         return outlook.price_outlook(seen, rows)
 
-    def _as_it_opens(self) -> tuple[Floats, PriceResponse]:
-        """Return the mean demand and the price response with which the next departure opens."""
+    def _as_it_opens(self) -> tuple[DemandMoments, PriceResponse]:
+        """Return the demand and the price response with which the next departure opens."""
         if self._opening is None:
-            mean, _, before_sell_up = self._log.read(self._pooling.lags(0.0), self._on_offer)
-            self._opening = mean, self._pools[0].response_to(before_sell_up)
+            mean, variance, before_sell_up = self._estimates_at(0.0)
+            response = self._pools[0].response_to(before_sell_up)
+            self._opening = DemandMoments(mean, variance), response
         return self._opening
+
+    def _pace(self, mean: Floats, opening_mean: Floats, time: float) -> Floats:
+        """Return the (trials, legs) pace, from two (trials, timeframes, products) forecasts."""
+        left = slice(self.world.timeframe_at(time), None)
+        to_come = np.array([mean[:, left].sum(axis=1), opening_mean[:, left].sum(axis=1)])
+        buckets = self.context.buckets
+        seats = buckets.sum_of(to_come[..., buckets.products] * buckets.seats).sum(axis=-1)
+        now, at_opening = seats + _STEADYING_SEATS
+        return floats(now / at_opening)
+
+    @cached_property
+    def _usual_pace(self) -> Floats:
+        return np.ones((self.trials, len(self.world.network.legs)))
 
 
 class _PricedOutlook(ProductOutlook):
-    """The demand as it is now forecast, with the mean and the price response of the opening."""
+    """An outlook with a price response, and a (trials, legs) pace. It does not explore."""
 
     def __init__(
-        self,
-        context: HistoryContext,
-        demand: DemandMoments,
-        opening_mean: Floats,
-        response: PriceResponse,
+        self, context: HistoryContext, demand: DemandMoments, response: PriceResponse, pace: Floats
     ) -> None:
         super().__init__(context, demand)
-        self._opening_mean = opening_mean
         self._response = response
+        self._pace = pace
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
-        buckets = self._context.buckets
-        timeframe = self._context.valuation.world.timeframe_at(seen.time)
-        # The first axis has the present forecast, and then that of the opening.
-        by_timeframe = np.array([self._demand.mean, self._opening_mean])[:, rows, timeframe:]
-        to_come = by_timeframe.cumsum(axis=2)[:, :, -1, buckets.products]
-        now, at_opening = buckets.sum_of(to_come * buckets.seats).sum(axis=-1) + _STEADYING_SEATS
-        return PriceOutlook(self._response, rows, now / at_opening, nudge=np.zeros(len(rows)))
+        return PriceOutlook(self._response, rows, self._pace[rows], nudge=np.zeros(len(rows)))

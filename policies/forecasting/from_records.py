@@ -20,7 +20,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from yieldsim.policies.core.traits import Provides, Requires, Trait, excludes
+from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, excludes
 from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting
 from yieldsim.policies.forecasting.dated_pickup import (
     DatedLegHistory,

@@ -196,14 +196,14 @@ class SalesHistory:
         return Forecast(mean, variance)
 
 
-def _alike_columns(flags: Flags | None, shape: tuple[int, int]) -> list[tuple[Flags, list[int]]]:
+def _alike_columns(flags: Flags | None, shape: tuple[int, int]) -> list[tuple[Flags, Ints]]:
     """Return each distinct column of `flags`, with the indices that have it. None is all true."""
     if flags is None:
         flags = np.ones(shape, np.bool_)
     groups: dict[bytes, tuple[Flags, list[int]]] = {}
     for index, column in enumerate(flags.T):
         groups.setdefault(column.tobytes(), (column, []))[1].append(index)
-    return list(groups.values())
+    return [(column, ints(indices)) for column, indices in groups.values()]
 
 
 class DepartureSoFar(NamedTuple):

@@ -5,12 +5,16 @@ about published methods that do badly in the scenario at hand. Such a method is 
 published, and the user is told.
 
 `cautions` and `changed_by_trials` read only the settings. `cautions_after_pilot` simulates a few
-departures, which are none of the run's, to find what the settings cannot show.
+departures, which are none of the run's, to find what the settings cannot show. Under a calendar,
+those departures have the seats and the known demand of several of the dates that the run counts.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -27,12 +31,15 @@ from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.runs.job import Job
 
+_Copy = Callable[[Policy], Policy]  # makes the form of a policy that a pilot runs
+
 # A longer pilot is surer of its warning, but delays the run. It has as many departures as its
 # question needs, or fewer if those would bring too many requests.
 _OVERBOOKING_PILOT_DEPARTURES = 40  # to compare two policies' means on the same customers
 _RISK_PILOT_DEPARTURES = 4000  # to estimate a small probability
 _MOST_PILOT_REQUESTS = 2e6
 _FEWEST_PILOT_DEPARTURES = 12
+_DAYS_IN_A_WEEK = 7
 _SURE_GAIN = 2  # standard errors. Overbooking that gains less than this gets a warning.
 _REVENUE_TOLERANCE = 1e-6  # revenue that is this close below a target has met the target
 
@@ -204,8 +211,8 @@ def _loses_by_overbooking(policy: Policy) -> str | None:
     """Warn unless the policy surely earns more in a pilot than it does without overbooking."""
     if not _overbooks_without_full_risk(policy):
         return None
-    pair = [_copy_for_pilot(policy), _copy_for_pilot(policy, overbook="none")]
-    overbooked, not_overbooked = _pilot_revenues(pair, _OVERBOOKING_PILOT_DEPARTURES)
+    copies: list[_Copy] = [_copy_for_pilot, partial(_copy_for_pilot, overbook="none")]
+    overbooked, not_overbooked = _pilot_revenues(policy, copies, _OVERBOOKING_PILOT_DEPARTURES)
     gains = overbooked - not_overbooked
     if gains.mean() >= _SURE_GAIN * gains.std() / math.sqrt(len(gains)):
         return None
@@ -221,8 +228,8 @@ def _breaks_its_risk_limit(policy: Policy) -> str | None:
     max_risk = getattr(policy.model, "max_risk", None)
     if max_risk is None or policy.target is None or policy.burn_in:
         return None
-    solved_once = _copy_for_pilot(policy, solves=None, solve_at=None, spacing=None)
-    (revenue,) = _pilot_revenues([solved_once], _RISK_PILOT_DEPARTURES)
+    solved_once = partial(_copy_for_pilot, solves=None, solve_at=None, spacing=None)
+    (revenue,) = _pilot_revenues(policy, [solved_once], _RISK_PILOT_DEPARTURES)
     risk = (revenue < policy.target - _REVENUE_TOLERANCE).mean()
     if risk <= max_risk:
         return None
@@ -240,13 +247,43 @@ def _copy_for_pilot(policy: Policy, **changes: str | None) -> Policy:
     options = {name: value for name, value in changed.items() if value is not None}
     if options == policy.spec.options and not policy.circumstances.in_a_market:
         return policy
-    return Policy(replace(policy.spec, options=options), policy.world, policy.seed)
+    circumstances = policy.circumstances
+    world = policy.world
+    if circumstances.start is not None and circumstances.belief is not None:
+        world = circumstances.belief  # Only the belief has the demand of the date.
+    return Policy(replace(policy.spec, options=options), world, policy.seed)
 
 
-def _pilot_revenues(policies: list[Policy], most_departures: int) -> Floats:
-    """The (policies, departures) revenues of policies that share a world, on common customers."""
-    world = policies[0].world
-    seed = policies[0].seed
-    affordable = _MOST_PILOT_REQUESTS // (world.demand.mean.sum() + 1)
+def _pilot_revenues(policy: Policy, copies: list[_Copy], most_departures: int) -> Floats:
+    """The (copies, departures) revenues of some copies of a policy, on common customers."""
+    affordable = _MOST_PILOT_REQUESTS // (policy.world.demand.mean.sum() + 1)
     departures = int(np.clip(affordable, _FEWEST_PILOT_DEPARTURES, most_departures))
-    return Job(world, policies, f"pilot {seed}").run(range(departures)).columns["revenue"]
+    by_date = _policies_of_pilot_dates(policy)
+    on_each_date = math.ceil(departures / len(by_date))
+    revenues = []
+    first = 0
+    for on_date, dates in Counter(by_date).items():  # Many dates may have the same policy.
+        policies = [copy(on_date) for copy in copies]
+        job = Job(policies[0].world, policies, f"pilot {policy.seed}")
+        replications = range(first, first + dates * on_each_date)
+        revenues.append(job.run(replications).columns["revenue"])
+        first = replications.stop
+    return np.concatenate(revenues, axis=1)
+
+
+def _policies_of_pilot_dates(policy: Policy) -> list[Policy]:
+    """The policies of one date of each weekday, spread over the dates that a run counts.
+
+    A date on which the carrier flies nothing is left out. Without a calendar there is one policy.
+    """
+    start = policy.circumstances.start
+    if start is None or not policy.varies_by_date:
+        return [policy]
+    counted = range(policy.circumstances.burn_in, policy.circumstances.departures)
+    policies = []
+    for weekday in range(min(_DAYS_IN_A_WEEK, len(counted))):
+        weeks = counted[weekday::_DAYS_IN_A_WEEK]
+        # Each weekday takes its date from the middle of another seventh of the run.
+        departure = weeks[int(len(weeks) * (weekday + 0.5) / _DAYS_IN_A_WEEK)]
+        policies.append(policy.on(start + timedelta(days=departure)))
+    return [each for each in policies if each.world.network.has_seats.any()] or [policy]

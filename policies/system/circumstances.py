@@ -25,7 +25,9 @@ class Circumstances(NamedTuple):
     traits: frozenset[Trait] = frozenset()  # those that the scenario provides
     rivalry: Rivalry = Rivalry()  # how strong its rivals are
     departures: int = 0  # in each trial, counting the burn-in. It is 0 in a run without trials.
+    burn_in: int = 0  # those of them that only teach
     start: date | None = None  # with a calendar, the date of each trial's first departure
+    only_date: date | None = None  # with an `as_of.date`, the date of every departure
     seats: SeatCalendar | None = None  # with a calendar, how the seats differ from date to date
     # The (name, value) of each option that holds unless the policy gives another value.
     defaults: tuple[tuple[str, Any], ...] = ()
@@ -51,6 +53,7 @@ ALONE = Circumstances()
 def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Circumstances:
     """The circumstances of one carrier's policy. `carrier.py` adds the `belief` and `streams`."""
     simulation = market.scenario.simulation
+    as_of = market.scenario.as_of
     traits = _traits_of_market(market, carrier)
     rivalry = _rivalry(market, carrier)
     has_rival = rivalry.seats > 0
@@ -70,6 +73,8 @@ def circumstances_of(market: MarketWorld, carrier: str, spec: PolicySpec) -> Cir
         traits=traits,
         rivalry=rivalry,
         departures=simulation.departures or 0,
+        burn_in=simulation.burn_in or 0,
+        only_date=date.fromisoformat(as_of.date) if as_of and as_of.date else None,
         start=market.calendar.date_of(0) if market.calendar else None,
         seats=market.calendar.seats if market.calendar else None,
         defaults=tuple(defaults.items()),
