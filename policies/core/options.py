@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import typing
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, ClassVar, dataclass_transform
 
 from yieldsim.policies.core.failures import describe_error
@@ -48,11 +49,15 @@ class Configurable:
         dataclasses.dataclass(cls, kw_only=True, eq=False)
 
 
+# Reading a signature is slow, and under a calendar a policy may be built for every date.
+_signature = lru_cache(maxsize=256)(inspect.signature)
+
+
 def declared(cls: type) -> dict[str, inspect.Parameter]:
     """The options of a class, by name."""
     return {
         name: parameter
-        for name, parameter in inspect.signature(cls).parameters.items()
+        for name, parameter in _signature(cls).parameters.items()
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     }
 

@@ -87,9 +87,12 @@ def planning_world(truth: TrueWorld, other: TrueWorld | None, ignore: tuple[str,
     if other is not None:
         require_same_airline(truth, other)
         real = truth.network
-        network = replace(other.network, capacity=real.capacity, seats_return=real.seats_return)
+        network = other.network
+        if network is not real:
+            network = replace(network, capacity=real.capacity, seats_return=real.seats_return)
+            network = network.with_demand_for(real.has_demand | network.has_demand)
         world = world.variant(
-            network=network.with_demand_for(real.has_demand | network.has_demand),
+            network=network,
             demand=other.demand,
             held_cancel=other.held_cancel,
             cancel_times=other.cancel_times,

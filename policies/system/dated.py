@@ -11,6 +11,7 @@ What a policy has learned is in its trial's history, which the policies of all t
 import math
 from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -90,6 +91,7 @@ class DatedPolicy(Policy):
         self._calendar = calendar
         self._own_legs = set(basis.view.network.legs)
         self._bases = {KindOfDate(): basis}
+        self._basis_with_seats = lru_cache(maxsize=_POLICIES_KEPT)(self._make_basis_with_seats)
         self._policies: dict[tuple[SeatChanges, bytes], Policy] = {}  # the least recent first
         self.varies_by_date = calendar.seats.varies or calendar.demand is not None
 
@@ -137,13 +139,16 @@ class DatedPolicy(Policy):
 
     def _basis_for(self, seats: SeatChanges, demand: DemandOnDate | None) -> PolicyBasis:
         kind = self._kind_of_date(seats, demand)
+        basis = self._basis_with_seats(kind, seats)
+        if demand is None:
+            return basis
+        return _with_demand(basis, demand._replace(factors=demand.factors / kind.level))
+
+    def _make_basis_with_seats(self, kind: KindOfDate, seats: SeatChanges) -> PolicyBasis:
         if kind not in self._bases:
             assert self._calendar.basis_for is not None
             self._bases[kind] = self._calendar.basis_for(kind)
-        basis = self._bases[kind]
-        if demand is not None:
-            basis = _with_demand(basis, demand._replace(factors=demand.factors / kind.level))
-        view, circumstances = basis
+        view, circumstances = self._bases[kind]
         if circumstances.belief is not None:
             circumstances = circumstances._replace(belief=circumstances.belief.with_seats(seats))
         return PolicyBasis(view.with_seats(seats), circumstances)

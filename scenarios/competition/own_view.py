@@ -68,9 +68,12 @@ class OwnView(TrueWorld):
         return self._copy_with(_facts=facts, price_response=response)
 
     def with_demand_on_date(self, on_date: DemandOnDate) -> "OwnView":
-        """Return an informed view with the factors of one date, given by the market's streams."""
-        own_factors = on_date.of_streams(ints(self._facts.origins))
-        return OwnView(with_demand_on_date(self.scenario, own_factors), self._facts)
+        """Return an informed view with the factors of one date, given by the market's streams.
+
+        It shares this view's network, and so whatever a solver keeps for that network.
+        """
+        scenario = with_demand_on_date(self.scenario, on_date.of_streams(ints(self._facts.origins)))
+        return self._copy_with(scenario=scenario, demand=Demand.of(scenario))
 
     def _from_today(
         self, scenario: Scenario, network: Network, demand: Demand, held: Ints, left: float

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
 
 WEEK = {"trials": 2, "departures": 7, "burn_in": 0, "workers": 1}
 NEEDS = {"cvlp": ",ratio=0.5", "pmp-rc": ",penalty=1000,samples=20", "emvlp": ",theta=0.001"}
+NEEDS["utility-dp"] = ",aversion=1e-7"
 
 
 def two_legs(calendar=None, **second_leg):
@@ -165,16 +166,12 @@ def test_policies_that_learn_agree_on_both_engines_with_a_calendar(seed):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("forecast", ["bayes", "history"])
 @pytest.mark.parametrize("model", sorted(set(MODELS) - {"manual"}))
-def test_every_model_sells_under_a_calendar_as_it_does_without(model, forecast):
+def test_every_model_sells_under_a_calendar(model, forecast):
     undated = yieldsim.load(two_legs(), {"calendar": None, "demand[*].mean": 12}).fields()
     undated["simulation"] = {"targets": [5e6]}
     needs = NEEDS.get(model, "")
     policy = f"{model}{needs},forecast={forecast}"
     length = {"trials": 2, "departures": 16, "burn_in": 9}
-    try:
-        yieldsim.run(undated, policy, workers=1, **length)
-    except yieldsim.InputError as refusal:
-        pytest.skip(str(refusal))
     scenario = with_random_calendar(undated, 1)
     scenario["legs"][0]["days"] = "123456"
     scenario["legs"][1]["days"] = "12345"
