@@ -146,6 +146,9 @@ def test_the_engines_and_the_trials_agree_for_a_random_airline_with_a_calendar(s
     airline = mixed_airline(seed, legs=(1, 4), seats=(10, 40), periods=False)
     if seed % 2:
         airline = with_parties_and_cabins(with_fare_rules(airline, seed), seed)
+        for stream in airline["demand"]:
+            if "party_sizes" in stream:
+                stream.pop("sd", None)  # It may be below that of Poisson demand.
     scenario = with_random_calendar(airline, seed)
     policies = ["fcfs", "auto,belief=1", "dlp,forecast=history"]
     assert_one_market(scenario, policies, trials=2, departures=18, burn_in=12)
