@@ -32,6 +32,7 @@ bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 	$(BIN)/python -m benchmarks.limits $(ARGS)
+	$(BIN)/python -m benchmarks.calendar_cost $(ARGS)
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
 	$(BIN)/python -m benchmarks.combinations --write
