@@ -23,9 +23,12 @@ would sell too. With `margin` from `spill_back.late_margins`,
 
 where z has a mean of 0 and an SD of 1. The whole scheme is ours. docs/background/sell-up.md says on
 which scenarios its numbers were chosen.
+
+Under a calendar, `calendar_history` stands between this class and the policy.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,7 +52,7 @@ from yieldsim.policies.forecasting.sell_up.spill_back import (
     late_margins,
 )
 from yieldsim.policies.forecasting.timeframes import DemandMoments
-from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.competition.records import SalesRecord
 from yieldsim.sim.protocol import TRIAL, DepartureResult, Observation
@@ -85,12 +88,25 @@ _SOLD_OUT_DEPARTURES = 30  # The share of the flights that fill is taken over th
 _CLOSURE_MEMORY_DIVISOR = 5  # The rivals' usual closures are taken over `memory` divided by this.
 
 
+class DemandIndex(NamedTuple):
+    """What was expected of some departures before their own sales, as a multiple of the usual.
+
+    An array is (departures, timeframes, legs). Without a calendar, every departure is a usual one.
+    """
+
+    of_sales: Floats | float = 1.0  # against which the pace is measured
+    of_exposure: Floats | float = 1.0  # the part of it that the usual demand should not learn
+
+
 class SellUpEstimator(TimeframeHistory):
     """The estimates of a block of trials. Its arrays have a row for each trial.
 
     `memory` is the number of departures over which evidence fades by a factor of e. `explore` is
     the scale of the nudges, as a share of a fare.
     """
+
+    longest_gap = _LONGEST_GAP
+    rounds_per_fit = _ROUNDS_PER_FIT
 
     def __init__(
         self,
@@ -116,18 +132,24 @@ class SellUpEstimator(TimeframeHistory):
         self._derive_from_curves()
 
     def learn(self, departed: DepartureResult) -> None:
-        full = departed.inventory.unbooked_seats()[:, self.world.network.is_flight] <= 0
-        span = min(self.departures + 1, _SOLD_OUT_DEPARTURES)
-        self._sold_out_share += (full.mean(axis=1) - self._sold_out_share) / span
+        self._learn_share_sold_out(departed, self.world.network.is_flight)
         super().learn(departed)
 
     def add_record(self, record: SalesRecord) -> None:
+        self._add_record(record, DemandIndex())
+
+    def _learn_share_sold_out(self, departed: DepartureResult, flights: Flags) -> None:
+        full = departed.inventory.unbooked_seats()[:, flights] <= 0
+        span = min(self.departures + 1, _SOLD_OUT_DEPARTURES)
+        self._sold_out_share += (full.mean(axis=1) - self._sold_out_share) / span
+
+    def _add_record(self, record: SalesRecord, index: DemandIndex) -> None:
         departures = self.departures + 1  # The base class has yet to count this one.
-        pace = self._learn_pace(record, departures)
-        exposure_factor = 1 + _PACE_SHARE_IN_EXPOSURE * (pace - 1)
+        pace = self._learn_pace(record, departures, index)
+        exposure_factor = (1 + _PACE_SHARE_IN_EXPOSURE * (pace - 1)) * index.of_exposure
         routes = self.world.network.routes
         add_evidence(self._response.ladders, routes, record, exposure_factor, self._evidence)
-        gap = min(departures // _GAP_DIVISOR, _LONGEST_GAP)
+        gap = min(departures // _GAP_DIVISOR, self.longest_gap)
         if departures >= max(self._departures_at_last_fit + gap, _FIRST_FIT):
             self._fit(departures)
 
@@ -145,36 +167,55 @@ class SellUpEstimator(TimeframeHistory):
         return DemandMoments(demand, demand * (1 + spread**2 * (2 * to_come - demand)))
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
+        return self.price_outlook_at(seen, rows, index=1.0)
+
+    def price_outlook_at(
+        self, seen: Observation, rows: Ints, index: Floats | float
+    ) -> PriceOutlook:
+        """Return the outlook of departures whose sales so far were expected to be `index` times
+        the usual. An array is (departures, timeframes so far, legs). The pace is relative to it."""
         timeframe = self.world.timeframe_at(seen.time)
         return PriceOutlook(
             response=self._response,
             trial=rows,
-            pace=self._pace_to_departure(seen, rows, timeframe),
+            pace=self._pace_to_departure(seen, rows, timeframe, index),
             nudge=self._nudges(seen, rows, timeframe),
         )
 
-    def _learn_pace(self, record: SalesRecord, departures: int) -> Floats:
+    def _learn_pace(self, record: SalesRecord, departures: int, index: DemandIndex) -> Floats:
         """Learn from a finished departure, and return its (trials, timeframes, legs) pace."""
         trials = np.arange(self.trials)
-        seats = self._seats_sold_and_expected(record, trials, self.timeframes)
+        seats = self._seats_sold_and_expected(record, trials, self.timeframes, index.of_sales)
         signals = sales_signals(seats)[:, :-1].copy()
         if record.rival_fares.size:
-            unusual = self._unusual_closures(record, trials, slice(None))
+            unusual = self._unusual_closures(record, trials, slice(None), self.departures)
             signals[..., RIVAL_CLOSURES] = unusual
-            span = min(departures, self._memory / _CLOSURE_MEMORY_DIVISOR)
-            self._usual_closures += unusual / span
+            self._learn_usual_closures(unusual)
         if not self._departures_at_last_fit:  # The seats expected are still only a guess.
             return np.ones(seats.sold.shape)
         return self._pace.add_departure(signals, seats, self._usual_revenue)
 
-    def _pace_to_departure(self, seen: Observation, trials: Ints, timeframe: int) -> Floats:
+    def _learn_usual_closures(self, unusual: Floats) -> None:
+        span = min(self.departures + 1, self._memory / _CLOSURE_MEMORY_DIVISOR)
+        self._usual_closures += unusual / span
+
+    def _usual_closures_of(self, departure: int) -> Floats:
+        """Return (trials, timeframes, legs) the rivals' usual closures on a trial's departure."""
+        return self._usual_closures
+
+    def _pace_to_departure(
+        self, seen: Observation, trials: Ints, timeframe: int, index: Floats | float
+    ) -> Floats:
         """Return (departures, legs) the pace that the departures on sale are forecast to keep."""
         if timeframe == 0 or not seen.record:
             return np.ones((len(trials), len(self.world.network.legs)))
-        seats = self._seats_sold_and_expected(seen.record, trials, timeframe)
+        seats = self._seats_sold_and_expected(seen.record, trials, timeframe, index)
         signals = sales_signals(seats)[:, -1]
         if seen.record.rival_fares.size:
-            signals[..., RIVAL_CLOSURES] = self._unusual_closures(seen.record, trials, timeframe)
+            departure = seen.replications[0] % TRIAL
+            signals[..., RIVAL_CLOSURES] = self._unusual_closures(
+                seen.record, trials, timeframe, departure
+            )
         return self._pace.pace_to_departure(signals, trials, timeframe)
 
     def _nudges(self, seen: Observation, trials: Ints, timeframe: int) -> Floats:
@@ -195,7 +236,7 @@ class SellUpEstimator(TimeframeHistory):
         return self._explore * (size * z + upwards)
 
     def _seats_sold_and_expected(
-        self, record: SalesRecord, trials: Ints, timeframes: int
+        self, record: SalesRecord, trials: Ints, timeframes: int, index: Floats | float
     ) -> SeatsSoldAndExpected:
         """Count the seats in the record's first `timeframes`. `trials` has each row's trial."""
         network = self.world.network
@@ -203,13 +244,16 @@ class SellUpEstimator(TimeframeHistory):
         shape = (len(trials), timeframes, len(network.legs))
         seats = SeatsSoldAndExpected(sold=np.zeros(shape), expected=np.zeros(shape))
         count_seats(response.ladders, network.routes, record, response.sales, ints(trials), seats)
+        np.multiply(seats.expected, index, out=seats.expected)
         return seats
 
-    def _unusual_closures(self, record: SalesRecord, trials: Ints, when: int | slice) -> Floats:
+    def _unusual_closures(
+        self, record: SalesRecord, trials: Ints, when: int | slice, departure: int
+    ) -> Floats:
         """Return the share of each leg's demand whose fare no rival matches, less its usual value.
 
         `when` is one timeframe, which gives (departures, legs), or a slice of timeframes, which
-        gives (departures, timeframes, legs).
+        gives (departures, timeframes, legs). `departure` is their place in their trials.
         """
         network = self.world.network
         ladders = self._response.ladders
@@ -217,11 +261,11 @@ class SellUpEstimator(TimeframeHistory):
         unmatched = record.rival_fares[:, when] > ladders.price[ladders.filed]
         unmatched_seats = network.seats_taken(np.where(unmatched, demand, 0.0))
         share = unmatched_seats / network.seats_taken(demand).clip(1e-9)
-        return share - self._usual_closures[trials, when]
+        return share - self._usual_closures_of(departure)[trials, when]
 
     def _fit(self, departures: int) -> None:
         """Improve the estimates, and fade the evidence. `departures` is the number on record."""
-        for _ in range(_ROUNDS_PER_FIT):
+        for _ in range(self.rounds_per_fit):
             self._curves = self._likelihood.improved(self._curves, self._evidence)
         fading = math.exp((self._departures_at_last_fit - departures) / self._memory)
         self._evidence.fade(fading)

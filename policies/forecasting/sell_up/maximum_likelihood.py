@@ -1,5 +1,6 @@
-"""`forecast=mle`: its options and traits. `estimator` does the work."""
+"""`forecast=mle`: its options and traits. `estimator` and `calendar_history` do the work."""
 
+from datetime import date, timedelta
 from functools import partial
 from typing import Annotated, Literal
 
@@ -11,13 +12,29 @@ from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetti
 from yieldsim.policies.forecasting.detruncation.normal import Method
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.from_records import _FROM_RECORDS, _sell_up_steps
+from yieldsim.policies.forecasting.sell_up.calendar_history import (
+    WEEKS_FITTED,
+    CalendarHistory,
+    days_on_sale,
+    first_come_days,
+)
+from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
+from yieldsim.policies.forecasting.sell_up.dated_outlook import TABLE_LEVEL_COUNT
 from yieldsim.policies.forecasting.sell_up.estimator import SellUpEstimator
+from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator
 from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood
 from yieldsim.policies.forecasting.timeframe_forecaster import TimeframeForecaster
+from yieldsim.scenarios.arrays import Flags
 from yieldsim.scenarios.schema.fields import Number, Share
+from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
 
 _BYTES_PER_RUNG = 120  # for the likelihood's arrays, in one timeframe
+# Under a calendar, these add to that. Each is for one timeframe.
+_BYTES_PER_RUNG_AND_LEVEL = 32  # for a price response and its frontier
+_BYTES_PER_PRODUCT_ON_SALE = 12  # for the record of a departure that has not flown
+_BYTES_PER_ITINERARY_LOGGED = 4
+_BYTES_PER_LEG_LOGGED = 32
 
 
 class MaximumLikelihood(Forecaster):
@@ -45,12 +62,44 @@ class MaximumLikelihood(Forecaster):
         # at other times. So each class has one pattern for them, and one for single passengers.
         pattern = BookingClasses.of(network).label
         pattern = np.where(network.party > 1, pattern + pattern.max() + 1, pattern)
-        new_history = partial(
-            SellUpEstimator,
+        new_estimator = partial(
+            SellUpEstimator if setting.start is None else FlownEstimator,
             likelihood=Likelihood(steps, network.itinerary, pattern),
             memory=self.memory,
             explore=self.explore,
             rivalry=setting.rivalry,
         )
         bytes_per_cell = _BYTES_PER_RUNG * steps.rung_count // len(network.fares)
-        return TimeframeForecaster(setting, new_history, bytes_per_cell)
+        if setting.start is None:
+            return TimeframeForecaster(setting, new_estimator, bytes_per_cell)
+        timetable = _timetable(setting.truth, setting.start)
+        new_history = partial(CalendarHistory, new_estimator=new_estimator, timetable=timetable)
+        bytes_per_cell += _calendar_bytes(setting.truth, steps.rung_count) // len(network.fares)
+        forecaster = TimeframeForecaster(setting, new_history, bytes_per_cell)
+        forecaster.masks_by_date = True
+        forecaster.first_come = first_come_days(setting.truth.horizon)
+        return forecaster
+
+
+def _timetable(world: World, start: date) -> Flags:
+    """Return (7, legs) whether each leg flies on each day of the week that begins at `start`."""
+    weekdays = [str((start + timedelta(days)).isoweekday()) for days in range(WEEK)]
+    flies = np.array(
+        [[leg.days is None or day in leg.days for leg in world.scenario.legs] for day in weekdays]
+    )
+    return flies[:, world.network.flight]
+
+
+def _calendar_bytes(world: World, rungs: int) -> int:
+    """Return the memory that a calendar adds to one trial's history, for each timeframe."""
+    network = world.network
+    on_sale = days_on_sale(world.horizon)
+    itineraries = int(network.itinerary.max()) + 1
+    day_logged = _BYTES_PER_ITINERARY_LOGGED * itineraries + _BYTES_PER_LEG_LOGGED * len(
+        network.legs
+    )
+    return (
+        _BYTES_PER_RUNG_AND_LEVEL * TABLE_LEVEL_COUNT * rungs
+        + _BYTES_PER_PRODUCT_ON_SALE * on_sale * len(network.fares)
+        + day_logged * (WEEK * WEEKS_FITTED + on_sale)
+    )

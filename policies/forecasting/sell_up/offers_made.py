@@ -8,7 +8,9 @@ Rungs are numbered from the dearest. A product has the rungs from `ladders.top[p
 `ladders.filed[product]`, so the next cheaper product starts at `ladders.filed[product] + 1`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from yieldsim.policies.forecasting.sell_up.likelihood import SalesAndExposure
 from yieldsim.scenarios.arrays import Floats, Ints
@@ -57,6 +59,50 @@ def count_seats(
                     seats_each = routes.seats[product, stop]
                     seats.sold[row, timeframe, leg] += seats_each * sold
                     seats.expected[row, timeframe, leg] += seats_each * expected
+
+
+@kernel
+def note_lowest_offers(ladders: Ladders, record: SalesRecord, offers: NDArray[Any]) -> None:
+    """Fill in the (departures, timeframes, 2, itineraries) lowest `offers`, at each side.
+
+    An offer is a rung, counted from its itinerary's dearest. It is negative if there was none.
+    """
+    departures, timeframes, _, itineraries = offers.shape
+    for row in range(departures):
+        for timeframe in range(timeframes):
+            for side in (START, END):
+                for itinerary in range(itineraries):
+                    lowest = _lowest_offer(ladders, itinerary, record, row, timeframe, side)
+                    if lowest != _NO_OFFER:
+                        lowest -= ladders.first[itinerary]
+                    offers[row, timeframe, side, itinerary] = lowest
+
+
+@kernel
+def add_expected_seats(
+    ladders: Ladders, routes: Routes, offers: NDArray[Any], usual_sales: Floats, expected: Floats
+) -> None:
+    """Add to `expected` the seats that `count_seats` would expect, from `note_lowest_offers`.
+
+    `offers` and `expected` both start with the axes (days, trials, timeframes).
+    """
+    days, trials, timeframes, _, itineraries = offers.shape
+    for day in range(days):
+        for trial in range(trials):
+            for timeframe in range(timeframes):
+                sales = usual_sales[trial, timeframe]
+                seats = expected[day, trial, timeframe]
+                for itinerary in range(itineraries):
+                    first_rung = ladders.first[itinerary]
+                    bookings = 0.0
+                    for side in (START, END):
+                        offer = offers[day, trial, timeframe, side, itinerary]
+                        if offer != _NO_OFFER:
+                            bookings += sales[at(first_rung + offer)] / 2
+                    product = at(ladders.product[at(first_rung)])
+                    for stop in range(routes.legs.shape[1]):
+                        leg = at(routes.legs[product, stop])
+                        seats[leg] += routes.seats[product, stop] * bookings
 
 
 @kernel

@@ -4,13 +4,14 @@ An itinerary's efficient offers are nested by price. So each lower price acts as
 request: its demand is the sales that it adds, and its fare is its marginal revenue (Fiig et al.
 2010). `programs` solves each leg's dynamic program on those requests.
 
-The rest is ours. The legs are solved for the usual demand, once for each price response, and not
-for each departure. A departure whose demand is `pace` times the usual reads the tables as if it had
-`seats left / pace` seats. The other legs' prices come from a few rounds of the programs themselves,
-and not from an LP.
+The rest is ours. The legs are solved for the usual demand, and not for each departure: each row of
+a price response is solved once, when a departure first needs it. A departure whose demand is `pace`
+times the usual reads the tables as if it had `seats left / pace` seats. The other legs' prices come
+from a few rounds of the programs themselves, and not from an LP.
 """
 
 import math
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,7 +19,7 @@ import numpy as np
 from yieldsim.policies.core.model import BID_PRICES, BlockModel
 from yieldsim.policies.core.plan import Plan
 from yieldsim.policies.core.situation import Situation, Situations
-from yieldsim.policies.forecasting.sell_up.frontier import frontier_of
+from yieldsim.policies.forecasting.sell_up.frontier import Frontier, frontier_of
 from yieldsim.policies.models.leg_dp.by_price.programs import (
     PricedLegs,
     PriceTables,
@@ -26,7 +27,7 @@ from yieldsim.policies.models.leg_dp.by_price.programs import (
     read_prices,
     solve_legs,
 )
-from yieldsim.scenarios.arrays import Floats, floats, starts
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, starts
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.rules.marginal_revenue import PacedPrices
 
@@ -41,13 +42,20 @@ _ROUNDS = 3
 _NEWEST_WEIGHT = 0.7
 
 
-class _TablesByResponse(WeakKeyDictionary[PriceResponse, PriceTables]):
+class _Tables(NamedTuple):
+    """The bid prices of one price response, of which only some rows may have been solved."""
+
+    prices: PriceTables  # (rows, times, all the legs' seats)
+    is_solved: Flags  # (rows,)
+
+
+class _TablesByResponse(WeakKeyDictionary[PriceResponse, _Tables]):
     """The solved tables of each price response, for as long as something else holds the response.
 
     Unlike its base class it can be pickled, so that a model can be sent to a worker.
     """
 
-    def __reduce__(self) -> tuple[type, tuple[dict[PriceResponse, PriceTables]]]:
+    def __reduce__(self) -> tuple[type, tuple[dict[PriceResponse, _Tables]]]:
         return type(self), (dict(self),)
 
 
@@ -86,13 +94,12 @@ class PriceDecomposition(BlockModel):
         self._edges = floats(np.interp(edges_in_spans, np.arange(spans + 1), response.edges))
         self._has_connections = bool((routes.seats[:, 1:] > 0).any())
         self._solved = _TablesByResponse()
-        self.bytes_per_departure = int(4 * spans * tables_per_span * first_seat[-1])
+        self._table_shape = (spans * tables_per_span, int(first_seat[-1]))
+        self.bytes_per_departure = 4 * len(response.sales) * math.prod(self._table_shape)
 
     def solve_block(self, situations: Situations) -> Plan:
         outlook = situations.forecast.price_outlook()
-        if outlook.response not in self._solved:
-            self._solved[outlook.response] = self._solve_tables(outlook.response)
-        tables = self._solved[outlook.response]
+        tables = self._tables_with(outlook.response, outlook.trial)
         rule = PacedPrices(
             situations.network.fares,
             self._edges,
@@ -105,21 +112,35 @@ class PriceDecomposition(BlockModel):
         next_seat = (situations.seats_left - 0.5) / outlook.pace
         return Plan(bid_prices=self._prices(tables[outlook.trial, now], next_seat), rule=rule)
 
-    def _solve_tables(self, response: PriceResponse) -> PriceTables:
-        """Return the (trials, times, all the legs' seats) bid prices for the usual demand.
+    def _tables_with(self, response: PriceResponse, rows: Ints) -> PriceTables:
+        """Return the tables of a response, of which at least these rows have been solved."""
+        tables = self._solved.get(response)
+        if tables is None:
+            row_count = len(response.sales)
+            prices = np.zeros((row_count, *self._table_shape), np.float32)
+            tables = self._solved[response] = _Tables(prices, np.zeros(row_count, bool))
+        if not tables.is_solved[rows].all():
+            missing = np.unique(rows[~tables.is_solved[rows]])
+            tables.prices[missing] = self._solve_tables(response, missing)
+            tables.is_solved[missing] = True
+        return tables.prices
+
+    def _solve_tables(self, response: PriceResponse, rows: Ints) -> PriceTables:
+        """Return the (rows, times, all the legs' seats) bid prices for these rows of a response.
 
         In the first round the other legs are free. After each round, their prices move towards the
         bid prices with which they would open.
         """
         legs = self._legs
-        trials, spans = response.spread.shape
-        tables = np.empty((trials, spans * legs.tables_per_span, legs.first_seat[-1]), np.float32)
+        frontier = Frontier._make(array[rows] for array in frontier_of(response))
+        spread = response.spread[rows]
+        tables = np.empty((len(rows), *self._table_shape), np.float32)
         work = PriceWork.of(legs)
-        prices = np.zeros((trials, len(self._opening_seats)))
-        next_seat = np.tile(self._opening_seats - 0.5, (trials, 1))
+        prices = np.zeros((len(rows), len(self._opening_seats)))
+        next_seat = np.tile(self._opening_seats - 0.5, (len(rows), 1))
         rounds = _ROUNDS if self._has_connections else 1
         for _ in range(rounds):
-            solve_legs(legs, frontier_of(response), response.spread, prices, tables, work)
+            solve_legs(legs, frontier, spread, prices, tables, work)
             opening_prices = self._prices(tables[:, 0].copy(), next_seat)
             prices += _NEWEST_WEIGHT * (opening_prices - prices)
         return tables

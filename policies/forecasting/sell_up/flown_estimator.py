@@ -1,0 +1,67 @@
+"""The estimator of `forecast=mle` under a calendar, where it learns only the usual demand.
+
+`calendar_history` gives it each departure once that has flown, with the index of its demand. It
+differs from `SellUpEstimator` in three ways.
+
+- It fits less often. The index follows changes in the level of demand, and each fit has more tables
+  to be solved after it.
+- A flight that did not fly does not count as sold out.
+- A rival may not fly on some days, so the rivals' usual closures are kept for each weekday.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
+from yieldsim.policies.forecasting.sell_up.estimator import DemandIndex, SellUpEstimator
+from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.world.ladders import PriceResponse
+from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.protocol import DepartureResult
+
+_CLOSURE_WEEKS = 8  # A weekday's usual closures are taken over this many. Fewer follow the season.
+
+
+class FlownEstimator(SellUpEstimator):
+    longest_gap = 4 * WEEK
+    rounds_per_fit = 10
+
+    @property
+    def response(self) -> PriceResponse:
+        """The price response of a usual departure. Each fit replaces it with a new object."""
+        return self._response
+
+    def add_flown(self, departed: DepartureResult, index: DemandIndex) -> None:
+        """Learn from one more departure of each trial, and count it."""
+        network = self.world.network
+        inventory = departed.inventory
+        flights = network.is_flight & legs_flown(
+            network, inventory.unbooked_seats(), inventory.booked
+        )
+        if flights.any():
+            self._learn_share_sold_out(departed, flights)
+        self._add_record(departed.record, index)
+        self.departures += 1
+
+    @cached_property
+    def _closures_by_weekday(self) -> Floats:
+        return np.zeros((WEEK, *self._usual_closures.shape))
+
+    def _usual_closures_of(self, departure: int) -> Floats:
+        return self._closures_by_weekday[departure % WEEK]
+
+    def _learn_usual_closures(self, unusual: Floats) -> None:
+        weeks, weekday = divmod(self.departures, WEEK)
+        self._closures_by_weekday[weekday] += unusual / min(weeks + 1, _CLOSURE_WEEKS)
+
+
+def legs_flown(network: Network, seats_left: Ints, booked: Ints) -> Flags:
+    """Return (legs,) whether each leg has seats on the date of a block of departures.
+
+    `seats_left` is the (departures, legs) capacity less the bookings, and `booked` is by product.
+    """
+    flies = seats_left[0] > 0
+    if flies.all():
+        return flies
+    return seats_left[0] + network.seats_taken(booked[0]) > 0
