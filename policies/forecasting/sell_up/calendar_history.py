@@ -21,7 +21,6 @@ not raise the usual demand, and the high prices that it paid are not taken for s
 The whole scheme is ours.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable
 
@@ -35,16 +34,17 @@ from yieldsim.policies.forecasting.histories import (
 from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK, FittedDays, Patterns
 from yieldsim.policies.forecasting.sell_up.current_level import FinishedTimeframes, current_levels
 from yieldsim.policies.forecasting.sell_up.dated_outlook import (
+    DatedDeparture,
     DatedOutlook,
-    DepartureIndex,
     UsualDeparture,
 )
 from yieldsim.policies.forecasting.sell_up.estimator import DemandIndex
-from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator, legs_flown
+from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator
 from yieldsim.policies.forecasting.sell_up.offers_made import SeatsSoldAndExpected
 from yieldsim.policies.forecasting.sell_up.sales_log import SalesLog
 from yieldsim.policies.forecasting.timeframes import DemandMoments
-from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats
+from yieldsim.policies.forecasting.trial_dates import TrialDates
+from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.sim.competition.records import SalesRecord
 from yieldsim.sim.protocol import FIRST_COME, DepartureResult, Observation
 
@@ -58,22 +58,17 @@ _USUAL_SEATS_DAYS = 16 * WEEK
 _LEVEL_SHARE_IN_EXPOSURE = 0.8
 
 
-def days_on_sale(horizon: float) -> int:
-    """Return how many departures are on sale at once, when one leaves each day."""
-    return math.ceil(horizon)
-
-
-def first_come_days(horizon: float) -> int:
+def first_come_days(dates: TrialDates) -> int:
     """Return how many departures open for sale before enough have flown for a forecast."""
-    return FIRST_COME + days_on_sale(horizon) - 1
+    return FIRST_COME + dates.longest_lag - 1
 
 
 class CalendarHistory(TimeframeHistory):
     """The estimates of a block of trials, whose departures leave one a day.
 
     It is given each departure as soon as that has been simulated, which is long before all of it
-    may be used. `new_estimator` makes the estimator of the usual demand. `timetable` is (7, legs):
-    whether each leg flies on each of a trial's first seven days, and so in every week.
+    may be used. `new_estimator` makes the estimator of the usual demand. `plans_every_checkpoint`
+    says that the model sets the levels of all the checkpoints in one solve, as sales open.
     """
 
     def __init__(
@@ -81,16 +76,17 @@ class CalendarHistory(TimeframeHistory):
         context: HistoryContext,
         first_departures: range,
         new_estimator: Callable[[HistoryContext, range], FlownEstimator],
-        timetable: Flags,
+        dates: TrialDates,
+        plans_every_checkpoint: bool,
     ) -> None:
         super().__init__(context, first_departures)
         world = self.world
-        self._timetable = timetable
+        self._dates = dates
+        self._plans_every_checkpoint = plans_every_checkpoint
         self._estimator = new_estimator(context, first_departures)
-        self._days_on_sale = days_on_sale(world.horizon)
         self._not_yet_flown: deque[DepartureResult] = deque()
-        self._finished = FinishedTimeframes.of(floats([*world.checkpoints, world.horizon]))
-        days_logged = self._days_on_sale + max(WEEK * WEEKS_FITTED, self._finished.days_read)
+        self._finished = FinishedTimeframes.of(dates, floats([*world.checkpoints, world.horizon]))
+        days_logged = dates.longest_lag + max(WEEK * WEEKS_FITTED, self._finished.days_read)
         self._log = SalesLog(world.network, self._estimator.response.ladders, days_logged)
 
         # These three are replaced at each fit of the estimator.
@@ -99,7 +95,7 @@ class CalendarHistory(TimeframeHistory):
         self._usual = UsualDeparture(
             self._estimator, self._patterns.mean_level, np.zeros(self._shape)
         )
-        self._next_index: DepartureIndex | None = None
+        self._next: DatedDeparture | None = None
 
     @property
     def _shape(self) -> tuple[int, int, int]:
@@ -114,12 +110,12 @@ class CalendarHistory(TimeframeHistory):
     def learn(self, departed: DepartureResult) -> None:
         super().learn(departed)
         self._not_yet_flown.append(departed)
-        if len(self._not_yet_flown) == self._days_on_sale:
+        if len(self._not_yet_flown) == self._dates.longest_lag:
             self._learn_from_flown(self._not_yet_flown.popleft())
 
     def add_record(self, record: SalesRecord) -> None:
         self._log.add(record)
-        self._next_index = None
+        self._next = None
         if self._recent is not None:
             self._recent.extend(self._seats_by_patterns(self._log.days[-1]))
 
@@ -128,7 +124,8 @@ class CalendarHistory(TimeframeHistory):
         pattern, level = self._pattern_and_level(estimator.departures)
         in_exposure = pattern / self._patterns.imbalance * level**_LEVEL_SHARE_IN_EXPOSURE
         response = estimator.response
-        estimator.add_flown(departed, DemandIndex(pattern * level, in_exposure))
+        seats = self._dates.seats_of(estimator.departures).opening_seats
+        estimator.add_flown(departed, seats, DemandIndex(pattern * level, in_exposure))
         if estimator.response is not response:
             self._fit_patterns()
 
@@ -142,7 +139,7 @@ class CalendarHistory(TimeframeHistory):
         days = FittedDays(
             sold=range(flown - WEEK * weeks, flown),
             wanted=range(logged.start, last_day + 1),
-            first_come=first_come_days(self.world.horizon),
+            first_come=first_come_days(self._dates),
         )
         seats = self._log.seats(logged.start, self._estimator.response.sales)
         self._patterns = Patterns.fit(_of_days(seats, logged, days.sold), days)
@@ -181,26 +178,23 @@ class CalendarHistory(TimeframeHistory):
     # Forecasting
 
     def outlook(self, seen: Observation) -> tuple[DatedOutlook, Ints]:
-        return self._outlook_of(seen), self.rows_of(seen.replications)
+        outlook = self._outlook_at(seen.time)
+        if self._plans_every_checkpoint:
+            outlook.at_checkpoints = outlook.demand_at_checkpoints()
+        return outlook, self.rows_of(seen.replications)
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
-        return self._outlook_of(seen).price_outlook(seen, rows)
+        return self._outlook_at(seen.time).price_outlook(seen, rows)
 
     def by_product(self) -> DemandMoments:
-        """Return the demand of the next departure as it opens, on that weekday's flights."""
-        flies = self._timetable[self.departures % WEEK]
-        return DatedOutlook(self.context, self._usual, self._index(), 0, flies).by_product()
+        """Return the demand of the next departure, as it is forecast when sales open."""
+        return self._outlook_at(0.0).by_product()
 
-    def _outlook_of(self, seen: Observation) -> DatedOutlook:
-        flies = legs_flown(self.world.network, seen.seats_left, seen.booked)
-        timeframe = self.world.timeframe_at(seen.time)
-        return DatedOutlook(self.context, self._usual, self._index(), timeframe, flies)
-
-    def _index(self) -> DepartureIndex:
-        """Return the index of each trial's next departure, which all its decisions share."""
-        if self._next_index is None:
-            self._next_index = self._usual.index(*self._pattern_and_level(self.departures))
-        return self._next_index
+    def _outlook_at(self, time: float) -> DatedOutlook:
+        if self._next is None:
+            offered = self._dates.seats_of(self.departures).offered
+            self._next = self._usual.on_date(*self._pattern_and_level(self.departures), offered)
+        return DatedOutlook(self.context, self._next, self.world.timeframe_at(time))
 
 
 class _RecentSeats:

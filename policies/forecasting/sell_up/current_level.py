@@ -3,19 +3,18 @@
 The level is the demand of the departure on sale, as a multiple of what `calendar_patterns` expects.
 It covers a drift, a slump or a boom in bookings, and an event on a few departure dates.
 
-**Time is real.** A decision is made k days before a departure. A timeframe that ends e days before
-its own departure, j days earlier, has finished by then only if j >= k - e. No other is read. So the
-first decision about a departure sees only the first timeframes of the departures just before it,
-and sees the last timeframes only of those that left a whole horizon earlier.
+**Time is real.** A decision reads only the timeframes that had finished by its own date, as
+`trial_dates` defines them. So the first decision about a departure sees only the first timeframes
+of the departures just before it, and the last timeframes of those that left a horizon earlier.
 
 The finished timeframes are summed in three *views*. In each, a timeframe's weight halves with every
 so many days between the two departures, and with every so many days since its bookings were made.
 
-| view              | departures | bookings   | what it finds                 |
-|-------------------|------------|------------|-------------------------------|
-| `_GENERAL`        | many       | many       | a drift, or a season not known|
-| `_LATEST_BOOKINGS`| many       | the latest | a slump or a boom             |
-| `_NEIGHBOURS`     | the latest | many       | an event by departure date    |
+| view               | departures | bookings   | what it finds                      |
+|--------------------|------------|------------|------------------------------------|
+| `_GENERAL`         | many       | many       | a drift, or a season not yet known |
+| `_LATEST_BOOKINGS` | many       | the latest | a slump or a boom                  |
+| `_NEIGHBOURS`      | the latest | many       | an event by departure date         |
 
 With each view's ratio of seats sold to seats expected,
 
@@ -33,6 +32,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.offers_made import SeatsSoldAndExpected
+from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.scenarios.arrays import Floats, Ints, floats, ints
 from yieldsim.sim.compiled import kernel
 
@@ -75,16 +75,15 @@ class FinishedTimeframes(NamedTuple):
     fading: Floats  # (views,) the factor on the weight for each day further back
 
     @classmethod
-    def of(cls, edges: Floats) -> Self:
+    def of(cls, dates: TrialDates, edges: Floats) -> Self:
         """`edges` are the times that bound the timeframes, in days since sales opened."""
         decisions = edges[:-1, None]
-        # Rounding keeps a whole number of days whole, where floating point has added a trace to it.
-        nearest = np.ceil((edges[1:] - decisions).round(9)).clip(1)
+        nearest = ints([dates.lags(time) for time in edges[:-1].tolist()])
         days_since_booked = nearest + decisions - (edges[:-1] + edges[1:]) / 2
         by_departure = floats([1 / view.departure_half_life for view in _VIEWS])
         by_booking = floats([1 / view.booking_half_life for view in _VIEWS])
         halvings = nearest[..., None] * by_departure + days_since_booked[..., None] * by_booking
-        return cls(ints(nearest), 0.5**halvings, 0.5 ** (by_departure + by_booking))
+        return cls(nearest, 0.5**halvings, 0.5 ** (by_departure + by_booking))
 
     @property
     def days_read(self) -> int:

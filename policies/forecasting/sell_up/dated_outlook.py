@@ -1,7 +1,7 @@
 """From the usual demand and one departure's index to what a model is shown under a calendar.
 
-A forecast by product is the usual one, times the mean index of the product's legs. A product has no
-demand if one of its legs does not fly.
+A forecast by product is the usual one, times the mean pattern and the mean level of the product's
+legs. A product has no demand on a date when it is not offered.
 
 A model that sells by price solves its tables once for many departures, and reads them at each
 departure's pace. That pace is multiplied by the mean index of the timeframes to come, weighted by
@@ -20,10 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from yieldsim.policies.core.forecast import PriceOutlook
-from yieldsim.policies.forecasting.histories import HistoryContext, ProductOutlook
+from yieldsim.policies.forecasting.histories import (
+    HistoryContext,
+    ProductOutlook,
+    sale_worth_by_bucket,
+)
 from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator
 from yieldsim.policies.forecasting.sell_up.pace import sum_to_departure
-from yieldsim.policies.forecasting.timeframes import ClassForecast, DemandMoments
+from yieldsim.policies.forecasting.timeframes import (
+    ClassDemandToCome,
+    ClassForecast,
+    DemandMoments,
+    RevisedOutlook,
+    survival_rates,
+)
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, ints
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.protocol import Observation
@@ -37,12 +47,14 @@ TABLE_LEVEL_COUNT = 7
 _UNSOLD_SEAT_WEIGHT = 0.1
 
 
-class DepartureIndex(NamedTuple):
-    """The index of one departure of each trial. A decision is made as each timeframe begins."""
+class DatedDeparture(NamedTuple):
+    """One departure of each trial. There is a decision as each timeframe begins."""
 
+    usual: "UsualDeparture"
+    offered: Flags  # (products,)
     pattern: Floats  # (trials, timeframes, legs)
     level: Floats  # (trials, decisions, legs)
-    as_begun: Floats  # (trials, timeframes, legs) each timeframe's index, at its own decision
+    index: Floats  # (trials, timeframes, legs) each timeframe's, at its own decision
     row: Ints  # (trials, decisions) in the price response
     pace: Floats  # (trials, decisions, legs) the index to departure, over that row's table level
 
@@ -63,29 +75,24 @@ class UsualDeparture:
         all_open = self._network.seats_taken(self.demand.mean)
         self._weights = seats_sold + _UNSOLD_SEAT_WEIGHT * all_open + 1e-9
         self._weights_to_come = sum_to_departure(self._weights)
-        self._responses: dict[bytes, PriceResponse] = {}  # by the legs that fly
+        self._responses: dict[bytes, PriceResponse] = {}  # by the products that are offered
 
-    def index(self, pattern: Floats, level: Floats) -> DepartureIndex:
-        """Complete a departure's index from its two parts."""
+    def on_date(self, pattern: Floats, level: Floats, offered: Flags) -> DatedDeparture:
+        """Return the departure whose index has these two parts, and which offers these products."""
         seats_to_come = level * sum_to_departure(self._weights * pattern)
         of_carrier = seats_to_come.sum(axis=2) / self._weights_to_come.sum(axis=2)
         steps = np.log(of_carrier / self._table_levels[:, :1]) / np.log(_TABLE_LEVEL_RATIO)
         nearest = ints(steps.round()).clip(0, TABLE_LEVEL_COUNT - 1)
         row = nearest + TABLE_LEVEL_COUNT * np.arange(len(level))[:, None]
         pace = seats_to_come / (self._weights_to_come * self._table_levels.ravel()[row, None])
-        return DepartureIndex(pattern, level, pattern * level, row, pace)
+        return DatedDeparture(self, offered, pattern, level, pattern * level, row, pace)
 
-    def is_offered(self, flies: Flags) -> Flags:
-        """Return (products,) whether all of a product's legs are among those that fly."""
-        return flies[self._network.routes.legs].all(axis=1)
-
-    def response(self, flies: Flags) -> PriceResponse:
+    def response(self, offered: Flags) -> PriceResponse:
         """Return the price response, with a row for each table level of each trial."""
-        key = flies.tobytes()
+        key = offered.tobytes()
         if key not in self._responses:
             usual = self.estimator.response
-            is_offered = self.is_offered(flies)[usual.ladders.product]
-            factors = self._table_levels[:, :, None, None] * is_offered
+            factors = self._table_levels[:, :, None, None] * offered[usual.ladders.product]
             shape = (-1, *usual.sales.shape[1:])
             self._responses[key] = replace(
                 usual,
@@ -96,25 +103,13 @@ class UsualDeparture:
         return self._responses[key]
 
 
-class DatedOutlook:
-    """The `DepartureOutlook` of each trial's next departure, once `timeframe` has begun.
+class DatedOutlook(RevisedOutlook):
+    """The `DepartureOutlook` of each trial's next departure, once `timeframe` has begun."""
 
-    `flies` is (legs,) whether each leg has seats on that date.
-    """
-
-    def __init__(
-        self,
-        context: HistoryContext,
-        usual: UsualDeparture,
-        index: DepartureIndex,
-        timeframe: int,
-        flies: Flags,
-    ) -> None:
+    def __init__(self, context: HistoryContext, departure: DatedDeparture, timeframe: int) -> None:
         self._context = context
-        self._usual = usual
-        self._index = index
+        self._departure = departure
         self._timeframe = timeframe
-        self._flies = flies
 
     def by_product(self) -> DemandMoments:
         return self._demand
@@ -123,23 +118,51 @@ class DatedOutlook:
         return ProductOutlook(self._context, self._demand).by_class()
 
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
-        index = self._index
+        departure = self._departure
         now = self._timeframe
-        own = self._usual.estimator.price_outlook_at(seen, rows, index.as_begun[rows, :now])
+        own = departure.usual.estimator.price_outlook_at(seen, rows, departure.index[rows, :now])
         return PriceOutlook(
-            response=self._usual.response(self._flies),
-            trial=index.row[rows, now],
-            pace=own.pace * index.pace[rows, now],
+            response=departure.usual.response(departure.offered),
+            trial=departure.row[rows, now],
+            pace=own.pace * departure.pace[rows, now],
             nudge=own.nudge,
+        )
+
+    def demand_at_checkpoints(self) -> ClassDemandToCome:
+        """Return the sums of what `by_class` will forecast as each timeframe begins."""
+        buckets = self._context.buckets
+        world = self._context.valuation.world
+        fare_factors = self._context.valuation.factors
+        if fare_factors is None:
+            fare_factors = np.ones(1)
+        # A product whose adjusted fare is not above 0 will not be sold.
+        counted = self._by_patterns.thinned(survival_rates(world) * (fare_factors > 0))
+        level = self._by_route(self._departure.level)
+        mean, variance = DemandMoments._make(map(sum_to_departure, counted)).thinned(level)
+        worth = level * sum_to_departure(counted.mean * fare_factors)
+        seats = np.where(buckets.fares > 0, buckets.seats, 0)
+        return ClassDemandToCome(
+            mean=buckets.sum_of(mean[..., buckets.products] * seats),
+            variance=buckets.sum_of(variance[..., buckets.products] * seats**2),
+            revenue=buckets.sum_of(worth[..., buckets.products] * seats * buckets.fares),
+            sale_worth=sale_worth_by_bucket(self._context, self._by_patterns.mean * level),
         )
 
     @cached_property
     def _demand(self) -> DemandMoments:
+        level = self._departure.level[:, self._timeframe, None]
+        return self._by_patterns.thinned(self._by_route(level))
+
+    @cached_property
+    def _by_patterns(self) -> DemandMoments:
+        """The demand at a level of 1. The moments of thinning hold for a factor above 1 as well."""
+        departure = self._departure
+        return departure.usual.demand.thinned(self._by_route(departure.pattern) * departure.offered)
+
+    def _by_route(self, by_leg: Floats) -> Floats:
+        """Return the (..., products) means of (..., legs) values over each product's seats."""
         routes = self._context.valuation.world.network.routes
-        by_leg = self._index.pattern * self._index.level[:, self._timeframe, None]
-        shares = routes.seats / routes.seats.sum(axis=1, keepdims=True)
-        shares = shares * self._usual.is_offered(self._flies)[:, None]
-        factors = sum(
-            by_leg[:, :, legs] * share for legs, share in zip(routes.legs.T, shares.T, strict=True)
-        )
-        return self._usual.demand.thinned(factors)
+        total = np.zeros((*by_leg.shape[:-1], len(routes.legs)))
+        for legs, seats in zip(routes.legs.T, routes.seats.T, strict=True):
+            total += by_leg[..., legs] * seats
+        return total / routes.seats.sum(axis=1)

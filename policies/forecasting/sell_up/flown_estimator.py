@@ -15,9 +15,8 @@ import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
 from yieldsim.policies.forecasting.sell_up.estimator import DemandIndex, SellUpEstimator
-from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.ladders import PriceResponse
-from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.protocol import DepartureResult
 
 _CLOSURE_WEEKS = 8  # A weekday's usual closures are taken over this many. Fewer follow the season.
@@ -32,13 +31,9 @@ class FlownEstimator(SellUpEstimator):
         """The price response of a usual departure. Each fit replaces it with a new object."""
         return self._response
 
-    def add_flown(self, departed: DepartureResult, index: DemandIndex) -> None:
-        """Learn from one more departure of each trial, and count it."""
-        network = self.world.network
-        inventory = departed.inventory
-        flights = network.is_flight & legs_flown(
-            network, inventory.unbooked_seats(), inventory.booked
-        )
+    def add_flown(self, departed: DepartureResult, seats: Ints, index: DemandIndex) -> None:
+        """Learn from one more departure of each trial, whose legs had these (legs,) seats."""
+        flights = self.world.network.is_flight & (seats > 0)
         if flights.any():
             self._learn_share_sold_out(departed, flights)
         self._add_record(departed.record, index)
@@ -54,14 +49,3 @@ class FlownEstimator(SellUpEstimator):
     def _learn_usual_closures(self, unusual: Floats) -> None:
         weeks, weekday = divmod(self.departures, WEEK)
         self._closures_by_weekday[weekday] += unusual / min(weeks + 1, _CLOSURE_WEEKS)
-
-
-def legs_flown(network: Network, seats_left: Ints, booked: Ints) -> Flags:
-    """Return (legs,) whether each leg has seats on the date of a block of departures.
-
-    `seats_left` is the (departures, legs) capacity less the bookings, and `booked` is by product.
-    """
-    flies = seats_left[0] > 0
-    if flies.all():
-        return flies
-    return seats_left[0] + network.seats_taken(booked[0]) > 0

@@ -1,8 +1,8 @@
 """`forecast=mle`: its options and traits. `estimator` and `calendar_history` do the work."""
 
-from datetime import date, timedelta
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,10 +12,10 @@ from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetti
 from yieldsim.policies.forecasting.detruncation.normal import Method
 from yieldsim.policies.forecasting.forecaster import Forecaster
 from yieldsim.policies.forecasting.from_records import _FROM_RECORDS, _sell_up_steps
+from yieldsim.policies.forecasting.histories import HistoryContext
 from yieldsim.policies.forecasting.sell_up.calendar_history import (
     WEEKS_FITTED,
     CalendarHistory,
-    days_on_sale,
     first_come_days,
 )
 from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
@@ -24,10 +24,10 @@ from yieldsim.policies.forecasting.sell_up.estimator import SellUpEstimator
 from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator
 from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood
 from yieldsim.policies.forecasting.timeframe_forecaster import TimeframeForecaster
-from yieldsim.scenarios.arrays import Flags
+from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.scenarios.schema.fields import Number, Share
-from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.booking_classes import BookingClasses
+from yieldsim.scenarios.world.network import Network
 
 _BYTES_PER_RUNG = 120  # for the likelihood's arrays, in one timeframe
 # Under a calendar, these add to that. Each is for one timeframe.
@@ -62,38 +62,46 @@ class MaximumLikelihood(Forecaster):
         # at other times. So each class has one pattern for them, and one for single passengers.
         pattern = BookingClasses.of(network).label
         pattern = np.where(network.party > 1, pattern + pattern.max() + 1, pattern)
-        new_estimator = partial(
-            SellUpEstimator if setting.start is None else FlownEstimator,
-            likelihood=Likelihood(steps, network.itinerary, pattern),
-            memory=self.memory,
-            explore=self.explore,
-            rivalry=setting.rivalry,
-        )
+        options: dict[str, Any] = {
+            "likelihood": Likelihood(steps, network.itinerary, pattern),
+            "memory": self.memory,
+            "explore": self.explore,
+            "rivalry": setting.rivalry,
+        }
         bytes_per_cell = _BYTES_PER_RUNG * steps.rung_count // len(network.fares)
         if setting.start is None:
-            return TimeframeForecaster(setting, new_estimator, bytes_per_cell)
-        timetable = _timetable(setting.truth, setting.start)
-        new_history = partial(CalendarHistory, new_estimator=new_estimator, timetable=timetable)
-        bytes_per_cell += _calendar_bytes(setting.truth, steps.rung_count) // len(network.fares)
-        forecaster = TimeframeForecaster(setting, new_history, bytes_per_cell)
-        forecaster.masks_by_date = True
-        forecaster.first_come = first_come_days(setting.truth.horizon)
-        return forecaster
+            return TimeframeForecaster(setting, partial(SellUpEstimator, **options), bytes_per_cell)
+        new_estimator = partial(FlownEstimator, **options)
+        return _CalendarForecaster(setting, new_estimator, bytes_per_cell, steps.rung_count)
 
 
-def _timetable(world: World, start: date) -> Flags:
-    """Return (7, legs) whether each leg flies on each day of the week that begins at `start`."""
-    weekdays = [str((start + timedelta(days)).isoweekday()) for days in range(WEEK)]
-    flies = np.array(
-        [[leg.days is None or day in leg.days for leg in world.scenario.legs] for day in weekdays]
-    )
-    return flies[:, world.network.flight]
+class _CalendarForecaster(TimeframeForecaster):
+    """The bound forecaster under a calendar. `bytes_per_cell` is that of the estimator alone."""
+
+    masks_by_date = True
+
+    def __init__(
+        self,
+        setting: ForecastSetting,
+        new_estimator: Callable[[HistoryContext, range], FlownEstimator],
+        bytes_per_cell: int,
+        rungs: int,
+    ) -> None:
+        dates = TrialDates(setting)
+        new_history = partial(
+            CalendarHistory,
+            new_estimator=new_estimator,
+            dates=dates,
+            plans_every_checkpoint=setting.model.by_class and len(setting.epochs) == 1,
+        )
+        super().__init__(setting, new_history, bytes_per_cell)
+        self.first_come = first_come_days(dates)
+        by_timeframe = _calendar_bytes(setting.truth.network, rungs, dates.longest_lag)
+        self.bytes_per_trial += by_timeframe * len(self.timeframes)
 
 
-def _calendar_bytes(world: World, rungs: int) -> int:
+def _calendar_bytes(network: Network, rungs: int, on_sale: int) -> int:
     """Return the memory that a calendar adds to one trial's history, for each timeframe."""
-    network = world.network
-    on_sale = days_on_sale(world.horizon)
     itineraries = int(network.itinerary.max()) + 1
     day_logged = _BYTES_PER_ITINERARY_LOGGED * itineraries + _BYTES_PER_LEG_LOGGED * len(
         network.legs
