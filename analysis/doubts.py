@@ -19,7 +19,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from yieldsim.analysis.markets import ClassMeans, class_means
-from yieldsim.analysis.storage.manifest import MarketManifest
+from yieldsim.analysis.statistics.series import WEEK
+from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.sim.protocol import FIRST_COME
 from yieldsim.sim.runs.outcomes import Outcomes
@@ -30,12 +31,17 @@ _LEAST_SHARE_OF_CLASS_DEMAND = 0.3
 _LEAST_SHARE_OF_ALL_BOOKINGS = 0.02
 
 
-def unseen_demand(market: MarketManifest, policies: list[str], results: Outcomes) -> Iterator[str]:
+def unseen_demand(manifest: Manifest, results: Outcomes) -> Iterator[str]:
     """Yield a warning for each carrier, under each policy, whose forecast misses a class."""
-    if market.burn_in < FIRST_COME:  # the forecasts have hardly begun, and another warning says so
+    market = manifest.market
+    assert market
+    first_forecast: float = FIRST_COME
+    if manifest.calendar:  # It may need that many of each weekday, which have all flown.
+        first_forecast = WEEK * FIRST_COME + market.checkpoints[0]
+    if market.burn_in < first_forecast:  # the mean forecast may count departures that had none
         return
     means_by_carrier = {name: class_means(market, results, name) for name in market.carriers}
-    for row, policy in enumerate(policies):
+    for row, policy in enumerate(manifest.policies):
         for name, carrier in market.carriers.items():
             means = means_by_carrier[name].of_policy(row)
             if not means.forecast.any():

@@ -16,7 +16,7 @@ from yieldsim.analysis.statistics.differences import paired
 from yieldsim.analysis.statistics.measures import standard_error
 from yieldsim.analysis.storage.manifest import MarketManifest
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import SEATS_OFFERED, Outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,12 +100,20 @@ class MarketResults:
             measures[name] = {
                 "mean": mean("revenue", name),
                 "se": standard_error(self._revenue(name, row)),
-                "load_factor": mean("load_factor", name),
+                "load_factor": self.load_factor(name, row),
                 "share": _ratio(mean("passengers", name), all_passengers),
                 "yield": _ratio(mean("revenue", name), mean("passenger_miles", name)),
                 "class_mix": dict(zip(carrier.classes, bookings[index].tolist(), strict=False)),
             }
         return measures
+
+    def load_factor(self, carrier: str, row: int) -> float:
+        """All the seats that a carrier flew under one policy, over all that it offered."""
+        by_departure = self._results.columns[f"load_factor[{carrier}]"][row]
+        offered = self._results.columns.get(f"{SEATS_OFFERED}[{carrier}]")
+        if offered is None:  # Without a calendar, every departure has the same seats.
+            return float(by_departure.mean())
+        return _ratio(float(np.nansum(by_departure * offered[row])), float(offered[row].sum()))
 
     def changes(self, row: int, baseline_row: int) -> dict[str, Any]:
         """How each carrier's revenue, and their total, differs between a policy and a baseline."""

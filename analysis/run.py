@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,29 +18,39 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from yieldsim.analysis.dated import DatedResults
 from yieldsim.analysis.doubts import unseen_demand
 from yieldsim.analysis.markets import MarketResults
 from yieldsim.analysis.reporting import verdicts
 from yieldsim.analysis.reporting.notebook import as_html
+from yieldsim.analysis.shocks import Shock, find_shocks
 from yieldsim.analysis.statistics import comparison
 from yieldsim.analysis.statistics.frontier import choose_risk
 from yieldsim.analysis.statistics.measures import LEVEL, describe_revenue, number_key
+from yieldsim.analysis.statistics.series import ratio
 from yieldsim.analysis.storage.export import write_table
 from yieldsim.analysis.storage.folder import FolderWriter, read_folder, read_scenario
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.scenarios.arrays import Floats, Ints, floats
-from yieldsim.scenarios.errors import InputError, count
+from yieldsim.scenarios.errors import InputError, count, unknown
 from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import BY_DATE_ONLY, SEATS_OFFERED, Outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from yieldsim.analysis.plots.dated_figures import Drawings
+
 # Measures by name. Each array has a row for each policy, and a column for each leg, product or
 # replication.
 MeasureArrays = dict[str, NDArray[Any]]
+
+_RECOVERY_COLUMNS = [
+    *("event", "policy", "finding", "days", "ci_low", "ci_high", "followed"),
+    *("change", "first_departure", "days_watched"),
+]
 
 
 class Run:
@@ -117,6 +127,7 @@ class Run:
         self._results = results
         self._scenario = scenario
         self._market = MarketResults(manifest.market, results) if manifest.market else None
+        self._dated = DatedResults(manifest, results) if manifest.calendar else None
 
         revenue_rows = floats(results.columns["revenue"])
         self.revenue: dict[str, Floats] = dict(zip(self.policies, revenue_rows, strict=True))
@@ -163,7 +174,7 @@ class Run:
         """
         if not self.manifest.market:
             return []
-        doubts = unseen_demand(self.manifest.market, self.policies, self._results)
+        doubts = unseen_demand(self.manifest, self._results)
         return list(dict.fromkeys(doubts))
 
     # Tables
@@ -173,10 +184,15 @@ class Run:
         """A DataFrame with a row for each `policy` and `replication`.
 
         The other columns are that departure's `revenue`, its `load_factor`, and its own values of
-        the counts that `summary` averages.
+        the counts that `summary` averages. With a calendar there is also its `date`, and a date
+        that has no seats has no load factor.
         """
         replications = np.arange(self.replications)
-        return self._table("replication", replications, self._results.columns).reset_index()
+        table = self._table("replication", replications, self._measures()).reset_index()
+        if self._dated:
+            dates = self.manifest.dates_of(range(self.replications)).astype("datetime64[ms]")
+            table.insert(2, "date", np.tile(dates, len(self.policies)))
+        return table
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Tabulate each policy's measures of revenue, risk and traffic.
@@ -205,6 +221,8 @@ class Run:
               bought their first choice, a dearer or a cheaper fare on the same flights, other
               flights, or nothing.
             - `fallbacks`: solves at which the model had to use its fallback.
+            - With a calendar, `sd_within_dates`: the SD about each date's own mean. The other
+              measures of risk are over all the dates, and so include the calendar's swings.
         """
         import pandas as pd
 
@@ -234,7 +252,8 @@ class Run:
         -------
         pandas.DataFrame
             It is indexed by policy and leg, and has the `capacity`, the mean `seats_flown` and
-            the `load_factor`.
+            the `load_factor`. With a calendar it also has the mean `seats_offered` on a date, and
+            the load factor is a share of those.
 
         Examples
         --------
@@ -289,6 +308,82 @@ class Run:
             If the run has no carriers, checkpoints or trials.
         """
         return self._require_market().by_checkpoint(self.policies)
+
+    def by_date(self, baseline: str | None = None) -> pd.DataFrame:
+        """Tabulate each date that counts, with means over the trials.
+
+        Parameters
+        ----------
+        baseline : str, optional
+            The name of the policy with which the others are compared. By default it is the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is indexed by policy and date. The columns are:
+
+            - `revenue` and its `se`.
+            - `difference` from the baseline's revenue, with its paired 95% interval from `ci_low`
+              to `ci_high`. One trial gives no interval.
+            - `seats_offered`, `load_factor`, `requests`, `sales`, `refusals`, `passengers`,
+              `empty_seats` and `denied`.
+            - `forecast`: the seats that the policy expected to be asked for after the review, which
+              is the checkpoint at which about half of the demand is still to come. It is net of
+              expected cancellations, and is NaN where the policy made no forecast.
+            - `expected_demand`: the true mean of the seats that first choices take after then.
+
+        Raises
+        ------
+        InputError
+            If the run has no calendar, or the baseline is not one of its policies.
+
+        Examples
+        --------
+        >>> import yieldsim
+        >>> calendar = {"start": "2026-01-05", "patterns": [{"weekdays": {"Tue": 0.5}}]}
+        >>> scenario = {"extends": "three-leg", "calendar": calendar}
+        >>> run = yieldsim.run(scenario, "fcfs", trials=2, departures=7, burn_in=0)
+        >>> demand = run.by_date().loc["fcfs", "expected_demand"]
+        >>> float(demand["2026-01-06"] / demand["2026-01-05"])
+        0.5
+        """
+        dated = self._require_dates()
+        if baseline is not None and baseline not in self.policies:
+            raise InputError(f"baseline: {unknown('policy', baseline, self.policies)}")
+        return dated.by_date(self.policies.index(baseline or self.policies[0]))
+
+    def recovery(self) -> pd.DataFrame:
+        """Tabulate how many days each policy's forecast took to follow each shock to demand.
+
+        A shock is an event that changes the carrier's demand by at least 2%, and that is
+        unannounced or lasts two weeks. A forecast has recovered once it has followed 80% of the
+        change, apart from its standing bias and from the way that it follows the seasons.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It is indexed by event and policy, and is empty if there was no shock. `finding` is
+            "recovered", "not by the end", or the reason why neither can be said. `days` is infinite
+            in the second case and NaN in the third, and its 95% interval is from `ci_low` to
+            `ci_high`. `followed` is the share of the change that was followed by the end. The
+            event's own columns are its `change` in demand, the `first_departure` from which the
+            days count, and the `days_watched`.
+
+        Raises
+        ------
+        InputError
+            If the run has no calendar.
+        """
+        import pandas as pd
+
+        rows = []
+        for shock in self._shocks:
+            event = shock.to_dict()
+            for policy in event.pop("policies"):
+                low, high = policy["ci"]
+                ends = {"ci_low": low, "ci_high": high}
+                rows.append(event | policy | ends | {"policy": policy["name"]})
+        return pd.DataFrame(rows, columns=_RECOVERY_COLUMNS).set_index(["event", "policy"])
 
     # Comparisons
 
@@ -362,9 +457,13 @@ class Run:
     # Figures
 
     def figures(
-        self, baseline: str | None = None, risk: str | None = None, level: float = LEVEL
+        self,
+        baseline: str | None = None,
+        risk: str | None = None,
+        level: float = LEVEL,
+        only: str | Sequence[str] | None = None,
     ) -> dict[str, Figure]:
-        """Draw the standard figures.
+        """Draw the standard figures, or those that are named.
 
         Parameters
         ----------
@@ -375,6 +474,8 @@ class Run:
             the first target, or CVaR if there is no target.
         level : float, default 0.05
             The share of the worst departures that VaR and CVaR describe.
+        only : str or list of str, optional
+            The names of the figures to draw.
 
         Returns
         -------
@@ -382,8 +483,30 @@ class Run:
             The figures by name. Every run has `revenue`, `shortfall` and `load-factors`. A run of
             several policies adds `differences` and `frontier`, and one with denied boardings adds
             `denials`. A market adds `checkpoints` and `prices`, with `forecasts` and `rivals`
-            where it has any.
+            where it has any. A calendar adds `year`, `year-differences` and `weekdays`, with
+            `event-NAME` for its eight largest events and `recovery-NAME` for its four largest
+            shocks. `only` can name those of the others.
+
+        Raises
+        ------
+        InputError
+            If the run has no figure of some name.
         """
+        standard, further = self._drawings(baseline, risk, level)
+        if only is None:
+            return {name: draw() for name, draw in standard.items()}
+        drawings = standard | further
+        names = [only] if isinstance(only, str) else only
+        for name in names:
+            if name not in drawings:
+                raise InputError(f"only: {unknown('figure', name, drawings)}")
+        return {name: drawings[name]() for name in names}
+
+    def _drawings(
+        self, baseline: str | None, risk: str | None, level: float
+    ) -> tuple[Drawings, Drawings]:
+        """What draws each of the standard figures, and each of those that must be asked for."""
+        from yieldsim.analysis.plots.dated_figures import dated_figures
         from yieldsim.analysis.plots.denials import denials
         from yieldsim.analysis.plots.differences import differences
         from yieldsim.analysis.plots.frontier import frontier
@@ -391,40 +514,48 @@ class Run:
         from yieldsim.analysis.plots.revenue import distributions, shortfall
 
         caption = f"{self.manifest.scenario}, {count(self.replications, 'departure')}."
+        if self._dated:
+            dates = " to ".join(dict.fromkeys(self._dated.settings().values()))
+            by_date = f"{self.manifest.scenario}, {count(self._dated.trials, 'trial')} of {dates}."
+            caption = f"{by_date} All the dates are pooled."
         summaries = self.describe(level)
-        figures = {
-            "revenue": distributions(self.revenue, self.targets, caption),
-            "shortfall": shortfall(self.samples, self.targets, caption),
+        standard: Drawings = {
+            "revenue": partial(distributions, self.revenue, self.targets, caption),
+            "shortfall": partial(shortfall, self.samples, self.targets, caption),
         }
         comparisons = self.compare(baseline)
         if comparisons:
-            figures["differences"] = differences(comparisons, self.policies, caption)
+            standard["differences"] = partial(differences, comparisons, self.policies, caption)
             risk_measure = choose_risk(risk, self.targets, level)
-            figures["frontier"] = frontier(summaries, risk_measure, caption)
-        figures["load-factors"] = load_factors(summaries, caption)
+            standard["frontier"] = partial(frontier, summaries, risk_measure, caption)
+        standard["load-factors"] = partial(load_factors, summaries, caption)
         if any(summary["denied"] for summary in summaries):
-            figures["denials"] = denials(summaries, caption)
+            standard["denials"] = partial(denials, summaries, caption)
         if self._market:
-            figures |= self._market_figures(comparisons, caption)
-        return figures
+            standard |= self._market_drawings(comparisons, caption)
+        if not self._dated:
+            return standard, {}
+        baseline = baseline or self.policies[0]
+        dated = dated_figures(self._dated, self.scenario, self._shocks, baseline, by_date)
+        return standard | dated.standard, dated.further
 
-    def _market_figures(
-        self, comparisons: list[comparison.Comparison], caption: str
-    ) -> dict[str, Figure]:
+    def _market_drawings(self, comparisons: list[comparison.Comparison], caption: str) -> Drawings:
         from yieldsim.analysis.plots import markets
 
         market = self._require_market().market
         table: Any = self.by_checkpoint().xs(market.carrier, level="carrier")
-        figures = {"checkpoints": markets.checkpoints(table, market.carrier, caption)}
+        drawings: Drawings = {
+            "checkpoints": partial(markets.checkpoints, table, market.carrier, caption)
+        }
         if table["forecast"].notna().any():
-            figures["forecasts"] = markets.forecasts(table, market.carrier, caption)
-        figures["prices"] = markets.prices(table, market.carrier, caption)
+            drawings["forecasts"] = partial(markets.forecasts, table, market.carrier, caption)
+        drawings["prices"] = partial(markets.prices, table, market.carrier, caption)
         if comparisons and len(market.carriers) > 1:
             changes = [pair.to_dict() for pair in comparisons]
-            figures["rivals"] = markets.revenue_changes(
-                changes, market.carrier, self.policies, caption
+            drawings["rivals"] = partial(
+                markets.revenue_changes, changes, market.carrier, self.policies, caption
             )
-        return figures
+        return drawings
 
     # Files
 
@@ -445,8 +576,11 @@ class Run:
         from yieldsim.analysis.reporting.report import Findings, write_report
 
         pairs = [pair.to_dict() for pair in self.compare(baseline, level)]
-        figures = self.figures(baseline, level=level)
-        findings = Findings(self.manifest, self.scenario, self.to_dict(level), pairs, figures)
+        standard, further = self._drawings(baseline, None, level)
+        figures = {name: draw() for name, draw in standard.items()}
+        left_out = sum(name.startswith("event-") for name in further)
+        results = self.to_dict(level)
+        findings = Findings(self.manifest, self.scenario, results, pairs, figures, left_out)
         with protecting(self._input_files()):
             write_report(findings, user_path(file))
 
@@ -506,7 +640,7 @@ class Run:
             and `products` hold the measures of `by_leg` and `by_product`, by id. In a market those
             two have only the chosen carrier's, and `carriers` holds the measures of `by_carrier`.
         """
-        columns = self._results.columns
+        columns = self._measures()
         # A name such as `revenue[AL2]` is one carrier's measure, which goes under `carriers`.
         averaged = [key for key in columns if key != "revenue" and "[" not in key]
         leg_ids = list(self.manifest.capacity)
@@ -527,6 +661,9 @@ class Run:
             )
             if self._market:
                 summary["carriers"] = self._market.carriers(row)
+                summary["load_factor"] = self._market.load_factor(self._market.market.carrier, row)
+            if self._dated:
+                summary["sd_within_dates"] = self._dated.sd_within_dates(row)
             summaries.append(summary)
         return summaries
 
@@ -545,7 +682,8 @@ class Run:
             The other keys are `out`, `scenario`, `replications`, `reused`, `seed`, `level`,
             `warnings`, `verdict`, `risk_verdicts` by target, and any `precision`. `tables` says
             how the scenario's tables were read. A market adds `carrier` and `rivals`, and trials
-            add `trials`, `departures` and `burn_in`.
+            add `trials`, `departures` and `burn_in`. A calendar adds the `first_date` and the
+            `last_date` that count, and `recovery`, which has what the method of that name gives.
         """
         data: dict[str, Any] = {
             "out": None if self.path is None else str(self.path),
@@ -557,6 +695,9 @@ class Run:
             data["precision"] = self.precision
         if self._market:
             data |= self._market.settings()
+        if self._dated:
+            data |= self._dated.settings()
+            data["recovery"] = [shock.to_dict() for shock in self._shocks]
         return data | {
             "seed": self.seed,
             "level": level,
@@ -576,6 +717,21 @@ class Run:
         if not self._market:
             raise InputError("only a run with carriers, checkpoints or trials has this table.")
         return self._market
+
+    def _require_dates(self) -> DatedResults:
+        if not self._dated:
+            raise InputError("only a run whose departures have dates has this. Add a calendar.")
+        return self._dated
+
+    @cached_property
+    def _shocks(self) -> list[Shock]:
+        dated = self._require_dates()
+        return find_shocks(self.scenario, dated)
+
+    def _measures(self) -> MeasureArrays:
+        """The (policies, replications) columns that the outcomes show."""
+        columns = self._results.columns
+        return {key: columns[key] for key in columns if key.partition("[")[0] not in BY_DATE_ONLY}
 
     def _own_legs(self) -> list[int] | slice:
         """An index that selects the chosen carrier's legs from all the run's legs."""
@@ -608,6 +764,10 @@ class Run:
     def _leg_means(self) -> MeasureArrays:
         seats_flown = self._results.by_leg["seats_flown"] / self.replications
         capacity = np.broadcast_to(list(self.manifest.capacity.values()), seats_flown.shape)
+        if self._dated:
+            offered = self._results.by_leg[SEATS_OFFERED] / self.replications
+            seats = {"capacity": capacity, "seats_offered": offered, "seats_flown": seats_flown}
+            return seats | {"load_factor": ratio(seats_flown, offered)}
         load_factor = seats_flown / np.maximum(capacity, 1)
         return {"capacity": capacity, "seats_flown": seats_flown, "load_factor": load_factor}
 

@@ -194,6 +194,13 @@ class Trial(Protocol):
         The forecast is (trials, timeframes, classes), in thousandths of a seat.
         """
 
+    def seats_to_come(self, day: date, after: float, seen: Observation) -> Floats | None:
+        """Return the forecast behind the decision that the seller of `day` has just made.
+
+        It is the (departures,) seats that will be asked for from the checkpoint `after` on, or
+        None if the decision rested on no forecast.
+        """
+
 
 class JobPolicy(Protocol):
     """What a job asks of a carrier's policy."""

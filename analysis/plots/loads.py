@@ -34,7 +34,11 @@ def load_factors(summaries: Sequence[Summary], about: str) -> Figure:
         colour = style.colour(policies, summary["name"])
         axes.barh(row, summary["load_factor"], height=0.7, color=colour, alpha=0.6)
 
-    legs = [leg for leg, measures in fullest["legs"].items() if measures["capacity"]]
+    legs = [
+        leg
+        for leg, measures in fullest["legs"].items()
+        if measures.get("seats_offered", measures["capacity"])
+    ]
     if len(legs) > len(_MARKERS):
         _mark_unnamed_legs(axes, ranked, legs)
     elif legs:

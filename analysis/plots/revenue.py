@@ -13,6 +13,7 @@ from yieldsim.analysis.reporting.verdicts import best_policy, risk_headline
 from yieldsim.analysis.reporting.wording import amount, money
 from yieldsim.analysis.statistics.measures import value_at_risk, wilson
 from yieldsim.analysis.statistics.over_trials import has_trials
+from yieldsim.analysis.statistics.series import over_trials
 from yieldsim.scenarios.arrays import Floats
 
 # The points along the axis of revenue. More would draw finer curves, in larger files.
@@ -68,17 +69,15 @@ def shortfall(revenues: Mapping[str, Floats], targets: Sequence[float], about: s
         title = risk_headline(revenues, targets[0], most_named=3)
     else:
         title = "How often revenue falls below each level: lower is safer"
-    note = f"{about} Lower is safer. Bands are 95% Wilson intervals"
-    if any(has_trials(revenue) for revenue in revenues.values()):
-        note += ", as if a trial's departures were independent"
-    figure = style.new_figure(title, f"{note}.", height=max(5.0, 1.5 + 0.28 * len(policies)))
+    note = f"{about} Lower is safer. {_band_note(revenues[policies[0]])}"
+    figure = style.new_figure(title, note, height=max(5.0, 1.5 + 0.28 * len(policies)))
     axes = style.tidy(figure.subplots())
 
     low, high = _range_to_show(revenues)
     levels = np.linspace(low, high, _SHORTFALL_LEVELS)
     for name, revenue in revenues.items():
         share_below = np.sort(revenue, axis=None).searchsorted(levels) / revenue.size
-        band_low, band_high = wilson(share_below, revenue.size)
+        band_low, band_high = _band(revenue, levels, share_below)
         colour = style.colour(policies, name)
         axes.fill_between(levels, band_low, band_high, color=colour, alpha=0.18, linewidth=0)
         axes.plot(levels, share_below, **style.line(policies, name))
@@ -88,6 +87,24 @@ def shortfall(revenues: Mapping[str, Floats], targets: Sequence[float], about: s
     # The lowest mean tends to have the highest curve, so the legend starts with it.
     style.policy_legend(axes, policies, sorted(policies, key=lambda name: revenues[name].mean()))
     return figure
+
+
+def _band(revenue: Floats, levels: Floats, share_below: Floats) -> tuple[Floats, Floats]:
+    """Return Wilson's interval at each level. With trials, it also holds Student's over them."""
+    low, high = wilson(share_below, revenue.size)
+    if not has_trials(revenue):
+        return low, high
+    by_trial = np.array([trial.searchsorted(levels) for trial in np.sort(revenue)])
+    student = over_trials(by_trial / revenue.shape[1])
+    return np.minimum(low, student.low).clip(0, 1), np.maximum(high, student.high).clip(0, 1)
+
+
+def _band_note(revenue: Floats) -> str:
+    if not has_trials(revenue):
+        return "Bands are 95% Wilson intervals."
+    if len(revenue) == 1:
+        return "One trial gives no intervals."
+    return "Bands are 95% intervals over the trials."
 
 
 def _range_to_show(revenues: Mapping[str, Floats]) -> tuple[float, float]:

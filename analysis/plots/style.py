@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -73,6 +73,11 @@ def safe_label(text: str, width: int = 34) -> str:
     return "\n".join(line.strip() for line in lines).replace("$", r"\$")
 
 
+def shortened(text: str, width: int) -> str:
+    """Cut a user's words to `width` characters, where there is no room to wrap them."""
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
 def new_figure(title: str, note: str, height: float) -> Figure:
     """Start a figure. The title says what to see, and the note at the foot says how to read it."""
     figure = Chart(figsize=(WIDTH, height), facecolor="white")
@@ -100,6 +105,12 @@ def label_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.tick_params(axis="y", length=0)
 
 
+def height_of_rows(names: Sequence[str]) -> float:
+    """Return the least height in which `label_rows` can label these names."""
+    most_lines = max(safe_label(name).count("\n") + 1 for name in names)
+    return len(names) * (0.1 + 0.14 * most_lines)
+
+
 def print_row_values(axes: Axes, values: Sequence[str], heading: str) -> None:
     """Print a column of values, under a heading, to the right of the rows of `label_rows`."""
     placement: DrawingOptions = {"transform": axes.get_yaxis_transform(), "va": "center", "size": 9}
@@ -118,13 +129,13 @@ def thousands(axis: Axis, ticks: int = 7) -> None:
     axis.set_major_formatter(FuncFormatter(tick_label))
 
 
-def policy_legend(beside: Axes | Figure, policies: Sequence[str], names: Sequence[str]) -> None:
+def policy_legend(beside: Axes | FigureBase, policies: Sequence[str], names: Sequence[str]) -> None:
     """Add a legend for the lines of the policies in `names`, in that order."""
     handles = [Line2D([], [], **line(policies, name)) for name in names]
     legend(beside, handles, [safe_label(name, 28) for name in names])
 
 
-def legend(beside: Axes | Figure, handles: Sequence[Line2D], labels: Sequence[str]) -> None:
+def legend(beside: Axes | FigureBase, handles: Sequence[Line2D], labels: Sequence[str]) -> None:
     """Add a legend to the right of some axes, or of a whole figure."""
     placement: DrawingOptions
     if isinstance(beside, Axes):

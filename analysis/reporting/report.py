@@ -11,7 +11,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
-from yieldsim.analysis.reporting import market_tables, tables
+from yieldsim.analysis.reporting import date_tables, market_tables, tables
 from yieldsim.analysis.reporting.tables import Summary, TextTable
 from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.analysis.storage.files import kind_of, replacing
@@ -37,6 +37,7 @@ class Findings(NamedTuple):
     results: Summary  # `Run.to_dict()`
     comparisons: list[Summary]  # the `to_dict()` of each of `Run.compare()`
     figures: dict[str, Figure]  # `Run.figures()`
+    events_left_out: int = 0  # the events that have figures which are not among those
 
 
 class _EmbeddedFigure(NamedTuple):
@@ -54,6 +55,9 @@ def write_report(findings: Findings, path: Path) -> None:
         description=findings.scenario.description,
         size=_size_phrases(findings),
         sides=market_tables.sides(results),
+        dates=date_tables.dates_that_count(results),
+        recovery=date_tables.recovery_blocks(results),
+        events_left_out=findings.events_left_out,
         main=tables.main_table(summaries, results["level"]),
         notes=_notes(findings),
         rivals=market_tables.rival_tables(findings.comparisons),
@@ -96,6 +100,7 @@ def _notes(findings: Findings) -> list[str]:
     """Return the notes under the main table."""
     results = findings.results
     notes = [f"Warning: {warning}" for warning in results["warnings"]]
+    notes += date_tables.spread_notes(results)
     notes += tables.choice_notes(findings.manifest.choices)
     notes += tables.fallback_notes(results["policies"], results["replications"])
     return notes

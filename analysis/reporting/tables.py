@@ -113,14 +113,17 @@ def shortfall_table(summaries: Sequence[Summary]) -> TextTable:
 
 def leg_table(summaries: Sequence[Summary]) -> TextTable:
     listed = _ids_to_list(summaries[0]["legs"], size_key="seats_flown")
+    is_dated = any("seats_offered" in leg for leg in summaries[0]["legs"].values())
     rows = []
     for summary in summaries:
         for leg_id in listed:
             leg = summary["legs"][leg_id]
             flown = f"{leg['seats_flown']:.1f}"
             load = percent(leg["load_factor"])
-            rows.append([summary["name"], leg_id, str(leg["capacity"]), flown, load])
-    return TextTable(["policy", "leg", "capacity", "flown", "load"], rows, text_columns=2)
+            seats = f"{leg['seats_offered']:.1f}" if is_dated else str(leg["capacity"])
+            rows.append([summary["name"], leg_id, seats, flown, load])
+    seats_heading = "offered" if is_dated else "capacity"
+    return TextTable(["policy", "leg", seats_heading, "flown", "load"], rows, text_columns=2)
 
 
 def product_table(summaries: Sequence[Summary]) -> TextTable:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 TABLE_KINDS = ("csv", "xlsx", "parquet")
 _MOST_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_DATE_WIDTH = 12  # characters
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -76,6 +77,19 @@ def _write_sheets(tables: Mapping[str, pd.DataFrame], path: Path, temporary: Pat
             legible = _map_text_columns(table, printable).rename(columns=printable)
             legible.to_excel(writer, index=False, sheet_name=name, freeze_panes=(1, 0))
             _turn_formulas_into_text(writer.sheets[name])
+            _show_dates_without_times(writer.sheets[name], table)
+
+
+def _show_dates_without_times(sheet: Worksheet, table: pd.DataFrame) -> None:
+    """Format a column named `date`, and widen it. Excel shows "####" if a date does not fit."""
+    from openpyxl.utils import get_column_letter
+
+    if "date" not in table.select_dtypes("datetime"):
+        return
+    letter = get_column_letter(list(table.columns).index("date") + 1)
+    sheet.column_dimensions[letter].width = _DATE_WIDTH
+    for cell in sheet[letter][1:]:
+        cell.number_format = "yyyy-mm-dd"
 
 
 def _turn_formulas_into_text(sheet: Worksheet) -> None:

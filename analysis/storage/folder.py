@@ -27,7 +27,7 @@ from yieldsim.scenarios.formats.yaml_writer import to_yaml
 from yieldsim.scenarios.loader import load
 from yieldsim.scenarios.paths import note_inputs
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import EXPECTED_DEMAND, Outcomes
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.yaml"
@@ -96,7 +96,7 @@ class FolderWriter:
     def __init__(self, path: Path, resume: bool = False) -> None:
         self.path = path
         self._resume = resume
-        self._policies: list[str] = []
+        self._manifest: Manifest | None = None
         self._unsaved: list[Outcomes] = []  # of consecutive replications
         self._last_save = time.monotonic()
         self._earlier_inputs: list[str] = []  # those that a resumed run's manifest names
@@ -123,14 +123,14 @@ class FolderWriter:
 
     def describe(self, manifest: Manifest, scenario: Scenario) -> None:
         """Write the manifest and the scenario. Call this again if the run grows."""
-        self._policies = manifest.policies
+        self._manifest = manifest
         self._require_in_place()
         # Inputs are named from the folder, so that they are still found when a whole project moves.
         inputs = {_relative_path(file, self.path) for file in scenario.inputs}
         inputs.update(self._earlier_inputs)
         manifest = manifest.model_copy(update={"inputs": sorted(inputs)})
-        # A run that is not of a market stays in format 1, which has no key `market`.
-        left_out = None if manifest.market else {"market"}
+        # Format 1 has no key `market`, and formats 1 and 2 have no key `calendar`.
+        left_out = {key for key in ("market", "calendar") if getattr(manifest, key) is None}
         texts = {
             MANIFEST: manifest.model_dump_json(indent=1, exclude=left_out) + "\n",
             SCENARIO: to_yaml(scenario),
@@ -166,7 +166,11 @@ class FolderWriter:
         self._unsaved = []
         if unsaved:
             self._require_in_place()
-            write_part(self.path / OUTCOMES, self._policies, Outcomes.join(unsaved))
+            manifest = self._manifest
+            assert manifest
+            part = Outcomes.join(unsaved)
+            dates = manifest.dates_of(part.replications) if manifest.calendar else None
+            write_part(self.path / OUTCOMES, manifest.policies, part, dates)
         self._last_save = time.monotonic()
 
     def _require_in_place(self) -> None:
@@ -198,7 +202,9 @@ def read_folder(path: Path) -> tuple[Manifest, Outcomes]:
     outcomes = Outcomes.join(_read_consecutive_parts(path, manifest))
     products = outcomes.by_product["sales"].shape[1]
     legs = outcomes.by_leg["seats_flown"].shape[1]
-    if products != len(manifest.products) or legs != len(manifest.capacity):
+    dated = EXPECTED_DEMAND in outcomes.columns
+    described = (len(manifest.products), len(manifest.capacity), manifest.calendar is not None)
+    if (products, legs, dated) != described:
         raise DamagedError(f"{path / MANIFEST} is damaged. Run again with --resume.")
     return manifest, outcomes
 

@@ -7,11 +7,13 @@ folders hold those fingerprints, so the way that they are computed must not chan
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from hashlib import sha256
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from yieldsim.scenarios.competition.world import MarketWorld
@@ -20,8 +22,9 @@ from yieldsim.scenarios.schema.policy_spec import plugin_file
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.network import Network
+from yieldsim.sim.competition.expected_demand import review_time
 
-FORMAT = 2  # the newest format. A run that is not of a market stays in format 1.
+FORMAT = 3  # the newest format. Without a calendar, a market stays in format 2, and any other in 1.
 
 
 class CarrierManifest(BaseModel):
@@ -68,6 +71,21 @@ class MarketManifest(BaseModel):
         )
 
 
+class CalendarManifest(BaseModel):
+    """What a run whose departures have dates adds to the manifest."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    start: date  # of each trial's first departure, which may be one that only teaches
+    review_days: float  # how long before each departure its forecast was noted
+
+    @classmethod
+    def of(cls, world: World) -> Self | None:
+        if not isinstance(world, MarketWorld) or world.calendar is None:
+            return None
+        return cls(start=world.calendar.date_of(0), review_days=world.horizon - review_time(world))
+
+
 class Manifest(BaseModel):
     """The contents of `run.json`."""
 
@@ -95,6 +113,7 @@ class Manifest(BaseModel):
     # Other releases that made some of the outcomes, before the run was resumed.
     earlier_versions: list[str] = Field(default_factory=list)
     market: MarketManifest | None = None
+    calendar: CalendarManifest | None = None
     # What must match for the run to be resumed. Each key is the phrase that an error uses for it.
     fingerprints: dict[str, str] = Field(default_factory=dict)
 
@@ -103,7 +122,7 @@ class Manifest(BaseModel):
         """Describe a run of `scenario`. `more_targets` are reported after the scenario's own."""
         network = world.network
         return cls(
-            format=2 if scenario.is_market else 1,
+            format=_format_for(scenario),
             version=version,
             scenario=scenario.name,
             # A run folder may be shared, so it records no folder of this machine.
@@ -117,9 +136,23 @@ class Manifest(BaseModel):
             capacity=dict(zip(network.legs, network.capacity.tolist(), strict=True)),
             products=list(network.products),
             market=MarketManifest.of(world) if isinstance(world, MarketWorld) else None,
+            calendar=CalendarManifest.of(world),
             parties=_party_sizes(network),
             fingerprints=_fingerprints(scenario),
         )
+
+    def dates_of(self, replications: range) -> NDArray[np.datetime64]:
+        """Return the date of each replication. The run must have a calendar."""
+        assert self.calendar
+        assert self.market
+        counted_before = np.arange(replications.start, replications.stop) % self.market.trial_length
+        return np.datetime64(self.calendar.start) + self.market.burn_in + counted_before
+
+
+def _format_for(scenario: Scenario) -> int:
+    if scenario.calendar:
+        return 3
+    return 2 if scenario.is_market else 1
 
 
 def world_fingerprint(scenario: Scenario) -> str:

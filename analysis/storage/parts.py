@@ -25,12 +25,19 @@ from yieldsim.sim.runs.outcomes import TOTALS, Outcomes
 # The keys of the file's metadata. Parquet's own checksums cover the rows, but not the metadata.
 _TOTALS_KEY = b"yieldsim"
 _CHECKSUM_KEY = b"yieldsim.crc32"
-# The first columns are `policy` and `replication`. The rest are outcomes.
-_LABEL_COLUMNS = 2
+_LABEL_COLUMNS = ("policy", "replication", "date")  # The rest are outcomes.
 
 
-def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> None:
-    """Write the outcomes to a file in `folder`, named after their first and last replications."""
+def write_part(
+    folder: Path,
+    policies: Sequence[str],
+    outcomes: Outcomes,
+    dates: NDArray[np.datetime64] | None = None,
+) -> None:
+    """Write the outcomes to a file in `folder`, named after their first and last replications.
+
+    `dates` has the date of each replication, if the run has a calendar.
+    """
     span = outcomes.replications
     policy_of_row = np.repeat(np.arange(len(policies)), len(span))
     replication_of_row = np.tile(np.arange(span.start, span.stop), len(policies))
@@ -38,6 +45,9 @@ def write_part(folder: Path, policies: Sequence[str], outcomes: Outcomes) -> Non
         "policy": _string_column(policies).take(_number_column(policy_of_row)),
         "replication": _number_column(replication_of_row),
     }
+    if dates is not None:
+        milliseconds = np.tile(dates, len(policies)).astype("datetime64[ms]").astype(np.int64)
+        columns["date"] = _number_column(milliseconds).view(pa.timestamp("ms"))
     for name, values in outcomes.columns.items():
         columns[name] = _number_column(values.ravel())
 
@@ -90,7 +100,8 @@ def _as_outcomes(table: pa.Table, policy_count: int) -> Outcomes:
     span = range(totals["start"], totals["stop"])
     columns = {
         name: table[name].to_numpy().reshape(policy_count, len(span))
-        for name in table.column_names[_LABEL_COLUMNS:]
+        for name in table.column_names
+        if name not in _LABEL_COLUMNS
     }
     totals.setdefault("by_checkpoint", {})  # only a run in a market has these
     tables = {}

@@ -16,7 +16,8 @@ from yieldsim.policies.core.failures import policy_error
 from yieldsim.policies.core.options import provided_by
 from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.binding import ForecastHistory
-from yieldsim.scenarios.arrays import Ints, floats
+from yieldsim.policies.system.forecast_seats import forecast_seats
+from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.sim.protocol import Decision, DepartureResult, Observation, Seller
 from yieldsim.sim.rules.thresholds import Thresholds
 
@@ -40,6 +41,9 @@ class StaticTrial:
 
     def expected_seats(self) -> None:
         return None
+
+    def seats_to_come(self, day: date, after: float, seen: Observation) -> Floats | None:
+        return forecast_seats(self._policy.on(day), None, seen, after)
 
 
 class LearningTrial:
@@ -72,6 +76,14 @@ class LearningTrial:
             return self.history.expected_seats()
         except Exception as error:  # this may have called a user's forecaster
             raise policy_error(self._policy.name, self._policy.world, 0, error) from error
+
+    def seats_to_come(self, day: date, after: float, seen: Observation) -> Floats | None:
+        if self._departures < self._first_come_departures:
+            return None
+        try:
+            return forecast_seats(self._policy.on(day), self.history, seen, after)
+        except Exception as error:
+            raise policy_error(self._policy.name, self._policy.world, seen.time, error) from error
 
 
 def first_come_departures(policy: "Policy") -> int:

@@ -24,13 +24,14 @@ from yieldsim.sim.competition.records import (
 )
 from yieldsim.sim.inventory import Inventory, revenue_of
 from yieldsim.sim.protocol import DepartureResult
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import FORECAST, SEATS_OFFERED, Outcomes
 from yieldsim.sim.runs.settlement import settle
 
 # Blocks wait to be settled until they hold this many (departure, product) counts. Settling many
 # departures at once is far quicker, and the blocks that wait take memory.
 _MOST_WAITING_COUNTS = 200_000
 _BY_CHECKPOINT = (*BY_CLASS, "forecast")
+_FORECAST_DECIMALS = 3
 _BY_CARRIER = ("revenue", "load_factor", "passengers", "passenger_miles")
 
 Columns = dict[str, NDArray[Any]]  # by measure; the first axis has one entry, for the one policy
@@ -66,6 +67,7 @@ class Accounts:
         self._trials = trials
         self._waiting: list[list[_UnsettledBlock]] = []  # by block, and then by carrier
         self._settled: list[Outcomes] = []
+        self._reviewed_forecasts: list[Floats] = []  # by block
         most_classes = max(len(carrier.class_names) for carrier in world.carriers.values())
         shape = (len(world.carriers), len(_BY_CHECKPOINT), len(world.checkpoints), most_classes)
         self._by_checkpoint = np.zeros(shape, np.int64)
@@ -88,10 +90,18 @@ class Accounts:
         if len(self._waiting) * results[0].inventory.booked.size > _MOST_WAITING_COUNTS:
             self._settle_waiting_blocks()
 
+    def note_reviewed_forecasts(self, seats: Floats) -> None:
+        """Take in the chosen carrier's (departures,) forecasts for one block of a dated run."""
+        self._reviewed_forecasts.append(seats)
+
     def outcomes(self, replications: range) -> Outcomes:
         """Return all that was added, as these replications: one whole trial after another."""
         self._settle_waiting_blocks()
         settled = Outcomes.join(self._settled)
+        if self._reviewed_forecasts:
+            # Rounding removes any dependence of the last digits on the size of a block.
+            forecasts = np.concatenate(self._reviewed_forecasts)
+            settled.columns[FORECAST] = forecasts.round(_FORECAST_DECIMALS)
         columns = {
             measure: values.reshape(-1, self._trials).T.reshape(1, -1)
             for measure, values in settled.columns.items()
@@ -115,6 +125,9 @@ class Accounts:
             inventory = Inventory.join([block[number].inventory for block in self._waiting])
             tally = Tally.join([block[number].tally for block in self._waiting])
             outcomes = _settle_with_markups(carrier.network, inventory, tally, dated)
+            seats_offered = outcomes.columns.pop(SEATS_OFFERED, None)
+            if seats_offered is not None:
+                carrier_columns[f"{SEATS_OFFERED}[{name}]"] = seats_offered
             if number == self._chosen:
                 chosen_columns = outcomes.columns | _fates_of_first_choices(inventory, tally)
 

@@ -15,24 +15,25 @@ With a calendar, departure `d` of every trial leaves `d` days after the calendar
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Ints
+from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.scenario import Simulation
 from yieldsim.sim.competition.accounts import Accounts
 from yieldsim.sim.competition.customers import MarketCustomers
 from yieldsim.sim.competition.event_market import EventMarket
+from yieldsim.sim.competition.forecast_review import ReviewedSeller, TrueDemand
 from yieldsim.sim.competition.market import BatchMarket, join_results
 from yieldsim.sim.customers.requests import Requests
 from yieldsim.sim.engines.event import Record
 from yieldsim.sim.protocol import FIRST_COME, TRIAL, DepartureResult, JobPolicy, Seller, Trial
-from yieldsim.sim.runs.job import Job
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.job import Job, learn
+from yieldsim.sim.runs.outcomes import EXPECTED_DEMAND, Outcomes
 
 # The memory that a block of departures may take. Larger blocks spend less of their time in Python.
 _BLOCK_BYTES = 256e6
@@ -114,7 +115,11 @@ class MarketJob(Job):
                 self._sell_trials(policy, trials, departures).outcomes(counted)
                 for policy in self.policies
             ]
-            parts.append(Outcomes.stack(by_policy))
+            part = Outcomes.stack(by_policy)
+            if self.world.calendar:
+                expected = self._true_demand.of(trials, departures).ravel()
+                part.columns[EXPECTED_DEMAND] = np.tile(expected, (len(self.policies), 1))
+            parts.append(part)
             done += len(counted)
         return Outcomes.join(parts)
 
@@ -238,9 +243,33 @@ class MarketJob(Job):
         accounts = Accounts(self.world, self.chosen, len(trials))
         for carriers, block in self._blocks_of(policy, trials, departures):
             forecasts = [carrier.expected_seats() for carrier in carriers]
-            results = self.sell(carriers, self.sampler.draw(block))
+            if self.world.calendar:
+                results, reviewed = self._sell_under_review(carriers, block)
+                accounts.note_reviewed_forecasts(reviewed)
+            else:
+                results = self.sell(carriers, self.sampler.draw(block))
             accounts.add(results, forecasts)
         return accounts
+
+    def _sell_under_review(
+        self, carriers: Sequence[Trial], block: range
+    ) -> tuple[list[DepartureResult], Floats]:
+        """As `sell`, and also return the chosen carrier's (departures,) forecasts at the review."""
+        requests = self.sampler.draw(block)
+        sellers = self.sellers(carriers, requests)
+        day = self.date_of(block.start)
+        assert day
+        review = self._true_demand.review
+        forecast = partial(carriers[self.chosen].seats_to_come, day, review)
+        reviewed = ReviewedSeller(sellers[self.chosen], block, review, forecast)
+        sellers[self.chosen] = reviewed
+        results = self.operate(sellers, requests)
+        learn(carriers, results)
+        return results, reviewed.forecasts
+
+    @cached_property
+    def _true_demand(self) -> TrueDemand:
+        return TrueDemand(self.world, list(self.world.carriers)[self.chosen], self.sampler)
 
 
 def numbers(trials: range, departure: int) -> range:

@@ -13,6 +13,13 @@ Measures = dict[str, NDArray[Any]]  # an array of counts or of amounts, by the n
 
 TOTALS = ("by_product", "by_leg", "by_checkpoint")  # the fields that are summed over replications
 
+# Only a dated run has these columns. Its tables by date are made from them, and they are not among
+# the outcomes that a `Run` shows for each departure.
+FORECAST = "forecast"  # the seats that the chosen carrier expects after the review, or NaN
+EXPECTED_DEMAND = "expected_demand"  # the true mean of those seats
+SEATS_OFFERED = "seats_offered"  # for each carrier, as in `seats_offered[AL1]`
+BY_DATE_ONLY = (FORECAST, EXPECTED_DEMAND, SEATS_OFFERED)
+
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:

@@ -15,7 +15,7 @@ from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.customers.behaviour import SWITCHES
 from yieldsim.sim.inventory import Inventory, Tariff, revenue_of
 from yieldsim.sim.protocol import DepartureResult
-from yieldsim.sim.runs.outcomes import Measures, Outcomes
+from yieldsim.sim.runs.outcomes import SEATS_OFFERED, Measures, Outcomes
 
 
 class _Takings(NamedTuple):
@@ -32,6 +32,7 @@ def settle(
     """Return the outcomes of a block of replications, given each policy's final inventory.
 
     `dated` departures may each have other seats than the network's, and so count the seats offered.
+    One that has no seats has no load factor.
     """
     columns = []
     by_product = []
@@ -43,8 +44,12 @@ def settle(
         capacity = network.capacity
         if dated:
             capacity = inventory.unbooked_seats() + network.seats_taken(inventory.booked)
-            seats["seats_offered"] = capacity.sum(axis=0)
-        columns.append(_measures_by_departure(network, inventory, counts, flown, capacity))
+            seats[SEATS_OFFERED] = capacity.sum(axis=0)
+        measures = _measures_by_departure(network, inventory, counts, flown, capacity)
+        if dated:
+            measures[SEATS_OFFERED] = _seats_on_flights(network, capacity)
+            measures["load_factor"][measures[SEATS_OFFERED] == 0] = np.nan
+        columns.append(measures)
         by_product.append({name: count.sum(axis=0) for name, count in counts.items()})
         by_leg.append(seats)
     return Outcomes(replications, _stack(columns), _stack(by_product), _stack(by_leg))
@@ -98,9 +103,7 @@ def _measures_by_departure(
     takings = _takings(network, inventory)
     totals = {name: count.sum(axis=1, dtype=np.int32) for name, count in counts.items()}
     seats_flown = flown @ network.seats_flown
-    seats_offered = capacity[..., network.is_flight].sum(
-        axis=-1
-    )  # A cabin is a part of its flight.
+    seats_offered = _seats_on_flights(network, capacity)
     bought_first = totals["requests"] - totals["refusals"]
     walked_away = inventory.arrivals.sum(axis=1) - bought_first - inventory.switches.sum(axis=1)
 
@@ -127,6 +130,11 @@ def _measures_by_departure(
     if has_cabins:
         measures["upgrades"] = network.upgrades(flown, capacity).astype(np.int32)
     return measures
+
+
+def _seats_on_flights(network: Network, capacity: Ints) -> Ints:
+    """Sum (..., legs) seats, without counting a cabin again beside its flight."""
+    return np.asarray(capacity[..., network.is_flight].sum(axis=-1))
 
 
 def _stack(by_policy: Sequence[Measures]) -> Measures:

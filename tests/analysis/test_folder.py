@@ -83,7 +83,7 @@ def test_a_damaged_or_missing_part_is_named(saved):
 
 
 def test_a_later_format_asks_for_an_upgrade(saved):
-    Path("r/run.json").write_text('{"format": 3}')
+    Path("r/run.json").write_text('{"format": 4}')
     with pytest.raises(yieldsim.InputError, match="Upgrade"):
         yieldsim.open_run("r")
 

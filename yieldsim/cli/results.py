@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from yieldsim.analysis.reporting import market_tables, tables
+from yieldsim.analysis.reporting import date_tables, market_tables, tables
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
 from yieldsim.scenarios.errors import InputError, unknown
@@ -79,6 +79,13 @@ def plot(
     targets: arg.Targets = None,
     replication: arg.Replication = 0,
     risk: arg.Risk = None,
+    only: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Draw only this plot, such as year or event-festival. It may be repeated.",
+        ),
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Draw a saved run's plots, and write a file for each.
@@ -86,9 +93,12 @@ def plot(
     They show the distributions of revenue, the chance of falling short, the differences from the
     baseline, mean against risk, load factors, and one departure over time. This command runs no
     user's code, so the last of those has only the built-in policies.
+
+    With a calendar they also show revenue and load through the year, by weekday and around the
+    largest events, and how each forecast recovered from a shock.
     """
     run = _open_run(folder, targets)
-    files = save_plots(run, out or folder / "plots", kind, baseline, replication, risk)
+    files = save_plots(run, out or folder / "plots", kind, baseline, replication, risk, only)
     return Output({"plots": files}, ["\n".join(f"Wrote {file}" for file in files)])
 
 
@@ -102,7 +112,7 @@ def export(
         Option(
             metavar="NAME",
             help="The table to write: outcomes, summary, products, legs, history or closures. A "
-            "market also has carriers and checkpoints.",
+            "market also has carriers and checkpoints, and a calendar has dates and recovery.",
         ),
     ] = "outcomes",
     policy: Annotated[
@@ -136,6 +146,8 @@ def _table_to_export(run: "Run", name: str, policy: str | None) -> "pd.DataFrame
         "legs": run.by_leg,
         "carriers": run.by_carrier,
         "checkpoints": run.by_checkpoint,
+        "dates": run.by_date,
+        "recovery": run.recovery,
     }
     if name == "outcomes":
         return run.outcomes
@@ -154,8 +166,23 @@ def _simulate_history(run: "Run", policy: str | None) -> tuple["pd.DataFrame", "
     if policy and policy not in specs:
         raise InputError(f"--policy: {unknown('policy', policy, specs)}")
     spec = specs[policy] if policy else None
+    if run.manifest.calendar:
+        return _first_trial_history(run, policy or run.policies[0])
     bookings, closures = yieldsim.history(run.scenario, spec, replications=run.replications)
     _warn_if_sales_differ(run, policy or run.policies[0], bookings)
+    return bookings, closures
+
+
+def _first_trial_history(run: "Run", policy: str) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """A history has one departure on each date, so that of a dated run is of its first trial."""
+    trials, dates = run.samples[policy].shape
+    if trials > 1:
+        warn(f"a history has one departure on each date, so this is the first of {trials} trials.")
+    spec = run.scenario.policies[run.policies.index(policy)]
+    bookings, closures = yieldsim.history(run.scenario, spec, replications=dates)
+    saved_sales = run.outcomes.loc[run.outcomes["policy"] == policy, "sales"].iloc[:dates].sum()
+    if not run.manifest.parties and saved_sales != len(bookings):
+        _warn_of_other_sales(policy)
     return bookings, closures
 
 
@@ -167,10 +194,14 @@ def _warn_if_sales_differ(run: "Run", policy: str, bookings: "pd.DataFrame") -> 
     new_sales = bookings["product"].astype(str).value_counts()
     # Both are whole numbers, but for rounding.
     if (saved_sales[new_sales.index] - new_sales).abs().max() > 0.5:
-        warn(
-            f'policy "{policy}" sells otherwise than it did when the folder was saved. This is '
-            "the history of today's policy on the same customers."
-        )
+        _warn_of_other_sales(policy)
+
+
+def _warn_of_other_sales(policy: str) -> None:
+    warn(
+        f'policy "{policy}" sells otherwise than it did when the folder was saved. This is '
+        "the history of today's policy on the same customers."
+    )
 
 
 def _open_run(folder: Path, targets: list[float] | None = None) -> "Run":
@@ -195,13 +226,15 @@ def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.Tex
     """Yield the heading and the tables that show `data`, which is from `Run.to_dict`."""
     summaries = data["policies"]
     heading = f"{data['scenario']}: {market_tables.extent(data)}, seed {data['seed']}"
-    yield "\n".join([heading, *market_tables.sides(data)])
+    yield "\n".join([heading, *market_tables.sides(data), *date_tables.dates_that_count(data)])
     yield tables.main_table(summaries, data["level"])
     yield from tables.gate_tables(summaries)
     yield from tables.choice_tables(summaries)
     yield from market_tables.carrier_tables(summaries)
     yield from market_tables.first_choice_tables(summaries)
+    yield from date_tables.recovery_blocks(data)
     notes = [
+        *date_tables.spread_notes(data),
         *tables.choice_notes(data["choices"]),
         *tables.fallback_notes(summaries, data["replications"]),
     ]
@@ -234,8 +267,12 @@ def save_plots(
     baseline: str | None = None,
     replication: int = 0,
     risk: str | None = None,
+    only: list[str] | None = None,
 ) -> list[str]:
-    """Save the run's figures and the trace of one replication, and return the files' names."""
+    """Save the run's figures and the trace of one replication, and return the files' names.
+
+    `only` names those to save, if not the standard ones.
+    """
     from yieldsim._api import too_long_to_trace
     from yieldsim.analysis.plots import check_kind
     from yieldsim.analysis.plots.style import save_all
@@ -243,7 +280,10 @@ def save_plots(
     from yieldsim.scenarios.competition.world import world_of
 
     check_kind(kind)
-    figures = run.figures(baseline, risk)
+    named = [name for name in only if name != "departure"] if only else None
+    figures = run.figures(baseline, risk, only=named)
+    if only and "departure" not in only:
+        return save_all(figures, folder, kind)
 
     # Tracing simulates again, and looking at a saved run must not run anyone's code.
     traceable = []

@@ -1,0 +1,86 @@
+"""Note what the chosen carrier forecasts for each dated departure, and what it ought to forecast.
+
+Both are the seats that customers will ask for from the review on (see `expected_demand`). The
+forecast is the one that is in force at the review, and so is that of the latest solve until then.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.competition.world import MarketWorld
+from yieldsim.sim.competition.expected_demand import ExpectedDemand
+from yieldsim.sim.customers.requests import Sampler
+from yieldsim.sim.protocol import TRIAL, Decision, Observation, Seller
+
+_DATES_KEPT = 2048
+_SAME_TIME = 1e-9  # days. A solve that is meant for the checkpoint may miss it by a rounding error.
+
+
+class ReviewedSeller:
+    """Sells a block as `seller` does, and notes what `forecast` gives at the solve under review.
+
+    `forecasts` has an entry for each departure of the `block`. It is missing, as NaN, where the
+    seller made no forecast.
+    """
+
+    def __init__(
+        self,
+        seller: Seller,
+        block: range,
+        review: float,
+        forecast: Callable[[Observation], Floats | None],
+    ) -> None:
+        self.forecasts = np.full(len(block), np.nan)
+        self._seller = seller
+        self._block = block
+        self._forecast = forecast
+        self._reviewed_epoch = max(time for time in seller.epochs if time <= review + _SAME_TIME)
+        self.epochs = seller.epochs
+        self.availability_log = seller.availability_log
+        self.compiled = seller.compiled
+        self.sells_blocks = seller.sells_blocks
+        self.quotes = seller.quotes
+        self.watches = seller.watches
+        self.timeframes = seller.timeframes
+
+    def decide(self, observation: Observation) -> Decision:
+        decision = self._seller.decide(observation)
+        if observation.time == self._reviewed_epoch:
+            seats = self._forecast(observation)
+            if seats is not None:  # The event engine shows one departure of the block at a time.
+                first_row = self._block.index(observation.replications[0])
+                self.forecasts[first_row : first_row + len(seats)] = seats
+        return decision
+
+    def deny(self, shown: Ints) -> Ints:
+        return self._seller.deny(shown)
+
+
+class TrueDemand:
+    """A carrier's expected demand on the departures that a sampler draws, with their drift."""
+
+    def __init__(self, world: MarketWorld, carrier: str, sampler: Sampler) -> None:
+        assert world.calendar
+        self._calendar = world.calendar
+        self._sampler = sampler
+        self._expected = ExpectedDemand(world, carrier)
+        self.review = self._expected.review
+        self._by_stream = lru_cache(maxsize=_DATES_KEPT)(self._by_stream_of)
+
+    def of(self, trials: range, departures: range) -> Floats:
+        """Return (trials, departures) the expected seats."""
+        drawn_trials = trials if self._calendar.demand.drifts else trials[:1]
+        seats = np.empty((len(drawn_trials), len(departures)))
+        for column, departure in enumerate(departures):
+            factors = [
+                self._sampler.demand_on(trial * TRIAL + departure).factors for trial in drawn_trials
+            ]
+            seats[:, column] = (self._by_stream(departure) * factors).sum(axis=1)
+        return np.broadcast_to(seats, (len(trials), len(departures)))
+
+    def _by_stream_of(self, departure: int) -> Floats:
+        seats = self._calendar.seats.on(self._calendar.date_of(departure))
+        return self._expected.by_stream(self._sampler.demand_on(departure), seats)
