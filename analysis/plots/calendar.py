@@ -47,8 +47,7 @@ def year(dated: DatedResults, events: Mapping[str, range], baseline: str, about:
     load_axes = style.tidy(panels[1])
     loads = dated.load_factor_in(periods.indices)
     timeline.draw_policies(load_axes, periods.middles, loads, policies, baseline)
-    load_axes.set_ylabel("Load factor")
-    timeline.format_shares(load_axes)
+    timeline.format_loads(load_axes)
     if events:
         _draw_events(style.tidy(panels[2], grid="x"), dated, events)
     timeline.format_dates(panels[-1], dated, every_date, ticks=13)
@@ -80,9 +79,11 @@ def year_differences(dated: DatedResults, baseline: str, about: str) -> Figure:
 
     title = f"On which dates each policy gains or loses against {baseline}"
     note = f"{about} {periods.note()} {timeline.interval_note(dated, 'Paired bands')}"
+    if len(others) > 1:
+        note += " Each panel has its own scale."
     row_height = 2.0 if len(others) <= 2 else 1.25
     figure = style.new_figure(title, note, height=1.9 + row_height * len(others))
-    grid = figure.subplots(len(others), 2, sharex=True, sharey="col", squeeze=False)
+    grid = figure.subplots(len(others), 2, sharex=True, squeeze=False)
     for (revenue_axes, load_axes), name in zip(grid, others, strict=True):
         row = policies.index(name)
         look = style.line(policies, name)
@@ -91,8 +92,8 @@ def year_differences(dated: DatedResults, baseline: str, about: str) -> Figure:
             difference = values[row] - values[baseline_row]
             timeline.draw_line(axes, periods.middles, difference, look, band=True)
         revenue_axes.set_title(style.safe_label(name, 55), loc="left", size=9.5)
-    style.thousands(grid[-1, 0].yaxis, ticks=4)
-    timeline.format_shares(grid[-1, 1], unit=" pt", ticks=4)
+        style.thousands(revenue_axes.yaxis, ticks=4)
+        timeline.format_shares(load_axes, unit=" pt", ticks=4)
     timeline.format_dates(grid[-1, 0], dated, every_date, ticks=7)
     grid[-1, 0].set_xlabel("Difference in revenue per departure\n(fare currency), by date")
     grid[-1, 1].set_xlabel("Difference in load factor\n(percentage points), by date")
@@ -126,8 +127,7 @@ def weekdays(dated: DatedResults, baseline: str, about: str) -> Figure:
             axes.axhline(0, color=style.colour(policies, baseline), linewidth=1)
             _draw_dots(axes, values - values[policies.index(baseline)], policies, baseline)
     panels[0, 0].set_ylabel(timeline.REVENUE_LABEL)
-    panels[1, 0].set_ylabel("Load factor")
-    timeline.format_shares(panels[1, 0])
+    timeline.format_loads(panels[1, 0])
     for axes in panels[0]:
         style.thousands(axes.yaxis, ticks=5)
     if has_others:

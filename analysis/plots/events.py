@@ -49,8 +49,7 @@ def around_event(
     style.thousands(panels[0].yaxis, ticks=5)
     loads = dated.load_factor_in(periods.indices)
     timeline.draw_policies(panels[1], periods.middles, loads, policies, baseline)
-    panels[1].set_ylabel("Load factor")
-    timeline.format_shares(panels[1], ticks=4)
+    timeline.format_loads(panels[1])
     if others:
         _draw_differences(panels[2], periods.middles, revenue, policies, baseline)
         on_its_dates = dated.revenue_in([np.array(touched)])[..., 0]

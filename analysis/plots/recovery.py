@@ -113,7 +113,9 @@ def _draw_responses(
     is_within = np.isin(departures, shock.demand.within)
 
     def smoothed(values: Floats) -> Floats:
-        """A week does not reach across the day from which the recovery is counted."""
+        """Where demand changes from one departure to the next, no week reaches across the step."""
+        if shock.event.parts[0].by_booking_date:
+            return weekly_mean(values[..., departures])
         pieces = np.split(values[..., departures], np.flatnonzero(np.diff(is_within)) + 1, axis=-1)
         return np.concatenate([weekly_mean(piece) for piece in pieces], axis=-1)
 

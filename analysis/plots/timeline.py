@@ -17,6 +17,7 @@ MOST_BANDS = 4  # in one panel. More would hide each other.
 _MOST_DAILY_POINTS = 6 * WEEK
 _MOST_POINTS = 80  # Over more weeks than this, a point stands for several.
 _MOST_MARKED_POINTS = 30
+_LOAD_MARGIN = 0.005  # keeps a line of full or of empty flights inside its axes
 _LEAST_HALF_SPAN = 3  # days on either side of the middle of an axis, so that no tick is an hour
 
 REVENUE_LABEL = "Revenue per departure\n(fare currency)"
@@ -102,6 +103,13 @@ def format_shares(axes: Axes, unit: str = "%", ticks: int = 5) -> None:
     axes.yaxis.set_major_formatter(
         FuncFormatter(lambda share, _: f"{round(100 * share, 6) + 0:g}{unit}")
     )
+
+
+def format_loads(axes: Axes) -> None:
+    """Label an axis of load factors, and cut off any interval that passes what is possible."""
+    low, high = axes.get_ylim()
+    axes.set(ylim=(max(low, -_LOAD_MARGIN), min(high, 1 + _LOAD_MARGIN)), ylabel="Load factor")
+    format_shares(axes)
 
 
 def shade(axes: Axes, dated: DatedResults, indices: range) -> None:

@@ -96,6 +96,8 @@ def _interval_text(ci: Sequence[float]) -> str:
 def _recovery_table(shock: Summary) -> TextTable:
     rows = []
     for policy in shock["policies"]:
+        if policy["finding"] == Finding.NO_FORECAST:
+            continue
         days = days_text(policy["finding"], policy["days"], shock["days_watched"])
         followed = "" if math.isnan(policy["followed"]) else f"{policy['followed']:.0%}"
         rows.append([policy["name"], days, _interval_text(policy["ci"]), followed])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import yieldsim
-from yieldsim.analysis.reporting import date_tables, market_tables, tables
+from yieldsim.analysis.reporting import market_tables, tables
 from yieldsim.cli import arguments as arg
 from yieldsim.cli.output import Output, warn
 from yieldsim.scenarios.errors import InputError, unknown
@@ -224,6 +224,8 @@ def _open_run(folder: Path, targets: list[float] | None = None) -> "Run":
 
 def run_tables(data: dict[str, Any], details: bool) -> Iterator[str | tables.TextTable]:
     """Yield the heading and the tables that show `data`, which is from `Run.to_dict`."""
+    from yieldsim.analysis.reporting import date_tables
+
     summaries = data["policies"]
     heading = f"{data['scenario']}: {market_tables.extent(data)}, seed {data['seed']}"
     yield "\n".join([heading, *market_tables.sides(data), *date_tables.dates_that_count(data)])
