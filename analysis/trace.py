@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -33,13 +34,17 @@ class Trace:
         refusal, walk-away, cancellation, no-show, denial or departure, and `time_left` is in the
         scenario's days or periods. `stream`, `first_choice` and `product` say who the customer
         was, what they wanted and what they booked. `revenue`, `seats_left[LEG]` and
-        `bid_price[LEG]` are as they stood after the event.
+        `bid_price[LEG]` are as they stood after the event. Under a calendar there is also the
+        `date` of the departure.
     policies : list of str
         The policies' names.
-    replication : int
-        The number of the departure.
+    replication : int or None
+        The number that `run` gives the departure. It is None for a date that a run does not count.
+    date : datetime.date or None
+        The date of the departure, under a calendar.
     world : TrueWorld
-        The network and demand as arrays. In a market, it is the chosen carrier's part.
+        The network and demand as arrays. In a market, it is the chosen carrier's part. It has the
+        seats of the `date`.
 
     Examples
     --------
@@ -51,13 +56,20 @@ class Trace:
     """
 
     def __init__(
-        self, world: TrueWorld, replication: int, records: dict[str, list[Record]]
+        self,
+        world: TrueWorld,
+        replication: int | None,
+        records: dict[str, list[Record]],
+        date: datetime.date | None = None,
     ) -> None:
         self.world = world
         self.replication = replication
+        self.date = date
         self.policies = list(records)
         tables = [_event_table(world, policy, records[policy]) for policy in self.policies]
         self.events = pd.concat(tables, ignore_index=True)
+        if date is not None:
+            self.events.insert(1, "date", pd.Timestamp(date))
 
     def figure(self, palette: Sequence[str] = ()) -> Figure:
         """Draw the bookings and the bid prices over time.
@@ -75,7 +87,9 @@ class Trace:
         """
         from yieldsim.analysis.plots.departure import departure
 
-        return departure(self.world, self.events, self.replication, palette or self.policies)
+        name = self.replication if self.date is None else f"{self.date:%a} {self.date}"
+        assert name is not None
+        return departure(self.world, self.events, name, palette or self.policies)
 
     def export(self, file: str | PathLike[str]) -> None:
         """Write the events or the figure to a file.

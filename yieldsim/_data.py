@@ -56,6 +56,10 @@ def history(
     1 January 2026. Each starts when sales open, whatever the scenario's `as_of`. In a market, the
     records are those of one carrier.
 
+    Under a calendar, they are the departures of the first trial alone, on their own dates. The
+    first is the one after the burn-in, so give `burn_in=0` to begin at the calendar's `start`. On a
+    day when a leg does not fly, its products are closed from the opening of sales to departure.
+
     Parameters
     ----------
     scenario : Scenario, str, path or mapping
@@ -113,7 +117,10 @@ def history(
     """
     scenario = load(scenario)
     if scenario.as_of:
-        warn(["a history is of whole departures, so each starts when sales open and not as_of."])
+        doubt = "a history is of whole departures, so each starts when sales open and not as_of."
+        if scenario.departure_date:
+            doubt += f" They are on the calendar's dates, and not all on {scenario.departure_date}."
+        warn([doubt])
         scenario = scenario.model_copy(update={"as_of": None})
     if scenario.is_dated:
         if convert("trials", trials, Count | None) not in (None, 1):
@@ -271,7 +278,7 @@ def learning(
         It is indexed by `departure`, from 0. `revenue` is what the departure earned. The columns
         `forecast[NAME]` hold the forecast with which it opened, and `allocation[PRODUCT]` its
         opening allocation, if the model makes one. Those columns are NaN for a departure that was
-        sold first come, first served.
+        sold first come, first served. Under a calendar, `date` is the date of the departure.
 
     Raises
     ------
@@ -309,12 +316,17 @@ def learning(
     learner_trial = carrier_trials[job.chosen]
     assert isinstance(learner_trial, LearningTrial)
 
+    calendar = scenario.calendar if scenario.is_dated else None
     rows = []
-    for requests in job.earlier_departures(learner, following):
-        opening = _opening_means(learner, learner_trial, requests.replications())
+    for departure, requests in enumerate(job.earlier_departures(learner, following)):
+        day = calendar.date_of(departure) if calendar else None
+        opening = {}
+        if departure >= first_come_departures(learner):
+            opening = _opening_means(learner.on(day), learner_trial, requests.replications())
         result = job.sell(carrier_trials, requests)[job.chosen]
         revenue = revenue_with_markups(learner.world.network, result)
-        rows.append({"revenue": revenue.mean(), **opening})
+        dated = {"date": pd.Timestamp(day)} if day else {}
+        rows.append({**dated, "revenue": revenue.mean(), **opening})
     return pd.DataFrame(rows).rename_axis("departure")
 
 
@@ -333,8 +345,6 @@ def _departures_that_follow(job: Job, simulation: Simulation) -> range:
 
 def _opening_means(policy: Policy, trial: LearningTrial, replications: range) -> dict[str, float]:
     """The mean forecast and allocation with which these departures open, by column heading."""
-    if trial.history.departures < first_come_departures(policy):
-        return {}
     opening = policy.start(replications)
     forecasts = policy.forecaster.mean_by_name(opening, trial.history)
     means = {f"forecast[{name}]": forecast.mean() for name, forecast in forecasts.items()}

@@ -6,8 +6,9 @@
    any range of replications: a `Job` for a lone airline, or a `MarketJob` for a market.
 """
 
+import datetime
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import protecting
 from yieldsim.scenarios.reading import recording
 from yieldsim.scenarios.schema.fields import Count, convert
+from yieldsim.scenarios.schema.legs import DateText
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import TrueWorld
@@ -34,6 +36,11 @@ from yieldsim.sim.competition.market_job import MarketJob
 from yieldsim.sim.protocol import TRIAL
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.warming import compile_side_by_side
+
+_ONE_DATE_HAS_NO_TRIALS = (
+    "as_of.date names one departure, so the departures and burn_in of simulation are not used. To "
+    "repeat that date in trials, give trials too."
+)
 
 # From a caller's arguments to a scenario
 
@@ -87,6 +94,13 @@ def scenario_with_arguments(
 
     doubts = scenario_doubts(scenario)
     specs = [*scenario.every_policy, *companions]
+    asks_for_trials = scenario.simulation.trials or departures or burn_in is not None
+    if scenario.departure_date and not asks_for_trials and not any(map(needs_trials, specs)):
+        # Its `departures` and `burn_in` say which of the calendar's dates to fly. They are no
+        # reason to repeat one date in trials, where `auto` would not plan on the bookings held.
+        if scenario.simulation.in_trials:
+            doubts.append(_ONE_DATE_HAS_NO_TRIALS)
+        scenario = settings.without_run_of_dates(scenario)
     if scenario.is_dated:
         scenario = settings.in_trials(scenario, counted)
     elif scenario.simulation.in_trials or any(needs_trials(spec) for spec in specs):
@@ -97,6 +111,28 @@ def scenario_with_arguments(
     scenario = scenario.model_copy(update={"format": scenario.least_format})
     scenario._reading = replace(reading, doubts=warn(doubts))
     return scenario
+
+
+def scenario_and_date(
+    source: Source, date: str | datetime.date | None
+) -> tuple[Scenario, datetime.date | None]:
+    """Load a scenario, and read the argument that names one of its departures.
+
+    If the scenario starts from today, the date replaces its `as_of.date`, and None is returned for
+    it. Otherwise the scenario that is returned with a date flies through its whole calendar.
+    """
+    scenario = load(source)
+    if date is None:
+        return scenario, None
+    text = convert("date", date, DateText)
+    if scenario.calendar is None:
+        raise InputError(
+            f"date: the departures of {scenario.name} have no dates. Remove --date, or give it a "
+            "calendar, such as calendar: {start: 2027-01-04}."
+        )
+    if scenario.as_of and not scenario.as_of.is_opening:
+        return load(scenario, {"as_of.date": text}), None
+    return scenario.model_copy(update={"as_of": None}), datetime.date.fromisoformat(text)
 
 
 def choose_policies(scenario: Scenario, policies: Policies | None) -> Scenario:
@@ -181,10 +217,23 @@ def make_job(scenario: Scenario, engine: str = "batch", compilers: int | None = 
         policies = list(dict.fromkeys(policy for line_up in line_ups for policy in line_up))
         for policy in policies:
             policy.open()
-        warn(cautions(scenario, policies))
+        compared = [line_up[job.chosen] for line_up in line_ups]
+        warn([*cautions(scenario, policies), *_learning_from_one_date(scenario, compared)])
     warnings = [*scenario.reading.warnings, *while_building.warnings]
-    compared = [line_up[job.chosen] for line_up in line_ups]
     return BuiltJob(job, compared, warnings)
+
+
+def _learning_from_one_date(scenario: Scenario, policies: Iterable[Policy]) -> Iterator[str]:
+    """Warn of each policy whose earlier departures are all copies of the one of `as_of.date`."""
+    for policy in policies:
+        if scenario.departure_date and policy.learns:
+            advice = "Remove as_of to have it learn in real time"
+            if policy.spec.model == "auto":
+                advice += ", or add belief=1"
+            yield (
+                f'policy "{policy.name}" learns from repeats of {scenario.departure_date}, so it '
+                f"knows that date's demand better than an airline could. {advice}."
+            )
 
 
 def _job_and_line_ups(

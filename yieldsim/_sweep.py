@@ -122,7 +122,7 @@ def sweep(
     """
     grid = read_grid(vary)
     base = scenario_with_arguments(
-        scenario,
+        _on_first_date(scenario, grid),
         policies,
         rival,
         replications=replications,
@@ -162,6 +162,18 @@ class _Variant(NamedTuple):
     policy: str  # the policy's name, as the caller gave it
     options: dict[str, Any]  # the values of those varied options that the policy has
     spec: PolicySpec  # the policy with those values, and a name that shows them
+
+
+def _on_first_date(source: Source, grid: Grid) -> Source:
+    """Give the scenario the grid's first `as_of`, if the grid names the departure of a calendar.
+
+    The scenario would otherwise be put in the trials of a whole calendar, which one date lacks.
+    """
+    first = {name: values[0] for name, values in grid.items() if name.split(".")[0] == "as_of"}
+    if not first:
+        return source
+    scenario = load(source)
+    return load(scenario, first) if scenario.is_dated else scenario
 
 
 def _policies_that_may_need_trials(grid: Grid) -> list[PolicySpec]:

@@ -3,11 +3,15 @@
 `METHODS` lists the bounds. A bound is left out, with the reason, if the world has a feature under
 which the bound need not hold (see `conditions.py`). It is also left out if it would be slow, unless
 the user has asked for it by name.
+
+Under a calendar, a bound is the mean of the bounds of the dates that count (see `dated.py`).
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +19,7 @@ import numpy as np
 from yieldsim.policies.bounds import conditions
 from yieldsim.policies.bounds.choice import choice_bound
 from yieldsim.policies.bounds.cohorts import CohortProducts
+from yieldsim.policies.bounds.dated import CountedDates, DateGroup
 from yieldsim.policies.bounds.exact import best_revenue, exact_work, too_large
 from yieldsim.policies.bounds.market import market_bound, market_work
 from yieldsim.policies.core.model import Model
@@ -29,12 +34,14 @@ from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.no_shows import with_seats_for_no_shows
+from yieldsim.sim.competition.market_job import numbers
 from yieldsim.sim.customers.requests import Sampler
 
 # Work is counted in turns of a dynamic program's inner loop. The estimates are rough, and serve
 # only to say whether a bound is quick enough to give unasked.
 _QUICK_WORK = 1e10  # some seconds
 _SLOW = "it is slow on a network of this size. Name it in --only to have it."
+_SLOW_OVER_DATES = "it is slow over so many dates. Name it in --only to have it."
 _NUMBER_OF_NO_SHOWS = (
     "it takes each booking to show up by its own chance. Here no_shows counts them."
 )
@@ -45,6 +52,12 @@ _LAGRANGIAN_PASSES = 400
 _STEP_OVERHEAD = 10  # the fixed cost of a step in a leg's program, in seats
 _LP_WORK_PER_ENTRY = 25.0  # for each product and leg
 _CHOICE_LP_WORK_PER_ENTRY = 1e3  # for each product and pair of legs
+# Under a calendar, each date has a world to build, and a program to set up.
+_WORK_PER_DATE = 5e6
+_WORK_PER_DATE_AND_PRODUCT = 5e4
+_LEAST_MARKET_WORK = 3e8  # that bound cuts prices more finely in a small market
+# Dates with other seats cannot be pooled, so a calendar may take this many times the quick work.
+_MOST_OVERRUN = 2
 
 # The Lagrangian bound holds after any number of iterations, and more of them make it tighter. It
 # gets as many as this much work pays for, within these limits.
@@ -82,6 +95,8 @@ class Bounds:
         For each bound that is left out, the reason.
     carriers : dict of str to Bound
         Where there are rivals, the `market` bound on each carrier alone. Otherwise it is empty.
+    dates : tuple of datetime.date, or None
+        Under a calendar, the first and the last of the dates whose mean revenue is bounded.
 
     Examples
     --------
@@ -96,6 +111,7 @@ class Bounds:
     bounds: dict[str, Bound]
     omitted: dict[str, str]
     carriers: dict[str, Bound] = field(default_factory=dict)
+    dates: tuple[date, date] | None = None
 
     def __getitem__(self, name: str) -> Bound:
         """Look up one bound.
@@ -126,12 +142,16 @@ class Bounds:
         -------
         dict
             It has the keys `bounds` and `omitted`, and `carriers` where there are rivals. Each
-            bound is a dict with the keys `value` and `se`.
+            bound is a dict with the keys `value` and `se`. Under a calendar, `dates` has the
+            `first` and the `last`.
         """
         values = {name: bound._asdict() for name, bound in self.bounds.items()}
         data: dict[str, Any] = {"bounds": values, "omitted": self.omitted}
         if self.carriers:
             data["carriers"] = {name: bound._asdict() for name, bound in self.carriers.items()}
+        if self.dates:
+            first, last = self.dates
+            data["dates"] = {"first": first.isoformat(), "last": last.isoformat()}
         return data
 
     def _repr_html_(self) -> str:
@@ -156,6 +176,7 @@ class _BoundMethod(NamedTuple):
     obstacles: tuple[conditions.Obstacle, ...] = ()
     work: Callable[[World], float] = lambda world: 0
     sampled: bool = False  # whether `work` is for each replication
+    concave: bool = False  # in the mean demand, so that the dates of a calendar may be pooled
 
     def reason_to_omit(self, world: World, asked: _BoundsAsked) -> str | None:
         for obstacle in self.obstacles:
@@ -179,62 +200,137 @@ def upper_bounds(world: World, only: Iterable[str] | None, replications: int, se
     for name in names:
         if name not in METHODS:
             raise InputError(unknown("bound", name, METHODS))
-    if only is None and not world.demand.has_choice:
-        names.remove("cdlp")  # without choice it equals the DLP
+    if only is None:
+        names = [name for name in names if _adds_something(name, world)]
     asked = _BoundsAsked(names, by_name=only is not None, replications=replications, seed=seed)
+    if isinstance(world, MarketWorld) and world.calendar is not None:
+        return _bounds_over_dates(CountedDates(world), asked)
+    return _bounds_of_one_world(world, asked)
 
-    result = _network_bounds(world, asked)
+
+def _adds_something(name: str, world: World) -> bool:
+    """Whether a bound is worth giving unasked, beside the others."""
+    if name == "cdlp":
+        return world.demand.has_choice  # without choice it equals the DLP
+    if name == "market":
+        if not isinstance(world, MarketWorld):
+            return False
+        has_rivals = len(world.carriers) > 1
+        return has_rivals or _has_willingness_to_pay(world) or bool(world.network.no_shows)
+    return True
+
+
+def _bounds_of_one_world(world: World, asked: _BoundsAsked) -> Bounds:
+    result = Bounds({}, _reasons_to_omit(world, asked))
+    names = [name for name in asked.names if name not in result.omitted]
+    if on_the_network := [name for name in names if name != "market"]:
+        planned = _at_net_fares_and_seats(world)
+        network = planned.network
+        revenue_held = float(
+            world.held @ (network.fares * (1 - world.held_cancel * network.refund))
+        )
+        for name in on_the_network:
+            to_come = METHODS[name].compute(planned, asked.replications, asked.seed)
+            result.bounds[name] = Bound(to_come.value + revenue_held, to_come.se)
     if "market" in names:
-        _add_market_bound(result, world, asked)
+        assert isinstance(world, MarketWorld)
+        result.bounds["market"] = _market(world, asked.replications, asked.seed)
+        if len(world.carriers) > 1:
+            for carrier in world.carriers:
+                result.carriers[carrier] = Bound(market_bound(world, world.products_of(carrier)))
     return result
 
 
-def _network_bounds(world: World, asked: _BoundsAsked) -> Bounds:
-    """All the bounds but `market`. These know only the filed fares, and no willingness to pay."""
+def _at_net_fares_and_seats(world: World) -> World:
+    """The world of all the bounds but `market`, which allows for fare rules and `no_shows`."""
+    world = under_fare_rules(world)
+    if world.network.no_shows:
+        return world.variant(network=with_seats_for_no_shows(world.network))
+    return world
+
+
+def _reasons_to_omit(world: World, asked: _BoundsAsked) -> dict[str, str]:
+    """Say why each bound that was asked for is left out, if it is."""
+    # All the bounds but `market` know only the filed fares, and no willingness to pay.
     names = [name for name in asked.names if name != "market"]
     if _has_willingness_to_pay(world):
-        return Bounds({}, dict.fromkeys(names, "customers have a willingness to pay."))
-
-    world = under_fare_rules(world)
-    omitted = {}
-    for name in names:
-        if reason := METHODS[name].reason_to_omit(world, asked):
-            omitted[name] = reason
-    if world.network.no_shows:
-        if "exact" in names:
+        omitted = dict.fromkeys(names, "customers have a willingness to pay.")
+    else:
+        omitted = {}
+        sellable = under_fare_rules(world)
+        for name in names:
+            if reason := METHODS[name].reason_to_omit(sellable, asked):
+                omitted[name] = reason
+        if world.network.no_shows and "exact" in names:
             omitted["exact"] = _NUMBER_OF_NO_SHOWS
-        world = world.variant(network=with_seats_for_no_shows(world.network))
 
-    network = world.network
-    revenue_held = float(world.held @ (network.fares * (1 - world.held_cancel * network.refund)))
-    bounds = {}
-    for name in names:
-        if name not in omitted:
-            to_come = METHODS[name].compute(world, asked.replications, asked.seed)
-            bounds[name] = Bound(to_come.value + revenue_held, to_come.se)
-    return Bounds(bounds, omitted)
+    if "market" in asked.names:
+        if not isinstance(world, MarketWorld):
+            omitted["market"] = "it is for a scenario with carriers."
+        elif world.network.no_shows:
+            omitted["market"] = _NUMBER_OF_NO_SHOWS
+        elif not asked.by_name and market_work(world) > _QUICK_WORK:
+            omitted["market"] = _SLOW
+    return omitted
 
 
-def _add_market_bound(result: Bounds, world: World, asked: _BoundsAsked) -> None:
-    """Add the `market` bound to the result, or the reason why it is left out."""
-    if not isinstance(world, MarketWorld):
-        if asked.by_name:
-            result.omitted["market"] = "it is for a scenario with carriers."
-        return
-    if world.network.no_shows:
-        result.omitted["market"] = _NUMBER_OF_NO_SHOWS
-        return
-    has_rivals = len(world.carriers) > 1
-    if not asked.by_name:
-        if not (has_rivals or _has_willingness_to_pay(world)):
-            return  # the other bounds serve such a market
-        if market_work(world) > _QUICK_WORK:
-            result.omitted["market"] = _SLOW
+def _bounds_over_dates(dates: CountedDates, asked: _BoundsAsked) -> Bounds:
+    """The bounds on the mean revenue of a calendar's dates. Each must hold on every one of them."""
+    usual = dates.usual_world()
+    result = Bounds({}, _reasons_to_omit(usual, asked), dates=(dates.first, dates.last))
+    for name in asked.names:
+        if name in result.omitted:
+            continue
+        if name == "hindsight":
+            result.bounds[name] = _hindsight_over_dates(dates, asked)
+            continue
+        affordable = _affordable_dates(METHODS[name], usual)
+        groups = dates.pooled(affordable) if METHODS[name].concave else dates.alike()
+        if len(groups) > _MOST_OVERRUN * affordable and not asked.by_name:
+            result.omitted[name] = _SLOW_OVER_DATES
+        else:
+            _add_mean_bound(result, dates, groups, asked._replace(names=[name], by_name=True))
+    return result
+
+
+def _affordable_dates(method: _BoundMethod, usual: MarketWorld) -> int:
+    """On how many dates a bound can be computed, and still be quick."""
+    setting_up = _WORK_PER_DATE + _WORK_PER_DATE_AND_PRODUCT * len(usual.network.products)
+    return max(int(_QUICK_WORK / (setting_up + method.work(usual))), 1)
+
+
+def _add_mean_bound(
+    result: Bounds, dates: CountedDates, groups: list[DateGroup], asked: _BoundsAsked
+) -> None:
+    """Add the mean of the one bound that is asked for, or the reason why some date has none."""
+    (name,) = asked.names
+    mean = 0.0
+    by_carrier: defaultdict[str, float] = defaultdict(float)
+    for group in groups:
+        on_date = _bounds_of_one_world(dates.world_of(group.factors), asked)
+        if on_date.omitted:
+            result.omitted[name] = f"on some dates, {on_date.omitted[name]}"
             return
-    result.bounds["market"] = _market(world, asked.replications, asked.seed)
-    if has_rivals:
-        for carrier in world.carriers:
-            result.carriers[carrier] = Bound(market_bound(world, world.products_of(carrier)))
+        mean += group.share * on_date[name].value
+        for carrier, bound in on_date.carriers.items():
+            by_carrier[carrier] += group.share * bound.value
+    result.bounds[name] = Bound(mean)
+    result.carriers.update({carrier: Bound(value) for carrier, value in by_carrier.items()})
+
+
+def _hindsight_over_dates(dates: CountedDates, asked: _BoundsAsked) -> Bound:
+    """The `hindsight` bound on the customers of a run's first trials, each of which is a sample."""
+    trials = range(math.ceil(asked.replications / len(dates.departures)))
+    totals = np.zeros(len(trials))
+    for market, departures in dates.by_seats():
+        sampler = Sampler(market, asked.seed)
+        program = _network_lp(_at_net_fares_and_seats(market))
+        for departure in departures:
+            blocks = sampler.blocks(numbers(trials, departure))
+            totals += np.concatenate(
+                [program.optimum_for(program.requests(sampler, block)) for block in blocks]
+            )
+    return _mean_of(totals / len(dates.departures))
 
 
 def _has_willingness_to_pay(world: World) -> bool:
@@ -258,8 +354,12 @@ def _hindsight(world: World, replications: int, seed: int) -> Bound:
     revenues = np.concatenate(
         [program.optimum_for(program.requests(sampler, block)) for block in blocks]
     )
-    se = revenues.std(ddof=1) / math.sqrt(replications) if replications > 1 else math.nan
-    return Bound(float(revenues.mean()), float(se))
+    return _mean_of(revenues)
+
+
+def _mean_of(samples: Floats) -> Bound:
+    se = samples.std(ddof=1) / math.sqrt(len(samples)) if len(samples) > 1 else math.nan
+    return Bound(float(samples.mean()), float(se))
 
 
 def _alp(world: World, replications: int, seed: int) -> Bound:
@@ -374,6 +474,13 @@ def _choice_lp_work(world: World) -> float:
     return _CHOICE_LP_WORK_PER_ENTRY * len(world.network.products) * len(world.network.legs) ** 2
 
 
+def _work_of_market_bounds(world: World) -> float:
+    """The work of the bound on all the carriers together, and of those on each alone."""
+    assert isinstance(world, MarketWorld)
+    programs = 1 + len(world.carriers) if len(world.carriers) > 1 else 1
+    return programs * max(market_work(world), _LEAST_MARKET_WORK)
+
+
 _OBSTACLES_BY_LEG = (
     conditions.choice,
     conditions.cancellations,
@@ -383,12 +490,13 @@ _OBSTACLES_BY_LEG = (
 )
 
 METHODS = {
-    "dlp": _BoundMethod(_dlp, (conditions.choice,)),
+    "dlp": _BoundMethod(_dlp, (conditions.choice,), concave=True),
     "hindsight": _BoundMethod(_hindsight, (conditions.choice,), _lp_work, sampled=True),
     "alp": _BoundMethod(_alp, _OBSTACLES_BY_LEG, _alp_work),
     "dpd": _BoundMethod(_dpd, _OBSTACLES_BY_LEG, _leg_pass_work),
     "lagrangian": _BoundMethod(_lagrangian, _OBSTACLES_BY_LEG, _lagrangian_work),
     "cdlp": _BoundMethod(_cdlp, (conditions.paying_denials,), _choice_lp_work),
     "exact": _BoundMethod(_exact, (conditions.unknown_rates, too_large), exact_work),
-    "market": _BoundMethod(_market),  # `_add_market_bound` decides when to give it
+    # `_reasons_to_omit` decides when to give this one.
+    "market": _BoundMethod(_market, work=_work_of_market_bounds, concave=True),
 }

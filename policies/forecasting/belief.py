@@ -8,7 +8,8 @@ Without the option, a policy believes the truth. The option may be any of these:
 
 `believed_scenario` turns each of those into a scenario, and `believed` into the world that the
 policy plans on. A belief may be wrong about demand, fares and cancellations. It cannot be wrong
-about the airline's own legs, seats and bookings.
+about the airline's own legs, seats and bookings. `believed_calendar.py` says what it knows of a
+calendar.
 """
 
 import re
@@ -20,10 +21,13 @@ from typing import Any
 
 import numpy as np
 
+from yieldsim.policies.forecasting.believed_calendar import as_known_on_the_date, require_true_seats
 from yieldsim.scenarios.arrays import floats
 from yieldsim.scenarios.changes.overrides import Overrides
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.loader import load
+from yieldsim.scenarios.reading import warn_of_input
+from yieldsim.scenarios.schema.calendar import Calendar
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import TrueWorld, World
@@ -42,6 +46,8 @@ _IGNORED_KEYS = (
     "simulation",
 )
 _SCALE = re.compile(r"(?P<sign>[-+]?)(?P<number>\d*\.?\d+)\s*(?P<percent>%?)")
+_NO_CALENDAR = re.compile(r"\s*calendar\s*=\s*(null|~)\s*")  # the override that removes it
+_PATH_IN_CALENDAR = re.compile(r"\s*calendar\b")
 
 
 def believed_world(truth: TrueWorld, belief: Any, learns: bool) -> TrueWorld | None:
@@ -107,13 +113,19 @@ def planning_world(truth: TrueWorld, other: TrueWorld | None, ignore: tuple[str,
 def believed_scenario(real: Scenario, belief: Any) -> Scenario:
     """Return the scenario that the option `belief` describes, given the real one."""
     real = real.model_copy(update={"policies": ()})
-    belief = _with_files_read(real, belief, folder=Path())
+    believed = _described(real, _with_files_read(real, belief, folder=Path()))
+    if real.calendar is None and believed.calendar is not None:
+        return believed.model_copy(update={"calendar": None})  # `with_beliefs_read` has warned
+    return as_known_on_the_date(believed, real)
+
+
+def _described(real: Scenario, belief: Any) -> Scenario:
     if isinstance(belief, Mapping):
         if _is_whole_scenario(belief):
             return load(belief).model_copy(update={"as_of": real.as_of})
         return _overridden(real, belief)
     if isinstance(belief, str) and "=" in belief:
-        return _overridden(real, [belief])
+        return _overridden(real, {"calendar": None} if _NO_CALENDAR.fullmatch(belief) else [belief])
     scale = _scale_of(belief)
     if scale is not None:
         return _scaled(real, scale)
@@ -134,9 +146,23 @@ def with_beliefs_read(scenario: Scenario) -> Scenario:
             belief = _with_files_read(real, spec.options["belief"], spec.place.folder)
         except InputError as error:
             raise spec.error(f"belief: {error}") from None
+        if real.calendar is None and _gives_a_calendar(belief):
+            cause = (
+                "belief: its calendar is not used, since the departures here have no dates. It "
+                "plans on a usual departure. To use it, give the scenario a calendar too."
+            )
+            warn_of_input(str(spec.error(cause)))
         return replace(spec, options=spec.options | {"belief": belief})
 
     return scenario.with_each_policy(with_belief_read)
+
+
+def _gives_a_calendar(belief: Any) -> bool:
+    """Whether a belief that names no file is a scenario with a calendar, or overrides of one."""
+    if isinstance(belief, Mapping):
+        paths = [str(path) for path, value in belief.items() if value is not None]
+        return any(_PATH_IN_CALENDAR.match(path) for path in paths)
+    return bool(_PATH_IN_CALENDAR.match(str(belief)) and not _NO_CALENDAR.fullmatch(belief))
 
 
 def require_same_airline(world: TrueWorld, other: TrueWorld) -> None:
@@ -213,10 +239,27 @@ def _scale_of(belief: Any) -> float | None:
 
 
 def _overridden(real: Scenario, overrides: Overrides) -> Scenario:
-    changed = load(real, overrides)
+    if real.calendar is None:
+        changed = load(real, overrides)
+    else:
+        changed = _overridden_with_calendar(real, real.calendar, overrides)
     if changed.legs != real.legs:
         raise InputError("a policy always knows its legs and their seats. Remove that change.")
     return changed
+
+
+def _overridden_with_calendar(real: Scenario, calendar: Calendar, overrides: Overrides) -> Scenario:
+    """Apply overrides that may remove the calendar, or the events that the bookings held need."""
+    base = real.model_copy(update={"as_of": None})
+    if isinstance(overrides, Mapping) and overrides.get("calendar", calendar) is None:
+        # The legs' `days` need a calendar, so one is left that has no pattern and no event.
+        base = base.model_copy(update={"calendar": Calendar(start=calendar.start)})
+        overrides = {path: value for path, value in overrides.items() if path != "calendar"}
+    changed = load(base, overrides)
+    if changed.as_of is not None:
+        raise InputError("a policy always knows the date and its bookings. Remove that change.")
+    require_true_seats(changed, real)
+    return changed.model_copy(update={"as_of": real.as_of})
 
 
 def _scaled(real: Scenario, scale: float) -> Scenario:

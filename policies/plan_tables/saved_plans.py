@@ -7,6 +7,7 @@ level or a price curve.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from yieldsim.policies.plan_tables.replay import MARGINAL_REVENUE
@@ -32,6 +33,7 @@ _OTHER_HEADINGS = {
     "rank": "",
     "protection_level": "",
     "net_fare": "",
+    "date": "",
     # `solve --out` writes these six for its reader. A replay does not use them.
     "seats_left": "",
     "fare": "",
@@ -50,20 +52,32 @@ _Row = dict[str, Any]  # by column. An empty cell is None.
 
 def with_plans_read(scenario: Scenario) -> Scenario:
     """The scenario, with the table of each `manual` policy replaced by the numbers in it."""
-    return scenario.with_each_policy(_with_plan_read)
+    return scenario.with_each_policy(partial(_with_plan_read, scenario))
 
 
-def _with_plan_read(spec: PolicySpec) -> PolicySpec:
+def _with_plan_read(scenario: Scenario, spec: PolicySpec) -> PolicySpec:
     if spec.model != "manual":
         return spec
     for option in TABLE_OPTIONS:
         source = spec.options.get(option)
         if names_table(source) or is_frame(source):
             try:
-                spec = _with_rows(spec, option, _read_rows(source))
+                rows = _read_rows(source)
+                spec = _with_rows(spec, option, rows)
             except InputError as error:
                 raise spec.error(str(error)) from None
+            _warn_if_of_another_date(scenario, spec, _first_value(rows, "date"))
     return spec
+
+
+def _warn_if_of_another_date(scenario: Scenario, spec: PolicySpec, date: str | None) -> None:
+    if date is None or date.startswith(str(scenario.departure_date)):
+        return
+    departures = scenario.departure_date or "every departure"
+    message = f"that plan is for the departure of {date}, and manual holds it on {departures}."
+    if scenario.is_dated:
+        message += " To sell that one alone, give as_of.date."
+    _warn(spec, message)
 
 
 def _read_rows(source: Any) -> list[_Row]:

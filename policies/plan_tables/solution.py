@@ -1,5 +1,6 @@
 """What `yieldsim.solve` returns: a policy's opening plan, labelled with the scenario's ids."""
 
+import datetime
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +12,7 @@ from yieldsim.policies.plan_tables.booking_limits import booking_limits
 from yieldsim.policies.plan_tables.overbooking_limits import over_capacity, overbooking_limits
 from yieldsim.policies.plan_tables.replay import without_noise
 from yieldsim.policies.system.policy import Policy
+from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.sim.rules.class_nests import ClassNests
 from yieldsim.sim.rules.limits import BookingLimits, LegNests
 
@@ -41,6 +43,11 @@ class Solution:
         and `why` gives the reasons. A policy that overbooks gives each leg's `overbooking_limit`,
         and its seats `over_capacity`. One that nests by leg gives the seats of `protection` that
         each leg keeps from each product, and the `booking_limits` that those leave.
+    date : datetime.date or None
+        Under a calendar, the date of the departure that the plan is for.
+    changed_seats : dict of str to int, or None
+        Under a calendar, the seats on that date of each of the carrier's legs that does not have
+        its usual ones. A leg that does not fly has 0.
 
     Examples
     --------
@@ -58,16 +65,24 @@ class Solution:
     bid_prices: dict[str, float] | None = None
     fallback: bool = False
     details: dict[str, Any] = field(default_factory=dict)
+    date: datetime.date | None = None
+    changed_seats: dict[str, int] | None = None
     _policy: Policy | None = field(default=None, repr=False, compare=False)
 
     @classmethod
-    def of(cls, policy: Policy) -> Self:
+    def of(
+        cls, policy: Policy, scenario: Scenario | None = None, date: datetime.date | None = None
+    ) -> Self:
         """Make a policy's opening solve, and label its plan. `yieldsim.solve` calls this.
 
         Parameters
         ----------
         policy : Policy
-            A policy that has been built for its scenario.
+            A policy that has been built for its scenario, and under a calendar for its date.
+        scenario : Scenario, optional
+            That scenario, whose legs have the usual seats.
+        date : datetime.date, optional
+            That date.
 
         Returns
         -------
@@ -83,6 +98,8 @@ class Solution:
             bid_prices=_bid_prices_by_id(policy),
             fallback=bool(plan.fallback),
             details=_details(policy),
+            date=date,
+            changed_seats=_changed_seats(policy, scenario) if scenario and date else None,
             _policy=policy,
         )
 
@@ -104,7 +121,8 @@ class Solution:
             - A `price` row has a leg's `bid_price` at some `time_left` and `seats_left`. Only a
               dynamic policy has these.
 
-            The other columns are there so that `manual` can replay the plan.
+            Under a calendar, `date` is that of the departure. The other columns are there so that
+            `manual` can replay the plan.
         """
         import pandas as pd
 
@@ -112,7 +130,10 @@ class Solution:
 
         assert self._policy
         parts = [pd.DataFrame(booking_limits(self._policy)), price_curves(self._policy)]
-        return pd.concat(parts, ignore_index=True).convert_dtypes()
+        table = pd.concat(parts, ignore_index=True)
+        if self.date is not None:
+            table["date"] = self.date.isoformat()
+        return table.convert_dtypes()
 
     def to_dict(self) -> dict[str, Any]:
         """Give the plan as plain data, as `yieldsim solve --json` prints it.
@@ -127,11 +148,20 @@ class Solution:
             value = getattr(self, name)
             if value is not None:
                 data[name] = value
+        if self.date is not None:
+            data |= {"date": self.date.isoformat(), "changed_seats": self.changed_seats}
         return data
 
     def _repr_html_(self) -> str:
         table = self.table().query("kind != 'price'").dropna(axis=1, how="all")
         return table.astype(object).fillna("").to_html(index=False, max_rows=60, notebook=True)
+
+
+def _changed_seats(policy: Policy, scenario: Scenario) -> dict[str, int]:
+    usual = {leg.id: leg.capacity for leg in scenario.legs}
+    network = policy.world.network
+    on_date = zip(network.legs, network.capacity.tolist(), strict=True)
+    return {leg: seats for leg, seats in on_date if seats != usual.get(leg, seats)}
 
 
 def _allocation_by_id(policy: Policy) -> dict[str, int] | None:

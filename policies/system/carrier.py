@@ -10,6 +10,7 @@ carrier's own legs and products and no rival. There are two kinds of view.
   short simulation called a pilot finds out (see `pilot.py`).
 
 Under a calendar, both are views of a usual departure. `dated.py` makes those of each date.
+With an `as_of.date`, both are views of that departure.
 """
 
 from collections import Counter
@@ -25,6 +26,10 @@ from yieldsim.policies.forecasting.belief import (
     believed_scenario,
     capped_to_fit_periods,
     require_same_airline,
+)
+from yieldsim.policies.forecasting.believed_calendar import (
+    as_known_on_the_date,
+    has_unannounced_event,
 )
 from yieldsim.policies.forecasting.sell_up.believed_response import believed_response
 from yieldsim.policies.system import registry
@@ -278,9 +283,14 @@ def _advance_purchase_days(view: OwnView, checkpoint_days: tuple[float, ...]) ->
 
 
 def _believed_market(market: MarketWorld, setup: _CarrierSetup) -> _BelievedMarket:
-    """The market that the policy's `belief` option describes, or without one the true market."""
+    """The market that the policy's `belief` option describes, or without one the true market.
+
+    Even then, the policy is not told of an event that is unannounced.
+    """
     parts = setup.parts
     if parts.common.belief is None:
+        if has_unannounced_event(market.scenario):
+            market = MarketWorld(as_known_on_the_date(market.scenario, market.scenario))
         return _BelievedMarket(market, setup.carrier)
     belief = capped_to_fit_periods(parts.common.belief, market, Trait.LEARNS in parts.provides())
     try:

@@ -7,5 +7,8 @@
 | `seats`       | `SeatCalendar`: the legs whose seats differ on a date             |
 | `factors`     | `CalendarFactors`: both of those, as a `MarketWorld` holds them   |
 | `streams`     | A scenario's streams and curves, restated for one date            |
+| `one_date`    | A whole scenario restated for one date, as `as_of.date` needs     |
 | `consistency` | The checks that a calendar fits the rest of its scenario          |
+
+`held_bookings` checks that the bookings of `as_of` fit in the seats of its date.
 """

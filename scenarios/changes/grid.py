@@ -6,6 +6,7 @@ policies, such as `solves`. A *point* of the grid gives one value to every setti
 
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from decimal import Decimal
 from itertools import product
 from math import prod
@@ -16,6 +17,7 @@ from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.formats.yaml_reader import parse_yaml
 from yieldsim.scenarios.schema.document import Place, Seq
 from yieldsim.scenarios.schema.fields import plain
+from yieldsim.scenarios.schema.legs import as_date
 from yieldsim.scenarios.schema.scenario import Scenario
 
 MAX_POINTS = 1000
@@ -25,12 +27,14 @@ Grid = dict[str, list[Any]]  # The values of each setting, by its name.
 Vary = Mapping[str, Iterable[Any]] | Iterable[str]
 
 _RANGE = re.compile(r"[-+.\deE]+(:[-+.\deE]+){1,2}")  # START:STOP or START:STOP:STEP
+_DATE_RANGE = re.compile(r"(?P<first>\d{4}-\d\d-\d\d):(?P<last>\d{4}-\d\d-\d\d)(?::(?P<days>\d+))?")
 
 
 def read_grid(vary: Vary) -> Grid:
     """Read a grid from a mapping of names to values, or from texts as `--vary` takes them.
 
-    A text lists its values, as in `solves=1,5,20`, or gives a range, as in `solves=5:20:5`.
+    A text lists its values, as in `solves=1,5,20`, or gives a range, as in `solves=5:20:5`. A range
+    of dates, such as `as_of.date=2027-06-05:2027-06-26:7`, has its step in days.
     """
     if isinstance(vary, Mapping):
         settings = [(name, _listed_values(name, values)) for name, values in vary.items()]
@@ -71,7 +75,11 @@ def points(grid: Grid) -> list[dict[str, Any]]:
 def _listed_values(name: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} needs a list of values.")
-    return [plain(value) for value in values]
+    return [_as_text_if_date(plain(value)) for value in values]
+
+
+def _as_text_if_date(value: Any) -> Any:
+    return f"{value:%Y-%m-%d}" if isinstance(value, date) else value
 
 
 def _read_setting(text: str) -> tuple[str, list[Any]]:
@@ -79,7 +87,9 @@ def _read_setting(text: str) -> tuple[str, list[Any]]:
     place = Place(f"--vary {text}")
     name, values_text = split_assignment(text, place)
     values: list[str] | Seq
-    if _RANGE.fullmatch(values_text.strip()):
+    if dates := _DATE_RANGE.fullmatch(values_text.strip()):
+        values = _expand_dates(dates, place)
+    elif _RANGE.fullmatch(values_text.strip()):
         values = _expand_range(values_text, place)
     else:
         values = parse_yaml(f"[{values_text}]", place.source, lines=False)
@@ -103,6 +113,17 @@ def _expand_range(text: str, place: Place) -> list[str]:
     if leads_away or step_count >= MAX_POINTS:
         raise refusal
     return [f"{(start + step * index).normalize():f}" for index in range(step_count + 1)]
+
+
+def _expand_dates(dates: re.Match[str], place: Place) -> list[str]:
+    """Return the dates of FIRST:LAST[:DAYS] as texts, with LAST included if a step lands on it."""
+    try:
+        first = as_date(dates["first"]).toordinal()
+        last = as_date(dates["last"]).toordinal()
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+    ordinals = _expand_range(f"{first}:{last}:{dates['days'] or 1}", place)
+    return [date.fromordinal(int(ordinal)).isoformat() for ordinal in ordinals]
 
 
 def _with_numbers(value: Any) -> Any:

@@ -81,6 +81,20 @@ def with_rival(scenario: Scenario, entry: PolicyEntry | None) -> Scenario:
     return scenario.model_copy(update={"carriers": carriers})
 
 
+def without_run_of_dates(scenario: Scenario) -> Scenario:
+    """Remove the `departures` and `burn_in` of the scenario's `simulation`."""
+    simulation = scenario.simulation.model_copy(update={"departures": None, "burn_in": None})
+    return scenario.model_copy(update={"simulation": simulation})
+
+
+def with_trials_reaching(scenario: Scenario, departure: int) -> Scenario:
+    """Lengthen the trials, if need be, so that each has the departure of this number, from 0."""
+    if departure < (scenario.simulation.departures or 0):
+        return scenario
+    simulation = scenario.simulation.model_copy(update={"departures": departure + 1})
+    return in_trials(scenario.model_copy(update={"simulation": simulation}))
+
+
 def in_trials(scenario: Scenario, counted: int | None = None) -> Scenario:
     """Fill in the trials, departures and burn-in that the scenario's `simulation` leaves open.
 

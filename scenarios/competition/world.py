@@ -7,6 +7,7 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
 from yieldsim.scenarios.calendar.factors import CalendarFactors
+from yieldsim.scenarios.calendar.one_date import DepartureFactors, as_one_departure
 from yieldsim.scenarios.calendar.seats import SeatChanges
 from yieldsim.scenarios.competition.disutilities import Disutilities
 from yieldsim.scenarios.competition.itineraries import products_by_airports, with_products
@@ -28,10 +29,15 @@ _PODS_CHECKPOINTS = np.array([63, 56, 49, 42, 35, 31, 28, 24, 21, 17, 14, 10, 7,
 class MarketWorld(TrueWorld):
     """The legs and products of all the carriers together, and the customers whom they share.
 
+    With an `as_of.date`, it is the world of that one departure, and has no calendar. `departure`
+    gives the factors of one departure outright. Such a world must not be sent to a worker, which
+    would rebuild it without them.
+
     Attributes:
         scenario: the scenario as it was written.
         whole: that scenario written out in full. It has products in place of fares, products and
-            streams for parties, and the products that each stream chooses among.
+            streams for parties, and the products that each stream chooses among. If the world is
+            of one departure, it has that departure's demand and seats.
         checkpoint_days: the days or periods before departure at which timeframes start.
         disutilities: what the customers would pay, and how they choose.
         carriers: each carrier's part of the market, by its id.
@@ -43,12 +49,17 @@ class MarketWorld(TrueWorld):
 
     seat_changes: SeatChanges = ()
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, departure: DepartureFactors | None = None) -> None:
         self.checkpoint_days = scenario.checkpoints or _default_checkpoints(scenario)
         self.whole = with_parties(_with_choices(with_arrival_order(with_products(scenario))))
+        self.calendar = CalendarFactors.of(scenario) if scenario.calendar else None
+        if self.calendar and scenario.departure_date:
+            departure = DepartureFactors.on(self.calendar, scenario.departure_date)
+        if departure:
+            self.whole = as_one_departure(self.whole, departure)
+            self.calendar = None
         super().__init__(self.whole.model_copy(update={"checkpoints": self.checkpoint_days}))
         self.scenario = scenario
-        self.calendar = CalendarFactors.of(scenario) if scenario.is_dated else None
         self.disutilities = Disutilities(self.whole, self.demand.choices)
         self.carriers = {name: CarrierWorld(self, name) for name in scenario.carrier_ids}
 

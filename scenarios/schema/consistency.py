@@ -6,7 +6,7 @@ a market needs are in `competition/consistency.py`.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from yieldsim.scenarios.errors import unknown
 from yieldsim.scenarios.schema.demand import PREFERENCE_KEYS, Stream
 from yieldsim.scenarios.schema.document import Steps
 from yieldsim.scenarios.schema.fields import ROUNDING
+from yieldsim.scenarios.schema.legs import Leg
 from yieldsim.scenarios.schema.products import Fare, Product
 from yieldsim.scenarios.schema.scenario import AsOf, Scenario
 
@@ -259,6 +260,8 @@ def _products_for_parties(scenario: Scenario, products: Sequence[Product]) -> se
 
 
 def _as_of_time_problems(scenario: Scenario, today: AsOf) -> Iterator[Problem]:
+    if today.is_opening:
+        return
     unit = "periods" if scenario.horizon.periods else "days"
     time_left = getattr(today, unit)
     length = scenario.horizon.length
@@ -269,26 +272,36 @@ def _as_of_time_problems(scenario: Scenario, today: AsOf) -> Iterator[Problem]:
 
 
 def _held_booking_problems(scenario: Scenario, today: AsOf) -> Iterator[Problem]:
-    products = {product.id: product for product in all_products(scenario)}
+    products = dict.fromkeys(product.id for product in all_products(scenario))
+    for name in today.bookings:
+        if name not in products:
+            yield ("as_of", "bookings", name), unknown("product", name, products)
+    if sum(today.bookings.values()) > MAX_REQUESTS:
+        yield ("as_of", "bookings"), f"there are more than {MAX_REQUESTS:,}. Check them."
+    if (
+        today.date is None
+    ):  # The seats of a date are checked once the calendar is known to be valid.
+        yield from overfilled_legs(scenario, today.bookings, scenario.legs)
+
+
+def overfilled_legs(
+    scenario: Scenario, bookings: Mapping[str, int], legs: Iterable[Leg], when: str = ""
+) -> Iterator[Problem]:
+    """Yield each of the `legs` that the bookings held overfill, unless they can all be denied."""
     seats_taken: Counter[str] = Counter()
     # These legs hold a booking that has no `denied_cost`, and so they must not be overbooked.
     must_fit: set[str] = set()
-    for name, bookings in today.bookings.items():
-        if name not in products:
-            yield ("as_of", "bookings", name), unknown("product", name, products)
-            continue
-        product = products[name]
-        for leg_id in product.legs:
-            seats_taken[leg_id] += bookings
-        if bookings and product.denied_cost is None:
-            must_fit.update(product.legs)
+    for product in all_products(scenario):
+        if held := bookings.get(product.id):
+            for leg_id in product.legs:
+                seats_taken[leg_id] += held
+            if product.denied_cost is None:
+                must_fit.update(product.legs)
 
-    if sum(today.bookings.values()) > MAX_REQUESTS:
-        yield ("as_of", "bookings"), f"there are more than {MAX_REQUESTS:,}. Check them."
-    for leg in scenario.legs:
+    for leg in legs:
         if seats_taken[leg.id] > leg.capacity and leg.id in must_fit:
             cause = (
-                f'they take {seats_taken[leg.id]} of the {leg.capacity} seats on "{leg.id}". '
+                f'they take {seats_taken[leg.id]} of the {leg.capacity} seats on "{leg.id}"{when}. '
                 "If it is overbooked, give its products a denied_cost."
             )
             yield ("as_of", "bookings"), cause

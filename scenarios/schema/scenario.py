@@ -4,6 +4,7 @@ The rows of its tables are in `legs`, `products` and `demand`. `consistency` che
 fit together.
 """
 
+import datetime
 from collections.abc import Callable, Iterable
 from itertools import chain
 from pathlib import Path
@@ -66,7 +67,10 @@ class Horizon(Section):
 
 
 class AsOf(Section):
-    """Where a run starts: so long before departure, with these bookings held."""
+    """Where a run starts: so long before departure, with these bookings held.
+
+    A `date` alone stands for that departure from the opening of its sales.
+    """
 
     date: DateText | None = None  # of the departure, in a scenario that has a calendar
     days: Positive | None = None
@@ -75,12 +79,25 @@ class AsOf(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._one_of("days", "periods")
+        if self.date is None or not self.is_opening:
+            self._one_of("days", "periods")
+        elif self.bookings:
+            raise FieldError("days", "this is required with bookings. Give the days that are left.")
         return self
 
+    @property
+    def is_opening(self) -> bool:
+        """Whether it gives no time, and so only names the departure."""
+        return self.days is None and self.periods is None
+
     def __str__(self) -> str:
+        departure = "departure"
+        if self.date:
+            departure = f"the departure of {datetime.date.fromisoformat(self.date):%a} {self.date}"
+        if self.is_opening:
+            return f"when sales open for {departure}"
         left = f"{self.days:g} days" if self.days else f"{self.periods} periods"
-        return f"{left} before departure, with {sum(self.bookings.values()):,} booked"
+        return f"{left} before {departure}, with {sum(self.bookings.values()):,} booked"
 
 
 class Simulation(Section):
@@ -217,6 +234,13 @@ class Scenario(Section):
     def is_dated(self) -> bool:
         """Whether it flies once a day through its calendar, and not only on one `as_of.date`."""
         return self.calendar is not None and self.as_of is None
+
+    @property
+    def departure_date(self) -> datetime.date | None:
+        """The date of its one departure, if `as_of` names one."""
+        if self.as_of is None or self.as_of.date is None:
+            return None
+        return datetime.date.fromisoformat(self.as_of.date)
 
     @property
     def least_format(self) -> int:

@@ -7,6 +7,7 @@ Validation goes in stages, and stops at the first stage that finds anything wron
 3. Each field is valid alone, as the pydantic models in `scenario.py` define it.
 4. The fields fit together, as the three modules that are called `consistency.py` check: that of
    `competition`, the one here, and that of `calendar`.
+5. The bookings held fit in the seats of `as_of.date`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from yieldsim.scenarios.calendar.consistency import calendar_problems
+from yieldsim.scenarios.calendar.held_bookings import problems_on_the_date
 from yieldsim.scenarios.competition.consistency import market_problems, schedule_warnings
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.reading import warn_of_input
@@ -39,7 +41,7 @@ def validate(document: Map) -> Scenario:
     except ValidationError as error:
         raise _error_listing(document, _field_problems(document, error)) from None
 
-    for find_problems in (market_problems, problems, calendar_problems):
+    for find_problems in (market_problems, problems, calendar_problems, problems_on_the_date):
         first_problems = list(islice(find_problems(scenario), _MOST_SHOWN + 1))
         if first_problems:
             raise _error_listing(document, first_problems)

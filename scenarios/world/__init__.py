@@ -229,7 +229,7 @@ def _has_demand(demand: Demand, held: Ints) -> Flags:
 def _time_left(scenario: Scenario) -> float:
     """Return the days or periods from the start of a run to departure."""
     today = scenario.as_of
-    if today is None:
+    if today is None or today.is_opening:
         return scenario.horizon.length
     return float(today.days or today.periods or 0)
 

@@ -82,6 +82,7 @@ def benchmark(
     from yieldsim._progress import progress_bar
     from yieldsim.analysis.storage.export import TABLE_KINDS, write_table
     from yieldsim.analysis.storage.files import kind_of
+    from yieldsim.scenarios.changes.settings import in_trials
 
     # Every file is read and checked first, so that a bad one costs no work.
     if out:
@@ -100,6 +101,8 @@ def benchmark(
     with progress_bar(len(scenarios) * replications, shown=not as_json) as bar:
         for file, scenario in scenarios.items():
             try:
+                if scenario.is_dated:  # The bounds must be of the dates that the run counts.
+                    scenario = in_trials(scenario, replications)
                 bounds = yieldsim.bounds(
                     scenario, bound_names, replications=replications, seed=seed
                 )

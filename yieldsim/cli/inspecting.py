@@ -1,6 +1,7 @@
 """The commands that examine a scenario and save no run: `solve`, `bounds` and `trace`."""
 
 import math
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,6 +29,9 @@ _DETAILS_WITH_A_TABLE = (
     "unrounded_over_capacity",
 )
 _MOST_LEGS_SHOWN = 6  # in a printed trace, so that it fits a terminal
+_STARTS_FROM_TODAY = re.compile(
+    r"\s*as_of\b.*\bdays\b", re.DOTALL
+)  # an override that gives the days left
 
 
 def solve(
@@ -55,6 +59,14 @@ def solve(
             "and seats left.",
         ),
     ] = None,
+    date: Annotated[
+        str | None,
+        Option(
+            metavar="YYYY-MM-DD",
+            help="Under a calendar, the departure whose plan to show. By default it is as_of.date, "
+            "or else one of the first dates that a run counts.",
+        ),
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Show the plan that a policy makes when sales open, or at the scenario's as_of.
@@ -62,9 +74,11 @@ def solve(
     Where bookings cancel, a bid price is for a booking that survives, and a virtual capacity
     limits the bookings that survive.
     """
-    loaded = yieldsim.load(scenario, overrides or ())
-    solution = yieldsim.solve(loaded, policy, seed=seed, carrier=carrier, rival=rival)
+    loaded = yieldsim.load(scenario, _with_date_in_as_of(overrides, date))
+    solution = yieldsim.solve(loaded, policy, seed=seed, carrier=carrier, rival=rival, date=date)
     text: list[str | TextTable] = [_plan_facts(solution), *_plan_tables(solution)]
+    if loaded.is_dated and date is None:
+        text.append(f"This is the plan for {solution.date}. Give --date for another departure.")
     if out:
         from yieldsim.analysis.storage.export import write_table
 
@@ -73,8 +87,21 @@ def solve(
     return Output(solution.to_dict(), text)
 
 
+def _with_date_in_as_of(overrides: list[str] | None, date: str | None) -> list[str]:
+    """An `as_of` needs its date under a calendar, so `--date` completes one that `--set` gives."""
+    overrides = overrides or []
+    if date and any(_STARTS_FROM_TODAY.match(override) for override in overrides):
+        return [*overrides, f"as_of.date={date}"]
+    return overrides
+
+
 def _plan_facts(solution: "Solution") -> str:
     lines = [f"policy: {solution.policy}"]
+    if solution.date:
+        lines.append(f"date: {solution.date:%a} {solution.date}")
+    if solution.changed_seats:
+        changes = [f"{leg} has {seats}" for leg, seats in solution.changed_seats.items()]
+        lines.append(f"seats on that date: {', '.join(changes)}")
     if solution.objective is not None:
         lines.append(f"objective: {solution.objective:,.2f}")
     for key, value in solution.details.items():
@@ -173,6 +200,11 @@ def bounds(
     text: list[str | TextTable] = []
     if result.bounds:
         text.append(bounds_table(result.bounds))
+    if result.bounds and result.dates:
+        first, last = result.dates
+        text.append(f"Each is on the mean revenue of the departures from {first} to {last}.")
+    if result.bounds and loaded.departure_date:
+        text.append(f"Each is on the departure of {loaded.departure_date}.")
     if result.carriers:
         text.append("Those are on all the carriers together. With no rival, each could earn:")
         rows = [[name, money(bound.value)] for name, bound in result.carriers.items()]
@@ -213,6 +245,14 @@ def trace(
             help="How many of each policy's first events to print. The last is always printed.",
         ),
     ] = 15,
+    date: Annotated[
+        str | None,
+        Option(
+            metavar="YYYY-MM-DD",
+            help="Under a calendar, the date of the departure to follow. --replication then says "
+            "in which trial.",
+        ),
+    ] = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Follow one departure, event by event.
@@ -222,25 +262,30 @@ def trace(
     """
     from yieldsim.analysis.storage.folder import MANIFEST, SCENARIO, read_manifest
 
+    overrides = _with_date_in_as_of(overrides, date)
     folder = user_path(scenario)
     if (folder / MANIFEST).is_file():
         note_inputs(folder / file for file in read_manifest(folder).inputs)
-        loaded = yieldsim.load(folder / SCENARIO, overrides or ())
+        loaded = yieldsim.load(folder / SCENARIO, overrides)
         # In a saved run, a name means the policy that was run, even if it is also a model's name.
         saved_policies = {spec.name: spec for spec in loaded.policies}
     else:
-        loaded = yieldsim.load(scenario, overrides or ())
+        loaded = yieldsim.load(scenario, overrides)
         saved_policies = {}
     chosen = [saved_policies.get(policy, policy) for policy in policies or ()]
 
     traced = yieldsim.trace(
-        loaded, chosen, replication=replication, seed=seed, carrier=carrier, rival=rival
+        loaded, chosen, replication=replication, seed=seed, carrier=carrier, rival=rival, date=date
     )
     text = list(_trace_tables(traced, lines))
     for file in out or ():
         traced.export(file)
         text.append(f"Wrote {file}")
-    return Output({"replication": replication, "events": traced.events.to_dict("records")}, text)
+    data: dict[str, Any] = {"replication": traced.replication}
+    if traced.date:
+        data["date"] = traced.date.isoformat()
+    data["events"] = traced.events.drop(columns="date", errors="ignore").to_dict("records")
+    return Output(data, text)
 
 
 def _trace_tables(traced: "Trace", lines: int) -> Iterator[str | TextTable]:
@@ -250,12 +295,20 @@ def _trace_tables(traced: "Trace", lines: int) -> Iterator[str | TextTable]:
     for policy, table in traced.events.groupby("policy", sort=False):
         events = table.to_dict("records")
         revenue = money(events[-1]["revenue"])
-        yield f"{policy}, departure {traced.replication}: {len(events):,} events, revenue {revenue}"
+        yield f"{policy}, {_which_departure(traced)}: {len(events):,} events, revenue {revenue}"
         rows = [_event_row(event, legs) for event in events]
         if len(rows) > lines + 1:
             rows = [*rows[:lines], ["..."], rows[-1]]
         yield TextTable(headings, rows, text_columns=2)
     yield "A leg shows seats left @ bid price. --out FILE.csv writes every event and leg."
+
+
+def _which_departure(traced: "Trace") -> str:
+    if traced.date is None:
+        return f"departure {traced.replication}"
+    if traced.replication is None:
+        return f"{traced.date:%a} {traced.date}, which a run does not count"
+    return f"departure {traced.replication}, on {traced.date:%a} {traced.date}"
 
 
 def _event_row(event: Mapping[Hashable, Any], legs: Sequence[str]) -> list[str]:

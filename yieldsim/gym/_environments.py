@@ -77,6 +77,10 @@ class BookingEnv(_BookingEnvBase, Env[Any, Any]):
     that is left. Then comes, for each leg, the share of its seats that are left. Then comes, for
     each product, its bookings as a share of the most that the empty network could take.
 
+    Under a calendar, the episodes are successive dates from its `start`, with the burn-in among
+    them. The shares are of that date's seats, so a leg that does not fly has none left. The date is
+    not part of an observation, but `reset` reports it.
+
     An *action* has a number for each leg, and holds until the next checkpoint. The number is the
     leg's bid price. With `action="classes"` it is the leg's lowest open class, where 1 is the
     dearest class and 0 closes the leg.
@@ -125,10 +129,12 @@ class BookingEnv(_BookingEnvBase, Env[Any, Any]):
         observation : numpy.ndarray
             The state when sales open, of shape (1 + legs + products,).
         info : dict
-            It is empty.
+            Under a calendar it has the departure's `date`, and the `seats` of each leg on that
+            date. Otherwise it is empty.
         """
         super().reset(seed=seed)
-        return self._episodes.start(seed)[0], {}
+        observations = self._episodes.start(seed)
+        return observations[0], self._episodes.facts_of_date()
 
     def step(self, action: ArrayLike) -> tuple[Shares, float, bool, bool, Info]:
         """Sell under an action until the next checkpoint, or until departure.
@@ -248,17 +254,23 @@ class BookingVectorEnv(_BookingEnvBase, VectorEnv[Any, Any, Any]):
         observations : numpy.ndarray
             The states when sales open, of shape (num_envs, 1 + legs + products).
         info : dict
-            It is empty.
+            Under a calendar it has each departure's `date` and the `seats` of its legs, which are
+            the same for all of them. Otherwise it is empty.
         """
         super().reset(seed=seed)
         self._departed = False
-        return self._episodes.start(seed), {}
+        observations = self._episodes.start(seed)
+        info = {}
+        for name, value in self._episodes.facts_of_date().items():
+            info[name] = np.array([value] * self.num_envs)
+            info[f"_{name}"] = self._flags(True)
+        return observations, info
 
     def step(self, actions: ArrayLike) -> tuple[Shares, Floats, Flags, Flags, Info]:
         """Sell every departure under its action until the next checkpoint, or until departure.
 
         Once the departures have left, the next step ignores its actions. It opens the next
-        departures, with rewards of zero.
+        departures, with rewards of zero and the `info` of `reset`.
 
         Parameters
         ----------
@@ -285,8 +297,8 @@ class BookingVectorEnv(_BookingEnvBase, VectorEnv[Any, Any, Any]):
         """
         truncated = self._flags(False)
         if self._departed:
-            observations, _ = self.reset()
-            return observations, np.zeros(self.num_envs), self._flags(False), truncated, {}
+            observations, opening = self.reset()
+            return observations, np.zeros(self.num_envs), self._flags(False), truncated, opening
 
         result = self._episodes.step(actions)
         self._departed = result.revenues is not None

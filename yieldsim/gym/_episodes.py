@@ -7,10 +7,13 @@ and is sent a decision in return.
 The decision still comes from an ordinary `Policy`, whose model does nothing but return the agent's
 latest actions. Options such as `overbook` therefore work as they do in a run, and under one seed
 the episodes are the departures of `run`, in the same order.
+
+Under a calendar, the episodes are successive dates, and each has the policy and seats of its date.
 """
 
 import itertools
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +34,7 @@ from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.fields import Count, convert
 from yieldsim.scenarios.schema.policy_spec import parse_policy
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.sim.competition.market_job import numbers
+from yieldsim.sim.competition.market_job import MarketJob, numbers
 from yieldsim.sim.customers.requests import Requests, Sampler
 from yieldsim.sim.inventory import Tariff
 from yieldsim.sim.protocol import Decision, DepartureResult, Observation, Trial, observe
@@ -88,7 +91,9 @@ class Episodes:
         self._refuse_unsuitable_rivals()
 
         self.agent = self._policy.model
-        self.world = self._policy.opening.world
+        self.world = self._policy.opening.world  # of the block on sale, with its date's seats
+        self.date: date | None = None  # of that block, under a calendar
+        self._policy_on_date = self._policy
         self._episodes_to_come = self._every_episode(self._scenario.simulation.seed)
         self._advisers: dict[str, Policy] = {}
         self._history: ForecastHistory | None = (
@@ -113,7 +118,7 @@ class Episodes:
             raise InputError("the departure has left, or none has begun. Call reset.")
         self._latest_actions = np.asarray(actions, float)
         earned_before = self._earned
-        decision = self._policy.solve(self._observation, self._history)
+        decision = self._policy_on_date.solve(self._observation, self._history)
         revenues: Floats | None = None
         try:
             observation = self._episode.send(decision)
@@ -157,12 +162,27 @@ class Episodes:
     def _sell(self, carrier_trials: Sequence[Trial], requests: Requests) -> Episode:
         """Sell one block. The episode pauses at the agent's checkpoints, and not at its rivals'."""
         chosen = self._job.chosen
+        self._take_up_date(requests)
         agent_trial = carrier_trials[chosen]
         self._history = agent_trial.history if isinstance(agent_trial, LearningTrial) else None
         on_sale = self._job.on_sale(self._job.sellers(carrier_trials, requests), requests)
         results = yield from on_sale.steered(chosen)
         learn(carrier_trials, results)
         return results[chosen]
+
+    def _take_up_date(self, requests: Requests) -> None:
+        if isinstance(self._job, MarketJob):
+            self.date = self._job.date_of(requests.start) or self._scenario.departure_date
+        # Building the policy of a new date solves for an opening plan, which is of one departure.
+        self._latest_actions = np.zeros((1, len(self.world.network.legs)))
+        self._policy_on_date = self._policy.on(self.date)
+        self.world = self._policy_on_date.opening.world
+
+    def facts_of_date(self) -> dict[str, Any]:
+        """The `date` and the (legs,) `seats` of the block that is on sale, if it has a date."""
+        if self.date is None:
+            return {}
+        return {"date": self.date, "seats": self._policy_on_date.world.network.capacity.copy()}
 
     def _refuse_unsuitable_rivals(self) -> None:
         for policy in self._job.carriers(self._policy):
@@ -198,11 +218,14 @@ class Episodes:
         """The (departures, legs) bid prices that a policy would set now, on the same schedule."""
         if policy not in self._advisers:
             self._advisers[policy] = self._build_adviser(policy)
-        adviser = self._advisers[policy]
+        adviser = self._advisers[policy].on(self.date)
         observation = self._observation
 
         if adviser.availability_log or adviser.learns:
-            raise InputError(f"{policy} learns from closures, which an environment does not log.")
+            raise InputError(
+                f"{policy} learns from closures, which an environment does not log. Give it "
+                "forecast=prior, or forecast=bayes with observes=requests."
+            )
         if (
             self._agent_class is not BidPriceAgent
             or observation is None
