@@ -34,10 +34,12 @@ class DatedResults:
         market = manifest.market
         assert market
         assert manifest.calendar
+        dates = manifest.dates_of(range(market.trial_length))
+        assert dates is not None
         self.policies = manifest.policies
         self.review_days = manifest.calendar.review_days
         self.counted = range(market.burn_in, market.burn_in + market.trial_length)
-        self.dates = manifest.dates_of(range(market.trial_length))
+        self.dates = dates
         self.trials = len(results.replications) // market.trial_length
         self._results = results
         self._seats_offered = self.measure(f"{SEATS_OFFERED}[{market.carrier}]")

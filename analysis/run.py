@@ -189,9 +189,9 @@ class Run:
         """
         replications = np.arange(self.replications)
         table = self._table("replication", replications, self._measures()).reset_index()
-        if self._dated:
-            dates = self.manifest.dates_of(range(self.replications)).astype("datetime64[ms]")
-            table.insert(2, "date", np.tile(dates, len(self.policies)))
+        dates = self.manifest.dates_of(range(self.replications))
+        if dates is not None:
+            table.insert(2, "date", np.tile(dates.astype("datetime64[ms]"), len(self.policies)))
         return table
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
@@ -720,7 +720,7 @@ class Run:
 
     def _require_dates(self) -> DatedResults:
         if not self._dated:
-            raise InputError("only a run whose departures have dates has this. Add a calendar.")
+            raise InputError("only a run with a calendar, and with no as_of, has results by date.")
         return self._dated
 
     @cached_property

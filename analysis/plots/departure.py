@@ -13,19 +13,21 @@ _MOST_LEGS = 3
 
 
 def departure(
-    world: TrueWorld, events: pd.DataFrame, replication: int, policies: Sequence[str]
+    world: TrueWorld, events: pd.DataFrame, replication: int | str, policies: Sequence[str]
 ) -> Figure:
     """Draw a column for each leg, with its seats booked above and its bid price below.
 
-    `events` is the table of a trace, and `replication` is the number of the departure.
+    `events` is the table of a trace, and `replication` is the number of the departure, or its date.
     """
     capacity = dict(zip(world.network.legs, world.network.capacity.tolist(), strict=True))
-    legs = _legs_with_highest_bid_prices(list(capacity), events)
+    with_seats = [leg for leg, seats in capacity.items() if seats]
+    legs = _legs_with_highest_bid_prices(with_seats or list(capacity), events)
     revenues = events.groupby("policy", sort=False)["revenue"].last()
     traced = list(revenues.index)
 
     most = "most, " if len(traced) > 1 else ""
-    title = f"On departure {replication}, {revenues.idxmax()} earned {most}{money(revenues.max())}"
+    when = replication if isinstance(replication, str) else f"departure {replication}"
+    title = f"On {when}, {revenues.idxmax()} earned {most}{money(revenues.max())}"
     note = f"{world.scenario.name}. Every policy meets the same customers."
     if len(legs) < len(capacity):
         note += f" Of {len(capacity)} legs, these had the highest bid prices."

@@ -5,6 +5,7 @@ The layout and the fixed text are in `templates/report.html`. This module gather
 
 import base64
 import io
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -113,8 +114,16 @@ def _bounds_section(findings: Findings) -> dict[str, object]:
     return {
         "bounds": bounds,
         "bound_tables": _bound_tables(bounds, findings.results["policies"]),
-        "sampled": count(sampled, "departure"),
+        "sampled": _sample_size(findings, sampled),
     }
+
+
+def _sample_size(findings: Findings, departures: int) -> str:
+    """Under a calendar, a bound's sample is rounded up to whole trials."""
+    market = findings.manifest.market
+    if market and findings.manifest.calendar:
+        return count(math.ceil(departures / market.trial_length), "trial")
+    return count(departures, "departure")
 
 
 def _bound_tables(bounds: Bounds, summaries: list[Summary]) -> list[TextTable]:

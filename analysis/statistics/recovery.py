@@ -126,7 +126,7 @@ def recovery(forecast: Floats, demand: ShockedDemand) -> Recovery:
     day_of = watched - demand.within.start
     days = day_of_recovery(excess.mean(axis=0), day_of)
     doubt = np.abs((forecast / if_knowing - forecast / if_ignoring)[:, watched].mean(axis=0)) / 2
-    if doubt[day_of <= days].mean() > (1 - RECOVERED_SHARE) * abs(size):
+    if doubt[day_of <= max(days, day_of[0])].mean() > (1 - RECOVERED_SHARE) * abs(size):
         return Recovery(Finding.SEASON_UNKNOWN, response=response)
 
     last = watched[-FEWEST_DATES:]

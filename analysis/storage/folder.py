@@ -129,8 +129,9 @@ class FolderWriter:
         inputs = {_relative_path(file, self.path) for file in scenario.inputs}
         inputs.update(self._earlier_inputs)
         manifest = manifest.model_copy(update={"inputs": sorted(inputs)})
-        # Format 1 has no key `market`, and formats 1 and 2 have no key `calendar`.
-        left_out = {key for key in ("market", "calendar") if getattr(manifest, key) is None}
+        # Format 1 has no key `market`, and formats 1 and 2 have neither of the other two.
+        optional_keys = ("market", "calendar", "departure_date")
+        left_out = {key for key in optional_keys if getattr(manifest, key) is None}
         texts = {
             MANIFEST: manifest.model_dump_json(indent=1, exclude=left_out) + "\n",
             SCENARIO: to_yaml(scenario),
@@ -169,7 +170,7 @@ class FolderWriter:
             manifest = self._manifest
             assert manifest
             part = Outcomes.join(unsaved)
-            dates = manifest.dates_of(part.replications) if manifest.calendar else None
+            dates = manifest.dates_of(part.replications)
             write_part(self.path / OUTCOMES, manifest.policies, part, dates)
         self._last_save = time.monotonic()
 

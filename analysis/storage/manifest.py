@@ -114,6 +114,7 @@ class Manifest(BaseModel):
     earlier_versions: list[str] = Field(default_factory=list)
     market: MarketManifest | None = None
     calendar: CalendarManifest | None = None
+    departure_date: date | None = None  # of every departure, if `as_of` picks one from a calendar
     # What must match for the run to be resumed. Each key is the phrase that an error uses for it.
     fingerprints: dict[str, str] = Field(default_factory=dict)
 
@@ -137,14 +138,17 @@ class Manifest(BaseModel):
             products=list(network.products),
             market=MarketManifest.of(world) if isinstance(world, MarketWorld) else None,
             calendar=CalendarManifest.of(world),
+            departure_date=scenario.departure_date,
             parties=_party_sizes(network),
             fingerprints=_fingerprints(scenario),
         )
 
-    def dates_of(self, replications: range) -> NDArray[np.datetime64]:
-        """Return the date of each replication. The run must have a calendar."""
-        assert self.calendar
-        assert self.market
+    def dates_of(self, replications: range) -> NDArray[np.datetime64] | None:
+        """Return the date of each replication, or None if the scenario has no calendar."""
+        if self.departure_date:
+            return np.full(len(replications), np.datetime64(self.departure_date))
+        if not (self.calendar and self.market):
+            return None
         counted_before = np.arange(replications.start, replications.stop) % self.market.trial_length
         return np.datetime64(self.calendar.start) + self.market.burn_in + counted_before
 
