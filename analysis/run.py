@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 MeasureArrays = dict[str, NDArray[Any]]
 
 _RECOVERY_COLUMNS = [
-    *("event", "policy", "finding", "days", "ci_low", "ci_high", "followed"),
+    *("event", "policy", "finding", "days", "ci_low", "ci_high", "followed", "bias"),
     *("change", "first_departure", "days_watched"),
 ]
 
@@ -365,9 +365,10 @@ class Run:
             It is indexed by event and policy, and is empty if there was no shock. `finding` is
             "recovered", "not by the end", or the reason why neither can be said. `days` is infinite
             in the second case and NaN in the third, and its 95% interval is from `ci_low` to
-            `ci_high`. `followed` is the share of the change that was followed by the end. The
-            event's own columns are its `change` in demand, the `first_departure` from which the
-            days count, and the `days_watched`.
+            `ci_high`. `followed` is the share of the change that was followed by the end, and
+            `bias` is the share by which the forecast exceeded the truth before it. The event's own
+            columns are its `change` in demand, the `first_departure` from which the days count,
+            and the `days_watched`.
 
         Raises
         ------

@@ -55,6 +55,7 @@ class Shock(NamedTuple):
                     "days": each.days,
                     "ci": list(each.ci),
                     "followed": each.followed,
+                    "bias": each.bias,
                 }
                 for policy, each in self.recoveries.items()
             ],
@@ -68,6 +69,17 @@ def find_shocks(scenario: Scenario, dated: DatedResults) -> list[Shock]:
     candidates = (finder.shock_of(event) for event in named_events(scenario.calendar))
     shocks = [shock for shock in candidates if shock]
     return sorted(shocks, key=lambda shock: -abs(shock.change) * max(len(shock.demand.within), 1))
+
+
+def _without_demand_of(some: list[Event], events: tuple[Event, ...]) -> tuple[Event, ...]:
+    """Return the events, of which `some` now change only seats, if they change anything."""
+    return tuple(
+        event.model_copy(update={"demand": None}) if event in some else event for event in events
+    )
+
+
+def _as_announced(events: tuple[Event, ...]) -> tuple[Event, ...]:
+    return _without_demand_of([event for event in events if not event.announced], events)
 
 
 class _ShockFinder:
@@ -91,15 +103,19 @@ class _ShockFinder:
             return None
 
         touched = event.touched(calendar, days, self._trial)
+        other_events = _without_demand_of(parts, calendar.events)
         without_shock = self._with_all_events.copy()
-        without_shock[touched] = self._expected(self._events_without_demand_of(parts), touched)
+        without_shock[touched] = self._expected(other_events, touched)
         measured = within or touched
         change = ratio(self._with_all_events[measured].sum(), without_shock[measured].sum()) - 1
         if not abs(change) >= _LEAST_CHANGE:
             return None
 
+        announced = self._with_announced_events.copy()
+        announced[touched] = self._expected(_as_announced(other_events), touched)
         demand = ShockedDemand(
             patterns=self._patterns,
+            announced=announced,
             without_shock=without_shock,
             with_shock=self._with_all_events,
             drift=self._drift,
@@ -112,12 +128,6 @@ class _ShockFinder:
             for policy, forecast in zip(self._dated.policies, self._forecasts, strict=True)
         }
         return Shock(event, calendar.date_of(measured.start), float(change), demand, recoveries)
-
-    def _events_without_demand_of(self, parts: list[Event]) -> tuple[Event, ...]:
-        return tuple(
-            event.model_copy(update={"demand": None}) if event in parts else event
-            for event in self._calendar.events
-        )
 
     def _clear_dates(self, without_shock: Floats, first_touched: int, change: float) -> Flags:
         """Flag the dates on which the other events do as they mostly did just before the shock."""
@@ -146,6 +156,10 @@ class _ShockFinder:
     @cached_property
     def _with_all_events(self) -> Floats:
         return self._expected(self._calendar.events, self._trial)
+
+    @cached_property
+    def _with_announced_events(self) -> Floats:
+        return self._expected(_as_announced(self._calendar.events), self._trial)
 
     @cached_property
     def _patterns(self) -> Floats:

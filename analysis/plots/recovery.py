@@ -19,8 +19,8 @@ from yieldsim.sim.runs.outcomes import EXPECTED_DEMAND, FORECAST
 
 _DATES_BEFORE = 8 * WEEK
 _DATES_AFTER = 6 * WEEK  # the last departure that the shock covers wholly
-_TRUTH: style.DrawingOptions = {"color": style.INK, "linewidth": 2.4}
-_GOAL: style.DrawingOptions = {"color": style.MUTED, "linewidth": 1, "linestyle": (0, (4, 3))}
+_TRUTH: style.DrawingOptions = {"color": style.MUTED, "linewidth": 4.5, "alpha": 0.55}
+_GOAL: style.DrawingOptions = {"color": style.INK, "linewidth": 1, "linestyle": (0, (4, 3))}
 
 
 def recovery(dated: DatedResults, shock: Shock, about: str) -> Figure:

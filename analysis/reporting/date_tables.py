@@ -61,7 +61,7 @@ def recovery_blocks(results: Summary) -> list[TextTable | str]:
     if measured:
         notes.append(
             f"A forecast has recovered once it has followed {RECOVERED_SHARE:.0%} of the change in "
-            "demand, apart from its usual errors."
+            "demand, apart from its bias and from the season."
         )
     for shock in shown:
         notes += [
@@ -99,10 +99,13 @@ def _recovery_table(shock: Summary) -> TextTable:
         if policy["finding"] == Finding.NO_FORECAST:
             continue
         days = days_text(policy["finding"], policy["days"], shock["days_watched"])
-        followed = "" if math.isnan(policy["followed"]) else f"{policy['followed']:.0%}"
-        rows.append([policy["name"], days, _interval_text(policy["ci"]), followed])
+        shares = ["", ""]
+        if not math.isnan(policy["days"]):
+            shares = [f"{policy['followed']:z.0%}", f"{policy['bias']:+z.0%}"]
+        rows.append([policy["name"], days, _interval_text(policy["ci"]), *shares])
     subject = f"after {shock['event']} ({percent(shock['change'], signed=True)} demand)"
-    return TextTable([subject, "recovered in", "95% interval", "followed by the end"], rows)
+    headings = [subject, "recovered in", "95% interval", "followed by the end", "bias before"]
+    return TextTable(headings, rows)
 
 
 def _findings(shock: Summary) -> list[str]:

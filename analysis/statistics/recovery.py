@@ -13,7 +13,8 @@ it: the day before which the sum of the shortfalls is greatest. A lucky day or a
 moves the answer little. If less than a week follows that day, it has not recovered by the end.
 
 **The undisturbed forecast** is estimated from the dates before the shock. The true demand is the
-product of three *sources*: the patterns, the other events and the trial's drift. For each source,
+product of four *sources*: the patterns, the other events that were announced, those that were not,
+and the trial's drift. For each source,
 
     log forecast = ... + sum over the bands of weight * log of the source's mean in that band
 
@@ -74,7 +75,8 @@ class ShockedDemand(NamedTuple):
     """The true expected demand around a shock. Each array has the departures of a whole trial."""
 
     patterns: Floats  # with no event and no drift
-    without_shock: Floats  # with the other events too
+    announced: Floats  # with the other events that were announced
+    without_shock: Floats  # with all the other events
     with_shock: Floats
     drift: Floats  # (trials, departures) the factor on each of those
     first_touched: int  # the first departure whose demand the shock changes at all
@@ -94,6 +96,7 @@ class Recovery(NamedTuple):
     days: float = math.nan  # infinite if it had not recovered by the end
     ci: tuple[float, float] = (math.nan, math.nan)  # one trial gives none
     followed: float = math.nan  # the response over the change, in the last two weeks
+    bias: float = math.nan  # the forecast over the true demand, less 1, just before the shock
     response: Floats | None = None  # (trials, departures) if there were dates to estimate it from
 
 
@@ -130,11 +133,14 @@ def recovery(forecast: Floats, demand: ShockedDemand) -> Recovery:
         return Recovery(Finding.SEASON_UNKNOWN, response=response)
 
     last = watched[-FEWEST_DATES:]
+    latest = before[-_DATES_THAT_SET_THE_LEVEL:]
+    true_demand = demand.with_shock * demand.drift
     return Recovery(
         finding=Finding.RECOVERED if math.isfinite(days) else Finding.NOT_BY_THE_END,
         days=days,
         ci=_interval(excess, doubt, day_of),
         followed=float(ratio(response[:, last].mean(), change[last].mean())),
+        bias=float(forecast[:, latest].sum() / true_demand[:, latest].sum() - 1),
         response=response,
     )
 
@@ -160,9 +166,10 @@ def _interval(excess: Floats, doubt: Floats, day_of: Ints) -> tuple[float, float
 
 def _undisturbed_forecasts(forecast: Floats, demand: ShockedDemand, before: Ints) -> list[Floats]:
     """Return two (trials, departures) estimates, which lean to knowing and to ignoring."""
-    other_events = np.nan_to_num(ratio(demand.without_shock, demand.patterns), nan=1)
+    announced = np.nan_to_num(ratio(demand.announced, demand.patterns), nan=1)
+    unannounced = np.nan_to_num(ratio(demand.without_shock, demand.announced), nan=1)
     patterns = demand.patterns / max(demand.patterns[before].mean(), 1e-300)
-    sources = np.broadcast_arrays(patterns, other_events, demand.drift)
+    sources = np.broadcast_arrays(patterns, announced, unannounced, demand.drift)
     bands = np.concatenate([_log_band_means(source) for source in sources], axis=-1)
     weekday = np.arange(forecast.shape[1]) % WEEK
 

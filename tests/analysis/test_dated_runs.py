@@ -251,3 +251,16 @@ def test_a_slump_is_recovered_from_in_the_days_that_a_window_takes(cli):
     text = cli("compare", "r")
     assert "not in 68 days" in text
     assert "Recovery from strike: too few dates within it" in text
+
+
+def test_an_earlier_shock_that_was_not_announced_does_not_delay_a_policy_that_is_told():
+    events = [
+        {"first": "2026-01-20", "last": "2026-02-20", "demand": 0.6, "announced": False},
+        {"first": "2026-02-01", "last": "2026-02-03", "demand": 2},
+        {"first": "2026-03-05", "demand": 1.3},
+    ]
+    scenario = airline([{"seasons": {"01-01": 1.2, "06-01": 0.6}}], events)
+    run = yieldsim.run(scenario, "emsr-b,forecast=prior", trials=2, departures=90, burn_in=0)
+    table = run.recovery().droplevel("policy")
+    assert table["days"].to_dict() == {"event 1": math.inf, "event 3": 0}
+    assert table["followed"].to_dict() == pytest.approx({"event 1": 0, "event 3": 1}, abs=0.01)

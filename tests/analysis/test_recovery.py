@@ -31,6 +31,7 @@ def shocked(patterns, factor=0.7, days=200, levels=None, others=1):
     without_shock = patterns * others
     return ShockedDemand(
         patterns=patterns,
+        announced=without_shock,
         without_shock=without_shock,
         with_shock=without_shock * np.where(np.isin(DAYS, within), factor, 1),
         drift=np.ones((3, len(DAYS))) if levels is None else levels,
@@ -67,7 +68,7 @@ def test_a_standing_bias_and_the_size_of_the_shock_change_nothing(bias, factor):
     demand = shocked(np.full(len(DAYS), 100.0), factor)
     by_window = recovery(counted(bias * moving_mean(truth(demand), 50)), demand)
     assert (by_window.finding, by_window.days, by_window.ci) == (Finding.RECOVERED, 40, (40, 40))
-    assert by_window.followed == pytest.approx(1)
+    assert (by_window.followed, by_window.bias) == pytest.approx((1, bias - 1))
     by_smoothing = recovery(counted(bias * smoothed(truth(demand), 0.1)), demand)
     assert by_smoothing.days == math.ceil(math.log(0.2) / math.log(0.9))
 
