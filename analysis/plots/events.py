@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from yieldsim.analysis.dated import DatedResults
 from yieldsim.analysis.events import NamedEvent
@@ -38,11 +38,10 @@ def around_event(
         note += f" Differences are from {baseline}, on the same customers."
         heights += [1.5, 0.3 + style.height_of_rows(others)]
     figure = style.new_figure(title, note, height=1.5 + 1.2 * sum(heights))
-    # The rows at the foot have long labels, which must not narrow the panels above them.
-    parts = [figure]
+    upper: FigureBase = figure
     if others:
-        parts = figure.subfigures(2, height_ratios=[sum(heights[:3]), heights[3] + 0.3])
-    panels = parts[0].subplots(len(heights[:3]), sharex=True, height_ratios=heights[:3])
+        upper, lower = style.upper_and_lower(figure, (sum(heights[:3]), heights[3] + 0.3))
+    panels = upper.subplots(len(heights[:3]), sharex=True, height_ratios=heights[:3])
 
     timeline.draw_policies(panels[0], periods.middles, revenue, policies, baseline)
     panels[0].set_ylabel(timeline.REVENUE_LABEL)
@@ -53,12 +52,12 @@ def around_event(
     if others:
         _draw_differences(panels[2], periods.middles, revenue, policies, baseline)
         on_its_dates = dated.revenue_in([np.array(touched)])[..., 0]
-        _draw_gains(style.tidy(parts[1].subplots(), grid="x"), on_its_dates, policies, baseline)
+        _draw_gains(style.tidy(lower.subplots(), grid="x"), on_its_dates, policies, baseline)
     for axes in panels:
         timeline.shade(style.tidy(axes), dated, touched)
     timeline.format_dates(panels[-1], dated, shown)
     panels[-1].set_xlabel("Date of departure")
-    style.policy_legend(parts[0], policies, policies)
+    style.policy_legend(upper, policies, policies)
     return figure
 
 

@@ -47,7 +47,7 @@ def recovery(dated: DatedResults, shock: Shock, about: str) -> Figure:
     rows_height = 0.7 + style.height_of_rows(forecasting)
     lines_height = max(4.6, style.height_for_legend(forecasting) - 0.8)
     figure = style.new_figure(_title(shock), note, height=1.7 + lines_height + rows_height)
-    upper, lower = figure.subfigures(2, height_ratios=[lines_height, rows_height])
+    upper, lower = style.upper_and_lower(figure, (lines_height, rows_height))
     seat_axes, change_axes = upper.subplots(2, sharex=True)
 
     _draw_seats(seat_axes, dated, shock, forecasting, shown)

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -85,6 +85,12 @@ def new_figure(title: str, note: str, height: float) -> Figure:
     figure.suptitle(safe_label(title, 84), x=0.012, ha="left", size=12.5, weight="bold", color=INK)
     figure.supxlabel(safe_label(note, 135), x=0.012, ha="left", size=8.5, color=MUTED)
     return figure
+
+
+def upper_and_lower(figure: Figure, heights: tuple[float, float]) -> tuple[SubFigure, SubFigure]:
+    """Split a figure in two, so that long labels in one part do not narrow the other's axes."""
+    grid = figure.add_gridspec(2, height_ratios=heights)
+    return figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
 
 
 def tidy(axes: Axes, grid: Literal["both", "x", "y"] = "both") -> Axes:

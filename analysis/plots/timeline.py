@@ -75,7 +75,8 @@ def draw_line(
     elif band:
         axes.fill_between(x, estimate.low, estimate.high, color=look["color"], alpha=0.16, lw=0)
     marker = "o" if len(x) <= _MOST_MARKED_POINTS else ""
-    axes.plot(x, estimate.mean, marker=marker, markersize=2.5, **look | {"linewidth": 1.4})
+    options: style.DrawingOptions = look | {"linewidth": 1.4, "marker": marker, "markersize": 2.5}
+    axes.plot(x, estimate.mean, **options)
 
 
 def draw_policies(

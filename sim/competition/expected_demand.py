@@ -91,7 +91,7 @@ class ExpectedDemand:
         own_seats = self._own_seats[choices.products]
 
         seats = np.zeros(self._usual_customers.shape)
-        stream_count = seats.shape[1]
+        stream_count = len(choices.no_purchase)
         for phase, weights in enumerate(np.where(allowed, choices.weights, 0.0)):
             total = np.bincount(choices.streams, weights, stream_count) + choices.no_purchase
             taken = np.bincount(choices.streams, weights * own_seats, stream_count)
