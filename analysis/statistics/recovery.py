@@ -216,7 +216,9 @@ def _fitted_weights(rows: Floats) -> list[Floats]:
     def fit(variance: float, leans_to: int) -> Floats:
         target = np.tile(np.eye(_BANDS)[leans_to], sources)
         pull = math.sqrt(_PULL * max(variance, _LEAST_VARIANCE)) * np.c_[np.eye(count), target]
-        system = np.vstack([reduced, sums, pull])
+        # A weight that cannot go where it is drawn goes to the other end, and not to a lag.
+        is_pulled = np.tile(np.eye(_BANDS)[-1 - leans_to], sources) == 0
+        system = np.vstack([reduced, sums, pull[is_pulled]])
         return np.asarray(nnls(system[:, :-1], system[:, -1], maxiter=100 * count)[0])
 
     residuals = reduced @ np.r_[fit(variance=0, leans_to=0), -1]

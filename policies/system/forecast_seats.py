@@ -1,7 +1,7 @@
 """Sum up a policy's forecast as one number of seats, which a report sets beside the true demand.
 
 The number is what the optimiser is shown. So it is net of the bookings that are expected to cancel,
-and it has the pace of the departure if the policy follows one.
+and for a policy that sells by price it is the sales at the lowest prices, at the departure's pace.
 """
 
 from typing import TYPE_CHECKING
@@ -30,22 +30,44 @@ def forecast_seats(
     if Trait.READS_FORECAST not in policy.traits:
         return None
     forecast = policy.forecaster.forecast(seen, history)
-    capabilities = policy.model.capabilities
     if not isinstance(forecast, TimeframeForecast):
-        by_leg = _seats_by_leg(forecast, after)
+        by_leg = _seats_by_product(forecast, after)
     elif Trait.MARGINAL_REVENUE in policy.traits:
-        by_leg = _seats_by_leg(forecast, after) * forecast.price_outlook().pace
-    elif capabilities.by_class and forecast.stream_fares is None:  # It may have no products.
-        by_leg = forecast.by_class().mean[:, forecast.world.timeframe_at(after) :].sum(axis=(1, 3))
+        by_leg = _seats_at_lowest_prices(forecast, after)
+    elif policy.model.capabilities.by_class:
+        by_leg = _seats_by_class(forecast, after)
     else:
-        by_leg = _seats_by_leg(forecast, after)
+        by_leg = _seats_by_product(forecast, after)
     network = policy.world.network
     seats = np.where(network.is_flight & (network.capacity > 0), by_leg, 0.0).sum(axis=1)
     return np.broadcast_to(seats, len(seen.replications))
 
 
-def _seats_by_leg(forecast: DemandForecast, after: float) -> Floats:
-    """Return (departures, legs) the part of a forecast that is to come from `after` on."""
+# Each of these returns (departures, legs) the part of a forecast that is to come from `after` on.
+
+
+def _seats_at_lowest_prices(forecast: TimeframeForecast, after: float) -> Floats:
+    outlook = forecast.price_outlook()
+    ladders = outlook.response.ladders
+    network = forecast.world.network
+    sales = outlook.response.sales[outlook.trial, forecast.world.timeframe_at(after) :]
+    bookings = np.zeros((len(sales), len(network.fares)))
+    cheapest_products = ladders.product[ladders.first[1:] - 1]
+    most_by_itinerary = np.maximum.reduceat(sales, ladders.first[:-1], axis=2)
+    bookings[:, cheapest_products] = most_by_itinerary.sum(axis=1)
+    return network.seats_taken(bookings) * outlook.pace
+
+
+def _seats_by_class(forecast: TimeframeForecast, after: float) -> Floats:
+    """A model by class may plan every checkpoint at once, each on a forecast of its own."""
+    timeframe = forecast.world.timeframe_at(after)
+    revised = forecast.at_checkpoints()
+    if revised is None:
+        return np.asarray(forecast.by_class().mean[:, timeframe:].sum(axis=(1, 3)))
+    return np.asarray(revised.mean[:, timeframe].sum(axis=-1))
+
+
+def _seats_by_product(forecast: DemandForecast, after: float) -> Floats:
     world = forecast.world
     requests = forecast.mean
     if forecast.time < after:
