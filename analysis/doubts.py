@@ -38,7 +38,7 @@ def unseen_demand(manifest: Manifest, results: Outcomes) -> Iterator[str]:
     first_forecast: float = FIRST_COME
     if manifest.calendar:  # It may need that many of each weekday, which have all flown.
         first_forecast = WEEK * FIRST_COME + market.checkpoints[0]
-    if market.burn_in < first_forecast:  # the mean forecast may count departures that had none
+    if market.burn_in < first_forecast:  # the forecasts have hardly begun
         return
     means_by_carrier = {name: class_means(market, results, name) for name in market.carriers}
     for row, policy in enumerate(manifest.policies):

@@ -15,8 +15,8 @@ import numpy as np
 from yieldsim.analysis.statistics.differences import paired
 from yieldsim.analysis.statistics.measures import standard_error
 from yieldsim.analysis.storage.manifest import MarketManifest
-from yieldsim.scenarios.arrays import Floats
-from yieldsim.sim.runs.outcomes import SEATS_OFFERED, Outcomes
+from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.sim.runs.outcomes import FORECASTS_MADE, SEATS_OFFERED, Outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,17 +47,21 @@ def class_means(market: MarketManifest, results: Outcomes, carrier: str) -> Clas
     products_per_class = list(market.carriers[carrier].classes.values())
     departures = max(len(results.replications), 1)
 
-    def mean(key: str) -> Floats:
+    forecasts_made: Ints | int = departures
+    if FORECASTS_MADE in results.by_checkpoint:
+        forecasts_made = results.by_checkpoint[FORECASTS_MADE][:, carrier_index].clip(1)
+
+    def mean(key: str, over: Ints | int = departures) -> Floats:
         # The last axis is padded to the most classes that any carrier has.
         totals = results.by_checkpoint[key][:, carrier_index, :, : len(products_per_class)]
-        return totals / departures
+        return totals / over
 
     return ClassMeans(
         bookings=mean("sales"),
         paid=mean("paid") / _PAID_SCALE,
         closed=mean("closed") / products_per_class,
         demand=mean("demand"),
-        forecast=mean("forecast") / _FORECAST_SCALE,
+        forecast=mean("forecast", forecasts_made) / _FORECAST_SCALE,
     )
 
 

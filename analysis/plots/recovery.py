@@ -76,11 +76,11 @@ def _title(shock: Shock) -> str:
     slowest = max(measured.values())
     watched = len(shock.demand.within)
     if math.isinf(fastest):
-        return f"After {subject}, no forecast recovers in {watched} days"
+        return f"After {subject}, no forecast recovers within {watched} days"
     if math.isinf(slowest):
         recovered = sum(math.isfinite(days) for days in measured.values())
         verb = "recovers" if recovered == 1 else "recover"
-        return f"After {subject}, {recovered} of {len(measured)} forecasts {verb} in {watched} days"
+        return f"After {subject}, {recovered} of {len(measured)} forecasts {verb} within {watched} days"
     days = days_text(Finding.RECOVERED, slowest, watched)
     if fastest < slowest:
         days = f"{fastest:.0f} to {days}"
@@ -151,5 +151,8 @@ def _draw_days(axes: Axes, shock: Shock, policies: list[str], names: list[str]) 
     style.label_rows(axes, ranked)
     values = [days_text(results[name].finding, results[name].days, watched) for name in ranked]
     style.print_row_values(axes, values, heading="")
-    axes.set(xlim=(0, watched), xlabel=f"Days to follow {RECOVERED_SHARE:.0%} of the change")
+    axes.set(
+        xlim=(-0.015 * watched, watched),
+        xlabel=f"Days to follow {RECOVERED_SHARE:.0%} of the change",
+    )
     style.thousands(axes.xaxis)

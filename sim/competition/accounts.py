@@ -24,7 +24,7 @@ from yieldsim.sim.competition.records import (
 )
 from yieldsim.sim.inventory import Inventory, revenue_of
 from yieldsim.sim.protocol import DepartureResult
-from yieldsim.sim.runs.outcomes import FORECAST, SEATS_OFFERED, Outcomes
+from yieldsim.sim.runs.outcomes import FORECAST, FORECASTS_MADE, SEATS_OFFERED, Outcomes
 from yieldsim.sim.runs.settlement import settle
 
 # Blocks wait to be settled until they hold this many (departure, product) counts. Settling many
@@ -71,6 +71,7 @@ class Accounts:
         most_classes = max(len(carrier.class_names) for carrier in world.carriers.values())
         shape = (len(world.carriers), len(_BY_CHECKPOINT), len(world.checkpoints), most_classes)
         self._by_checkpoint = np.zeros(shape, np.int64)
+        self._forecasts_made = np.zeros((len(world.carriers), 1, 1), np.int64)
 
     def add(self, results: Sequence[DepartureResult], forecasts: Sequence[Ints | None]) -> None:
         """Take in one block: each carrier's result, and its `Trial.expected_seats` beforehand."""
@@ -86,6 +87,7 @@ class Accounts:
             if forecast is not None:
                 forecast_totals = totals[_BY_CHECKPOINT.index("forecast")]
                 np.add.at(forecast_totals, tally.checkpoint, forecast.sum(axis=0))
+                self._forecasts_made[number] += len(forecast)
         self._waiting.append([_UnsettledBlock.of(result) for result in results])
         if len(self._waiting) * results[0].inventory.booked.size > _MOST_WAITING_COUNTS:
             self._settle_waiting_blocks()
@@ -110,6 +112,8 @@ class Accounts:
             measure: self._by_checkpoint[None, :, index]
             for index, measure in enumerate(_BY_CHECKPOINT)
         }
+        if self._world.calendar:  # It may be weeks before a carrier has its first forecast.
+            by_checkpoint[FORECASTS_MADE] = self._forecasts_made[None]
         return Outcomes(replications, columns, settled.by_product, settled.by_leg, by_checkpoint)
 
     def _settle_waiting_blocks(self) -> None:

@@ -5,7 +5,7 @@ forecast is the one that is in force at the review, and so is that of the latest
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -69,17 +69,20 @@ class TrueDemand:
         self._expected = ExpectedDemand(world, carrier)
         self.review = self._expected.review
         self._by_stream = lru_cache(maxsize=_DATES_KEPT)(self._by_stream_of)
+        self._of_first_trial = lru_cache(maxsize=1)(partial(self._of_trial, 0))
 
     def of(self, trials: range, departures: range) -> Floats:
         """Return (trials, departures) the expected seats."""
-        drawn_trials = trials if self._calendar.demand.drifts else trials[:1]
-        seats = np.empty((len(drawn_trials), len(departures)))
-        for column, departure in enumerate(departures):
-            factors = [
-                self._sampler.demand_on(trial * TRIAL + departure).factors for trial in drawn_trials
-            ]
-            seats[:, column] = (self._by_stream(departure) * factors).sum(axis=1)
-        return np.broadcast_to(seats, (len(trials), len(departures)))
+        if self._calendar.demand.drifts:
+            return np.array([self._of_trial(trial, departures) for trial in trials])
+        return np.tile(self._of_first_trial(departures), (len(trials), 1))
+
+    def _of_trial(self, trial: int, departures: range) -> Floats:
+        if not departures:
+            return np.empty(0)
+        factors = [self._sampler.demand_on(trial * TRIAL + each).factors for each in departures]
+        by_stream = [self._by_stream(each) for each in departures]
+        return np.asarray(np.multiply(by_stream, factors).sum(axis=1))
 
     def _by_stream_of(self, departure: int) -> Floats:
         seats = self._calendar.seats.on(self._calendar.date_of(departure))

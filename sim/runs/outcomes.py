@@ -19,6 +19,8 @@ FORECAST = "forecast"  # the seats that the chosen carrier expects after the rev
 EXPECTED_DEMAND = "expected_demand"  # the true mean of those seats
 SEATS_OFFERED = "seats_offered"  # for each carrier, as in `seats_offered[AL1]`
 BY_DATE_ONLY = (FORECAST, EXPECTED_DEMAND, SEATS_OFFERED)
+# A dated run's `by_checkpoint` also counts the departures that its forecasts are summed over.
+FORECASTS_MADE = "forecasts_made"  # (policies, carriers, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)

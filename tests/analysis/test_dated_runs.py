@@ -173,6 +173,8 @@ def test_a_pickup_forecast_is_the_mean_of_the_sales_after_the_review(by):
     forecast = run.by_date()["forecast"]
     assert forecast.iloc[:10].isna().all()
     assert forecast.iloc[100:].mean() == pytest.approx(40, rel=0.02)
+    # The departures that had no forecast do not lower its mean.
+    assert run.by_checkpoint()["forecast"].sum() == pytest.approx(80, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", seeds(4, 24))
@@ -264,3 +266,30 @@ def test_an_earlier_shock_that_was_not_announced_does_not_delay_a_policy_that_is
     table = run.recovery().droplevel("policy")
     assert table["days"].to_dict() == {"event 1": math.inf, "event 3": 0}
     assert table["followed"].to_dict() == pytest.approx({"event 1": 0, "event 3": 1}, abs=0.01)
+
+
+class LastFive(yieldsim.Forecaster):
+    def forecast(self, history, situation):
+        mean = history.sales[-5:].mean(axis=0)
+        return yieldsim.Forecast(mean=mean, variance=mean)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", range(4))
+def test_noting_any_forecast_changes_no_outcome(seed, monkeypatch):
+    scenario = with_random_calendar(random_market(seed, carriers=1), seed, days=200)
+    policies = [
+        "auto",
+        "emsr-b,forecast=mle",
+        "emsr-b,forecast=smoothing,pool=all",
+        "emsr-b,forecast=hybrid,frat5=2,fare_adjustment=0.5",
+        "dpd,forecast=q,frat5=2,pricing=marginal-revenue",
+        {"name": "own", "model": "emsr-b", "forecast": LastFive},
+    ]
+    size = {"trials": 2, "departures": 220, "burn_in": 180, "workers": 1}
+    noted = yieldsim.run(scenario, policies, **size)
+    means = noted.by_date().groupby("policy").mean()
+    assert (means["forecast"] / means["expected_demand"]).between(0.2, 5).all()
+    assert "recovery" in noted.to_dict()
+    monkeypatch.setattr("yieldsim.policies.system.trial.forecast_seats", lambda *_: None)
+    assert yieldsim.run(scenario, policies, **size).outcomes.equals(noted.outcomes)
