@@ -80,7 +80,8 @@ def _title(shock: Shock) -> str:
     if math.isinf(slowest):
         recovered = sum(math.isfinite(days) for days in measured.values())
         verb = "recovers" if recovered == 1 else "recover"
-        return f"After {subject}, {recovered} of {len(measured)} forecasts {verb} within {watched} days"
+        how_many = f"{recovered} of {len(measured)} forecasts"
+        return f"After {subject}, {how_many} {verb} within {watched} days"
     days = days_text(Finding.RECOVERED, slowest, watched)
     if fastest < slowest:
         days = f"{fastest:.0f} to {days}"
