@@ -24,13 +24,14 @@ from yieldsim.sim.competition.records import (
 )
 from yieldsim.sim.inventory import Inventory, revenue_of
 from yieldsim.sim.protocol import DepartureResult
-from yieldsim.sim.runs.outcomes import Outcomes
+from yieldsim.sim.runs.outcomes import FORECAST, FORECASTS_MADE, SEATS_OFFERED, Outcomes
 from yieldsim.sim.runs.settlement import settle
 
 # Blocks wait to be settled until they hold this many (departure, product) counts. Settling many
 # departures at once is far quicker, and the blocks that wait take memory.
 _MOST_WAITING_COUNTS = 200_000
 _BY_CHECKPOINT = (*BY_CLASS, "forecast")
+_FORECAST_DECIMALS = 3
 _BY_CARRIER = ("revenue", "load_factor", "passengers", "passenger_miles")
 
 Columns = dict[str, NDArray[Any]]  # by measure; the first axis has one entry, for the one policy
@@ -66,9 +67,11 @@ class Accounts:
         self._trials = trials
         self._waiting: list[list[_UnsettledBlock]] = []  # by block, and then by carrier
         self._settled: list[Outcomes] = []
+        self._reviewed_forecasts: list[Floats] = []  # by block
         most_classes = max(len(carrier.class_names) for carrier in world.carriers.values())
         shape = (len(world.carriers), len(_BY_CHECKPOINT), len(world.checkpoints), most_classes)
         self._by_checkpoint = np.zeros(shape, np.int64)
+        self._forecasts_made = np.zeros((len(world.carriers), 1, 1), np.int64)
 
     def add(self, results: Sequence[DepartureResult], forecasts: Sequence[Ints | None]) -> None:
         """Take in one block: each carrier's result, and its `Trial.expected_seats` beforehand."""
@@ -84,14 +87,23 @@ class Accounts:
             if forecast is not None:
                 forecast_totals = totals[_BY_CHECKPOINT.index("forecast")]
                 np.add.at(forecast_totals, tally.checkpoint, forecast.sum(axis=0))
+                self._forecasts_made[number] += len(forecast)
         self._waiting.append([_UnsettledBlock.of(result) for result in results])
         if len(self._waiting) * results[0].inventory.booked.size > _MOST_WAITING_COUNTS:
             self._settle_waiting_blocks()
+
+    def note_reviewed_forecasts(self, seats: Floats) -> None:
+        """Take in the chosen carrier's (departures,) forecasts for one block of a dated run."""
+        self._reviewed_forecasts.append(seats)
 
     def outcomes(self, replications: range) -> Outcomes:
         """Return all that was added, as these replications: one whole trial after another."""
         self._settle_waiting_blocks()
         settled = Outcomes.join(self._settled)
+        if self._reviewed_forecasts:
+            # Rounding removes any dependence of the last digits on the size of a block.
+            forecasts = np.concatenate(self._reviewed_forecasts)
+            settled.columns[FORECAST] = forecasts.round(_FORECAST_DECIMALS)
         columns = {
             measure: values.reshape(-1, self._trials).T.reshape(1, -1)
             for measure, values in settled.columns.items()
@@ -100,6 +112,8 @@ class Accounts:
             measure: self._by_checkpoint[None, :, index]
             for index, measure in enumerate(_BY_CHECKPOINT)
         }
+        if self._world.calendar:  # It may be weeks before a carrier has its first forecast.
+            by_checkpoint[FORECASTS_MADE] = self._forecasts_made[None]
         return Outcomes(replications, columns, settled.by_product, settled.by_leg, by_checkpoint)
 
     def _settle_waiting_blocks(self) -> None:
@@ -115,6 +129,9 @@ class Accounts:
             inventory = Inventory.join([block[number].inventory for block in self._waiting])
             tally = Tally.join([block[number].tally for block in self._waiting])
             outcomes = _settle_with_markups(carrier.network, inventory, tally, dated)
+            seats_offered = outcomes.columns.pop(SEATS_OFFERED, None)
+            if seats_offered is not None:
+                carrier_columns[f"{SEATS_OFFERED}[{name}]"] = seats_offered
             if number == self._chosen:
                 chosen_columns = outcomes.columns | _fates_of_first_choices(inventory, tally)
 
