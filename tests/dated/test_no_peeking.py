@@ -17,6 +17,7 @@ from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.policies.system.policy import Policy
 from yieldsim.policies.system.registry import built_in_forecasters
 from yieldsim.sim.rules.class_nests import ClassNests
+from yieldsim.sim.rules.marginal_revenue import PacedPrices
 
 pytestmark = pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
 
@@ -48,6 +49,8 @@ def forecasts():
 
 
 def flattened(value):
+    if isinstance(value, PacedPrices):  # Its other rows are a cache, which it never reads.
+        value = tuple(value._replace(tables=value.tables[value.trial]))
     if isinstance(value, tuple | list):
         return b"".join(map(flattened, value))
     return b"" if value is None else np.asarray(value, dtype=float).tobytes()
