@@ -2,12 +2,14 @@
 
 `scenario_doubts` checks the scenario against itself: each flight should have something to sell,
 each stream something to buy, and each name should be used. Every entry point gives these warnings.
+Those about a calendar are in `calendar/doubts.py`.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import combinations, islice
 
+from yieldsim.scenarios.calendar.doubts import calendar_doubts
 from yieldsim.scenarios.competition.itineraries import products_by_airports, with_products
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.schema.demand import PREFERENCE_KEYS, Stream
@@ -33,6 +35,7 @@ def scenario_doubts(scenario: Scenario) -> list[str]:
         _free_restrictions(scenario),
         _costs_without_restriction(scenario),
         _unused_definitions(scenario),
+        *calendar_doubts(scenario),
     )
     doubts = []
     for messages in kinds:
@@ -236,7 +239,13 @@ def _legs_that_sell_nothing(sales: _Sales) -> Iterator[str]:
     on_sale = {leg for product in sales.products for leg in product.legs}
     wanted = {leg for product in sales.wanted_products() for leg in product.legs}
     for leg in sales.legs.values():
-        if leg.id not in on_sale:
+        if leg.version_of in on_sale and leg.id not in on_sale and not sales.scenario.fares:
+            yield (
+                f'no product uses the leg "{leg.id}", which is "{leg.version_of}" with other times '
+                "or cabins, so on those dates the flight sells nothing. List products for it too, "
+                "or give fares, which are sold on every flight."
+            )
+        elif leg.id not in on_sale:
             yield (
                 f"no product uses the leg {_described(leg)}, so it can sell nothing. Its seats "
                 "count in the load factor."

@@ -6,7 +6,8 @@ Loading has five steps:
    each entry. If it `extends` another scenario, read that one too, and merge the two.
 2. Apply the overrides.
 3. Replace the name of any table, such as a CSV file or an SSIM schedule, by its rows.
-4. Look up the legs' airports, if the scenario asks for that or the legs are from an SSIM file.
+4. Look up the legs' airports, if the scenario asks for that or the legs are from an SSIM file. Give
+   a schedule of many dates a calendar, if the scenario has none.
 5. Validate the document, which gives a `Scenario`.
 """
 
@@ -17,8 +18,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from yieldsim.scenarios.changes.calendar_rows import drop_days_of_operation
 from yieldsim.scenarios.changes.merge import merge
-from yieldsim.scenarios.changes.overrides import Overrides, apply_overrides
+from yieldsim.scenarios.changes.overrides import Overrides, apply_overrides, leave_a_calendar
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.formats.passengersim import from_passengersim, is_passengersim
 from yieldsim.scenarios.formats.text import read_text
@@ -27,9 +29,14 @@ from yieldsim.scenarios.formats.yaml_reader import parse_yaml
 from yieldsim.scenarios.paths import protecting, user_path
 from yieldsim.scenarios.reading import recording
 from yieldsim.scenarios.schedules.lookup import look_up_airports
-from yieldsim.scenarios.schedules.ssim_legs import SsimLeg, expand_ssim
+from yieldsim.scenarios.schedules.ssim_legs import expand_ssim
 from yieldsim.scenarios.schedules.ssim_records import is_ssim
 from yieldsim.scenarios.schedules.unsold import leave_out_idle_carriers
+from yieldsim.scenarios.schedules.versions import (
+    SsimLeg,
+    start_calendar_with_schedule,
+    start_of_schedule,
+)
 from yieldsim.scenarios.schema.consistency import MAX_PROBABILITIES
 from yieldsim.scenarios.schema.document import Map, Place, Seq, error_at, located
 from yieldsim.scenarios.schema.scenario import FORMAT, MAX_LEGS, MAX_PRODUCTS, Scenario
@@ -60,6 +67,23 @@ _SIZE_LIMITS = (
 _LONG_FILE = 1_000_000
 
 _OVERRIDE_OF_AIRPORTS = re.compile(r"\s*airports\b")
+
+
+class _Outlook(NamedTuple):
+    """What is known of the finished scenario while a file that it extends or overrides is read.
+
+    It decides which columns of that file's tables are used.
+    """
+
+    needs_routes: bool  # Airports will be looked up.
+    has_calendar: bool | None  # It is None if the file itself will decide.
+
+    def after(self, document: Map) -> "_Outlook":
+        """The outlook for the scenario that `document` extends."""
+        has_calendar = self.has_calendar
+        if has_calendar is None and "calendar" in document:
+            has_calendar = document["calendar"] is not None
+        return _Outlook(self.needs_routes or document.get("airports") is not None, has_calendar)
 
 
 def load(source: Source, overrides: Overrides = ()) -> Scenario:
@@ -120,33 +144,38 @@ def read_document(source: Source, overrides: Overrides = ()) -> Map:
     elif not isinstance(overrides, Mapping):
         overrides = list(overrides)
     needs_routes = any(_OVERRIDE_OF_AIRPORTS.match(text) for text in overrides)
+    outlook = _Outlook(needs_routes, leave_a_calendar(overrides))
 
     if isinstance(source, Scenario):
         document = _document_of(source)
     elif isinstance(source, Mapping):
-        document = _with_inherited(located(source, Place("scenario")), (), needs_routes)
+        document = _with_inherited(located(source, Place("scenario")), (), outlook)
     else:
-        document = _read_file(_find(str(source), Path()), (), needs_routes)
+        document = _read_file(_find(str(source), Path()), (), outlook)
+    had_calendar = document.get("calendar") is not None
     apply_overrides(document, overrides)
-    _expand(document, None, needs_routes)  # An override may have named a table.
+    _expand(document, None, outlook)  # An override may have named a table.
     leave_out_idle_carriers(document)
+    start_calendar_with_schedule(document)
+    if had_calendar and document.get("calendar") is None:
+        drop_days_of_operation(document)
     look_up_airports(document)
     return document
 
 
-def _expand(document: Map, inherited: Map | None, needs_routes: bool) -> None:
-    """Replace the files that a document names with their rows.
-
-    `needs_routes` says that airports will be looked up, at the request of an override or of a
-    scenario that extends this one.
-    """
+def _expand(document: Map, inherited: Map | None, outlook: _Outlook) -> None:
+    """Replace the files that a document names with their rows."""
     expand_ssim(document, inherited)  # This is first, since other tables refer to the legs.
     sources = [source for source in (document, inherited) if source]
-    needs_routes = needs_routes or any(_has_real_airports(source) for source in sources)
+    needs_routes = outlook.needs_routes or any(_has_real_airports(source) for source in sources)
     if needs_routes and str(document.get("format") or 1) == "1":
         # Tables of format 1 have no columns for airports. Validation settles the format later.
         document.put("format", FORMAT, document.place)
-    expand_tables(document, inherited)
+    has_calendar = outlook.after(document).has_calendar
+    if has_calendar is None:
+        has_calendar = inherited is not None and inherited.get("calendar") is not None
+    has_calendar = has_calendar or any(start_of_schedule(source) for source in sources)
+    expand_tables(document, inherited, has_calendar)
 
 
 def _has_real_airports(document: Map) -> bool:
@@ -187,7 +216,7 @@ def _find(name: str, folder: Path) -> Path:
     raise InputError(unknown("file or bundled scenario", name, [*nearby, *library]))
 
 
-def _read_file(path: Path, chain: tuple[Path, ...], needs_routes: bool) -> Map:
+def _read_file(path: Path, chain: tuple[Path, ...], outlook: _Outlook) -> Map:
     """Read a file in any of the formats. `chain` lists the files whose `extends` led to it."""
     text = read_text(path)
     if is_benchmark(text):
@@ -195,7 +224,7 @@ def _read_file(path: Path, chain: tuple[Path, ...], needs_routes: bool) -> Map:
     if is_ssim(text):
         raise InputError(
             f"{path}: this is an SSIM schedule, which has no fares. Name it in a scenario, as "
-            f"legs: {{file: {path.name}, date: YYYY-MM-DD}}."
+            f"legs: {path.name}, or for one day as legs: {{file: {path.name}, date: YYYY-MM-DD}}."
         )
 
     _refuse_oversized_sections(text, path)
@@ -209,7 +238,7 @@ def _read_file(path: Path, chain: tuple[Path, ...], needs_routes: bool) -> Map:
         document = from_passengersim(document, path)
     if document.get("name") is None:
         document.put("name", path.stem, document.place)
-    return _with_inherited(document, (*chain, path), needs_routes)
+    return _with_inherited(document, (*chain, path), outlook)
 
 
 def _refuse_oversized_sections(text: str, path: Path) -> None:
@@ -227,7 +256,7 @@ def _refuse_oversized_sections(text: str, path: Path) -> None:
                 raise InputError(f"{path}:{line}: {limit.key}: {cause}")
 
 
-def _with_inherited(document: Map, chain: tuple[Path, ...], needs_routes: bool) -> Map:
+def _with_inherited(document: Map, chain: tuple[Path, ...], outlook: _Outlook) -> Map:
     """Expand the document's tables, and merge it over the scenario that it `extends`, if any.
 
     `chain` lists the files that are being read, with the document's own last. It reveals a cycle.
@@ -235,7 +264,7 @@ def _with_inherited(document: Map, chain: tuple[Path, ...], needs_routes: bool) 
     parent_name = document.get("extends")
     if parent_name is None:
         document.pop("extends", None)
-        _expand(document, None, needs_routes)
+        _expand(document, None, outlook)
         return document
 
     if not isinstance(parent_name, str | PathLike):
@@ -249,6 +278,10 @@ def _with_inherited(document: Map, chain: tuple[Path, ...], needs_routes: bool) 
         raise error_at(document, ("extends",), f"a cycle: {cycle}. Remove one of these links.")
 
     del document["extends"]
-    inherited = _read_file(parent, chain, needs_routes or document.get("airports") is not None)
-    _expand(document, inherited, needs_routes)
-    return merge(inherited, document)
+    inherited = _read_file(parent, chain, outlook.after(document))
+    had_calendar = inherited.get("calendar") is not None
+    _expand(document, inherited, outlook)
+    merged = merge(inherited, document)
+    if had_calendar and merged.get("calendar") is None and not outlook.has_calendar:
+        drop_days_of_operation(merged)
+    return merged

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SHORT_WEEKDAYS = tuple(name[:3] for name in WEEKDAYS)
+DAYS_IN_A_WEEK = 7
 WHOLE_WEEK = frozenset(range(1, 8))
 _DAYS_OF_WORD = {
     "daily": WHOLE_WEEK,
@@ -51,6 +52,11 @@ def weekday_number(word: str) -> int:
         if len(word) > 1 and name.casefold().startswith(word.casefold()):
             return number
     return 0
+
+
+def weekday_of_ordinal(ordinal: int) -> int:
+    """The weekday of a date that is given as `date.toordinal` gives it."""
+    return (ordinal - 1) % DAYS_IN_A_WEEK + 1
 
 
 def as_digits(days: Iterable[int]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from yieldsim.scenarios.calendar.selection import Selector
+from yieldsim.scenarios.calendar.selection import OF_A_STREAM_ITSELF, Selector
 from yieldsim.scenarios.errors import unknown
 from yieldsim.scenarios.schema.calendar import Event, Pattern
 from yieldsim.scenarios.schema.consistency import Problem
@@ -16,11 +16,12 @@ _NO_SUCH = {"from": "leg from", "to": "leg to", "customers": "stream of the cust
 
 def calendar_problems(scenario: Scenario) -> Iterator[Problem]:
     """Yield each field that a calendar, or the lack of one, makes wrong."""
+    yield from _version_problems(scenario)
     calendar = scenario.calendar
     if calendar is None:
         for index, leg in enumerate(scenario.legs):
-            if leg.days:
-                yield ("legs", index, "days"), _ADD_A_CALENDAR
+            if leg.days or leg.version_of:
+                yield ("legs", index, "days" if leg.days else "version_of"), _ADD_A_CALENDAR
                 break
         if scenario.as_of and scenario.as_of.date:
             yield ("as_of", "date"), _ADD_A_CALENDAR
@@ -39,17 +40,26 @@ def calendar_problems(scenario: Scenario) -> Iterator[Problem]:
         yield from _where_problems(selector, event, ("calendar", "events", index, "where"))
 
 
+def _version_problems(scenario: Scenario) -> Iterator[Problem]:
+    usual_legs = dict.fromkeys(leg.id for leg in scenario.legs if not leg.version_of)
+    for index, leg in enumerate(scenario.legs):
+        if leg.version_of and leg.version_of not in usual_legs:
+            yield ("legs", index, "version_of"), unknown("usual leg", leg.version_of, usual_legs)
+
+
 def _where_problems(selector: Selector, entry: Pattern | Event, steps: Steps) -> Iterator[Problem]:
     """Every name in a `where` must exist, and together they must select something."""
     conditions = entry.where.conditions()
     for key, names in conditions.items():
+        if key in OF_A_STREAM_ITSELF and not selector.has_streams:
+            continue  # The network that `fit` starts from has no demand yet.
         known = selector.names(key)
         for name in names:
             if name not in known:
                 yield (*steps, key), unknown(_NO_SUCH.get(key, key), name, known)
                 return
     changes_demand = isinstance(entry, Pattern) or entry.demand is not None
-    if conditions and changes_demand and not selector.streams(entry.where).any():
+    if changes_demand and selector.has_streams and not selector.streams(entry.where).any():
         yield steps, "selects no stream of demand. A stream must match every key here."
     changes_seats = isinstance(entry, Event) and entry.seats is not None
     if changes_seats and not selector.legs(entry.where).any():

@@ -9,7 +9,8 @@
 | `carrier`      | it would buy from that carrier          | that carrier flies it          |
 | `leg`          | it would buy a product on that leg      | that is its id                 |
 
-The last four rows must hold for one and the same product.
+The last four rows must hold for one and the same product. A leg's id also selects each leg that is
+a `version_of` it, such as the same flight on the dates when it leaves at another time.
 """
 
 from collections import defaultdict
@@ -22,7 +23,7 @@ from yieldsim.scenarios.competition.itineraries import all_products
 from yieldsim.scenarios.schema.calendar import Where
 from yieldsim.scenarios.schema.scenario import Scenario
 
-_OF_A_STREAM_ITSELF = ("segment", "customers")
+OF_A_STREAM_ITSELF = ("segment", "customers")
 
 _RowsByName = defaultdict[str, set[int]]
 
@@ -32,6 +33,7 @@ class Selector:
 
     def __init__(self, scenario: Scenario) -> None:
         self._stream_count = len(scenario.demand)
+        self.has_streams = bool(scenario.demand)
         self._leg_count = len(scenario.legs)
         # For each key of a `where`, the indices of the rows that each name selects.
         self._legs: dict[str, _RowsByName] = defaultdict(lambda: defaultdict(set))
@@ -43,7 +45,7 @@ class Selector:
     def _index_legs_and_products(self, scenario: Scenario) -> None:
         only_carrier = scenario.carrier_ids[0]
         for index, leg in enumerate(scenario.legs):
-            _index(self._legs, index, "leg", [leg.id])
+            _index(self._legs, index, "leg", [leg.id, leg.version_of])
             _index(self._legs, index, "carrier", [leg.carrier or only_carrier])
             _index(self._legs, index, "from", [leg.origin])
             _index(self._legs, index, "to", [leg.destination])
@@ -54,6 +56,7 @@ class Selector:
             first_leg = scenario.legs[legs[0]]
             _index(self._products, index, "product", [product.id])
             _index(self._products, index, "leg", product.legs)
+            _index(self._products, index, "leg", [scenario.legs[leg].version_of for leg in legs])
             _index(self._products, index, "carrier", [first_leg.carrier or only_carrier])
             _index(self._products, index, "from", [first_leg.origin])
             _index(self._products, index, "to", [scenario.legs[legs[-1]].destination])
@@ -73,16 +76,14 @@ class Selector:
 
     def names(self, key: str) -> list[str]:
         """Return the names that one key of a `where` could give."""
-        if key in _OF_A_STREAM_ITSELF:
+        if key in OF_A_STREAM_ITSELF:
             return list(self._streams[key])
         return list(self._legs[key])
 
     def streams(self, where: Where) -> Flags:
         """Return (streams,) whether each is selected."""
         of_products = where.conditions()
-        of_streams = {
-            key: of_products.pop(key) for key in _OF_A_STREAM_ITSELF if key in of_products
-        }
+        of_streams = {key: of_products.pop(key) for key in OF_A_STREAM_ITSELF if key in of_products}
         selected = np.ones(self._stream_count, np.bool_)
         if of_streams:
             selected &= _flags(_matching(self._streams, of_streams), self._stream_count)

@@ -2,14 +2,24 @@
 
 - Mappings are merged key by key, and a null removes an inherited key.
 - The rows of a table, such as `legs`, are merged by their ids. A row with a new id is added.
+- A calendar's patterns and events are merged by their names, as `calendar_rows` describes.
 - Any other value, including any other list, replaces the inherited one.
 - Where there are two ways to say one thing, the new way removes the inherited way.
 """
 
 from typing import Any
 
+from yieldsim.scenarios.changes.calendar_rows import merge_calendar_rows
 from yieldsim.scenarios.schema.demand import PREFERENCE_KEYS
-from yieldsim.scenarios.schema.document import ROW_KEYS, Map, Place, Seq, Steps, row_id
+from yieldsim.scenarios.schema.document import (
+    CALENDAR_TABLES,
+    ROW_KEYS,
+    Map,
+    Place,
+    Seq,
+    Steps,
+    row_id,
+)
 
 # For each top-level section, the keys that each key cannot stand beside.
 _CONFLICTING_KEYS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -93,11 +103,15 @@ def _merged_value(inherited: Any, value: Any, key: str, steps: Steps) -> Any:
         return value  # The shares must sum to 1, so they are replaced together.
     if key == "cancel" and steps[:1] in (("products",), ("fares",)):
         return value  # The points of a table make one line, so they are replaced together.
+    if key == "schedule" and steps[:1] == ("legs",):
+        return value  # Its events lie within its dates, so they are replaced together.
     if isinstance(inherited, Map) and isinstance(value, Map):
         return merge(inherited, value, (*steps, key))
-    is_table = not steps and key in ROW_KEYS
-    if is_table and isinstance(inherited, Seq) and isinstance(value, Seq):
-        return _merge_rows(key, inherited, value)
+    if isinstance(inherited, Seq) and isinstance(value, Seq):
+        if not steps and key in ROW_KEYS:
+            return _merge_rows(key, inherited, value)
+        if steps == ("calendar",) and key in CALENDAR_TABLES:
+            return merge_calendar_rows(inherited, value)
     return value
 
 

@@ -50,13 +50,13 @@ def market_problems(scenario: Scenario) -> Iterator[Problem]:
 
 def schedule_warnings(scenario: Scenario) -> Iterator[str]:
     """Yield what is doubtful about a valid scenario's dated legs and elapsed times."""
-    if day := _day_of_schedule(scenario):
+    if when := _dates_of_schedule(scenario):
         names_by_kind: dict[str, dict[str, None]] = {}
         for missing in _missing_names(scenario):
             names_by_kind.setdefault(missing.kind, {})[missing.name] = None
         for kind, names in names_by_kind.items():
             yield (
-                f"no leg on {day} has the {kind} {quoted(list(names))}, so nothing is sold by the "
+                f"no leg {when} has the {kind} {quoted(list(names))}, so nothing is sold by the "
                 "rows that name it."
             )
 
@@ -82,6 +82,16 @@ def schedule_warnings(scenario: Scenario) -> Iterator[str]:
 def _day_of_schedule(scenario: Scenario) -> str | None:
     """The date of the legs, if they are one day of a longer schedule."""
     return next((leg.flight_date for leg in scenario.legs if leg.flight_date), None)
+
+
+def _dates_of_schedule(scenario: Scenario) -> str | None:
+    """The words for when the legs fly, if they are one day or one season of an airline's flying."""
+    if day := _day_of_schedule(scenario):
+        return f"on {day}"
+    for leg in scenario.legs:
+        if leg.schedule:
+            return f"from {leg.schedule.first} to {leg.schedule.last}"
+    return None
 
 
 def _check_settings(scenario: Scenario) -> Iterator[Problem]:
@@ -122,8 +132,8 @@ def _check_fares(scenario: Scenario) -> Iterator[Problem]:
     yield from duplicates("fares", names)
 
     missing_names = list(_missing_names(scenario))
-    # Fares and demand are for a whole season, so one day of it need not serve them all.
-    if missing_names and _day_of_schedule(scenario) and count_products(scenario).products:
+    # Fares and demand are for a whole year, so one day or one season need not serve them all.
+    if missing_names and _dates_of_schedule(scenario) and count_products(scenario).products:
         return
     for missing in missing_names:
         cause = unknown(_NO_SUCH[missing.kind], missing.name, missing.known)

@@ -94,6 +94,8 @@ def _show_up_lines(scenario: Scenario, labels: dict[str, str]) -> list[str]:
 
 def _obstacles(scenario: Scenario) -> Iterator[str]:
     """Yield each reason why the format cannot hold the scenario."""
+    if scenario.calendar:
+        yield "it has a calendar."
     if not scenario.horizon.periods:
         yield "its horizon is in days, not periods."
     if scenario.no_shows:

@@ -28,12 +28,25 @@ def to_yaml(scenario: Scenario, **replaced: Any) -> str:
         if value and isinstance(value, list | tuple) and key != "checkpoints":
             lines.append(f"{key}:")
             lines += [f"  - {_on_one_line(row)}" for row in value]
+        elif key == "calendar" and isinstance(value, dict):
+            lines += _calendar_lines(value)
         elif key in _MAPPINGS_WITH_A_LINE_PER_ENTRY:
             lines.append(f"{key}:")
             lines += [f"  {_entry(name, item)}" for name, item in value.items()]
         else:
             lines.append(f"{key}: {_on_one_line(value)}")
     return "\n".join(lines) + "\n"
+
+
+def _calendar_lines(calendar: dict[str, Any]) -> list[str]:
+    lines = ["calendar:"]
+    for key, value in calendar.items():
+        if value and isinstance(value, list | tuple):
+            lines.append(f"  {key}:")
+            lines += [f"    - {_on_one_line(row)}" for row in value]
+        else:
+            lines.append(f"  {_entry(key, value)}")
+    return lines
 
 
 def _on_one_line(value: object) -> str:

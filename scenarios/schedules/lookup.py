@@ -22,7 +22,8 @@ from yieldsim.scenarios.schedules.airports import (
     great_circle_miles,
     source_of_airports,
 )
-from yieldsim.scenarios.schedules.ssim_legs import SsimLeg, clock_time
+from yieldsim.scenarios.schedules.ssim_clocks import clock_time
+from yieldsim.scenarios.schedules.versions import SsimLeg
 from yieldsim.scenarios.schema.document import Map, Seq, error_at
 from yieldsim.scenarios.schema.fields import describe
 from yieldsim.scenarios.schema.legs import as_date, is_possible_flight

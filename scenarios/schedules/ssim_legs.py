@@ -1,31 +1,36 @@
-"""Put one day of an SSIM schedule into a document, as if its legs had been written there.
+"""Put an SSIM schedule into a document, as if its legs had been written there.
 
-The day's legs are those that depart on that date by the local clock. A market's schedule repeats
-daily, so a leg that leaves after midnight stands for the next night's too.
+With the option `date`, the legs are those that depart on that date by the local clock. A market's
+schedule repeats daily, so a leg that leaves after midnight stands for the next night's too.
+
+Without it, they are the legs of all the file's dates, as `versions` makes them, and the scenario
+has a calendar. On each date those that fly are the ones that `date` would have given.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from yieldsim.scenarios.errors import InputError, count, unknown
 from yieldsim.scenarios.formats.text import read_text
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.reading import TableReading, note_table, quoted, warn_of_input
-from yieldsim.scenarios.schedules.airports import find_airport
 from yieldsim.scenarios.schedules.options import SsimOptions, ssim_options
 from yieldsim.scenarios.schedules.seats import (
     Cabins,
     cabins_in_configuration,
     cabins_in_designators,
 )
+from yieldsim.scenarios.schedules.ssim_clocks import Clocks, Departure
 from yieldsim.scenarios.schedules.ssim_records import LegRecord, Schedule, is_ssim_file, parse_ssim
-from yieldsim.scenarios.schema.document import Map, Seq, error_at, located
-from yieldsim.scenarios.schema.market import MINUTES_IN_A_DAY
+from yieldsim.scenarios.schedules.versions import Operation, Span, SsimLeg, legs_of_schedule
+from yieldsim.scenarios.schema.document import Map, Place, Seq, error_at, located
 from yieldsim.scenarios.schema.scenario import MAX_LEGS
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 # What the service types that are left out by default are for. The rest carry no revenue traffic.
 _PURPOSE_OF_SERVICE = {
@@ -42,27 +47,17 @@ _FIELDS_READ = {
     "arrives": "passenger STA",
     "cabins": "aircraft configuration",
 }
-
-
-class SsimLeg(Map):
-    """A row of `legs` that came from an SSIM file, and whose airports are therefore real."""
-
-
-class _Departure(NamedTuple):
-    """A leg on one date, with its local times."""
-
-    record: LegRecord
-    day: date
-    departs: str
-    arrives: str
-    elapsed_minutes: int | None  # unknown if an airport has neither a UTC variation nor a zone
+# A schedule gets a warning if, in this many weeks running, it has under this share of the
+# departures of its busiest week. One long period among short ones then sets its dates.
+_FEWEST_THIN_WEEKS = 4
+_SHARE_IN_A_THIN_WEEK = 0.2
 
 
 def expand_ssim(document: Map, inherited: Map | None = None) -> None:
-    """If the document's `legs` names an SSIM file, replace it with the legs of the chosen day.
+    """If the document's `legs` names an SSIM file, replace it with the file's legs.
 
-    `inherited` is the scenario that the document extends, if any. Where that has another day's legs
-    of this file's carriers, they are taken out of it, or a merge would fly both days at once.
+    `inherited` is the scenario that the document extends, if any. Where that has another schedule's
+    legs of this file's carriers, they are taken out of it, or a merge would fly both at once.
     """
     entry = document.get("legs")
     name = entry.get("file") if isinstance(entry, Map) else entry
@@ -75,7 +70,7 @@ def expand_ssim(document: Map, inherited: Map | None = None) -> None:
     options = ssim_options(document)
     advice = f"Give its encoding, as legs: {{file: {name}, encoding: cp1252}}."
     schedule = parse_ssim(read_text(path, options.encoding, advice), str(path))
-    reader = _DayReader(document, str(name), path, schedule, options)
+    reader = _Reader(document, str(name), path, schedule, options)
     document["legs"] = reader.rows()
     if inherited:
         _remove_dated_legs(inherited, {leg.carrier for leg in schedule.legs}, reader.reading)
@@ -88,17 +83,21 @@ def _remove_dated_legs(inherited: Map, carriers: set[str], reading: TableReading
         return
     kept = Seq(rows.place)
     for row, place in zip(rows, rows.places, strict=True):
-        if not (
-            isinstance(row, Map) and "flight_date" in row and str(row.get("carrier")) in carriers
-        ):
+        if not (_is_of_a_schedule(row) and str(row.get("carrier")) in carriers):
             kept.add(row, place)
     if len(kept) < len(rows):
         inherited["legs"] = kept
         reading.converted(f"these replace {count(len(rows) - len(kept), 'inherited leg')}")
 
 
-class _DayReader:
-    """Chooses the legs of one day, and keeps an account of what it changed and left out."""
+def _is_of_a_schedule(row: object) -> bool:
+    if isinstance(row, SsimLeg):
+        return True
+    return isinstance(row, Map) and ("flight_date" in row or "schedule" in row)
+
+
+class _Reader:
+    """Chooses a file's legs, and keeps an account of what it changed and left out."""
 
     def __init__(
         self, document: Map, name: str, path: Path, schedule: Schedule, options: SsimOptions
@@ -108,35 +107,70 @@ class _DayReader:
         self._path = path
         self._schedule = schedule
         self._options = options
-        self._clocks = _Clocks(schedule)
+        self._clocks = Clocks(schedule)
+        self._scope = "day" if options.day else "schedule"  # what messages call the legs together
         self.reading = TableReading("legs", str(path), columns=dict(_FIELDS_READ))
 
     def rows(self) -> Seq:
         self._check_file()
         wanted = self._wanted_records()
-        day = self._options.day
-        if day is None:
-            raise self._date_error("an SSIM file holds many days, so choose one.", wanted)
-        departures = self._departures(wanted, day)
-        if not departures:
-            raise self._date_error(f"no passenger flight departs on {_named(day)}.", wanted)
-
-        self._note_choice(day, departures)
-        departures = self._without_repeats(departures)
-        if len(departures) > MAX_LEGS:
-            raise self._error(
-                f"{len(departures):,} legs depart on {day}, and a scenario takes at most "
-                f"{MAX_LEGS:,}. Keep some carriers, as {self._with('carriers', '[AA, BB]')}."
-            )
-        self._note_times(departures)
-        self._warn_of_legs(departures)
-
-        rows = Seq(departures[0].record.place)
-        cabins = self._cabins([departure.record for departure in departures], wanted)
-        for departure, leg_id, seats in zip(departures, _ids(departures), cabins, strict=True):
-            rows.add(_row(departure, leg_id, seats), departure.record.place)
+        if self._options.day:
+            rows = self._rows_of_day(wanted, self._options.day)
+        else:
+            rows = self._rows_of_all_dates(wanted)
         self.reading.rows = len(rows)
         return rows
+
+    def _rows_of_day(self, wanted: list[LegRecord], day: date) -> Seq:
+        departures = self._departures(wanted, day)
+        if not departures:
+            raise self._date_error(day, wanted)
+        self._note_choice(day, departures)
+        departures = self._without_repeats(departures)
+        self._refuse_too_many(len(departures), f"depart on {day}")
+        operations = self._operations(departures, wanted)
+        return _as_rows(
+            [(place, fields | {"flight_date": day.isoformat()}) for place, fields, _ in operations]
+        )
+
+    def _rows_of_all_dates(self, wanted: list[LegRecord]) -> Seq:
+        timings = {(each.flight, each.origin, each.departs, each.arrives) for each in wanted}
+        self._refuse_too_many(len(timings), "or more are in the schedule")
+        firsts = [self._local_ordinal(record, record.period.first) for record in wanted]
+        lasts = [self._local_ordinal(record, record.period.last) for record in wanted]
+        span = Span.of(firsts, lasts)
+        departures = [each for record in wanted for each in self._departures_in(record, span)]
+        if not departures:
+            raise self._error(f"no passenger flight of {self._name} has a weekday in its period.")
+        stated = [day for day in firsts if day] or [day for day in lasts if day]
+        start = date.fromordinal(min(stated)).isoformat() if stated else None
+
+        self._note_all_dates(wanted, span, start)
+        departures = self._without_repeats(departures)
+        self._warn_of_thin_weeks(departures, span)
+        legs = legs_of_schedule(self._operations(departures, wanted), span, self.reading)
+        self._refuse_too_many(len(legs), "are in the schedule")
+        rows = _as_rows(legs)
+        for row in rows:
+            row.schedule_starts = start
+        return rows
+
+    def _operations(self, departures: list[Departure], wanted: list[LegRecord]) -> list[Operation]:
+        """Give each departure the fields of a leg, and say what is doubtful about them."""
+        self._note_times(departures)
+        self._warn_of_legs(departures)
+        cabins = self._cabins([departure.record for departure in departures], wanted)
+        return [
+            Operation(departure.record.place, _fields(departure, leg_id, seats), departure.dates)
+            for departure, leg_id, seats in zip(departures, _ids(departures), cabins, strict=True)
+        ]
+
+    def _refuse_too_many(self, legs: int, which: str) -> None:
+        if legs > MAX_LEGS:
+            raise self._error(
+                f"{legs:,} legs {which}, and a scenario takes at most {MAX_LEGS:,}. Keep some "
+                f"carriers, as {self._with('carriers', '[AA, BB]')}."
+            )
 
     # Choosing the legs
 
@@ -187,38 +221,57 @@ class _DayReader:
         reasons = Counter(self._why_left_out(record) for record in records)
         return [f"left out {count(legs, 'leg')} {why}" for why, legs in reasons.items() if why]
 
-    def _departures(self, records: Iterable[LegRecord], day: date) -> list[_Departure]:
+    def _departures(self, records: Iterable[LegRecord], day: date) -> list[Departure]:
         days_in_utc = [day + timedelta(days) for days in (-1, 0, 1)]
         departures = []
         for record in records:
             for day_in_file in days_in_utc if record.in_utc else [day]:
                 if record.period.includes(day_in_file):
-                    departure = self._clocks.departure(record, day_in_file)
-                    if departure.day == day:
+                    [departure] = self._clocks.departures(record, [day_in_file.toordinal()])
+                    if day.toordinal() in departure.dates:
                         departures.append(departure)
         return departures
 
-    def _without_repeats(self, departures: list[_Departure]) -> list[_Departure]:
+    def _departures_in(self, record: LegRecord, span: Span) -> list[Departure]:
+        # A date in UTC may be a day before or after the local one.
+        days_in_file = record.period.ordinals(span.first - 1, span.last + 1)
+        departures = []
+        for departure in self._clocks.departures(record, days_in_file):
+            if dates := frozenset(day for day in departure.dates if span.first <= day <= span.last):
+                departures.append(departure._replace(dates=dates))
+        return departures
+
+    def _local_ordinal(self, record: LegRecord, day_in_file: date | None) -> int | None:
+        if day_in_file is None:
+            return None
+        return self._clocks.local_date(record, day_in_file).toordinal()
+
+    def _without_repeats(self, departures: list[Departure]) -> list[Departure]:
         """Keep one of the records that give the same flight on the same route at the same time."""
-        first_of: dict[tuple[str, ...], _Departure] = {}
+        kept = []
+        kept_by_key: dict[tuple[str, ...], list[Departure]] = defaultdict(list)
         repeats = []
         for departure in departures:
             record = departure.record
-            key = (record.flight, record.origin, record.destination, departure.departs)
-            first = first_of.setdefault(key, departure)
-            if first is not departure:
-                repeats.append((record, first.record))
+            alike = kept_by_key[record.flight, record.origin, record.destination, departure.departs]
+            for earlier in alike:
+                if not earlier.dates.isdisjoint(departure.dates):
+                    repeats.append((record, earlier.record))
+                    departure = departure._replace(dates=departure.dates - earlier.dates)
+            if departure.dates:
+                alike.append(departure)
+                kept.append(departure)
         if repeats:
-            record, earlier = repeats[0]
+            record, used = repeats[0]
             warn_of_input(
                 f"{record.place}: {record.flight} from {record.origin} is on line "
-                f"{earlier.place.line} too, for the same day and time. That line is used, and the "
-                f"day's {count(len(repeats), 'repeat')} left out.",
+                f"{used.place.line} too, for the same day and time. That line is used, and the "
+                f"{self._scope}'s {count(len(repeats), 'repeat')} left out.",
                 unused=True,
             )
-        return list(first_of.values())
+        return kept
 
-    def _date_error(self, cause: str, wanted: list[LegRecord]) -> InputError:
+    def _date_error(self, day: date, wanted: list[LegRecord]) -> InputError:
         """Say which dates the file covers, and suggest one that has flights."""
         firsts = [record.period.first for record in wanted]
         lasts = [record.period.last for record in wanted]
@@ -227,13 +280,14 @@ class _DayReader:
         covered = f"from {start or 'an open start'} to {end or 'an open end'}"
         if any(record.in_utc for record in wanted):
             covered += ", by the dates in UTC"
-        sentences = [cause, f"The passenger flights of {self._name} run {covered}."]
-
-        near = self._options.day or start or end or date.today()
-        nearest = self._nearest_day_with_flights(wanted, near)
+        sentences = [
+            f"no passenger flight departs on {_named(day)}.",
+            f"The passenger flights of {self._name} run {covered}.",
+        ]
+        nearest = self._nearest_day_with_flights(wanted, day)
         if nearest:
             sentences.append(f"Give a date that has some, as {self._with('date', str(nearest))}.")
-        return self._error(" ".join(sentences), "date" if self._options.day else None)
+        return self._error(" ".join(sentences), "date")
 
     def _nearest_day_with_flights(self, records: list[LegRecord], day: date) -> date | None:
         candidates = []
@@ -246,12 +300,12 @@ class _DayReader:
         if not candidates:
             return None
         _, nearest, record = min(candidates, key=lambda candidate: candidate[:2])
-        return self._clocks.departure(record, nearest).day
+        return self._clocks.local_date(record, nearest)
 
     # Seats
 
     def _cabins(self, records: list[LegRecord], wanted: list[LegRecord]) -> list[Cabins]:
-        """The cabins of each of the day's `records`. `wanted` has the records of every day."""
+        """The cabins of each of the `records`. `wanted` has the records of every day."""
         given = dict(self._options.seats)
         if given:
             needed = {record.aircraft for record in wanted if not _stated_cabins(record)}
@@ -268,8 +322,8 @@ class _DayReader:
             raise InputError(
                 f"{lacking[0].place}: the file gives no seats for {lacking[0].flight}, on the "
                 f"aircraft type {lacking[0].aircraft}. That goes for {count(len(lacking), 'leg')} "
-                f"of the day. Give them by type, as {self._with('seats', f'{{{example}}}')}, where "
-                "SEATS is such as 180 or J12Y150."
+                f"of the {self._scope}. Give them by type, as "
+                f"{self._with('seats', f'{{{example}}}')}, where SEATS is such as 180 or J12Y150."
             )
         for aircraft, legs in Counter(record.aircraft for record in unstated).items():
             self.reading.converted(
@@ -284,7 +338,7 @@ class _DayReader:
 
     # The account
 
-    def _note_choice(self, day: date, departures: list[_Departure]) -> None:
+    def _note_choice(self, day: date, departures: list[Departure]) -> None:
         records = self._schedule.legs
         self.reading.converted(
             f"the passenger flights of {_named(day)} are {len(departures):,} of the file's "
@@ -298,7 +352,47 @@ class _DayReader:
         for clause in self._left_out(left_out):
             self.reading.converted(clause)
 
-    def _note_times(self, departures: list[_Departure]) -> None:
+    def _note_all_dates(self, wanted: list[LegRecord], span: Span, start: str | None) -> None:
+        records = self._schedule.legs
+        self.reading.converted(
+            f"the passenger flights of all dates are {len(wanted):,} of the file's "
+            f"{count(len(records), 'leg record')}, with their cabins put best first"
+        )
+        for clause in self._left_out(records):
+            self.reading.converted(clause)
+        self.reading.columns["days"] = "days of operation"
+        if start is None:
+            return
+        self.reading.columns["schedule"] = "period of operation"
+        if any(None in (record.period.first, record.period.last) for record in wanted):
+            self.reading.converted("a period with an open end goes on for three more years")
+        self.reading.converted(
+            f"the schedule runs from {date.fromordinal(span.first)} to "
+            f"{date.fromordinal(span.last)}, and outside those dates it repeats"
+        )
+        self.reading.converted(f"the calendar starts on {start}, unless the scenario gives a start")
+
+    def _warn_of_thin_weeks(self, departures: list[Departure], span: Span) -> None:
+        in_week = Counter(
+            (day - span.first) // DAYS_IN_A_WEEK for each in departures for day in each.dates
+        )
+        most = max(in_week.values())
+        whole_weeks = range(len(span.dates) // DAYS_IN_A_WEEK)
+        for is_thin, grouped in groupby(
+            whole_weeks, lambda week: in_week[week] < _SHARE_IN_A_THIN_WEEK * most
+        ):
+            weeks = list(grouped)
+            if is_thin and len(weeks) >= _FEWEST_THIN_WEEKS:
+                first = date.fromordinal(span.first + DAYS_IN_A_WEEK * weeks[0])
+                warn_of_input(
+                    f"{self._path}: each of the {len(weeks):,} weeks from {first} has at most "
+                    f"{count(max(in_week[week] for week in weeks), 'flight')}, and the busiest "
+                    f"week has {most:,}. If the file is not complete for those weeks, keep them "
+                    "out of the run with calendar.start and --departures."
+                )
+                return
+
+    def _note_times(self, departures: list[Departure]) -> None:
         records = [departure.record for departure in departures]
         if any(record.in_utc for record in records):
             self.reading.converted("times and dates in UTC are made local")
@@ -322,29 +416,31 @@ class _DayReader:
                 "other legs do"
             )
 
-    def _warn_of_legs(self, departures: list[_Departure]) -> None:
+    def _warn_of_legs(self, departures: list[Departure]) -> None:
         records = [departure.record for departure in departures]
         if restricted := [record for record in records if record.has_traffic_restriction]:
             self.reading.unused.append("traffic restrictions")
             warn_of_input(
                 f"{restricted[0].place}: traffic restrictions are not used, so "
-                f"{restricted[0].flight} is sold wherever it has a fare. The day has "
+                f"{restricted[0].flight} is sold wherever it has a fare. The {self._scope} has "
                 f"{count(len(restricted), 'such leg')}.",
                 unused=True,
             )
         routes = [(record.flight, record.origin, record.destination) for record in records]
-        if twice := _first_alike(routes):
-            earlier, later = (records[index] for index in twice)
+        if twice := _first_alike(routes, departures):
+            earlier, later = (departure.record for departure in twice)
+            shared = date.fromordinal(min(twice[0].dates & twice[1].dates))
+            when = "this day" if self._options.day else shared
             warn_of_input(
-                f"{later.place}: {later.flight} leaves {later.origin} twice on this day, here and "
+                f"{later.place}: {later.flight} leaves {later.origin} twice on {when}, here and "
                 f"on line {earlier.place.line}. Both are kept. Check their periods."
             )
         movements = [
             (record.origin, record.destination, record.aircraft, each.departs, each.arrives)
             for record, each in zip(records, departures, strict=True)
         ]
-        if twice := _first_alike(movements):
-            earlier, later = (records[index] for index in twice)
+        if twice := _first_alike(movements, departures):
+            earlier, later = (departure.record for departure in twice)
             warn_of_input(
                 f"{later.place}: {later.flight} has the route, times and aircraft type of "
                 f"{earlier.flight}, and neither is marked as a code share. Both are kept, so if "
@@ -361,137 +457,78 @@ class _DayReader:
         return error_at(self._document, ("legs", option) if option else ("legs",), cause)
 
 
-class _Clocks:
-    """Turns a record's times into local ones, by its UTC variations or else by the time zones.
-
-    Attributes:
-        by_zone: the airports so far at which the time zone was used.
-        unlike_zone: those at which the file's variation was used, and the time zone has another.
-    """
-
-    def __init__(self, schedule: Schedule) -> None:
-        # A system that does not know the variations writes +0000 for all of them.
-        self._has_variations = any(
-            record.origin_offset or record.destination_offset for record in schedule.legs
-        )
-        self.by_zone: set[str] = set()
-        self.unlike_zone: set[str] = set()
-
-    def departure(self, record: LegRecord, day_in_file: date) -> _Departure:
-        midnight = datetime.combine(day_in_file, time())
-        leaves = midnight + timedelta(minutes=record.aircraft_departs)
-        origin_offset = self._offset(record, record.origin, record.origin_offset, leaves)
-        on_the_clock = (record.arrives - record.departs) % MINUTES_IN_A_DAY
-        lands = leaves + timedelta(minutes=on_the_clock)
-        end_offset = self._offset(record, record.destination, record.destination_offset, lands)
-
-        if not record.in_utc:
-            elapsed = None
-            if origin_offset is not None and end_offset is not None:
-                elapsed = _within_a_day(on_the_clock + origin_offset - end_offset)
-            departs = clock_time(record.departs)
-            return _Departure(record, leaves.date(), departs, clock_time(record.arrives), elapsed)
-
-        if origin_offset is None or end_offset is None:
-            airport = record.origin if origin_offset is None else record.destination
-            raise InputError(
-                f'{record.place}: the times are in UTC, but "{airport}" has no UTC variation, and '
-                "its time zone is not known. Give the record its variations, such as +0100."
-            )
-        return _Departure(
-            record,
-            day=(leaves + timedelta(minutes=origin_offset)).date(),
-            departs=clock_time(record.departs + origin_offset),
-            arrives=clock_time(record.arrives + end_offset),
-            elapsed_minutes=_within_a_day(on_the_clock),
-        )
-
-    def may_depart_on(self, record: LegRecord, day: date) -> bool:
-        """Whether a leg departs on a local date, going only by what its record states."""
-        local_time = record.aircraft_departs
-        if record.in_utc:
-            local_time += record.origin_offset or 0
-        return record.period.includes(day - timedelta(local_time // MINUTES_IN_A_DAY))
-
-    def _offset(
-        self, record: LegRecord, code: str, stated: int | None, when: datetime
-    ) -> int | None:
-        airport = find_airport(code)
-        if airport is None:
-            return stated
-        zoned = airport.offset_at_utc(when) if record.in_utc else airport.offset_at_local(when)
-        if stated == zoned:
-            return stated
-        if stated is not None and self._has_variations:
-            self.unlike_zone.add(code)
-            return stated
-        self.by_zone.add(code)
-        return zoned
-
-
-def clock_time(minutes: int) -> str:
-    """Write minutes since some midnight as a time of day."""
-    return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
-
-
-def _within_a_day(minutes: int) -> int:
-    """The elapsed time that a difference of clocks stands for. No leg takes over 24 hours."""
-    return minutes % MINUTES_IN_A_DAY or MINUTES_IN_A_DAY
-
-
 def _stated_cabins(record: LegRecord) -> Cabins:
     cabins = cabins_in_configuration(record.configuration)
     return cabins or cabins_in_designators(record.designators)
 
 
-def _first_alike(keys: Iterable[tuple[str, ...]]) -> tuple[int, int] | None:
-    """The positions of the first two keys that are equal."""
-    first_with: dict[tuple[str, ...], int] = {}
-    for index, key in enumerate(keys):
-        if first_with.setdefault(key, index) != index:
-            return first_with[key], index
+def _first_alike(
+    keys: Iterable[tuple[str, ...]], departures: Iterable[Departure]
+) -> tuple[Departure, Departure] | None:
+    """The first two departures that have equal keys, and a date in common."""
+    earlier_with: dict[tuple[str, ...], list[Departure]] = defaultdict(list)
+    for key, departure in zip(keys, departures, strict=True):
+        for earlier in earlier_with[key]:
+            if not earlier.dates.isdisjoint(departure.dates):
+                return earlier, departure
+        earlier_with[key].append(departure)
     return None
 
 
-def _ids(departures: list[_Departure]) -> Iterator[str]:
+def _ids(departures: list[Departure]) -> Iterator[str]:
     """Name each leg as XX102, or as XX945-RUN-DZA if its flight has others.
 
-    A flight that goes twice on one route also has its time, as XX102-RUN-MRU-0800.
+    A flight that goes twice on one route on every date also has its time, as XX102-RUN-MRU-0800.
     """
-    routes_of: dict[str, Counter[str]] = defaultdict(Counter)
+    routes_of: dict[str, dict[str, list[Departure]]] = defaultdict(lambda: defaultdict(list))
     for departure in departures:
-        record = departure.record
-        routes_of[record.flight][f"{record.origin}-{record.destination}"] += 1
+        routes_of[departure.record.flight][_route(departure.record)].append(departure)
+    with_stops = {each.record.flight for each in departures if each.record.has_other_legs}
+    always_twice = {
+        (flight, route)
+        for flight, routes in routes_of.items()
+        for route, on_route in routes.items()
+        if min(Counter(day for each in on_route for day in each.dates).values()) > 1
+    }
     for departure in departures:
-        record = departure.record
-        route = f"{record.origin}-{record.destination}"
-        routes = routes_of[record.flight]
-        if routes[route] > 1:
-            yield f"{record.flight}-{route}-{departure.departs.replace(':', '')}"
-        elif record.has_other_legs or len(routes) > 1:
-            yield f"{record.flight}-{route}"
+        flight = departure.record.flight
+        route = _route(departure.record)
+        if (flight, route) in always_twice:
+            yield f"{flight}-{route}-{departure.departs.replace(':', '')}"
+        elif flight in with_stops or len(routes_of[flight]) > 1:
+            yield f"{flight}-{route}"
         else:
-            yield record.flight
+            yield flight
 
 
-def _row(departure: _Departure, leg_id: str, cabins: Cabins) -> SsimLeg:
+def _route(record: LegRecord) -> str:
+    return f"{record.origin}-{record.destination}"
+
+
+def _fields(departure: Departure, leg_id: str, cabins: Cabins) -> dict[str, Any]:
     record = departure.record
-    fields: dict[str, Any] = {
+    fields = {
         "id": leg_id,
-        "cabins": located(cabins, record.place),
+        "cabins": cabins,
         "carrier": record.carrier,
         "from": record.origin,
         "to": record.destination,
         "departs": departure.departs,
         "arrives": departure.arrives,
         "elapsed_minutes": departure.elapsed_minutes,
-        "flight_date": departure.day.isoformat(),
     }
-    row = SsimLeg(record.place)
-    for key, value in fields.items():
-        if value is not None:
-            row.put(key, value, record.place)
-    return row
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _as_rows(legs: list[tuple[Place, dict[str, Any]]]) -> Seq:
+    first_place, _ = legs[0]
+    rows = Seq(first_place)
+    for place, fields in legs:
+        row = SsimLeg(place)
+        for key, value in fields.items():
+            row.put(key, located(value, place), place)
+        rows.add(row, place)
+    return rows
 
 
 def _named(day: date) -> str:

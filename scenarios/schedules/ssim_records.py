@@ -29,6 +29,7 @@ from typing import NamedTuple
 from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.document import Place
 from yieldsim.scenarios.schema.market import MINUTES_IN_A_DAY
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK, weekday_of_ordinal
 
 RECORD_LENGTH = 200
 _BYTES_TO_RECOGNISE = 20_000  # enough for a header, a carrier and their padding, even in UTF-16
@@ -43,7 +44,6 @@ _START_OF_RECORDS = re.compile(r"1AIRLINE STANDARD|2[LU]|3.{13}\d\d[A-Z]{3}\d\d"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _OPEN_DATE = "00XXX00"
 _FIRST_YEAR = 1970  # A year has two digits, and is taken to be in the century from this one.
-_DAYS_IN_A_WEEK = 7
 
 
 class _Field(NamedTuple):
@@ -111,14 +111,24 @@ class Period(NamedTuple):
             return False
         if self.first is None:
             return True
-        week = (day - self.first).days // _DAYS_IN_A_WEEK
+        week = (day - self.first).days // DAYS_IN_A_WEEK
         return week >= 0 and week % self.weeks_apart == 0
+
+    def ordinals(self, earliest: int, latest: int) -> list[int]:
+        """The dates that it `includes`, in order, from and to two others. All are ordinals."""
+        first = self.first.toordinal() if self.first else earliest
+        last = min(self.last.toordinal(), latest) if self.last else latest
+        days: list[int] = []
+        for day in range(first, first + DAYS_IN_A_WEEK):
+            if weekday_of_ordinal(day) in self.weekdays:
+                days += range(day, last + 1, DAYS_IN_A_WEEK * self.weeks_apart)
+        return sorted(day for day in days if day >= earliest)
 
     def later_by(self, days: int) -> "Period":
         return self._replace(
             first=self.first and self.first + timedelta(days),
             last=self.last and self.last + timedelta(days),
-            weekdays=frozenset((day - 1 + days) % _DAYS_IN_A_WEEK + 1 for day in self.weekdays),
+            weekdays=frozenset((day - 1 + days) % DAYS_IN_A_WEEK + 1 for day in self.weekdays),
         )
 
 

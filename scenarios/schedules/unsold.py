@@ -8,7 +8,7 @@ from typing import Any
 
 from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.reading import quoted, warn_of_input
-from yieldsim.scenarios.schedules.ssim_legs import SsimLeg
+from yieldsim.scenarios.schedules.versions import SsimLeg
 from yieldsim.scenarios.schema.document import Map, Seq
 
 

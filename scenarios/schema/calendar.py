@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -41,9 +42,20 @@ def _day_of_year(value: object) -> str:
     raise ValueError(f'expected a month and a day such as "07-15", not {describe(value)}.')
 
 
+def _factor(value: object, read: ValidatorFunctionWrapHandler) -> float:
+    """Read a factor, and say how to write one to whoever gave a percentage."""
+    advice = "Write 1.2 for 20% more, and 0.7 for 30% less."
+    if isinstance(value, str) and "%" in value:
+        raise ValueError(f"expected a factor, not {describe(value)}. {advice}")
+    factor: float = read(value)
+    if not 0 <= factor <= MAX_FACTOR:
+        raise ValueError(f"must be a factor from 0 to {MAX_FACTOR}, not {value}. {advice}")
+    return factor
+
+
 Weekday = Annotated[str, BeforeValidator(_weekday)]
 DayOfYear = Annotated[str, BeforeValidator(_day_of_year)]
-Factor = Annotated[Amount, Field(le=MAX_FACTOR)]
+Factor = Annotated[Number, WrapValidator(_factor)]
 AnyOf = Annotated[tuple[Name, ...], OneOrMore, Field(min_length=1)]
 
 
@@ -65,8 +77,32 @@ class Where(Section):
         """Return the names of each key that is given, by the key as a file writes it."""
         return self.model_dump(by_alias=True, exclude_none=True)
 
+    def __str__(self) -> str:
+        """Such as "customers business, to ORD or LAX"."""
+        return ", ".join(f"{key} {' or '.join(names)}" for key, names in self.conditions().items())
 
-class Pattern(Section):
+
+WHERE_KEYS = tuple(field.alias or name for name, field in Where.model_fields.items())
+PATTERN_KINDS = ("weekdays", "seasons", "trend", "drift")
+EVENT_DATES = ("first", "last", "booked_from", "booked_to")
+
+
+class _Entry(Section):
+    """A pattern or an event."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _misplaced_keys(cls, data: Any) -> Any:
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if key in ("from", "to", "date", "start", "end") and re.match(r"\d{4}", str(value)):
+                if "first" in cls.model_fields:
+                    raise FieldError(key, "give the dates of departure as first and last.")
+            elif key in WHERE_KEYS:
+                raise FieldError(key, f"this goes inside where, as where: {{{key}: ...}}.")
+        return data
+
+
+class Pattern(_Entry):
     """A lasting pattern in demand, by the date of departure. Its factors multiply."""
 
     name: Name | None = None
@@ -96,7 +132,7 @@ class Pattern(Section):
         return self
 
 
-class Event(Section):
+class Event(_Entry):
     """A change in demand or in seats, on some dates of departure or of booking."""
 
     name: Name | None = None

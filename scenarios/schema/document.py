@@ -24,6 +24,7 @@ ROW_KEYS = {
     "carriers": ("id",),
     "fares": ("carrier", "from", "to", "class"),
 }
+CALENDAR_TABLES = ("patterns", "events")  # whose rows are identified by their names
 
 
 class Place(NamedTuple):
@@ -67,6 +68,10 @@ class Seq(list[Any]):
     def add(self, value: Any, place: Place) -> None:
         self.append(value)
         self.places.append(place)
+
+    def add_all(self, other: "Seq") -> None:
+        self.extend(other)
+        self.places += other.places
 
 
 def located(value: Any, place: Place) -> Any:

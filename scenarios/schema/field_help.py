@@ -59,6 +59,18 @@ FIELD_HELP: dict[str, dict[str, str]] = {
         "elapsed_minutes": "The time from departure to arrival, whatever the time zones.",
         "flight_date": "The local date of departure, if the legs are one day of a longer schedule.",
         "days": 'With a calendar, the weekdays on which it flies, such as "1357". Monday is 1.',
+        "schedule": "With a calendar, the dates of its schedule, and how it changes within them.",
+        "version_of": "The leg that is the same flight with its usual times and cabins.",
+    },
+    "LegSchedule": {
+        "first": "The first date that the schedule covers.",
+        "last": "The last date that it covers. Outside its dates it repeats, in whole weeks.",
+        "events": "The dates on which the leg has another aircraft, or does not fly.",
+    },
+    "ScheduleEvent": {
+        "first": "The first date of departure that it touches.",
+        "last": "The last date of departure that it touches.",
+        "seats": "The factor on the leg's seats. With 0 it does not fly.",
     },
     "Product": {
         "id": "The product's name.",

@@ -18,6 +18,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from yieldsim.scenarios.schema.calendar import MAX_FACTOR, Calendar, Event
+from yieldsim.scenarios.schema.document import CALENDAR_TABLES
 from yieldsim.scenarios.schema.field_help import FIELD_HELP
 from yieldsim.scenarios.schema.fields import OneOrMore
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -46,16 +48,17 @@ _TABLE_FILE: Schema = {
         "decimal": {"enum": [".", ","]},
         "encoding": {"type": "string"},
         "date": {"type": "string", "description": "For legs, the day whose flights to take."},
+        "dates": {"enum": ["dmy", "mdy"], "description": "The order of day and month."},
         "columns": {"type": "object", "description": "The table's heading for each field."},
     },
 }
 _SSIM_FILE: Schema = {
     "type": "object",
-    "required": ["file", "date"],
+    "required": ["file"],
     "additionalProperties": False,
     "properties": {
         "file": {"type": "string", "description": "A schedule in IATA's SSIM format."},
-        "date": {"type": "string", "description": "The day whose flights to take."},
+        "date": {"type": "string", "description": "The one day to take. By default, every day."},
         "carriers": {"type": ["string", "array"], "description": "The carriers to keep."},
         "services": {"type": ["string", "array"], "description": "The service types to keep."},
         "seats": {"type": "object", "description": "By aircraft type, for legs that state none."},
@@ -68,9 +71,16 @@ _AIRPORTS: Schema = {
     "properties": {"date": {"type": "string"}, "times": {"enum": ["local", "utc"]}},
 }
 _TABLES = ("carriers", "legs", "products", "fares", "demand", "bookings")
+_FACTOR: Schema = {"type": "number", "minimum": 0, "maximum": MAX_FACTOR}
+_FACTORS: Schema = {"type": "object", "additionalProperties": _FACTOR}
 # The keys whose written forms their types do not show, by section and key
 _WRITTEN_AS: dict[tuple[str, str], Schema] = {
     ("Scenario", "policies"): {"type": "array", "items": _POLICY},
+    ("Leg", "days"): {"type": ["string", "integer", "array"]},
+    ("Pattern", "weekdays"): _FACTORS,
+    ("Pattern", "seasons"): _FACTORS,
+    ("Event", "demand"): _FACTOR,
+    ("Event", "seats"): _FACTOR,
     ("Carrier", "policy"): _POLICY,
     ("Stream", "shock"): {"anyOf": [_NAME, {"type": "array", "items": _NAME}]},
     ("Customers", "choice_model"): {"type": ["string", "object"], "required": ["name"]},
@@ -108,7 +118,10 @@ def _section(section: type[Section]) -> Schema:
         key = field.alias or name
         value = _WRITTEN_AS.get((section.__name__, key)) or _value(field.annotation, field.metadata)
         forms = [value]
-        if key in _TABLES:
+        if section is Calendar and key in CALENDAR_TABLES:  # A list may have tables among its rows.
+            forms = [{"type": "array", "items": {"anyOf": [value["items"], _TABLE_FILE]}}]
+            forms.append(_TABLE_FILE)
+        elif key in _TABLES and section is not Event:
             forms.append(_TABLE_FILE)
         forms.append({"type": "null"})  # which removes an inherited key
         properties[key] = {"description": FIELD_HELP[section.__name__][key], "anyOf": forms}

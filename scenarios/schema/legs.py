@@ -1,5 +1,6 @@
 """The rows of a scenario's `legs`."""
 
+import math
 import re
 from contextlib import suppress
 from datetime import date
@@ -12,6 +13,7 @@ from pydantic import (
 )
 
 from yieldsim.scenarios.schema.fields import (
+    Amount,
     Count,
     Index,
     Name,
@@ -22,7 +24,7 @@ from yieldsim.scenarios.schema.market import (
     TimeOfDay,
 )
 from yieldsim.scenarios.schema.section import FieldError, Section
-from yieldsim.scenarios.weekdays import as_digits, weekdays_of
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK, as_digits, weekdays_of
 
 # These bound the time that a flight takes from gate to gate. They are wide, so as to catch a time
 # in the wrong zone or a wrong airport, yet pass a jet in a strong tail wind or a slow turboprop.
@@ -30,6 +32,8 @@ _FASTEST_MILES_AN_HOUR = 750
 _SLOWEST_MILES_AN_HOUR = 250
 _MOST_MINUTES_ON_THE_GROUND = 180
 
+FIRST_DATE = date(1970, 1, 1)
+LAST_DATE = date(2099, 12, 31)
 # A date may be followed by a time, as a spreadsheet's or pandas' is.
 _DATE = r"(?P<year>19[7-9]\d|20\d\d)[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)(?:[ T].*)?"
 
@@ -63,6 +67,51 @@ def _days_of_operation(value: object) -> str:
 DaysOfOperation = Annotated[str, BeforeValidator(_days_of_operation)]
 
 
+class _Period(Section):
+    """Some dates, with both ends included."""
+
+    first: DateText
+    last: DateText
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.last < self.first:
+            raise FieldError("last", f"{self.last} is before first, which is {self.first}.")
+        return self
+
+
+class ScheduleEvent(_Period):
+    """Dates on which a leg's schedule gives it another aircraft, or no flight."""
+
+    seats: Annotated[Amount, Field(le=10_000)]  # a factor
+
+
+class LegSchedule(_Period):
+    """The dates that a leg's schedule covers, and how it changes within them.
+
+    Outside those dates it repeats, as `scenarios/calendar/schedules.py` describes.
+    """
+
+    events: tuple[ScheduleEvent, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        for event in self.events:
+            if event.first < self.first or event.last > self.last:
+                raise FieldError(
+                    "events",
+                    f"the one from {event.first} to {event.last} is not within the schedule's "
+                    "dates. Give the schedule a wider first and last.",
+                )
+        return self
+
+    @property
+    def weeks(self) -> int:
+        """The whole weeks after which it repeats."""
+        days = (date.fromisoformat(self.last) - date.fromisoformat(self.first)).days + 1
+        return math.ceil(days / DAYS_IN_A_WEEK)
+
+
 class Leg(Section):
     """One flight, with its seats."""
 
@@ -78,6 +127,8 @@ class Leg(Section):
     elapsed_minutes: Count | None = None  # from departure to arrival, whatever the time zones
     flight_date: DateText | None = None  # if the legs are one day of a longer schedule
     days: DaysOfOperation | None = None  # the weekdays on which it flies, with Monday as 1
+    schedule: LegSchedule | None = None
+    version_of: Name | None = None  # the leg that is this flight at its usual times and cabins
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,6 +142,12 @@ class Leg(Section):
 
     @property
     def least_format(self) -> int:
-        if self.elapsed_minutes or self.flight_date or self.days:
+        if (
+            self.elapsed_minutes
+            or self.flight_date
+            or self.days
+            or self.schedule
+            or self.version_of
+        ):
             return 3
         return 2 if self.cabins else 1

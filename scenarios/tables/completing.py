@@ -162,7 +162,7 @@ def _settle_seats(records: list[Record], table: Table, names: KnownNames) -> Non
 
 
 def _drop_days(records: list[Record], table: Table, names: KnownNames) -> None:
-    _drop(records, "days", "date")  # `operating_days` has used them
+    _drop(records, "days", "date", "first", "last")  # `operating_days` reads them from the table
 
 
 # Products and fares

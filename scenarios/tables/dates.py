@@ -19,6 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.errors import InputError
+from yieldsim.scenarios.reading import TableReading
 from yieldsim.scenarios.tables.headings import date_part
 from yieldsim.scenarios.tables.table import Cell, Options, Table
 
@@ -162,6 +164,38 @@ class DateParser:
         if order == "dmy":
             return datetime(year, month=second, day=first)
         return datetime(year, month=first, day=second)
+
+
+class DateReader:
+    """Reads one cell at a time as a day, and raises an error for one that it cannot read."""
+
+    def __init__(self, order: str | None, options: Options, reading: TableReading) -> None:
+        self._parser = DateParser(order)
+        self._options = options
+        self._reading = reading
+
+    def read(
+        self, cell: Cell, where: str, example: str = "2027-06-14", as_written: str | None = None
+    ) -> date | None:
+        """Return the day, or None for an empty cell or a placeholder. `where` starts an error."""
+        times = self._parser.read([cell])
+        text = as_written or str(cell)
+        if times.ambiguous[0]:
+            raise InputError(
+                f'{where}: "{text}" could have the day or the month first. Say which, as '
+                f"{self._options.spell('dates', 'dmy')} or mdy."
+            )
+        if times.bad[0]:
+            raise InputError(f'{where}: expected a date such as {example}, not "{text}".')
+        if times.placeholder[0]:
+            self._reading.converted(f'"{text}" means no date')
+        if math.isnan(times.days[0]):
+            return None
+        match = _NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None
+        if match and len(match["first"]) < 4:
+            first = "month" if self._parser.order == "mdy" else "day"
+            self._reading.converted(f"dates have the {first} first")
+        return day_of(times.days[0])
 
 
 def looks_like_date(cell: Cell) -> bool:

@@ -32,6 +32,7 @@ _TRAILING_UNIT = re.compile(
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "name")
 # Up to this many unknown columns get a warning each. More than that share one warning.
 _MOST_NAMED_ALONE = 3
+_MOST_CHOICES_NAMED = 6  # of the fields of which a table needs any one
 # How alike, from 0 to 1, a heading and a field's key must be for a "did you mean".
 _LEAST_SIMILARITY = 0.75
 # These limits keep the search for the header quick in a file that is no table at all.
@@ -240,7 +241,10 @@ class Headings:
         choices = [choice.split("|") for choice in self.lacking(header)]
         if not choices:
             return
-        wanted = ", ".join(" or ".join(f'"{field}"' for field in fields) for fields in choices)
+        wanted = ", ".join(
+            " or ".join(f'"{field}"' for field in fields[:_MOST_CHOICES_NAMED])
+            for fields in choices
+        )
         advice = " ".join(
             self.options.spell("columns", self._likely_naming(fields, unused)) for fields in choices
         )

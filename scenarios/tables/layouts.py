@@ -18,7 +18,7 @@ _LEG_FIELDS = {
 _LEG_FIELDS_IF_FITTING = {
     "capacity": "aircraftseats seatscapacity seatsperflight seatsflight seatsdeparture",
     "cabins": "config configuration seatsconfig seatsconfiguration cabinconfig acv",
-    # `days` and `date` are read only to choose one day's flights.
+    # Without a calendar, `days` and `date` are read only to choose one day's flights.
     "days": "dow daysofoperation daysofweek dayofweek opdays operates weekdays weekday day "
     "frequency freq",
     "date": "flightdate departuredate",
@@ -109,6 +109,16 @@ LAYOUTS = {
         if_cells_fit=_DEMAND_FIELDS_IF_FITTING,
         other_titles=("forecast", "pax", "traffic"),
     ),
+}
+
+# The columns that a table of legs has only in a scenario with a calendar. `first` and `last` are
+# the ends of a row's period of operation.
+DATED_LEG_FIELDS_IF_FITTING = {
+    "first": "effective eff effectivedate effdate effectivefrom efffrom validfrom start startdate "
+    "firstdate fromdate datefrom periodfrom periodstart",
+    "last": "discontinue discontinued disc discontinuedate discontinueddate discdate effectiveto "
+    "effto validto validuntil until end enddate lastdate todate dateto periodto periodend",
+    "version_of": "",
 }
 
 # The bookings that are already held, in a scenario's `as_of`.

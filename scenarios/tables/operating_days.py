@@ -1,19 +1,31 @@
 """A schedule whose flights do not all fly on the same day.
 
-A scenario is one day's flying, repeated. So a table with days of operation or with dates needs the
-option `date`, which chooses that day's rows. Without it every row flies, and a warning says so.
+Without a calendar, a scenario is one day's flying, repeated. So a table with days of operation or
+with dates needs the option `date`, which chooses that day's rows. Otherwise every row flies, and a
+warning says so.
+
+With a calendar and no `date`, each row flies on its own weekdays, within its period or on its date.
+`schedules/versions.py` makes the rows of one flight into legs.
 """
 
 import re
 from collections import defaultdict
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from yieldsim.scenarios.errors import InputError, count
 from yieldsim.scenarios.reading import warn_of_input
-from yieldsim.scenarios.tables.table import Options, Table
+from yieldsim.scenarios.schedules.versions import Operation, Span, legs_of_schedule
+from yieldsim.scenarios.schema.document import Place
+from yieldsim.scenarios.tables.completing import Record
+from yieldsim.scenarios.tables.dates import DateReader, order_shown
+from yieldsim.scenarios.tables.headings import key_of
+from yieldsim.scenarios.tables.table import Cell, Options, Table
 from yieldsim.scenarios.tables.times import date_of
-from yieldsim.scenarios.weekdays import WHOLE_WEEK, weekdays_of
+from yieldsim.scenarios.tables.values import means_nothing
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK, WHOLE_WEEK, weekday_of_ordinal, weekdays_of
 
 
 def flights_of_one_day(table: Table, options: Options) -> Table:
@@ -74,7 +86,9 @@ def _warn_if_not_daily(
         return
     warn_of_input(
         f"{table.sources[0]}: {finding}, but the schedule is taken as daily, so all of them fly on "
-        f"every departure. To simulate one day, give {options.spell('date', 'YYYY-MM-DD')}",
+        "every departure. To fly each on its own days, give the scenario a calendar, such as "
+        "calendar: {start: 2027-01-04}. To simulate one day, give "
+        f"{options.spell('date', 'YYYY-MM-DD')}",
         unused=True,
     )
 
@@ -89,3 +103,144 @@ def _covers_several_days(table: Table, dates: list[str | None]) -> bool:
         if text:
             dates_by_route[tuple(codes[row] for codes in ends)].add(text)
     return any(len(on_route) > 1 for on_route in dates_by_route.values())
+
+
+# With a calendar
+
+
+class _Period(NamedTuple):
+    """The dates on which one row flies. Its ends are ordinals, and None is an open end."""
+
+    first: int | None
+    last: int | None
+    weekdays: frozenset[int] | None  # None if the row does not say
+
+    def dates(self, span: Span) -> frozenset[int]:
+        days = range(self.first or span.first, (self.last or span.last) + 1)
+        weekdays = self.weekdays or WHOLE_WEEK
+        return frozenset(day for day in days if weekday_of_ordinal(day) in weekdays)
+
+
+def with_days_of_operation(records: list[Record], table: Table, options: Options) -> list[Record]:
+    """Return the legs of a scenario that has a calendar. `records` has one for each row."""
+    _refuse_weekly_frequencies(table)
+    periods, span = _periods(table, options)
+    if all(period == (None, None, None) for period in periods):
+        return records
+
+    operations = [
+        Operation(place, fields, period.dates(span))
+        for (place, fields), period in zip(records, periods, strict=True)
+    ]
+    for operation in operations:
+        if not operation.dates:
+            raise InputError(f"{operation.place}: none of its dates is one of its weekdays.")
+    if "id" not in table.columns:
+        _share_ids(operations)
+    _refuse_repeats(operations)
+
+    has_dates = any(period.first or period.last for period in periods)
+    if has_dates and span.is_one_week:
+        table.reading.converted("a flight flies every week, on the weekdays of its dates")
+    elif has_dates:
+        table.reading.converted(
+            f"the schedule runs from {date.fromordinal(span.first)} to "
+            f"{date.fromordinal(span.last)}, and outside those dates it repeats"
+        )
+    else:
+        table.reading.converted("each leg flies on its own weekdays, with Monday as day 1")
+    legs = [Record(*leg) for leg in legs_of_schedule(operations, span, table.reading)]
+    if span.is_one_week:  # A row that says nothing of its days leaves any inherited ones alone.
+        silent = {
+            record.place for record, period in zip(records, periods, strict=True) if not any(period)
+        }
+        for place, fields in legs:
+            if place in silent:
+                del fields["days"]
+    return legs
+
+
+def _refuse_weekly_frequencies(table: Table) -> None:
+    column = table.columns.get("days")
+    if column is None or not key_of(column.heading).startswith("freq"):
+        return
+    if all(re.fullmatch("[1-7]?", str(cell)) for cell in column.values):
+        raise InputError(
+            f'{table.sources[0]}: under "{column.heading}", 3 could mean Wednesdays or three '
+            'flights a week. Give the weekdays, such as "1.3.5..", under the heading "Days".'
+        )
+
+
+def _periods(table: Table, options: Options) -> tuple[list[_Period], Span]:
+    """The period of each row, and the dates of the whole schedule."""
+    weekdays = _weekdays_by_row(table)
+    dates: list[Any] = _dates_by_row(table)
+    for row, text in enumerate(dates):
+        if text and (named := weekdays_of(text)) and not text.isdecimal():  # as in "Mon 22:00"
+            weekdays[row] = weekdays[row] or named
+            dates[row] = None
+    if any(dates) and not _covers_several_days(table, dates):
+        table.reading.converted("the dates are those of one day's flying, which is flown daily")
+        dates = [None] * len(dates)
+
+    first_cells = _cells_by_row(table, "first")
+    last_cells = _cells_by_row(table, "last")
+    order = options.dates or order_shown([*filter(None, dates), *first_cells, *last_cells])
+    reader = DateReader(order, options, table.reading)
+
+    def ordinal(cell: Cell, where: str) -> int | None:
+        day = None if means_nothing(cell) else reader.read(cell, where)
+        return day.toordinal() if day else None
+
+    periods = []
+    for row, text in enumerate(dates):
+        place = table.place(row)
+        first = ordinal(text or first_cells[row], f"{place}: {'date' if text else 'first'}")
+        last = first if text else ordinal(last_cells[row], f"{place}: last")
+        if first and last and last < first:
+            raise InputError(f"{place}: its period ends before it starts. Mend one of its dates.")
+        periods.append(_Period(first, last, weekdays[row]))
+
+    # Among rows that each have a date, one with none flies on all the others' dates.
+    spanning = [period for period in periods if period.first] if any(dates) else periods
+    span = Span.of([each.first for each in spanning], [each.last for each in spanning])
+    if any(dates) and span.is_one_week:  # The days that it leaves out have only the undated rows.
+        span = Span(span.first, span.first + DAYS_IN_A_WEEK - 1)
+    return periods, span
+
+
+def _cells_by_row(table: Table, field: str) -> list[Cell]:
+    column = table.columns.get(field)
+    if column is None:
+        return [""] * len(table.lines)
+    return [column.values[code] for code in column.codes]
+
+
+def _share_ids(operations: list[Operation]) -> None:
+    """Where rows have no ids, take those of one route and time, on other dates, for one flight."""
+    flights: dict[tuple[str, ...], list[tuple[str, set[int]]]] = defaultdict(list)
+    for _, fields, dates in operations:
+        alike = flights[tuple(str(fields.get(key)) for key in ("carrier", "from", "to", "departs"))]
+        for flight, taken in alike:
+            if taken.isdisjoint(dates):
+                fields["id"] = flight
+                taken.update(dates)
+                break
+        else:
+            alike.append((fields["id"], set(dates)))
+
+
+def _refuse_repeats(operations: list[Operation]) -> None:
+    """Two rows of one flight must differ in their dates, or else in their time of departure."""
+    place_of: dict[tuple[str, str], dict[int, Place]] = defaultdict(dict)
+    for place, fields, dates in operations:
+        if "id" not in fields:
+            raise InputError(f"{place}: id: this is required. Add it.")
+        earlier = place_of[str(fields["id"]), str(fields.get("departs"))]
+        if shared := dates & earlier.keys():
+            day = date.fromordinal(min(shared))
+            raise InputError(
+                f'{place}: "{fields["id"]}" is on line {earlier[min(shared)].line} too, and both '
+                f"rows fly on the same {day:%A}. Remove one, or mend its days or its dates."
+            )
+        earlier.update(dict.fromkeys(dates, place))

@@ -56,6 +56,21 @@ def read_table(source: Any, layout: Layout, options: Options) -> Table:
     return _read_text_file(path, headings)
 
 
+def titled_sheets(source: TableSource, layout: Layout, options: Options) -> list[str]:
+    """The visible sheets whose names have one of the layout's titles, unless the user chose one."""
+    if options.sheet is not None or is_frame(source):
+        return []
+    path = user_path(str(source))
+    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return []
+    with open_sheets(path, layout.most_rows) as sheets:
+        return [sheet.name for sheet in sheets if not sheet.hidden and _has_title(sheet, layout)]
+
+
+def _has_title(sheet: Sheet, layout: Layout) -> bool:
+    return not {layout.title, *layout.other_titles}.isdisjoint(words_of(sheet.name.casefold()))
+
+
 def _read_frame(frame: "pd.DataFrame", source: str, headings: Headings) -> Table:
     _refuse_too_many_rows(source, len(frame), headings.layout)
     rows = _filled(frame_rows(frame))
@@ -186,8 +201,7 @@ def _candidate_sheets(path: Path, sheets: list[Sheet], headings: Headings) -> li
         visible = [sheet for sheet in sheets if not sheet.hidden]
         titled = [sheet for sheet in visible if key_of(sheet.name) == layout.title]
         if not titled:
-            titles = {layout.title, *layout.other_titles}
-            titled = [sheet for sheet in visible if titles & set(words_of(sheet.name.casefold()))]
+            titled = [sheet for sheet in visible if _has_title(sheet, layout)]
         candidates = titled or sheets
     if not candidates:
         names = [sheet.name for sheet in sheets]

@@ -39,7 +39,7 @@ _RULES_OF_A_CLASS = (
     "denied_cost",
 )
 _FARE_HEADINGS = Headings(MARKET_LAYOUTS["fares"]._replace(reduce=reduced_key), Options(str.format))
-_TICKS = ("✓", "✔", "√", "•", "●")
+TICKS = ("✓", "✔", "√", "•", "●")
 
 
 def replace_columns(
@@ -108,7 +108,7 @@ def by_known_names(
 # A market in one column
 
 
-def _airport_pair(cell: Cell) -> tuple[str, str] | None:
+def airport_pair(cell: Cell) -> tuple[str, str] | None:
     for pattern in _AIRPORT_PAIRS:
         if match := pattern.fullmatch(str(cell)):
             return match[1], match[2]
@@ -124,7 +124,7 @@ def split_markets(part: HeadedRows, headings: Headings, reading: TableReading) -
         if key_of(part.header[index]) not in MARKET_HEADINGS.split():
             continue
         cells = [cell for cell in samples[index] if not rule_named_by(cell) and not is_ditto(cell)]
-        pairs = sum(_airport_pair(cell) is not None for cell in cells)
+        pairs = sum(airport_pair(cell) is not None for cell in cells)
         if 2 * pairs >= len(cells) > 0:
             return _split_market(part, index, reading)
     return part
@@ -136,7 +136,7 @@ def _split_market(part: HeadedRows, index: int, reading: TableReading) -> Headed
     def airports(row: Row) -> list[tuple[Cell, Cell]]:
         line, cells = row
         cell = cells[index]
-        pair = _airport_pair(cell)
+        pair = airport_pair(cell)
         if pair and not rule_named_by(cell):
             return [pair]
         if cell == "" or rule_named_by(cell) or is_ditto(cell):
@@ -192,7 +192,7 @@ def mark_of(cell: Cell) -> bool | None:
     """Whether a cell such as X, N or TRUE says yes. It is None if the cell is no such mark."""
     if means_nothing(cell):
         return False
-    return cell in _TICKS or yes_or_no(cell)
+    return cell in TICKS or yes_or_no(cell)
 
 
 def join_restrictions(

@@ -11,42 +11,58 @@ import re
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from yieldsim.scenarios.errors import InputError, unknown
 from yieldsim.scenarios.paths import user_path
-from yieldsim.scenarios.schema.document import Map, Seq, Steps, error_at, located
+from yieldsim.scenarios.reading import warn_of_input
+from yieldsim.scenarios.schema.document import (
+    CALENDAR_TABLES,
+    Map,
+    Place,
+    Seq,
+    Steps,
+    error_at,
+    located,
+)
 from yieldsim.scenarios.schema.legs import as_date
 from yieldsim.scenarios.tables import notes, rearrangements, stacking
+from yieldsim.scenarios.tables.calendar.events import event_rows
+from yieldsim.scenarios.tables.calendar.layouts import calendar_layout
+from yieldsim.scenarios.tables.calendar.patterns import pattern_rows
 from yieldsim.scenarios.tables.completing import Record, completed
 from yieldsim.scenarios.tables.frames import is_frame
 from yieldsim.scenarios.tables.heading_words import reduced_key
 from yieldsim.scenarios.tables.layouts import (
+    DATED_LEG_FIELDS_IF_FITTING,
     HELD_BOOKINGS_LAYOUT,
     LAYOUTS,
     MARKET_HEADINGS,
     MARKET_LAYOUTS,
 )
 from yieldsim.scenarios.tables.names import KnownNames
-from yieldsim.scenarios.tables.operating_days import flights_of_one_day
-from yieldsim.scenarios.tables.reader import TableSource, read_table
+from yieldsim.scenarios.tables.operating_days import flights_of_one_day, with_days_of_operation
+from yieldsim.scenarios.tables.reader import TableSource, read_table, titled_sheets
 from yieldsim.scenarios.tables.table import Layout, Options, Rearrangement, Table
 from yieldsim.scenarios.tables.units import MONEY, is_for_several_days, require_one_currency
 from yieldsim.scenarios.tables.values import Values, could_hold
 
-_OPTIONS = ("file", "sheet", "decimal", "encoding", "columns", "date")
+_OPTIONS = ("file", "sheet", "decimal", "encoding", "columns", "date", "dates")
 _AMOUNTS = {
     "legs": "capacity|cabins",
     "products": "fare",
     "fares": "fare",
     "demand": "mean|shape|probability|chances",
 }
+_MOST_DATED_LEG_ROWS = 500_000  # Each leg may have a row for each date.
 _KEYS_OF_A_MARKET = ("carriers", "fares", "customers")
 
 
-def expand_tables(document: Map, inherited: Map | None = None) -> None:
+def expand_tables(document: Map, inherited: Map | None, has_calendar: bool) -> None:
     """Replace each table that `document` names with the table's rows.
 
     `inherited` is the scenario that the document extends, if any. It is not changed.
+    `has_calendar` says whether the finished scenario will have one, from whatever source.
     """
     documents = [source for source in (document, inherited) if source]
     currencies: dict[str, str] = {}
@@ -54,8 +70,11 @@ def expand_tables(document: Map, inherited: Map | None = None) -> None:
         if _names_table(document.get(name)):
             # The layout and the names depend on the tables that this loop has already read.
             names = KnownNames(documents)
-            layout = _layout(name, documents, names)
-            document[name] = _read_rows(document, document, (name,), layout, names, currencies)
+            layout = _layout(name, documents, names, has_calendar)
+            document[name] = _read_rows(
+                document, document, (name,), layout, names, currencies, has_calendar
+            )
+    _expand_calendar(documents)
     as_of = document.get("as_of")
     if isinstance(as_of, Map) and _names_table(as_of.get("bookings")):
         as_of["bookings"] = _read_held_bookings(document, as_of, KnownNames(documents))
@@ -75,9 +94,9 @@ def _is_market(documents: list[Map]) -> bool:
     return str(documents[0].get("format")) in ("2", "3")
 
 
-def _layout(name: str, documents: list[Map], names: KnownNames) -> Layout:
+def _layout(name: str, documents: list[Map], names: KnownNames, has_calendar: bool) -> Layout:
     """The fields of the table `name`, with the ways in which it may be laid out."""
-    is_market = _is_market(documents)
+    is_market = has_calendar or _is_market(documents)
     layout = MARKET_LAYOUTS[name] if is_market or names.of("cabin") else LAYOUTS[name]
     steps: list[Rearrangement] = [
         notes.without_notes,
@@ -91,6 +110,10 @@ def _layout(name: str, documents: list[Map], names: KnownNames) -> Layout:
         steps.append(partial(rearrangements.join_restrictions, names))
     if name == "legs":
         steps.append(rearrangements.join_cabins)
+        entry = documents[0][name]
+        if has_calendar and not (isinstance(entry, Map) and "date" in entry):
+            fitting = {**layout.if_cells_fit, **DATED_LEG_FIELDS_IF_FITTING}
+            layout = layout._replace(if_cells_fit=fitting, most_rows=_MOST_DATED_LEG_ROWS)
     elif name == "fares":
         steps.append(stacking.stack_classes)
     elif name == "demand" and is_market:
@@ -127,6 +150,46 @@ def _split_bare_restrictions(documents: list[Map]) -> None:
             row["restrictions"] = located(listed, row.places["restrictions"])
 
 
+def _expand_calendar(documents: list[Map]) -> None:
+    """Read the calendar's tables. Its patterns or events may be one, or a list that has some."""
+    calendar = documents[0].get("calendar")
+    if not isinstance(calendar, Map):
+        return
+    for name in CALENDAR_TABLES:
+        entry = calendar.get(name)
+        steps = ("calendar", name)
+        if _names_table(entry):
+            calendar[name] = _read_calendar_table(documents, steps, entry, calendar.places[name])
+        elif isinstance(entry, Seq) and any(map(_names_table, entry)):
+            rows = Seq(entry.place)
+            for index, (item, place) in enumerate(zip(entry, entry.places, strict=True)):
+                if _names_table(item):
+                    rows.add_all(_read_calendar_table(documents, (*steps, index), item, place))
+                else:
+                    rows.add(item, place)
+            calendar[name] = rows
+
+
+def _read_calendar_table(documents: list[Map], steps: Steps, entry: object, place: Place) -> Seq:
+    """Read one table or, where a workbook has one sheet of weekdays and one of seasons, both."""
+    name = str(steps[1])
+    names = KnownNames(documents)
+    calendars = [inherited.get("calendar") for inherited in documents[1:]]
+    changes_rows = any(isinstance(each, Map) and each.get(name) for each in calendars)
+    layout = calendar_layout(name, names, changes_rows)
+    source, options = _source_and_options(documents[0], steps, entry, place)
+    make_rows = event_rows if name == "events" else pattern_rows
+    rows = Seq(place)
+    by_sheet = [options._replace(sheet=sheet) for sheet in titled_sheets(source, layout, options)]
+    for of_sheet in by_sheet or [options]:
+        table = read_table(source, layout, of_sheet)
+        if len(table.lines):
+            rows.add_all(make_rows(table, options, names))
+        else:
+            warn_of_input(f"{table.sources[0]}: there are no rows below the header, so no {name}.")
+    return rows
+
+
 def _read_held_bookings(document: Map, as_of: Map, names: KnownNames) -> Map:
     """Read the table at `as_of.bookings`, as the number of bookings by product."""
     steps = ("as_of", "bookings")
@@ -147,6 +210,7 @@ def _read_rows(
     layout: Layout,
     names: KnownNames,
     currencies: dict[str, str],
+    has_calendar: bool = False,
 ) -> Seq:
     """Read one table, as the list of mappings that the scenario could have held in its place.
 
@@ -154,20 +218,27 @@ def _read_rows(
     mapping that has that entry. `currencies` has the signs that the tables so far have shown.
     """
     name = str(steps[-1])
-    source, options = _source_and_options(document, parent, steps)
+    source, options = _source_and_options(document, steps, parent[name], parent.places[name])
     table = read_table(source, layout, options)
     if len(table.lines) == 0:
         if name != "bookings":
             raise InputError(f"{table.sources[0]}: there are no rows below the header. Add some.")
         return Seq(parent.places[name])
     require_one_currency(table, (*MONEY, "currency"), currencies)
-    if name == "legs":
+    keeps_days = name == "legs" and has_calendar and options.day is None
+    if options.dates and not keeps_days:
+        cause = "only a calendar's tables take this, and the legs of all of a calendar's dates."
+        raise error_at(document, (*steps, "dates"), cause)
+    if name == "legs" and not keeps_days:
         table = flights_of_one_day(table, options)
 
     records = _records(table, Values(name, table, options, names))
     _refuse_daily_sd_of_longer_mean(table, records)
+    records = completed(name, records, table, names)
+    if keeps_days:
+        records = with_days_of_operation(records, table, options)
     rows = Seq(table.place(0))
-    for place, fields in completed(name, records, table, names):
+    for place, fields in records:
         if options.day and "from" in fields:
             fields["flight_date"] = options.day.isoformat()
         rows.add(located(fields, place), place)
@@ -198,10 +269,11 @@ def _refuse_daily_sd_of_longer_mean(table: Table, records: list[Record]) -> None
         )
 
 
-def _source_and_options(document: Map, parent: Map, steps: Steps) -> tuple[TableSource, Options]:
-    """The file or DataFrame that a scenario names at `steps`, and how to read it."""
-    name = str(steps[-1])
-    entry = parent[name]
+def _source_and_options(
+    document: Map, steps: Steps, entry: Any, place: Place
+) -> tuple[TableSource, Options]:
+    """The file or DataFrame that the `entry` at `steps` names, and how to read it."""
+    name = next(step for step in reversed(steps) if isinstance(step, str))
     given = dict(entry) if isinstance(entry, Map) else {"file": entry}
     for key, value in given.items():
         if key == "date" and name != "legs":
@@ -216,7 +288,7 @@ def _source_and_options(document: Map, parent: Map, steps: Steps) -> tuple[Table
             raise error_at(document, (*steps, "date"), str(error)) from None
     if is_frame(source):
         return source, Options(partial(_spell_option, name, "..."), **given)
-    path = parent.places[name].folder / user_path(source)
+    path = place.folder / user_path(source)
     if not _is_file(path):
         cause = f"no file {path}. Give a list of rows, or a table's path from this file."
         raise error_at(document, steps, cause)
@@ -233,6 +305,8 @@ def _fault_of_option(key: str, value: object) -> str | None:
         return "expected {FIELD: HEADING, ...}."
     if key == "decimal" and value not in (".", ","):
         return 'expected "." or ",", in quotes.'
+    if key == "dates" and value not in ("dmy", "mdy"):
+        return "expected dmy or mdy."
     if key == "date" or isinstance(value, str) or (key == "file" and _names_table(value)):
         return None
     return "expected a name."

@@ -38,7 +38,9 @@ def as_tables(scenario: Scenario) -> dict[str, Rows]:
         if name == "products":
             shown.update(_SUGGESTED_PRODUCT_FIELDS)
         layout = MARKET_LAYOUTS[name]
-        fields = dict.fromkeys([*_FIRST_COLUMNS, *layout.fields, *layout.if_cells_fit])
+        fields = dict.fromkeys(
+            [*_FIRST_COLUMNS, *layout.fields, *layout.if_cells_fit, "version_of"]
+        )
         if without_column := shown - fields.keys():
             raise InputError(f"a table has no place for {min(without_column)}. Keep it as YAML.")
         columns = [field for field in fields if field in shown]

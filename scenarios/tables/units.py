@@ -18,7 +18,15 @@ from yieldsim.scenarios.tables.table import Cell, Column, Table
 SHARES = ("show_up", "no_show", "cancel", "refund", "no_show_refund", "probability")
 COUNTS = ("capacity", "bookings", "count", "on_hand", "booking_limit")
 MONEY = ("fare", "reference_fare", "denied_cost", "budget", "bid_price")
-DAYS = ("advance_purchase", "lead_time", "booked", "cancelled", "closed_from", "closed_to")
+DAYS = (
+    "advance_purchase",
+    "lead_time",
+    "booked",
+    "cancelled",
+    "closed_from",
+    "closed_to",
+    "half_life",
+)
 _FARES = ("fare", "reference_fare", "budget")
 _AMOUNTS = (*MONEY, *COUNTS, "mean", "sd")
 

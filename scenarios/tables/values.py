@@ -30,6 +30,7 @@ _NUMBER_FIELDS = {
     "period",
     "variance",
     "cv",
+    "half_life",
 }
 _LIST_FIELDS = ("legs", "cheapest_of", "shock")
 # These hold a number for each of several names. An error shows the field's example.
@@ -117,7 +118,7 @@ def _could_be(names: KnownNames, field: str, cell: Cell) -> bool:
         return looks_like_time(cell)
     if field == "days":
         return weekdays_of(cell) is not None
-    if field == "date":
+    if field in ("date", "first", "last"):
         return isinstance(cell, date) or bool(re.fullmatch(r"\w+([-/. ])\w+\1\d+", text))
     if field in ("capacity", "cabins") and configuration(text):
         return True

@@ -20,8 +20,8 @@ FILES += sorted((ROOT / "tests" / "pinned").rglob("*.yaml"))
 
 
 def read(file):
-    """As an editor reads it, with every key as text."""
-    return json.loads(json.dumps(YAML(typ="safe").load(file)))
+    """As an editor reads it, with every key and every date as text."""
+    return json.loads(json.dumps(YAML(typ="safe").load(file), default=str))
 
 
 def complaints(document):

@@ -182,7 +182,6 @@ def test_a_schedule_in_utc_gives_the_legs_of_the_same_one_in_local_times(offsets
 @pytest.mark.parametrize(
     ("day", "message"),
     [
-        (None, r"choose one.*from 2027-06-01 to 2027-06-30.*date: 2027-06-02}"),
         ("2026-06-14", r"Sunday 2026-06-14.*from 2027-06-01 to 2027-06-30.*date: 2027-06-02}"),
         ("2027-06-15", r"Tuesday 2027-06-15.*date: 2027-06-16}"),
         ("06/07/2027", r'legs.date: expected a date such as 2027-06-14, not "06/07/2027"'),

@@ -15,6 +15,7 @@ from yieldsim.scenarios.errors import InputError, count, unknown
 from yieldsim.scenarios.reading import in_full, recording
 
 if TYPE_CHECKING:
+    from yieldsim.scenarios.calendar.run_dates import RunDates
     from yieldsim.scenarios.world import TrueWorld
 
 _COMMON_OPTIONS = (
@@ -44,6 +45,8 @@ def check(
     # These are slow to import, so a mistake in the scenario is reported before them.
     from yieldsim._jobs import build_unless_plugin, scenario_with_arguments
     from yieldsim.policies.system.cautions import cautions
+    from yieldsim.scenarios.calendar.run_dates import RunDates
+    from yieldsim.scenarios.calendar.summary import calendar_facts
     from yieldsim.scenarios.competition.world import world_of
 
     with warnings.catch_warnings(action="ignore", category=yieldsim.InputWarning):
@@ -57,13 +60,14 @@ def check(
     built = [policy for _, policy in outcomes if policy]
     doubts = [*loaded.reading.warnings, *while_building.warnings, *cautions(loaded, built)]
 
+    run = RunDates(loaded) if loaded.is_dated else None
     data: dict[str, Any] = {
         "name": loaded.name,
         "legs": len(loaded.legs),
         "products": len(world.network.products),
         "streams": len(loaded.demand),
         "expected_customers": float(world.demand.mean.sum()),
-        "demand_over_capacity": _demand_over_capacity(world),
+        "demand_over_capacity": _demand_over_capacity(world, run),
         "policies": [spec.name for spec in loaded.policies],
         "unchecked": [spec.name for spec, policy in outcomes if not policy],
         "choices": {
@@ -74,6 +78,8 @@ def check(
         "tables": [asdict(table) for table in loaded.reading.tables],
         "warnings": doubts,
     }
+    if run:
+        data["calendar"] = calendar_facts(run)
     lines = _summary_lines(loaded, world, data)
     lines += [f"warning: {doubt}" for doubt in doubts if doubt not in about_files]
     text = ["\n".join(lines)]
@@ -85,6 +91,8 @@ def check(
 def _summary_lines(
     scenario: "yieldsim.Scenario", world: "TrueWorld", data: dict[str, Any]
 ) -> list[str]:
+    from yieldsim.scenarios.calendar.summary import calendar_lines
+
     lines = [
         f"{scenario.name} is valid.",
         f"{count(data['legs'], 'leg')}, {count(data['products'], 'product')} and "
@@ -92,6 +100,9 @@ def _summary_lines(
         f"{data['expected_customers']:,.1f} customers a departure ask for "
         f"{data['demand_over_capacity']:.2f} times the seats.",
     ]
+    if "calendar" in data:
+        lines[-1] += " That is before the calendar's factors on demand, and on its mean seats."
+        lines += calendar_lines(data["calendar"])
     if scenario.as_of:
         lines.append(f"It starts {scenario.as_of}.")
     lines.append(f"Policies: {'; '.join(data['policies'])}")
@@ -103,10 +114,15 @@ def _summary_lines(
     return lines
 
 
-def _demand_over_capacity(world: "TrueWorld") -> float:
-    """The seats that the customers' first choices would take, over the seats that are left."""
+def _demand_over_capacity(world: "TrueWorld", run: "RunDates | None") -> float:
+    """The seats that the customers' first choices would take, over the seats that are left.
+
+    With a calendar, those are the mean seats of the dates that count.
+    """
     network = world.network
     seats_wanted = float(_first_choices(world) @ network.seats_flown)
+    if run:
+        return seats_wanted / max(float(run.counted_seats.mean()), 1)
     seats_left = (network.capacity - network.seats_taken(world.held))[network.is_flight]
     return seats_wanted / max(int(seats_left.clip(0).sum()), 1)
 
