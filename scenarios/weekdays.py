@@ -22,7 +22,7 @@ def weekdays_of(cell: object) -> frozenset[int] | None:
 
     The result is None if the cell is none of those.
     """
-    text = str(cell).casefold()
+    text = _without_number_format(str(cell).casefold())
     if days := _DAYS_OF_WORD.get(text.replace(" ", "")):
         return days
     if re.fullmatch(r"[01]{7}|[yn]{7}|[mtwfsx._-]{7}", text):
@@ -33,6 +33,23 @@ def weekdays_of(cell: object) -> frozenset[int] | None:
         days = frozenset(int(digit) for digit in re.findall("[1-7]", text))
         return WHOLE_WEEK - days if text.startswith("x") else days
     return _named_weekdays(text)
+
+
+def _without_number_format(text: str) -> str:
+    """Undo what a sheet or pandas does to days that look like a number: 135.0, or 11 for 0000011.
+
+    The zeros of 1030507 stand for days off, and become points.
+    """
+    match = re.fullmatch(r"(\d{1,7})(?:\.0)?", text)
+    if not match:
+        return text
+    digits = match[1]
+    padded = digits.zfill(DAYS_IN_A_WEEK)
+    if len(digits) > 1 and set(digits) <= {"0", "1"}:
+        return padded
+    if all(digit in ("0", str(day)) for day, digit in enumerate(padded, 1)):
+        return padded.replace("0", ".") if int(digits) else digits
+    return digits
 
 
 def _named_weekdays(text: str) -> frozenset[int] | None:

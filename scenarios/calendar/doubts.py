@@ -317,24 +317,22 @@ def _connections_never_flown(
     usual_ids = {leg.version_of for leg in legs}
     for itinerary in never_flown:
         own = [legs[leg] for leg in itinerary]
-        if any(leg.schedule or leg.version_of or leg.id in usual_ids for leg in own):
-            if market(itinerary) in passed_over:
-                continue
-            passed_over.add(market(itinerary))
-        yield (
+        message = (
             f"the legs {_listed(own)} never fly on the same day, so their connection is never sold."
         )
+        if not any(leg.schedule or leg.version_of or leg.id in usual_ids for leg in own):
+            yield message
+        elif market(itinerary) not in passed_over:
+            passed_over.add(market(itinerary))
+            route = f"from {own[0].origin} to {own[-1].destination}"
+            yield f"{message} Their carrier has no other way {route}."
 
 
 def _connections_past_midnight(legs: tuple[Leg, ...], flown: list[Itinerary]) -> Iterator[str]:
     """All the legs of a departure have its date, even one that really leaves on the next."""
     pairs = dict.fromkeys(pair for itinerary in flown for pair in pairwise(itinerary))
     for inbound, outbound in pairs:
-        varies = legs[outbound].days not in (None, "1234567") or legs[outbound].version_of
-        schedule = legs[outbound].schedule
-        if (varies or (schedule and schedule.events)) and _is_overnight(
-            legs[inbound], legs[outbound]
-        ):
+        if _has_days_off(legs[outbound]) and _is_overnight(legs[inbound], legs[outbound]):
             yield (
                 f'the leg "{legs[inbound].id}" connects to the next day\'s "{legs[outbound].id}", '
                 "which does not fly every day. A departure has the flights of one date, so this "
@@ -342,6 +340,12 @@ def _connections_past_midnight(legs: tuple[Leg, ...], flown: list[Itinerary]) ->
                 "depart."
             )
             return
+
+
+def _has_days_off(leg: Leg) -> bool:
+    if leg.days and len(leg.days) < DAYS_IN_A_WEEK:
+        return True
+    return leg.schedule is not None and any(event.seats == 0 for event in leg.schedule.events)
 
 
 def _is_overnight(inbound: Leg, outbound: Leg) -> bool:

@@ -176,7 +176,7 @@ def _periods(table: Table, options: Options) -> tuple[list[_Period], Span]:
     weekdays = _weekdays_by_row(table)
     dates: list[Any] = _dates_by_row(table)
     for row, text in enumerate(dates):
-        if text and (named := weekdays_of(text)) and not text.isdecimal():  # as in "Mon 22:00"
+        if text and text.isalpha() and (named := weekdays_of(text)):  # as in "Mon 22:00"
             weekdays[row] = weekdays[row] or named
             dates[row] = None
     if any(dates) and not _covers_several_days(table, dates):

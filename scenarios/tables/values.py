@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from yieldsim.scenarios.tables.cabins import configuration
+from yieldsim.scenarios.tables.dates import looks_like_date
 from yieldsim.scenarios.tables.headings import key_of
 from yieldsim.scenarios.tables.names import KnownNames, split_ids
 from yieldsim.scenarios.tables.numbers import Numbers, is_number, yes_or_no
@@ -119,7 +120,7 @@ def _could_be(names: KnownNames, field: str, cell: Cell) -> bool:
     if field == "days":
         return weekdays_of(cell) is not None
     if field in ("date", "first", "last"):
-        return isinstance(cell, date) or bool(re.fullmatch(r"\w+([-/. ])\w+\1\d+", text))
+        return bool(re.fullmatch(r"\w+([-/. ])\w+\1\d+", text)) or looks_like_date(cell)
     if field in ("capacity", "cabins") and configuration(text):
         return True
     if field == "advance_purchase" and _ADVANCE_PURCHASE.fullmatch(text):

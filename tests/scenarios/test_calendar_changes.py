@@ -161,3 +161,22 @@ def test_the_json_schema_takes_each_way_to_write_a_calendar():
     assert validator.is_valid(written | {"legs": [{"id": 102, "days": [1, 3]}]})
     for event in ({"demand": 180}, {"demand": "a.csv"}, {"demnd": 1}):
         assert not validator.is_valid(written | {"calendar": {"events": [event]}})
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
+def test_a_sweep_varies_the_calendar_and_a_run_folder_keeps_it(example):
+    short = {"simulation": {"trials": 1, "departures": 7, "burn_in": 0}}
+    short |= {"calendar.start": "2027-12-06", "carriers[*].policy": "fcfs"}
+    scenario = yieldsim.load(example, short)
+    yieldsim.run(scenario, "fcfs", out="run", workers=1)
+    saved = yieldsim.load("run/scenario.yaml")
+    assert (saved.calendar, saved.legs) == (scenario.calendar, scenario.legs)
+
+    for vary in (
+        "calendar.events[slump].demand=0.3,0.7",
+        "calendar.start=2027-12-06,2027-07-05",
+        "legs[102].days=1,1234567",
+    ):
+        lower, higher = yieldsim.sweep(scenario, vary, "fcfs", workers=1).runs
+        assert lower.outcomes["revenue"].sum() < higher.outcomes["revenue"].sum()

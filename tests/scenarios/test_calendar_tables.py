@@ -122,7 +122,7 @@ def test_a_range_of_days_has_its_factor_throughout(base):
             [{"booked_from": "2027-09-01", "demand": 0.7, "announced": False}],
         ),
         (
-            "Start,Capacity,Flight\n2027-03-01,80%,101\n2027-04-01,cancelled,102 112",
+            "Start,Capacity,Flight\n2027-03-01,80%,101.0\n2027-04-01,cancelled,102 112",
             [
                 {"first": "2027-03-01", "seats": 0.8, "where": {"leg": "101"}},
                 {"first": "2027-04-01", "seats": 0, "where": {"leg": ["102", "112"]}},

@@ -59,6 +59,20 @@ def test_the_days_are_kept_wherever_the_calendar_comes_from():
         assert "give the scenario a calendar" in warning
 
 
+@pytest.mark.parametrize(
+    ("cell", "days"),
+    [("135.0", "135"), ("1030507", "1357"), ("30500", "35"), ("11", "67"), ("7", "7")],
+)
+def test_days_that_were_taken_for_a_number(cell, days):
+    assert days_of(load(f"Flight,From,To,Seats,Days\n1,BOS,ORD,9,{cell}\n")) == [days]
+
+
+@pytest.mark.parametrize("dates", ["1.6.27 4.6.27", "46539 46542", "01JUN27 04JUN27"])
+def test_ways_to_write_the_dates(dates):
+    rows = [f"1,BOS,ORD,9,{text}" for text in dates.split()]
+    assert days_of(load("\n".join(["Flight,From,To,Seats,Date", *rows]))) == ["25"]
+
+
 def test_a_date_still_chooses_one_day():
     scenario = load(WEEKLY, date="2027-06-05")
     assert [(leg.id, leg.days) for leg in scenario.legs] == [("2", None), ("3", None)]

@@ -116,7 +116,9 @@ class _ConditionReader:
 
     def _known(self, key: str, name: str) -> str | None:
         if key in self._ids:
-            spellings = self._ids[key].get(name.casefold(), [])
+            # pandas writes 101 as 101.0 in a column that has empty cells.
+            ids = self._ids[key]
+            spellings = ids.get(name.casefold()) or ids.get(name.removesuffix(".0"), [])
             return name if name in spellings else next(iter(spellings), None)
         return self._names.find(key, name) if key_of(name) else None
 
