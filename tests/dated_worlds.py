@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from tests.mixed_worlds import mixed_airline, with_fare_rules, with_parties_and_cabins
+from tests.random_calendars import with_random_calendar
 from tests.random_markets import random_market
 
 START = date(2027, 1, 4)  # a Monday
@@ -77,12 +78,12 @@ def by_hand(day, **changes):
 def random_dated_world(seed, carriers=None):
     """A random market or a random lone airline in turn, with a calendar."""
     if seed % 2:
-        return _with_random_calendar(random_market(seed, carriers), seed)
+        return with_random_calendar(random_market(seed, carriers), seed, days=8)
     airline = with_fare_rules(mixed_airline(seed, (1, 3), (10, 30), periods=False), seed)
     steady = any(each.get("sd", np.inf) ** 2 < each.get("mean", 0) for each in airline["demand"])
     if not steady:  # Such a stream cannot have parties.
         airline = with_parties_and_cabins(airline, seed)
-    return _with_random_calendar(airline, seed)
+    return with_random_calendar(airline, seed, days=8)
 
 
 def lp_optimum(seats, requests):
@@ -97,24 +98,3 @@ def lp_optimum(seats, requests):
 def lp_on(day, factor=1.0):
     scale = factor * factor_on(day)
     return lp_optimum(seats_on(day), {name: scale * mean for name, mean in MEANS.items()})
-
-
-def _with_random_calendar(scenario, seed):
-    """Give a scenario in days weekdays, a season, a slump, a smaller aircraft and a rest day."""
-    rng = np.random.default_rng([seed, 31])
-    legs = [dict(leg) for leg in scenario["legs"]]
-    legs[rng.integers(len(legs))]["days"] = "123456"
-    smaller = {"first": str(day_of(2)), "last": str(day_of(4)), "seats": 0.7}
-    calendar = {
-        "start": str(START),
-        "patterns": [
-            {"weekdays": {"Fri": 1.4, "Sat": 0.6}},
-            {"seasons": {"01-01": 0.8, "02-01": 1.3}},
-            {"drift": float(rng.choice([0, 0.2])), "half_life": 5},
-        ],
-        "events": [
-            {**smaller, "where": {"leg": legs[rng.integers(len(legs))]["id"]}},
-            {"booked_from": str(day_of(-8)), "demand": 0.6, "announced": bool(rng.integers(2))},
-        ],
-    }
-    return {**scenario, "legs": legs, "calendar": calendar}

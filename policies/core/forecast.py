@@ -402,7 +402,7 @@ class GammaForecast(DemandForecast):
         own_dispersion, shock_variance, sensitivity = self.uncertainty()
         if self._shocks is not None:
             shock_of_stream = self.world.demand.shock
-            for shock in range(shock_of_stream.max() + 1):
+            for shock in range(shock_of_stream.max(initial=-1) + 1):
                 streams = shock_of_stream == shock
                 variance = shock_variance[streams][0]
                 factor = rng.gamma(1 / variance, variance, (count, 1))

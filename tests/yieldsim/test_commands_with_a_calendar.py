@@ -127,6 +127,24 @@ def test_tuning_and_precision_count_the_calendars_dates():
     assert precise.revenue["fcfs"].tolist() == plain.revenue["fcfs"].tolist()
 
 
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
+def test_other_processes_and_a_cluster_give_the_local_outcomes():
+    from distributed import LocalCluster
+
+    policies = ["dlp,solves=3", "dlp,belief=0.8", "emsr-b,forecast=pickup"]
+    slump = {"booked_from": "2027-01-14", "demand": 0.5, "announced": False}
+    year = in_short_trials(trials=4, patterns=[{"drift": 0.2, "half_life": 9}], events=[slump])
+    today = {"date": TUESDAY, "days": 6, "bookings": {"AB-Q": 5}}
+    local_only = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local_only) as cluster:
+        for scenario in (year, year | {"as_of": today}):
+            expected = yieldsim.run(scenario, policies, workers=1).outcomes
+            for where in ({"workers": 2}, {"scheduler": cluster.scheduler_address}):
+                outcomes = yieldsim.run(scenario, policies, **where).outcomes
+                pd.testing.assert_frame_equal(outcomes, expected)
+
+
 def test_a_benchmark_bounds_the_dates_that_it_simulates(cli, here):
     (here / "instances").mkdir()
     yieldsim.save(in_short_trials(), "instances/year.yaml")

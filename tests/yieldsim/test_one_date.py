@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import yieldsim
+from tests import random_calendars
 from tests.dated_worlds import (
     MEANS,
     MONDAY,
@@ -15,7 +16,6 @@ from tests.dated_worlds import (
     TUESDAY,
     by_hand,
     dated,
-    day_of,
     factor_on,
     in_short_trials,
     lp_on,
@@ -124,6 +124,12 @@ def test_a_slump_that_has_begun_is_judged_by_the_truth_and_not_by_a_belief():
     assert world(slumped).demand.mean == pytest.approx(level * 0.1 * means, rel=1e-4)
 
 
+@pytest.mark.parametrize("policy", ["auto", "rlp"])
+def test_a_date_on_which_nothing_flies_sells_nothing(policy):
+    scenario = yieldsim.load(dated([DRIFT], as_of={"date": TUESDAY}), {"legs[AB].days": "135"})
+    assert yieldsim.run(scenario, policy, replications=3).revenue[policy].tolist() == [0, 0, 0]
+
+
 def test_a_worker_rebuilds_the_same_date():
     original = world(dated([DRIFT], [SLUMP], as_of={"date": TUESDAY}))
     copy = pickle.loads(pickle.dumps(original))
@@ -174,8 +180,8 @@ def test_one_date_has_trials_only_if_it_or_a_policy_asks(here):
 @pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
 def test_one_date_of_any_world_has_the_customers_and_seats_of_that_date_in_a_run(seed):
     scenario = random_dated_world(seed)
-    departure = (3, 6, 4)[seed % 3]
-    one_date = scenario | {"as_of": {"date": str(day_of(departure))}}
+    departure = seed % 7 + 1
+    one_date = scenario | {"as_of": {"date": random_calendars.day(departure)}}
 
     in_a_run = yieldsim.run(
         scenario, "fcfs", trials=300, departures=departure + 1, burn_in=departure, workers=1
