@@ -266,7 +266,9 @@ class Headings:
 
     def _nearest_field(self, heading: str, fields: Sequence[str]) -> str | None:
         """The one of `fields` that the heading may be a misspelling of."""
-        field_of_key = {key: field for field in fields for key in self._keys_of_field[field]}
+        field_of_key = {
+            key: field for field in fields for key in self._keys_of_field.get(field, ())
+        }
         key = split_unit(heading).key
         close = get_close_matches(key, field_of_key, n=1, cutoff=_LEAST_SIMILARITY)
         return field_of_key[close[0]] if close else None

@@ -1,11 +1,13 @@
 """The warnings about a calendar, and what `check` says of one."""
 
+import warnings
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
 import yieldsim
+from yieldsim._jobs import scenario_with_arguments
 from yieldsim.scenarios.calendar.factors import CalendarFactors
 from yieldsim.scenarios.doubts import scenario_doubts
 
@@ -94,6 +96,22 @@ def test_an_event_is_said_to_be_met_exactly_when_it_changes_some_departure(base)
         said.append("no departure meets" in " ".join(scenario_doubts(scenario)))
         assert said[-1] == is_unmet, fields
     assert 5 < sum(said) < 35
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_met"),
+    [
+        ({}, True),
+        ({"departures": 20}, False),
+        ({"replications": 13, "trials": 1}, False),
+        ({"replications": 14, "trials": 1}, True),
+    ],
+)
+def test_the_dates_are_those_that_the_arguments_leave(base, flags, is_met):
+    scenario = yieldsim.load(base, event(first="2027-01-24", demand=2))
+    with warnings.catch_warnings(action="ignore"):
+        doubts = scenario_with_arguments(scenario, "fcfs", **flags).reading.doubts
+    assert (doubts == []) == is_met
 
 
 def test_check_summarises_the_calendar(cli):

@@ -60,6 +60,7 @@ def from_text(base, name, text, **options):
         ("Date,Factor\n15/01,80%\n15/07,125%", [SEASONS]),
         ("Season,Date,Factor\nLow,15 Jan,0.8\nHigh,July 15th,1.25", [SEASONS]),
         ("Date;Factor\n15.01.2027;0,8\n15.07.2027;1,25", [SEASONS]),
+        ("01-15,07-15,customers\n0.8,1.25,business", [SEASONS | BUSINESS]),
         ("Month,Day,Factor\n1,15,0.8\nJul,15,1.25", [SEASONS]),
         ("date,factor\n01-07,0.8\n07-01,1.2", [{"seasons": {"01-07": 0.8, "07-01": 1.2}}]),
         ("Month,Factor\nJuly,1.25\n8,1.25", [MONTHS]),
@@ -116,6 +117,7 @@ def test_a_range_of_days_has_its_factor_throughout(base):
         ("Event;Start date;End date;Factor\nfestival;12.06.2027;14.06.2027;1,8", [FESTIVAL]),
         ("Event,Dates,Demand index\nfestival,12 Jun 2027 - 14 Jun 2027,180", [FESTIVAL]),
         ("Event,Start,End,Demand change (%)\nfestival,12JUN27,14JUN27,80", [FESTIVAL]),
+        ("Demand,Surprise\n2,yes", [{"demand": 2, "announced": False}]),
         ("Holiday,Date,Factor\nfestival,2027-06-12,1.8", [FESTIVAL | {"last": "2027-06-12"}]),
         (
             "Booked from,Booked to,Demand,Seats,Announced\n2027-09-01,9999-12-31,−30%,1,No",
@@ -163,7 +165,7 @@ def test_events(base, text, rows):
         ("events", "Start,Demand\n2027-03-01,2\n2027-04-01,", ":3: .*give demand or seats"),
         ("events", "Start,Fin,Demand\n2027-03-01,2027-03-05,2", '"Fin" has dates.*last: "Fin"'),
         ("events", "Start,Demand,To\n2027-03-01,2,ORF", ':2: .*no leg to "ORF"'),
-        ("events", "Name,Demand\nx,2", 'no column "first" or "last"'),
+        ("events", "Termin,Demand\n2027-03-01,2", '"Termin" has dates'),
         ("patterns", "Date,Factor\n01/07,1.2\n01/02,0.8", "day or the month first"),
         ("patterns", "Weekday,Factor\n0,1.2\n1,0.8", ':2: Weekday: expected a weekday.*"0"'),
         ("patterns", "Weekday,Factor\nMon,1.2\nMon-Fri,0.8", ":3: Factor: Mon is on line 2 too"),
@@ -173,6 +175,7 @@ def test_events(base, text, rows):
         ("patterns", "Mon,Tue,Wed\n310,280,295", "divide a number of customers"),
         ("patterns", "Date,Factor\n2026-01-15,1\n2027-07-15,2", "the same in every year"),
         ("patterns", "Trend (per month)\n1%", "growth in a year"),
+        ("patterns", "customers,Busy\nbusiness,2", 'no column "factor" or "weekday"'),
         ("patterns", "Drift\n0.1", ":2: .*half_life: this is required with drift"),
     ],
 )
@@ -205,7 +208,7 @@ def test_a_frame_of_the_rows_and_its_parquet_file(base, name):
         frame["first"] = pd.to_datetime(frame["first"])
     frame.to_parquet("table.parquet")
     frame.to_csv("table.csv", index=False)
-    for table in (frame, "table.parquet", "table.csv"):
+    for table in (frame, pd.json_normalize(rows), "table.parquet", "table.csv"):
         assert rows_of(base, name, table) == rows_of(base, name, rows)
 
 

@@ -15,6 +15,7 @@ import pytest
 
 import yieldsim
 from tests.scenarios.ssim_files import carrier, leg, write_ssim
+from yieldsim.policies.forecasting.belief import believed_scenario
 from yieldsim.scenarios.calendar.factors import CalendarFactors
 from yieldsim.scenarios.calendar.seats import with_changed_seats
 from yieldsim.scenarios.doubts import scenario_doubts
@@ -233,3 +234,10 @@ def test_a_run_sells_each_dates_own_seats():
     run = yieldsim.run(market(), "fcfs", trials=1, departures=30, burn_in=0, workers=1)
     seats = [100] * 14 + [133] * 6 + [100] * 4 + [0] * 3 + [162] * 3
     assert run.outcomes["revenue"].tolist() == [200 * each for each in seats]
+
+
+@pytest.mark.parametrize(("day", "seats"), [(14, 100), (15, 133), (21, 100), (28, 162)])
+def test_a_belief_about_one_date_has_the_seats_of_that_date(day, seats):
+    write_changing_flight()
+    real = yieldsim.load(market(as_of={"date": june(day)}))
+    assert seats_in_june(believed_scenario(real, 1.2), [day]) == [seats]

@@ -101,7 +101,7 @@ def _summary_lines(
         f"{data['demand_over_capacity']:.2f} times the seats.",
     ]
     if "calendar" in data:
-        lines[-1] += " That is before the calendar's factors on demand, and on its mean seats."
+        lines[-1] += " That is the usual demand, against the mean seats of a date."
         lines += calendar_lines(data["calendar"])
     if scenario.as_of:
         lines.append(f"It starts {scenario.as_of}.")

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.schema.calendar import EVENT_DATES
 from yieldsim.scenarios.schema.document import Seq, located
 from yieldsim.scenarios.tables.calendar.factors import Kind, Written, read_factors, written_in
@@ -90,14 +91,23 @@ def _read_factors(table: Table, events: list[Fields]) -> None:
 
 
 def _read_announced(table: Table, events: list[Fields]) -> None:
+    if {"announced", "unannounced"} <= table.columns.keys():
+        raise InputError(f"{table.sources[0]}: two columns say what is announced. Remove one.")
+    for row, written in written_in(table, "unannounced").items():
+        events[row]["announced"] = not _yes_or_no(written)
     cells = written_in(table, "announced")
     for row, written in cells.items():
-        announced = _ANNOUNCED_OF_WORD.get(key_of(written.cell), mark_of(written.cell))
-        if announced is None:
-            raise written.error(f'expected yes or no, not "{written.cell}".')
-        events[row]["announced"] = announced
+        in_words = _ANNOUNCED_OF_WORD.get(key_of(written.cell))
+        events[row]["announced"] = _yes_or_no(written) if in_words is None else in_words
     # Where the announced events are ticked, an empty cell says no. Elsewhere it says nothing.
     if cells and all(str(each.cell).casefold() in _TICKS for each in cells.values()):
         table.reading.converted("an event of demand that has no tick is not announced")
         for event in events:
             event.setdefault("announced", "demand" not in event)
+
+
+def _yes_or_no(written: Written) -> bool:
+    mark = mark_of(written.cell)
+    if mark is None:
+        raise written.error(f'expected yes or no, not "{written.cell}".')
+    return mark

@@ -15,7 +15,6 @@ from yieldsim.scenarios.tables.calendar.days import (
     weekdays_in,
 )
 from yieldsim.scenarios.tables.calendar.factors import looks_like_factor
-from yieldsim.scenarios.tables.dates import looks_like_date
 from yieldsim.scenarios.tables.heading_words import reduced_key
 from yieldsim.scenarios.tables.headings import Headings, key_of, split_unit
 from yieldsim.scenarios.tables.layouts import MARKET_HEADINGS, PRODUCT_HEADINGS
@@ -30,6 +29,7 @@ from yieldsim.scenarios.tables.table import (
     Layout,
     Rearrangement,
     Row,
+    TypedNumber,
 )
 from yieldsim.scenarios.tables.values import means_nothing
 from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS, WEEKDAYS
@@ -61,6 +61,8 @@ _WHERE_FIELDS = {
     "market": MARKET_HEADINGS,
     "where": "appliesto",
 }
+# pandas flattens a row's `where` into headings such as "where.to".
+_WHERE_FIELDS = {field: f"{others} where{field}" for field, others in _WHERE_FIELDS.items()}
 _PERIOD_FIELDS = {
     "first": "start starts startdate begin begins firstdate firstday fromdate datefrom validfrom "
     "effective effectivefrom firstdeparture departurefrom departuresfrom departuredatefrom "
@@ -101,9 +103,10 @@ _EVENTS = Layout(
         "demand": f"{_factor_headings('demand', 'pax', 'traffic')} {_WORDS_FOR_A_FACTOR}",
         "seats": f"capacity {_factor_headings('seat', 'seats', 'capacity')}",
         "announced": "known knowninadvance planned foreseen expected",
+        "unannounced": "surprise unexpected",
         **_WHERE_FIELDS,
     },
-    required=("demand|seats", "|".join([*EVENT_DATES, "date"])),
+    required=("demand|seats",),
     most_rows=MAX_ENTRIES,
     if_cells_fit={
         "kind": "type eventtype affects changes what",
@@ -122,7 +125,7 @@ _PATTERNS = Layout(
         **_PERIOD_FIELDS,
         "factor": f"{_WORDS_FOR_A_FACTOR} demand value seasonality "
         f"{_factor_headings('demand', 'seasonal', 'season', 'seasonality', 'weekday', 'dow')}",
-        **{name[:3]: _beginnings(name, 2) for name in WEEKDAYS},
+        **{name[:3]: f"{_beginnings(name, 2)} weekdays{name[:3].lower()}" for name in WEEKDAYS},
         **{name[:3]: _beginnings(name, 3) for name in MONTHS},
         "trend": "growth annualgrowth yearlygrowth growthperyear growthrate yoy",
         "drift": "driftsd",
@@ -161,7 +164,8 @@ def calendar_layout(name: str, names: KnownNames, changes_rows: bool) -> Layout:
         if changes_rows:  # A row may then give only a name, and what is to change.
             layout = layout._replace(required=("name|demand|seats",))
     else:
-        steps += [_with_weekday_letters, _join_month_and_day, partial(_stack_customers, names)]
+        steps += [_with_weekday_letters, _join_month_and_day, _join_days_of_year]
+        steps.append(partial(_stack_customers, names))
     return layout._replace(
         rearrangements=steps, could_hold=partial(_could_hold, name), reduce=reduced_key
     )
@@ -189,7 +193,7 @@ def _could_be(table: str, field: str, cell: Cell) -> bool:
         has_two_years = re.search(r"\d{4}.+\d{4}", str(cell))
         is_a_month = table == "patterns" and months_named(cell)
         return bool(has_two_years or is_a_month) or looks_like_day_of_year(cell)
-    if field == "announced":
+    if field in ("announced", "unannounced"):
         return yes_or_no(cell) is not None
     if field in ("name", *_WHERE_FIELDS):
         is_text = isinstance(cell, str) and not looks_like_factor(cell)
@@ -243,7 +247,7 @@ def _with_dates_under_from_and_to(
 
 
 def _refuse_unread_dates(part: HeadedRows, headings: Headings, reading: TableReading) -> HeadedRows:
-    """An event that lost one of its two dates would go on for ever, so that is an error."""
+    """An event that lost one of its dates would go on for ever, so that is an error."""
     part, samples = part.peek()
     matched = headings.match(part.header).keys()
     lacking = [
@@ -251,9 +255,11 @@ def _refuse_unread_dates(part: HeadedRows, headings: Headings, reading: TableRea
         for one, other in (("first", "last"), ("last", "first"), ("booked_from", "booked_to"))
         if one in matched and other not in matched
     ]
+    if matched.isdisjoint([*EVENT_DATES, "date"]):
+        lacking = ["first"]
     for index in headings.free_columns(part.header) if lacking else ():
         cells = samples[index]
-        if cells and all(looks_like_date(cell) and not isinstance(cell, float) for cell in cells):
+        if cells and all(map(_is_a_written_date, cells)):
             heading = part.header[index]
             raise InputError(
                 f'{part.source}:{part.header_line}: the column "{heading}" has dates, and no '
@@ -261,6 +267,10 @@ def _refuse_unread_dates(part: HeadedRows, headings: Headings, reading: TableRea
                 f"{headings.options.spell('columns', f'{lacking[0]}={heading}')}"
             )
     return part
+
+
+def _is_a_written_date(cell: Cell) -> bool:
+    return not looks_like_factor(cell) and _could_be("events", "date", cell)
 
 
 def _with_weekday_letters(
@@ -301,6 +311,33 @@ def _join_month_and_day(part: HeadedRows, headings: Headings, reading: TableRead
 
     heading = FieldHeading(f"{part.header[month]}+{part.header[day]}", "date")
     return replace_columns(part, [month, day], [heading], day_of_year)
+
+
+def _join_days_of_year(part: HeadedRows, headings: Headings, reading: TableReading) -> HeadedRows:
+    """Join columns such as "01-15" and "07-15" into one that lists each row's seasons."""
+    day_of_column = {}
+    for index in headings.free_columns(part.header):
+        day = str(part.header[index]).removeprefix("seasons.").removesuffix(" 00:00:00")
+        if looks_like_day_of_year(day):
+            day_of_column[index] = day
+    if not day_of_column or "when" in headings.match(part.header):
+        return part
+
+    def seasons(row: Row) -> list[list[Cell]]:
+        _, cells = row
+        given = [index for index in day_of_column if not means_nothing(cells[index])]
+        return [["; ".join(f"{day_of_column[index]}: {_as_seen(cells[index])}" for index in given)]]
+
+    reading.converted("each day of the seasons has its own column")
+    heading = FieldHeading(", ".join(day_of_column.values()), "when")
+    return replace_columns(part, day_of_column, [heading], seasons)
+
+
+def _as_seen(cell: Cell) -> str:
+    """The cell as text, with the percent sign that a sheet's format may give it."""
+    if isinstance(cell, TypedNumber) and cell.shown_with == "%":
+        return f"{100 * cell:.12g}%"
+    return str(cell)
 
 
 def _stack_customers(
