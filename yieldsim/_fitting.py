@@ -1,37 +1,18 @@
 """`fit`: read an airline's booking history, and fit a scenario's demand to it.
 
-This module reads the arguments and the tables. The statistics are in `yieldsim.analysis.fitting`.
+`_history_inputs` reads the arguments and the tables. The statistics are in `analysis.fitting`.
 """
 
-import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
 
+from yieldsim._history_inputs import read_inputs
 from yieldsim.analysis.fitting.scenario_fit import Fit
 from yieldsim.analysis.fitting.self_check import FitCheck
-from yieldsim.scenarios.changes.settings import with_simulation
-from yieldsim.scenarios.competition.itineraries import with_products
 from yieldsim.scenarios.doubts import scenario_doubts
 from yieldsim.scenarios.history.forms import Form
-from yieldsim.scenarios.history.plausibility import warn_of_overfull_legs
-from yieldsim.scenarios.history.reader import Selection, read_history
-from yieldsim.scenarios.history.records import RecordedHistory
-from yieldsim.scenarios.loader import Source, read_document
+from yieldsim.scenarios.loader import Source
 from yieldsim.scenarios.reading import recording, warn_of_input
-from yieldsim.scenarios.schema.fields import convert
-from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.schema.validation import validate
 from yieldsim.scenarios.tables.reader import TableSource
-from yieldsim.scenarios.tables.table import Options
-from yieldsim.scenarios.world.network import Network
-
-# The horizon for a history of totals, which has no booking times, if the network states none.
-_DEFAULT_HORIZON_DAYS = 100
-# A network that states no horizon is validated with this one, which no time in it can exceed.
-_PLACEHOLDER_HORIZON_DAYS = 1e6
-# A booking that is up to this much (about nine seconds) earlier than a whole number of days does
-# not add a day to the horizon, since timestamps are rounded.
-_ROUNDING_DAYS = 1e-4
 
 
 def fit(
@@ -45,6 +26,7 @@ def fit(
     form: Form | None = None,
     status: Mapping[str, str] | None = None,
     buy_down: bool = True,
+    calendar: bool = False,
     skip_bad_dates: bool = False,
     drop_repeats: bool = False,
     sheet: str | None = None,
@@ -89,6 +71,9 @@ def fit(
     buy_down : bool, default True
         Whether to fit buy-down, and recapture between flights, where the closures show them. If
         false, each product's demand is taken to be independent of what else is open.
+    calendar : bool, default False
+        Whether to estimate a calendar: weekdays, seasons, trend, drift, and the days on which each
+        leg flies. Only what the history supports is kept. The departures must be dates.
     skip_bad_dates : bool, default False
         Whether to leave out the rows with an impossible date, which are otherwise refused. That
         includes a booking after its departure, and a cancellation before its booking.
@@ -141,35 +126,25 @@ def fit(
     >>> fitted.check.disagreements
     []
     """
-    options = Options(
-        _as_flag,
-        columns=convert("columns", columns or {}, dict[str, str]),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=convert("decimal", decimal, Literal[".", ","] | None),
-        dates=convert("dates", dates, Literal["dmy", "mdy"] | None),
-    )
-    if isinstance(where, str):
-        where = [where]
-    conditions = convert("where", list(where), list[str])
-    selection = Selection(
-        departures,
-        conditions,
-        skip_bad_dates,
-        drop_repeats,
-        form=convert("form", form, Form | None),
-        status=convert("status", status or {}, dict[str, str]),
-    )
-    if isinstance(closures, str) and not closures:
-        closures = None
-
     with recording() as reading:
-        base, stated_days = _read_network(network, carrier)
-        product_ids = [product.id for product in base.products]
-        legs = [product.legs for product in base.products]
-        records = read_history(history, closures, product_ids, options, selection, legs)
-        warn_of_overfull_legs(records, Network.of(base))
-        fitted = Fit(base, records, _horizon_days(records, stated_days), buy_down, reading)
+        base, records, days = read_inputs(
+            history,
+            network,
+            closures,
+            columns=columns,
+            departures=departures,
+            where=where,
+            form=form,
+            status=status,
+            skip_bad_dates=skip_bad_dates,
+            drop_repeats=drop_repeats,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+            dates=dates,
+            carrier=carrier,
+        )
+        fitted = Fit(base, records, days, buy_down, reading, calendar=calendar)
         if not fitted.unconstrained:
             warn_of_input("without closures this is a fit of sales, and demand may be much higher.")
         _warn_of_check(fitted.check)
@@ -184,75 +159,3 @@ def _warn_of_check(check: FitCheck) -> None:
         first, *others = check.disagreements
         more = " The fit's check has more." if others else ""
         warn_of_input(f"the fitted scenario does not reproduce the history. {first}{more}")
-
-
-def _read_network(source: Source, carrier: str | None) -> tuple[Scenario, float]:
-    """The scenario without its demand, and its horizon in days, which is 0 if it states none."""
-    document = read_document(source)
-    states_horizon = "horizon" in document
-    document.put("demand", [], document.place)
-    document.put("shocks", {}, document.place)
-    if not states_horizon:
-        document.put("horizon", {"days": _PLACEHOLDER_HORIZON_DAYS}, document.place)
-    base = with_simulation(validate(document), carrier=carrier)
-    if base.fares or len(base.carrier_ids) > 1:
-        base = _carrier_alone(base)
-    if states_horizon and base.horizon.days:
-        return base, base.horizon.days
-    return base, 0
-
-
-def _horizon_days(records: RecordedHistory, stated_days: float) -> float:
-    """The fitted horizon: the one that the network states, or longer if the bookings need it."""
-    days = max(math.ceil(records.bookings.days.max() - _ROUNDING_DAYS), 1)
-    has_only_totals = records.censored is not None
-    if has_only_totals:
-        days = math.ceil(stated_days or _DEFAULT_HORIZON_DAYS)
-        message = "totals say nothing of when customers book, so all are taken to book evenly."
-        warn_of_input(f"{message} Add curves to the fitted scenario.")
-    if stated_days and days > math.ceil(stated_days):
-        warn_of_input(f"some bookings are {days} days out, so the horizon is made that long.")
-    return max(days, stated_days)
-
-
-def _carrier_alone(market: Scenario) -> Scenario:
-    """Cut a market down to the chosen carrier's legs and products.
-
-    Customer types and fare restrictions go too, since only a market's customers weigh them.
-    """
-    whole = with_products(market)
-    legs = tuple(leg for leg in whole.legs if leg.carrier == market.carrier)
-    leg_ids = {leg.id for leg in legs}
-    products = tuple(
-        product.model_copy(update={"restrictions": ()})
-        for product in whole.products
-        if product.legs[0] in leg_ids
-    )
-    changes: dict[str, Any] = {
-        "legs": legs,
-        "products": products,
-        "customers": {},
-        "no_shows": {leg: count for leg, count in whole.no_shows.items() if leg in leg_ids},
-        "carriers": tuple(carrier for carrier in whole.carriers if carrier.id == market.carrier),
-    }
-    if len(market.carrier_ids) > 1:
-        # The market's policies may need its rivals, or may be meant for another carrier.
-        changes["policies"] = ()
-    if whole.as_of:
-        product_ids = {product.id for product in products}
-        held = {name: count for name, count in whole.as_of.bookings.items() if name in product_ids}
-        changes["as_of"] = whole.as_of.model_copy(update={"bookings": held})
-    return whole.model_copy(update=changes)
-
-
-def _as_flag(option: str, value: str) -> str:
-    """Write an argument of `fit` as the command line takes it, for a message that suggests it."""
-    if option == "columns":
-        flag = "--column"
-        if " " in value:
-            value = f'"{value}"'
-    else:
-        flag = "--" + option.replace("_", "-")
-    if value == "True":
-        return flag
-    return f"{flag} {value}"

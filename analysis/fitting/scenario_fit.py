@@ -7,6 +7,8 @@ scenario is checked against the history, by `self_check`.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -26,7 +28,7 @@ from yieldsim.analysis.fitting.scenario_values import ScenarioFields, booked_by_
 from yieldsim.analysis.fitting.self_check import FitCheck, check_fit
 from yieldsim.scenarios.history.records import RecordedHistory
 from yieldsim.scenarios.loader import load
-from yieldsim.scenarios.reading import Reading
+from yieldsim.scenarios.reading import Reading, recording
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world.network import Network
 
@@ -79,8 +81,12 @@ class Fit:
         days: float,
         buy_down: bool,
         reading: Reading,
+        *,
+        calendar: bool = False,
+        quiet: bool = False,
     ) -> None:
-        # `base` has the legs and products, and `buy_down` says whether to look for buy-down.
+        # `base` has the legs and products. `buy_down` and `calendar` say whether to look for each.
+        # A `quiet` fit gives no warnings and is not checked, so its `check` has no departures.
         self.reading = reading
         self.departures = history.departures
         self.days = days
@@ -96,20 +102,24 @@ class Fit:
         itineraries: list[ItineraryFit] = []
         # Buy-down is sought only if the history has closures of its own, and not just implied ones.
         if buy_down and history.closures is not None and completed.closures is not None:
-            itineraries = fit_itineraries(
-                network,
-                history.bookings,
-                completed.closures,
-                self.departures,
-                days,
-                legs=base.legs,
-                dates=history.dates,
-            )
+            with _warnings_dropped(quiet):
+                itineraries = fit_itineraries(
+                    network,
+                    history.bookings,
+                    completed.closures,
+                    self.departures,
+                    days,
+                    legs=base.legs,
+                    dates=history.dates,
+                )
         self.recapture = [each.recapture for each in itineraries if each.recapture]
         for itinerary in itineraries:
             self._record_all_open_demand(itinerary)
-        self.scenario = self._build_scenario(base, history, itineraries)
-        self.check: FitCheck = check_fit(self.scenario, completed, self.unconstrained)
+        with _warnings_dropped(quiet):
+            self.scenario = self._build_scenario(base, history, itineraries)
+        self.check = FitCheck(departures=0)
+        if not quiet:
+            self.check = check_fit(self.scenario, completed, self.unconstrained)
 
     def table(self) -> pd.DataFrame:
         """Tabulate each product's sales and fitted demand.
@@ -223,6 +233,18 @@ class Fit:
         if len(doubtful) > _MOST_DOUBTFUL_NAMED:
             text += f" and {len(doubtful) - _MOST_DOUBTFUL_NAMED:,} more"
         return f"{text}."
+
+
+@contextmanager
+def _warnings_dropped(drop: bool) -> Iterator[None]:
+    """Drop the warnings that are given in this block, if `drop` is true."""
+    if not drop:
+        yield
+        return
+    with recording() as reading:
+        yield
+        reading.other_warnings.clear()
+        reading.unused_warnings.clear()
 
 
 def _booking_curve(demand: DemandFit, days: float) -> ScenarioFields:

@@ -4,7 +4,9 @@ Departures and products are numbered from 0. Times are in days before departure,
 is an earlier time.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 
@@ -46,6 +48,9 @@ class Snapshots(NamedTuple):
     span: Floats  # the days over which the change came
 
 
+_Records = TypeVar("_Records", Bookings, Closures, Snapshots)
+
+
 class RecordedHistory(NamedTuple):
     """All that a booking history says."""
 
@@ -65,3 +70,25 @@ class RecordedHistory(NamedTuple):
     snapshots: Snapshots | None = None  # None unless the history has running totals
     # The times after the last reading of a running total, if other totals were read later.
     unrecorded: Closures | None = None
+
+    def first(self, count: int) -> "RecordedHistory":
+        """The history of the first `count` departures. Dated ones are in order of date."""
+        count = min(count, self.departures)
+        operated = None if self.operated is None else self.operated[:count]
+        return RecordedHistory(
+            departures=count,
+            bookings=_of_first(self.bookings, count),
+            closures=None if self.closures is None else _of_first(self.closures, count),
+            dates=None if self.dates is None else self.dates[:count],
+            recorded_from=None if self.recorded_from is None else self.recorded_from[:count],
+            censored=None if self.censored is None else self.censored[:count],
+            operated=None if operated is None or operated.all() else operated,
+            snapshots=None if self.snapshots is None else _of_first(self.snapshots, count),
+            unrecorded=None if self.unrecorded is None else _of_first(self.unrecorded, count),
+        )
+
+
+def _of_first(records: _Records, count: int) -> _Records:
+    """Keep the records of the first `count` departures."""
+    rows = np.flatnonzero(records.departure < count)
+    return records._make(column[rows] for column in records)

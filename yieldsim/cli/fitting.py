@@ -1,19 +1,19 @@
 """The `fit` command, which turns a booking history into a scenario file."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, Option
+from typer import Option
 
 import yieldsim
 from yieldsim.analysis.reporting.tables import TextTable
 from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.cli import arguments as arg
+from yieldsim.cli import history_arguments as history_arg
 from yieldsim.cli.output import Output
-from yieldsim.scenarios.errors import InputError, count
+from yieldsim.scenarios.errors import count
 from yieldsim.scenarios.reading import in_full
 
 if TYPE_CHECKING:
@@ -23,71 +23,14 @@ if TYPE_CHECKING:
 
 
 def fit(
-    history: Annotated[
-        Path,
-        Argument(
-            metavar="HISTORY",
-            help="A .csv, .tsv, .xlsx or .parquet table of bookings. Its usual columns are "
-            "departure, product and booked.",
-        ),
-    ],
-    network: Annotated[
-        str,
-        Option(
-            metavar="SCENARIO",
-            help="A scenario that has the legs and products. It needs no demand and no horizon.",
-        ),
-    ],
-    closures: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="A table of when products were closed, with the columns departure, product, "
-            "closed_from and closed_to. Without it, only sales can be fitted.",
-        ),
-    ] = None,
-    columns: Annotated[
-        list[str] | None,
-        Option(
-            "--column",
-            metavar="FIELD=HEADING",
-            help="The history's own heading for a field, as in departure=Flies. A heading of the "
-            "form A+B+C joins columns into a date. Repeat the flag for several fields.",
-        ),
-    ] = None,
-    departures: Annotated[
-        str | None,
-        Option(
-            metavar="FILE|daily",
-            help="A table of every departure, so that those with no bookings count too. `daily` "
-            "means one a day, from the history's first date to its last. With a column "
-            "product, which may name a leg, it also says when each flight flew.",
-        ),
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        Option(
-            metavar="CONDITION",
-            help="Fit only the part of the history that meets a condition, such as "
-            '"weekday=Sat,Sun" or "departure>=2026-04-01". Repeat the flag for several conditions.',
-        ),
-    ] = None,
-    form: Annotated[
-        str | None,
-        Option(
-            metavar="bookings|counts|running-totals",
-            help="What the history holds, if its table leaves that in doubt: a row for each "
-            "booking, numbers of new bookings that are to be added up, or running totals.",
-        ),
-    ] = None,
-    status: Annotated[
-        list[str] | None,
-        Option(
-            metavar="WORD=MEANING",
-            help='What one of the history\'s statuses means, as in "Past guest=flown". A meaning '
-            "is cancelled, no-show, flown or confirmed. Repeat the flag for several words.",
-        ),
-    ] = None,
+    history: history_arg.History,
+    network: history_arg.Network,
+    closures: history_arg.Closures = None,
+    columns: history_arg.Columns = None,
+    departures: history_arg.Departures = None,
+    where: history_arg.Where = None,
+    form: history_arg.Form = None,
+    status: history_arg.Status = None,
     out: Annotated[
         Path, Option(metavar="FILE", help="The new .yaml file for the fitted scenario.")
     ] = Path("fitted.yaml"),
@@ -95,58 +38,22 @@ def fit(
         Path | None,
         Option(metavar="FILE", help="Also draw the fit in a .png, .svg or .pdf file."),
     ] = None,
-    buy_down: Annotated[
+    buy_down: history_arg.BuyDown = True,
+    calendar: Annotated[
         bool,
         Option(
-            help="Fit buy-down and recapture where the closures show them, or take each "
-            "product's demand to be independent."
-        ),
-    ] = True,
-    skip_bad_dates: Annotated[
-        bool,
-        Option(
-            "--skip-bad-dates",
-            help="Leave out the rows with an impossible date, such as a booking after its "
-            "departure. They are otherwise refused.",
+            "--calendar",
+            help="Also estimate weekdays, seasons, trend, drift and the days on which each leg "
+            "flies. Only what the history supports is kept.",
         ),
     ] = False,
-    drop_repeats: Annotated[
-        bool,
-        Option(
-            "--drop-repeats",
-            help="Leave out the rows that repeat an earlier one. By default they count, since the "
-            "members of a party look the same.",
-        ),
-    ] = False,
-    sheet: Annotated[
-        str | None, Option(metavar="NAME", help="Read only this sheet of a workbook.")
-    ] = None,
-    encoding: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="The encoding of a text file, such as cp1250. By default it is detected.",
-        ),
-    ] = None,
-    decimal: Annotated[
-        str | None,
-        Option(metavar=".|,", help="The decimal mark, if the table's numbers do not show it."),
-    ] = None,
-    dates: Annotated[
-        str | None,
-        Option(
-            metavar="dmy|mdy",
-            help="Whether the day or the month comes first in a date such as 03/04/26.",
-        ),
-    ] = None,
-    carrier: Annotated[
-        str | None,
-        Option(
-            metavar="ID",
-            help="If the network is a market, the carrier whose history this is. By default it is "
-            "the first.",
-        ),
-    ] = None,
+    skip_bad_dates: history_arg.SkipBadDates = False,
+    drop_repeats: history_arg.DropRepeats = False,
+    sheet: history_arg.Sheet = None,
+    encoding: history_arg.Encoding = None,
+    decimal: history_arg.Decimal = None,
+    dates: history_arg.Dates = None,
+    carrier: history_arg.Carrier = None,
     as_json: arg.Json = False,
 ) -> Output:
     """Fit demand, cancellations and no-shows to a booking history.
@@ -168,12 +75,13 @@ def fit(
         history,
         network,
         closures,
-        columns=_headings_by_field(columns or ()),
+        columns=history_arg.headings_by_field(columns or ()),
         departures=departures,
         where=where or (),
         form=cast("Form | None", form),
-        status=_meanings_by_word(status or ()),
+        status=history_arg.meanings_by_word(status or ()),
         buy_down=buy_down,
+        calendar=calendar,
         skip_bad_dates=skip_bad_dates,
         drop_repeats=drop_repeats,
         sheet=sheet,
@@ -213,28 +121,6 @@ def fit(
         "\n".join(notes),
     ]
     return Output(data, text)
-
-
-def _headings_by_field(columns: Iterable[str]) -> dict[str, str]:
-    """Read the values of `--column`."""
-    headings: dict[str, str] = {}
-    for text in columns:
-        field, _, heading = (part.strip() for part in text.partition("="))
-        if not heading or field in headings:
-            raise InputError(f"--column {text}: give each field once, as departure=Flies.")
-        headings[field] = heading
-    return headings
-
-
-def _meanings_by_word(statuses: Iterable[str]) -> dict[str, str]:
-    """Read the values of `--status`."""
-    meanings: dict[str, str] = {}
-    for text in statuses:
-        word, equals, meaning = (part.strip() for part in text.rpartition("="))
-        if not equals or word in meanings:
-            raise InputError(f'--status {text}: give each word once, as "Past guest=flown".')
-        meanings[word] = meaning
-    return meanings
 
 
 def _product_table(products: list[dict[str, Any]], departures: int) -> TextTable:
