@@ -99,6 +99,7 @@ def fit(
         product, and `figure()` draws them beside the sales. `patterns` has sentences about any
         trend or weekday pattern, and `departures` is the number that were read. `reading` says how
         the tables were understood, and `check` sets a simulation of the fit beside the history.
+        With `calendar=True`, its `calendar` says what was kept and what was not.
 
     Raises
     ------

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
+from yieldsim.scenarios.calendar.selection import Selector
 from yieldsim.scenarios.changes.settings import with_simulation
 from yieldsim.scenarios.competition.itineraries import with_products
 from yieldsim.scenarios.history.forms import Form
@@ -12,6 +14,7 @@ from yieldsim.scenarios.history.reader import Selection, read_history
 from yieldsim.scenarios.history.records import RecordedHistory
 from yieldsim.scenarios.loader import Source, read_document
 from yieldsim.scenarios.reading import warn_of_input
+from yieldsim.scenarios.schema.calendar import Calendar, Event, Where
 from yieldsim.scenarios.schema.fields import convert
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.schema.validation import validate
@@ -92,16 +95,39 @@ def _read_network(source: Source, carrier: str | None) -> tuple[Scenario, float]
     """The scenario without its demand, and its horizon in days, which is 0 if it states none."""
     document = read_document(source)
     states_horizon = "horizon" in document
-    document.put("demand", [], document.place)
-    document.put("shocks", {}, document.place)
+    # A calendar may select streams, so it is validated with the demand that it was written for.
+    if "calendar" not in document or "demand" not in document:
+        document.put("demand", [], document.place)
+        document.put("shocks", {}, document.place)
     if not states_horizon:
         document.put("horizon", {"days": _PLACEHOLDER_HORIZON_DAYS}, document.place)
     base = with_simulation(validate(document), carrier=carrier)
+    if base.calendar is not None:
+        base = _with_seats_of_calendar(base)
     if base.fares or len(base.carrier_ids) > 1:
         base = _carrier_alone(base)
     if states_horizon and base.horizon.days:
         return base, base.horizon.days
     return base, 0
+
+
+def _with_seats_of_calendar(network: Scenario) -> Scenario:
+    """Drop the demand, and all that the calendar says of it. The carrier's seats by date stay."""
+    assert network.calendar is not None
+    selector = Selector(network)
+    is_own = [leg.carrier in (None, network.carrier) for leg in network.legs]
+    events = []
+    for event in network.calendar.events:
+        selected = selector.legs(event.where) & is_own
+        if event.seats is not None and selected.any():
+            where = Where(leg=tuple(leg.id for leg in compress(network.legs, selected)))
+            fields = event.model_dump(include={"name", "first", "last", "seats"}, exclude_none=True)
+            events.append(Event(**fields, where=where))
+
+    calendar = None
+    if events or network.as_of or any(leg.days for leg in compress(network.legs, is_own)):
+        calendar = Calendar(start=network.calendar.start, events=tuple(events))
+    return network.model_copy(update={"demand": (), "shocks": {}, "calendar": calendar})
 
 
 def _horizon_days(records: RecordedHistory, stated_days: float) -> float:

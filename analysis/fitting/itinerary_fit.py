@@ -13,7 +13,12 @@ import numpy as np
 from yieldsim.analysis.fitting.buy_down import fit_buy_down
 from yieldsim.analysis.fitting.choice_streams import ChoiceStream
 from yieldsim.analysis.fitting.itinerary_groups import Group, group_itineraries
-from yieldsim.analysis.fitting.itinerary_records import Sample, itineraries_with_sales
+from yieldsim.analysis.fitting.itinerary_records import (
+    Sample,
+    itineraries_with_sales,
+    sampling_step,
+)
+from yieldsim.analysis.fitting.mixture_fit import fit_mixture
 from yieldsim.analysis.fitting.offer_history import OfferHistory
 from yieldsim.analysis.fitting.recapture_rates import Recapture, describe_recapture
 from yieldsim.analysis.fitting.scenario_values import ScenarioFields, booked_by_curve, four_digits
@@ -59,14 +64,19 @@ def fit_itineraries(
     `dates` are the departures', in days since 1970.
     """
     sample = Sample(network, bookings, closures, departures, days, dates)
+    return [describe_streams(network, group) for group in groups_that_choose(network, sample, legs)]
+
+
+def groups_that_choose(network: Network, sample: Sample, legs: Sequence[Leg]) -> list[Group]:
+    """Return the itineraries that show buy-down, and the groups that show recapture."""
     itineraries = itineraries_with_sales(network, sample, legs)
     own_fits = fit_buy_down([itinerary.history for itinerary in itineraries])
 
-    fits = []
+    groups = []
     seldom_closed = []
     for group in group_itineraries(itineraries, own_fits, sample):
         if group.fit.has_choice:
-            fits.append(_describe_streams(network, group))
+            groups.append(group)
         elif len(group.products) > 1 and _cheapest_was_seldom_closed(group.fit.history):
             seldom_closed.append(network.products[group.products[0]])
     if seldom_closed:
@@ -74,7 +84,17 @@ def fit_itineraries(
             f"buy-down cannot be seen for {', '.join(seldom_closed):.300}: that fare was hardly "
             "ever closed while a dearer one was open. The fit has none."
         )
-    return fits
+    return groups
+
+
+def net_of_factors(group: Group, factors: Floats) -> Group:
+    """Fit a group's streams again, given a calendar's (departures, streams) factors on them."""
+    history = group.fit.history.without_levels()
+    mixture = group.fit.mixture
+    known = factors[:: sampling_step(len(factors))]
+    prior = mixture.factor_prior._replace(levels=np.ones(history.departures), known=known)
+    net = fit_mixture(history, mixture.streams, mixture, factor_prior=prior)
+    return group._replace(fit=group.fit._replace(history=history, mixture=net))
 
 
 def _cheapest_was_seldom_closed(history: OfferHistory) -> bool:
@@ -82,7 +102,7 @@ def _cheapest_was_seldom_closed(history: OfferHistory) -> bool:
     return bool(time_closed < _LEAST_TIME_CLOSED * history.time.sum())
 
 
-def _describe_streams(network: Network, group: Group) -> ItineraryFit:
+def describe_streams(network: Network, group: Group) -> ItineraryFit:
     """Write the streams as a scenario has them, and total each product's demand over them."""
     products = group.products
     history, mixture, _ = group.fit

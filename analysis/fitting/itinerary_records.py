@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.analysis.fitting.offer_history import OfferHistory, Records
+from yieldsim.analysis.fitting.known_factors import KnownFactors
+from yieldsim.analysis.fitting.offer_history import OfferHistory, Records, SharedFactors
 from yieldsim.scenarios.arrays import Floats, Ints, starts
 from yieldsim.scenarios.history.records import Bookings, Closures
 from yieldsim.scenarios.schema.legs import Leg
@@ -39,8 +40,10 @@ class Sample:
         departures: int,
         days: float,
         dates: Floats | None,
+        known: KnownFactors | None = None,
     ) -> None:
-        step = math.ceil(departures / _MOST_DEPARTURES)
+        step = sampling_step(departures)
+        self._known = None if known is None else known.sampled(step)
         self._fares = network.fares
         self._departures = math.ceil(departures / step)
         self.days = days
@@ -76,7 +79,19 @@ class Sample:
             departures=self._departures,
             days=self.days,
             weekday=self.weekday,
+            calendar=self._calendar_of(products),
         )
+
+    def _calendar_of(self, products: Ints) -> SharedFactors | None:
+        if self._known is None:
+            return None
+        levels = np.average(self._known.by_product[:, products], 1, self.sales[products])
+        return SharedFactors(levels, self._known.windows)
+
+
+def sampling_step(departures: int) -> int:
+    """A sample has one departure in every so many."""
+    return math.ceil(departures / _MOST_DEPARTURES)
 
 
 def _sampled_rows(table: Bookings | Closures, step: int) -> Ints:

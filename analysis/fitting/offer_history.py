@@ -16,10 +16,12 @@ each departure belongs to no bin, and keeps the departures apart.
 A *cell* gathers the intervals of all departures that have the same bin and the same offer set.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from yieldsim.analysis.fitting.known_factors import BookingWindows
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.history.records import Bookings, Closures
 
@@ -38,6 +40,13 @@ class CurvePoints(NamedTuple):
     shares: Floats  # of the stream's customers, who have come by then
 
 
+class SharedFactors(NamedTuple):
+    """What a calendar does to all the streams of some products alike."""
+
+    levels: Floats  # (departures,) a first estimate, which may be too strong or too weak
+    windows: BookingWindows
+
+
 class Records(NamedTuple):
     """The records of some products, which are numbered from 0 with the cheapest first."""
 
@@ -50,6 +59,7 @@ class Records(NamedTuple):
     weekday: Ints | None  # (departures,) from 0 to 6, or None if the departures have no dates
     # (departures,) how busy the airline's other itineraries were, in SDs from the usual
     busy_elsewhere: Floats | None = None
+    calendar: SharedFactors | None = None
 
 
 class OfferHistory:
@@ -60,13 +70,15 @@ class OfferHistory:
     itinerary: Ints  # (products,) a number from 0
     knots: Floats  # the days before departure at equal steps of the sales clock, falling
     # (departures, features) what is known of how busy each departure was, apart from these sales:
-    # a flag for each type of day (see `day_types`), and the records' `busy_elsewhere`
+    # a flag for each type of day (see `day_types`), the records' `busy_elsewhere`, and last the log
+    # of their calendar's level
     day_features: Floats
 
     departure: Ints  # (intervals,) the departure that each interval belongs to
     cell: Ints  # (intervals,) its cell
     start: Floats  # (intervals,) its position on the timeline
     length: Floats  # (intervals,) its length, as a share of its bin
+    exposure: Floats  # (intervals,) its length, times any factor of the records' calendar
     first_sale: Ints  # (intervals + 1,) where its bookings start in `sold`
     sold: Ints  # (bookings,) the product of each booking, in the order of the intervals
 
@@ -100,6 +112,10 @@ class OfferHistory:
         self.day_features = np.eye(day_type.max() + 1)[day_type]
         if records.busy_elsewhere is not None:
             self.day_features = np.c_[self.day_features, records.busy_elsewhere]
+        self.exposure = self.length
+        self._levels: Floats | None = None
+        if records.calendar is not None:
+            self._apply_calendar(records.calendar)
 
         cut_of_sale, self._counted = self._place_sales(records.bookings, cuts, is_open)
         order = np.argsort(cut_of_sale, kind="stable")
@@ -117,6 +133,16 @@ class OfferHistory:
     def bin_edges(self) -> Floats:
         """The (bins + 1,) days before departure at which the bins start and end."""
         return self.knots[::_KNOTS_PER_BIN]
+
+    def without_levels(self) -> Self:
+        """Return the history with only the booking windows of its calendar."""
+        if self._levels is None:
+            return self
+        history = copy(self)
+        history.exposure = self.exposure / self._levels[self.departure]
+        history.day_features = self.day_features[:, :-1]
+        history._levels = None
+        return history
 
     def sum_by_bin(self, values: Floats) -> Floats:
         """Sum (cells, ...) values into (bins, ...) totals."""
@@ -168,6 +194,16 @@ class OfferHistory:
         """Return the positions on the timeline of some moments of some departures."""
         clock = np.interp(-days_before, -self.knots, np.linspace(0, BINS, len(self.knots)))
         return departure * _STRIDE + clock
+
+    def _apply_calendar(self, calendar: SharedFactors) -> None:
+        start = self.start % _STRIDE
+        clock = np.linspace(0, BINS, len(self.knots))
+        earlier, later = np.interp([start, start + self.length], clock, self.knots)
+        in_windows = calendar.windows.mean_between(self.departure, earlier, later)
+        self._levels = calendar.levels
+        self.exposure = self.length * in_windows * calendar.levels[self.departure]
+        log_levels = np.log(calendar.levels)
+        self.day_features = np.c_[self.day_features, log_levels - log_levels.mean()]
 
     def _find_cells(self, is_open: Flags) -> None:
         """Gather the intervals into cells, given their (intervals, products) offer sets."""

@@ -13,15 +13,21 @@ departure on which a stream bought `sales`, where it would buy `expected` at its
 which is the posterior of the stream's rate factor, and a total at that rate. The departure with the
 k-th greatest total then gets the k-th busiest of the stream's simulated departures. Every simulated
 customer is used once, so the pairing changes only who meets which closures. The method is ours.
+
+With a calendar, customers belong to a date and cannot be moved. So the rate factors are paired in
+the same way, and each departure's customers are then drawn at its own date's rates.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from yieldsim.analysis.fitting.calendar.dated_customers import DatedCustomers
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, ints, starts
+from yieldsim.scenarios.calendar.demand import DemandOnDate
 from yieldsim.scenarios.history.records import Bookings, Closures, RecordedHistory
 from yieldsim.scenarios.world import World
 from yieldsim.sim.clock import SUBJECT_BITS
@@ -57,17 +63,19 @@ class Simulated(NamedTuple):
     departures: Ints  # (simulated departures,) the departure of the history whose closures each had
 
 
-def simulate_history(world: World, history: RecordedHistory) -> Simulated | None:
+def simulate_history(
+    world: World, history: RecordedHistory, dated: DatedCustomers | None = None
+) -> Simulated | None:
     """Sell the world's customers under the history's closures, or return None if they are too many.
 
-    `history` must have its implied closures too.
+    `history` must have its implied closures too. `dated` draws the customers if they depend on the
+    date.
     """
     departure_count = _departure_count(world, history)
     if departure_count == 0:
         return None
     rng = np.random.default_rng(_SEED)
     departures = np.resize(rng.permutation(history.departures), departure_count)
-    requests = Sampler(world, _SEED).draw(range(departure_count))
 
     bookings = history.bookings
     shape = (history.departures, len(world.network.products))
@@ -75,15 +83,26 @@ def simulate_history(world: World, history: RecordedHistory) -> Simulated | None
     sales = csr_array((np.ones(len(bookings.product)), cells), shape)[departures].toarray()
     closures = _closures_of_each(history.closures, departures)
     limits = np.full(sales.shape, np.inf)
+    is_paired = history.closures is not None and world.demand.dispersion.any()
+    if dated is None:
+        requests = Sampler(world, _SEED).draw(range(departure_count))
+    elif is_paired and history.censored is None:
+        on_dates = dated.demand_of(departures)
+        expected = _expected_purchases(world, closures, bookings.days, on_dates)
+        requests = dated.draw(departures, _SEED, _paired_rate_factors(world, sales, expected, rng))
+    else:
+        requests = dated.draw(departures, _SEED)
+
     if history.censored is not None and history.censored.any():
         # A total that is marked as closed has no time of closing, so it closes at that total.
         is_censored = history.censored[departures]
         limits[is_censored] = sales[is_censored]
         drawn = _stream_totals(requests, world)
         requests = _paired(requests, drawn, _uncensored(world, sales, is_censored, drawn, rng), rng)
-    elif history.closures is not None and world.demand.dispersion.any():
+    elif is_paired and dated is None:
         expected = _expected_purchases(world, closures, bookings.days)
-        totals = _posterior_totals(world, sales, expected, rng)
+        factors = _posterior_rate_factors(world, sales, expected, rng)
+        totals = rng.poisson(world.demand.mean * factors).astype(float)
         requests = _paired(requests, _stream_totals(requests, world), totals, rng)
     if history.operated is not None:
         limits[~history.operated[departures]] = 0
@@ -121,8 +140,16 @@ def _membership(group_of_choice: Ints, groups: int) -> csr_array:
     return csr_array((np.ones(len(choices)), (choices, group_of_choice)), (len(choices), groups))
 
 
-def _expected_purchases(world: World, closures: list[Closures], booking_days: Floats) -> Floats:
-    """Return the (departures, choices) purchases at the mean rates, under each one's closures."""
+def _expected_purchases(
+    world: World,
+    closures: list[Closures],
+    booking_days: Floats,
+    on_dates: Sequence[DemandOnDate] = (),
+) -> Floats:
+    """Return the (departures, choices) purchases at the mean rates, under each one's closures.
+
+    `on_dates` has each departure's factors on those rates, if there is a calendar.
+    """
     demand = world.demand
     choices = demand.choices
     by_stream = _membership(choices.streams, len(demand.mean))
@@ -135,21 +162,35 @@ def _expected_purchases(world: World, closures: list[Closures], booking_days: Fl
     customers = demand.mean[:, None] * np.diff(arrived)[demand.curve]  # (streams, intervals)
 
     expected = np.zeros((len(closures), len(choices.products)))
-    for interval, middle in enumerate((edges[1:] + edges[:-1]) / 2):
+    middles = (edges[1:] + edges[:-1]) / 2
+    factors = np.array([on_date.at(middles) for on_date in on_dates])
+    for interval, middle in enumerate(middles):
         is_open = np.ones((len(closures), len(world.network.products)), np.bool_)
         in_force = (start >= middle) & (middle > end)
         is_open[row[in_force], product[in_force]] = False
         weights = is_open[:, choices.products] * choices.weights
         all_weights = (weights @ by_stream + choices.no_purchase)[:, choices.streams]
         chances = np.divide(weights, all_weights, out=np.zeros_like(weights), where=weights > 0)
+        if on_dates:
+            chances *= factors[:, interval, choices.streams]
         expected += chances * customers[choices.streams, interval]
     return expected
 
 
-def _posterior_totals(
+def _paired_rate_factors(
     world: World, sales: Floats, expected: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Draw (departures, streams) totals, given the (departures, products) `sales`."""
+    """Draw (departures, streams) rate factors from the prior, ranked as the posterior is."""
+    posterior = _posterior_rate_factors(world, sales, expected, rng)
+    shape = 1 / np.maximum(world.demand.dispersion, _LEAST_DISPERSION)
+    prior = np.sort(rng.gamma(shape, 1 / shape, posterior.shape), axis=0)
+    return np.take_along_axis(prior, posterior.argsort(axis=0).argsort(axis=0), axis=0)
+
+
+def _posterior_rate_factors(
+    world: World, sales: Floats, expected: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw (departures, streams) rate factors, given the (departures, products) `sales`."""
     demand = world.demand
     choices = demand.choices
     by_stream = _membership(choices.streams, len(demand.mean))
@@ -162,7 +203,7 @@ def _posterior_totals(
         shares = np.divide(rates, of_product, out=np.zeros_like(rates), where=rates > 0)
         stream_sales = (shares * sales[:, choices.products]) @ by_stream
         factors = rng.gamma(shape + stream_sales) / (shape + expected @ by_stream)
-    return rng.poisson(demand.mean * factors).astype(float)
+    return factors
 
 
 def _uncensored(

@@ -1,7 +1,7 @@
 """Test a history for a trend in demand, and for a weekday pattern.
 
-A fit gives every departure the same mean demand, so it would count either pattern as uncertainty.
-The user is therefore told, and can fit a part of the history.
+A plain fit gives every departure the same mean demand, so it would count either pattern as
+uncertainty. The user is therefore told, and can fit a calendar or a part of the history.
 
 Both tests use each departure's *demand index*: its sales over those that the fit expects of it,
 given its closures, scaled to a mean of 1. The trend is a linear regression of the index on the
@@ -12,9 +12,8 @@ import numpy as np
 from scipy import stats
 
 from yieldsim.scenarios.arrays import Floats
-
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_WEEKDAY_OF_DAY_ZERO = 3  # 1 January 1970 was a Thursday
+from yieldsim.scenarios.history.timeline import weekday_of
+from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS
 
 # A pattern is reported only if it is both sure and large: its p-value must be below the first
 # number, and its range, as a share of the mean, above the second. Looser limits would report
@@ -58,16 +57,16 @@ def _trend_message(dates: Floats, slope: float, p_value: float) -> str | None:
     middle = np.datetime64(int(np.median(dates)), "D")
     return (
         f"Demand has a trend: it {direction} by {abs(change):.0%} of its mean from the first "
-        "departure to the last. That counts in the SD. To fit the later part, add "
-        f'--where "departure>={middle}".'
+        "departure to the last. That counts in the SD. To model it, add --calendar. To fit the "
+        f'later part, add --where "departure>={middle}".'
     )
 
 
 def _weekday_message(dates: Floats, index: Floats) -> str | None:
     """Describe how the index differs by weekday, if the differences are sure and large."""
-    weekdays = (dates.astype(int) + _WEEKDAY_OF_DAY_ZERO) % 7
+    weekdays = weekday_of(dates)
     by_weekday = {}
-    for weekday, name in enumerate(_WEEKDAYS):
+    for weekday, name in enumerate(SHORT_WEEKDAYS):
         values = index[weekdays == weekday]
         if len(values) > 1:
             by_weekday[name] = values
@@ -82,6 +81,6 @@ def _weekday_message(dates: Floats, index: Floats) -> str | None:
     listed = ", ".join(f"{name} {mean - 1:+.0%}" for name, mean in means.items())
     busiest = max(means, key=lambda name: means[name])
     return (
-        f"Demand has a weekday pattern: {listed}. That counts in the SD. To fit some days, "
-        f"add --where weekday={busiest}."
+        f"Demand has a weekday pattern: {listed}. That counts in the SD. To model it, add "
+        f"--calendar. To fit some days, add --where weekday={busiest}."
     )

@@ -8,6 +8,7 @@ that have the same rank by fare on their own itineraries.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from yieldsim.analysis.fitting.detruncation import (
     fit_demand,
     posterior_rate_factors,
 )
+from yieldsim.analysis.fitting.known_factors import KnownFactors
 from yieldsim.analysis.fitting.totals import fit_totals
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.history.records import Bookings, Closures, RecordedHistory
@@ -69,6 +71,9 @@ class ProductFit:
         The number of departures on which the product operated. Its means are over those alone.
     doubt : str or None
         The reason not to rely on this fit, if there is one.
+    factors : numpy.ndarray
+        The mean factor on its demand on each departure, which is 0 where it did not operate. It is
+        1 on the others unless a calendar was fitted, and then `demand` is net of it.
     all_open : tuple of float, or None
         The mean and SD of the product's requests with every fare open, if its customers buy down.
     """
@@ -81,6 +86,7 @@ class ProductFit:
     rates: dict[str, float]
     departures: int
     doubt: str | None
+    factors: Floats
     all_open: AllOpenDemand | None = None
 
     @property
@@ -89,6 +95,11 @@ class ProductFit:
         if self.demand is None:
             return 0.0
         return float(self.demand.rates.sum())
+
+    @property
+    def mean_factor(self) -> float:
+        """The mean of `factors` over the departures on which the product operated."""
+        return float(self.factors.sum() / self.departures) if self.departures else 1.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the product's row of `Fit.table`."""
@@ -101,7 +112,7 @@ class ProductFit:
         else:
             standard_error = mean * self.demand.error
             sd = (mean + self.demand.dispersion * mean**2) ** 0.5
-            open_share = sales / mean
+            open_share = sales / mean / self.mean_factor
         if self.all_open is not None:
             mean = float(self.all_open.mean)
             standard_error = np.nan  # the fit of buy-down gives none
@@ -159,16 +170,34 @@ def with_implied_closures(
     return history._replace(closures=joined)
 
 
-def fit_products(network: Network, history: RecordedHistory, days: float) -> list[ProductFit]:
-    """Fit every product, in the network's order, over a booking horizon of `days`."""
-    fitter = _ProductFitter(network, history, days)
+def fit_products(
+    network: Network, history: RecordedHistory, days: float, known: KnownFactors | None = None
+) -> list[ProductFit]:
+    """Fit every product, in the network's order, over a booking horizon of `days`.
+
+    The fits are net of any `known` factors.
+    """
+    fitter = _ProductFitter(network, history, days, known)
     return [fitter.fit(product) for product in range(len(network.products))]
+
+
+def open_shares(
+    network: Network, history: RecordedHistory, days: float, products: Ints
+) -> Iterator[Floats]:
+    """Yield, for each of these products, the (departures, bins) share of each bin that was open."""
+    fitter = _ProductFitter(network, history, days, None)
+    for product in products:
+        yield fitter.observed_sales(product).open_share
 
 
 class _ProductFitter:
     """A history's records by product, and the peers' curves that have been fitted so far."""
 
-    def __init__(self, network: Network, history: RecordedHistory, days: float) -> None:
+    def __init__(
+        self, network: Network, history: RecordedHistory, days: float, known: KnownFactors | None
+    ) -> None:
+        self._known = known
+        self._in_windows = np.ones(1) if known is None else known.windows.by_bin(BIN_EDGES * days)
         self._ids = network.products
         self._history = history
         self._days = days
@@ -180,16 +209,17 @@ class _ProductFitter:
         self._beta_by_group: dict[str | int, Floats | None] = {}
 
     def fit(self, product: int) -> ProductFit:
-        observed = self._observed_sales(product)
+        observed = self.observed_sales(product)
         operated = self._operated(product)
         departures = int(operated.sum())
         sale_count = self._sale_count(product)
         if sale_count == 0:
-            return _unsold_product(self._ids[product], observed, departures)
+            return _unsold_product(self._ids[product], observed, operated)
 
         censored = self._history.censored
         if censored is not None:
-            demand = fit_totals(observed.by_departure[operated], censored[operated, product])
+            known = None if self._known is None else self._known.by_product[operated, product]
+            demand = fit_totals(observed.by_departure[operated], censored[operated, product], known)
         elif sale_count < _FEWEST_SALES_FOR_OWN_CURVE:
             demand = fit_demand(observed, self._peer_beta(product))
         else:
@@ -201,10 +231,13 @@ class _ProductFitter:
             explained = sales_by_bin
         else:
             sales_by_bin = observed.by_bin / departures
-            factors = posterior_rate_factors(demand.dispersion, observed.by_departure, expected)
-            explained = demand.rates * (factors @ observed.open_share) / departures
+            busy = posterior_rate_factors(demand.dispersion, observed.by_departure, expected)
+            explained = demand.rates * (busy @ observed.open_share) / departures
 
-        open_share = sale_count / departures / demand.rates.sum()
+        factors = operated.astype(float)
+        if self._known is not None:
+            factors *= self._factors_by_bin(product) @ demand.rates / demand.rates.sum()
+        open_share = sale_count / factors.sum() / demand.rates.sum()
         return ProductFit(
             product=self._ids[product],
             sales=sales_by_bin,
@@ -214,7 +247,13 @@ class _ProductFitter:
             rates=_cancel_and_show_up_rates(self._bookings(product)),
             departures=departures,
             doubt=_doubt(sale_count, open_share, demand.error),
+            factors=factors,
         )
+
+    def _factors_by_bin(self, product: int) -> Floats:
+        """Return the (departures, bins) known factors on a product's demand."""
+        assert self._known is not None
+        return self._known.by_product[:, [product]] * self._in_windows
 
     def _operated(self, product: int) -> Flags:
         """Return (departures,) whether the product operated."""
@@ -228,7 +267,8 @@ class _ProductFitter:
     def _bookings(self, product: int) -> Bookings:
         return self._history.bookings.take(self._booking_rows[product])
 
-    def _observed_sales(self, product: int) -> ObservedSales:
+    def observed_sales(self, product: int) -> ObservedSales:
+        """A bin's open share is multiplied by any known factor on its demand."""
         departures = self._history.departures
         open_share = np.ones((departures, len(BIN_WIDTHS)))
         if self._history.closures is not None:
@@ -241,6 +281,8 @@ class _ProductFitter:
         booking_bins = np.searchsorted(-BIN_EDGES[1:-1], -bookings.days / self._days)
         with_a_sale = (bookings.departure, booking_bins)
         open_share[with_a_sale] = np.maximum(open_share[with_a_sale], _LEAST_OPEN_SHARE_WITH_A_SALE)
+        if self._known is not None:
+            open_share *= self._factors_by_bin(product)
         return ObservedSales(
             by_bin=_sales_by_bin(bookings.days, self._days),
             by_departure=np.bincount(bookings.departure, minlength=departures).astype(float),
@@ -264,7 +306,7 @@ class _ProductFitter:
         total_sales = sum(self._sale_count(product) for product in members)
         if len(members) < 2 or total_sales < _FEWEST_SALES:
             return None
-        peers = [self._observed_sales(product) for product in members[:_MOST_PEERS]]
+        peers = [self.observed_sales(product) for product in members[:_MOST_PEERS]]
         # Each product stands in for one departure, so that each has a rate factor of its own.
         pooled = ObservedSales(
             by_bin=np.sum([peer.by_bin for peer in peers], axis=0),
@@ -277,7 +319,7 @@ class _ProductFitter:
         return np.array(beta)
 
 
-def _unsold_product(product_id: str, observed: ObservedSales, departures: int) -> ProductFit:
+def _unsold_product(product_id: str, observed: ObservedSales, operated: Flags) -> ProductFit:
     """Describe a product without sales, for which all the observed counts are zeros."""
     return ProductFit(
         product=product_id,
@@ -286,19 +328,26 @@ def _unsold_product(product_id: str, observed: ObservedSales, departures: int) -
         explained=observed.by_bin,
         expected=observed.by_departure,
         rates={},
-        departures=departures,
+        departures=int(operated.sum()),
         doubt="it never sold" if observed.open_share.any() else "it was never open",
+        factors=operated.astype(float),
     )
 
 
 def _peer_groups(network: Network) -> list[str | int]:
     """Return each product's class or, if it has none, its rank by fare on its itinerary."""
+    ranks = fare_ranks(network)
+    return [name or int(rank) for name, rank in zip(network.classes, ranks, strict=True)]
+
+
+def fare_ranks(network: Network) -> Ints:
+    """Return each product's rank by fare on its itinerary, with the dearest as 0."""
     order = np.lexsort((-network.fares, network.itinerary))  # by itinerary, the dearest first
     itineraries = network.itinerary[order]
     first_of_itinerary = itineraries.searchsorted(itineraries)
     ranks = np.empty(len(order), np.int64)
     ranks[order] = np.arange(len(order)) - first_of_itinerary
-    return [name or int(rank) for name, rank in zip(network.classes, ranks, strict=True)]
+    return ranks
 
 
 def _rows_by_product(product_of_row: Ints, products: int) -> list[Ints]:

@@ -53,6 +53,7 @@ class FactorPrior(NamedTuple):
     loadings: Floats  # (parts, streams) 1 where a part applies. The streams' own parts come first.
     variances: Floats  # (parts,)
     levels: Floats  # (departures,) whose mean is 1
+    known: Floats | None = None  # (departures, streams) a calendar's factors on the mean rates
 
     def covariance(self) -> Floats:
         """Return the (streams, streams) covariance of the factors."""
@@ -99,6 +100,13 @@ class RateFactors:
         count = len(streams)
         rates = rates_by_bin(streams)[history.bin]
         intensity = rates[:, :, None] * purchase_chances(streams, history.offer_sets)
+        cell = history.cell
+        sales = history.sales
+        if prior.known is not None:  # No two intervals have the same rates, so each is a cell.
+            intensity = intensity[cell] * prior.known[history.departure, :, None]
+            cell = np.arange(len(cell))
+            sales = np.zeros((len(cell), history.products))
+            np.add.at(sales, (cell.repeat(np.diff(history.first_sale)), history.sold), 1)
         product_intensity = intensity.sum(axis=1) + 1e-12
         credit = np.ascontiguousarray(intensity.swapaxes(1, 2) / product_intensity[:, :, None])
         level = prior.levels[history.departure]
@@ -106,14 +114,14 @@ class RateFactors:
         self._totals = factor_kernel.Totals(
             score=np.zeros((history.departures, count)),
             information=np.zeros((history.departures, count, count)),
-            weighted_time=np.zeros((len(history.bin), count)),
+            weighted_time=np.zeros((len(intensity), count)),
             expected_sales=np.zeros(len(history.cell)),
         )
         log_factors = factor_kernel.follow_departures(
             factor_kernel.Intervals(
                 history.departure,
-                history.cell,
-                history.length * level,
+                cell,
+                history.exposure * level,
                 history.first_sale,
                 history.sold,
             ),
@@ -124,12 +132,16 @@ class RateFactors:
             np.empty(count),
         )
         self.weighted_time = self._totals.weighted_time
+        if prior.known is not None:
+            by_interval = self.weighted_time * prior.known[history.departure]
+            self.weighted_time = np.zeros((len(history.bin), count))
+            np.add.at(self.weighted_time, history.cell, by_interval)
         self.expected_sales = self._totals.expected_sales
-        self.sales_by_stream = np.einsum("cj,cjs->s", history.sales, credit)
+        self.sales_by_stream = np.einsum("cj,cjs->s", sales, credit)
         self.log_likelihood = (
             log_factors
             + np.diff(history.first_sale) @ np.log(level)
-            + (history.sales * np.log(product_intensity)).sum()
+            + (sales * np.log(product_intensity)).sum()
             - self.expected_sales.sum()
         )
 

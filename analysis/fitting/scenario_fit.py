@@ -1,28 +1,28 @@
 """`Fit`, the result of `yieldsim.fit`: it runs the steps of a fit, and builds the fitted scenario.
 
 Every product is first fitted as independent demand. On an itinerary that shows buy-down, a few
-streams of customers who choose then take the place of its products' own streams. Last, the
-scenario is checked against the history, by `self_check`.
+streams of customers who choose then take the place of its products' own streams. A calendar, if
+it is asked for, is fitted in turn with those steps. Last, the scenario is checked against the
+history, by `self_check`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from yieldsim.analysis.fitting.calendar.findings import CalendarFit
+from yieldsim.analysis.fitting.calendar.steps import fit_with_calendar
 from yieldsim.analysis.fitting.cancellations import assign_cancellations
+from yieldsim.analysis.fitting.demand_fit import DemandFitter
 from yieldsim.analysis.fitting.detruncation import BIN_EDGES, DemandFit
-from yieldsim.analysis.fitting.itinerary_fit import ItineraryFit, fit_itineraries
+from yieldsim.analysis.fitting.itinerary_fit import ItineraryFit
 from yieldsim.analysis.fitting.patterns import find_patterns
 from yieldsim.analysis.fitting.product_fit import (
-    AllOpenDemand,
     ProductFit,
-    fit_products,
-    with_implied_closures,
 )
 from yieldsim.analysis.fitting.scenario_values import ScenarioFields, booked_by_curve, four_digits
 from yieldsim.analysis.fitting.self_check import FitCheck, check_fit
@@ -30,7 +30,6 @@ from yieldsim.scenarios.history.records import RecordedHistory
 from yieldsim.scenarios.loader import load
 from yieldsim.scenarios.reading import Reading, recording
 from yieldsim.scenarios.schema.scenario import Scenario
-from yieldsim.scenarios.world.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +53,12 @@ class Fit:
         The fit of each product, in the network's order. `table` shows them side by side.
     patterns : list of str
         A message for a trend in demand, and one for a weekday pattern, if the history shows them.
-        The fit itself counts such patterns in the SD of demand.
+        A plain fit counts such patterns in the SD of demand. With `calendar=True` there is instead
+        a message for each pattern and event that the scenario has.
+    calendar : CalendarFit or None
+        With `calendar=True`, what was kept and what was not. Its `table()` has each estimate with
+        its 95% interval, its `days` are those of the legs, and its `factors` are those of each
+        departure of the history. The means and SDs of demand are then net of the calendar.
     recapture : list of Recapture
         An entry for each group of itineraries that share customers. It names the `itineraries`,
         and `rates[i, j]` is the share of the customers of `i` who book `j` when only `i` is closed.
@@ -92,34 +96,23 @@ class Fit:
         self.days = days
         has_censored_totals = history.censored is not None and bool(history.censored.any())
         self.unconstrained = history.closures is not None or has_censored_totals
+        self._sales = np.bincount(history.bookings.departure, None, self.departures).astype(float)
 
-        network = Network.of(base)
-        advance_purchase = [product.advance_purchase for product in base.products]
-        completed = with_implied_closures(history, advance_purchase)
-        self.products: list[ProductFit] = fit_products(network, completed, days)
-        self.patterns = self._find_patterns(history)
-
-        itineraries: list[ItineraryFit] = []
-        # Buy-down is sought only if the history has closures of its own, and not just implied ones.
-        if buy_down and history.closures is not None and completed.closures is not None:
-            with _warnings_dropped(quiet):
-                itineraries = fit_itineraries(
-                    network,
-                    history.bookings,
-                    completed.closures,
-                    self.departures,
-                    days,
-                    legs=base.legs,
-                    dates=history.dates,
-                )
-        self.recapture = [each.recapture for each in itineraries if each.recapture]
-        for itinerary in itineraries:
-            self._record_all_open_demand(itinerary)
         with _warnings_dropped(quiet):
-            self.scenario = self._build_scenario(base, history, itineraries)
+            fitter = DemandFitter(base, history, days, buy_down)
+            demand, writer = fit_with_calendar(fitter) if calendar else (fitter.plain(), None)
+            self.products: list[ProductFit] = demand.products
+            self.recapture = [each.recapture for each in demand.itineraries if each.recapture]
+            fields = self._scenario_fields(base, history, demand.itineraries)
+            self.calendar: CalendarFit | None = writer.write(fields) if writer else None
+            fields["description"] = self._description(fields, history)
+            self.scenario = load(fields)
+        self.patterns = self._find_patterns(history)
         self.check = FitCheck(departures=0)
         if not quiet:
-            self.check = check_fit(self.scenario, completed, self.unconstrained)
+            self.check = check_fit(
+                self.scenario, demand.completed, self.unconstrained, self.calendar
+            )
 
     def table(self) -> pd.DataFrame:
         """Tabulate each product's sales and fitted demand.
@@ -153,8 +146,15 @@ class Fit:
         matplotlib.figure.Figure
             A panel for each product, or for the 24 with most demand. It has three cumulative
             curves: the sales, the sales that the fit expects, and the fitted demand. In a good fit
-            the first two coincide.
+            the first two coincide. With a calendar, demand by date, by weekday and by season is
+            drawn above those panels.
         """
+        if self.calendar is not None:
+            from yieldsim.analysis.plots.fitted_calendar import calendar_and_curves
+
+            return calendar_and_curves(
+                self.calendar, self.products, self._sales, self.days, self.unconstrained
+            )
         from yieldsim.analysis.plots.fit import booking_curves
 
         return booking_curves(self.products, self.days, self.departures, self.unconstrained)
@@ -162,22 +162,20 @@ class Fit:
     def _repr_html_(self) -> str:
         from yieldsim.analysis.reporting.notebook import as_html
 
-        return as_html(self.table(), *self.patterns, *self.check.disagreements)
+        patterns = self.calendar.sentences() if self.calendar else self.patterns
+        return as_html(self.table(), *patterns, *self.check.disagreements)
 
     def _find_patterns(self, history: RecordedHistory) -> list[str]:
+        if self.calendar is not None:
+            return [finding.sentence() for finding in self.calendar.kept]
         if history.dates is None:
             return []
-        sold = np.bincount(history.bookings.departure, minlength=self.departures).astype(float)
         expected = np.sum([product.expected for product in self.products], axis=0)
-        return find_patterns(history.dates, sold, expected)
+        return find_patterns(history.dates, self._sales, expected)
 
-    def _record_all_open_demand(self, itinerary: ItineraryFit) -> None:
-        for index, mean, sd in zip(itinerary.products, itinerary.mean, itinerary.sd, strict=True):
-            self.products[index] = replace(self.products[index], all_open=AllOpenDemand(mean, sd))
-
-    def _build_scenario(
+    def _scenario_fields(
         self, base: Scenario, history: RecordedHistory, itineraries: list[ItineraryFit]
-    ) -> Scenario:
+    ) -> ScenarioFields:
         """Return `base` with the fitted horizon, demand, curves and rates in place of its own."""
         fields = base.fields()
         product_rows = fields["products"]
@@ -198,10 +196,9 @@ class Fit:
         fields.pop("arrival_order", None)  # The fitted curves say when customers come.
         if any("show_up" in product.rates for product in self.products):
             fields.pop("no_shows", None)  # The fitted rates say who stays away.
-        fields["description"] = self._description()
         fields["curves"] = _curves_in_use(curves, [*demand, *product_rows])
         fields["demand"] = demand
-        return load(fields)
+        return fields
 
     def _independent_demand(
         self, has_booking_times: bool
@@ -221,18 +218,39 @@ class Fit:
             rows.append(row)
         return rows, curves
 
-    def _description(self) -> str:
+    def _description(self, fields: ScenarioFields, history: RecordedHistory) -> str:
         text = f"Fitted to {self.departures:,} departures"
         if not self.unconstrained:
             text += ", on sales and not demand"
-        if any(fit.departures < self.departures for fit in self.products):
+        flies_less = any(fit.departures < self.departures for fit in self.products)
+        if self.calendar is not None:
+            if not _fly_on_all_their_days(fields, self.products, self.calendar):
+                text += ". Here each flight flies on all its days, but in the history some did not"
+        elif flies_less and not any("days" in leg for leg in fields["legs"]):
             text += ". Every flight flies here, though in the history some did not fly every day"
+            if history.dates is not None:
+                text += ". To give them their days, fit with --calendar"
         doubtful = [fit.product for fit in self.products if fit.doubt]
         if doubtful:
             text += f". Do not rely on the demand for {', '.join(doubtful[:_MOST_DOUBTFUL_NAMED])}"
         if len(doubtful) > _MOST_DOUBTFUL_NAMED:
             text += f" and {len(doubtful) - _MOST_DOUBTFUL_NAMED:,} more"
         return f"{text}."
+
+
+def _fly_on_all_their_days(
+    fields: ScenarioFields, products: list[ProductFit], calendar: CalendarFit
+) -> bool:
+    """Whether each product operated on every departure that its legs' fitted days allow."""
+    weekdays = [str(day.isoweekday()) for day in calendar.dates]
+    flies = {leg: np.isin(weekdays, list(days)) for leg, days in calendar.days.items()}
+    for row, fit in zip(fields["products"], products, strict=True):
+        scheduled = np.ones(len(weekdays), np.bool_)
+        for leg in flies.keys() & set(row["legs"]):
+            scheduled &= flies[leg]
+        if fit.departures < scheduled.sum():
+            return False
+    return True
 
 
 @contextmanager

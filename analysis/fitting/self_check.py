@@ -18,6 +18,8 @@ import numpy as np
 from scipy import stats
 from scipy.sparse import csr_array
 
+from yieldsim.analysis.fitting.calendar.dated_customers import DatedCustomers
+from yieldsim.analysis.fitting.calendar.findings import CalendarFit
 from yieldsim.analysis.fitting.pairing import simulate_history
 from yieldsim.analysis.reporting.wording import money
 from yieldsim.scenarios.arrays import Flags, Floats
@@ -172,13 +174,22 @@ class _Measurer:
         }
 
 
-def check_fit(scenario: Scenario, history: RecordedHistory, closures_are_known: bool) -> FitCheck:
+def check_fit(
+    scenario: Scenario,
+    history: RecordedHistory,
+    closures_are_known: bool,
+    calendar: CalendarFit | None = None,
+) -> FitCheck:
     """Compare the fitted `scenario` with the `history`, which must have its implied closures.
 
-    `closures_are_known` says whether the history itself records when products closed.
+    `closures_are_known` says whether the history itself records when products closed. With a
+    fitted `calendar`, each simulated departure has the date of the one whose closures it meets.
     """
     world = TrueWorld(scenario.model_copy(update={"as_of": None}))
-    simulated = simulate_history(world, history)
+    dated = None
+    if calendar is not None and calendar.kept:
+        dated = DatedCustomers(world.scenario, calendar)
+    simulated = simulate_history(world, history, dated)
     if simulated is None:
         return FitCheck(departures=0)
 

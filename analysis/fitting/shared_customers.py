@@ -84,7 +84,7 @@ def signals_of(history: OfferHistory, mixture: MixtureFit, edges: Floats) -> Sig
         closed=share_lost[history.cell_at(edges[:-1])],
         sales=history.sales_between(edges),
         expected=history.sum_between(factors.expected_sales, edges).clip(0),
-        usual=history.sum_between(buying[history.cell] * history.length, edges).clip(0),
+        usual=history.sum_between(buying[history.cell] * history.exposure, edges).clip(0),
         busyness=factors.busyness(),
     )
 

@@ -10,6 +10,8 @@ This is the standard likelihood of censored counts. Totals say nothing of when c
 the booking curve is taken to be even.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize
@@ -28,23 +30,31 @@ _GAIN_FOR_DISPERSION = 1e-3
 _DIFFERENCE_STEP = 0.01
 
 
-def fit_totals(totals: Floats, censored: Flags) -> DemandFit:
-    """Fit demand to the (departures,) totals, given which of them are censored."""
+def fit_totals(totals: Floats, censored: Flags, factors: Floats | None = None) -> DemandFit:
+    """Fit demand to the (departures,) totals, given which of them are censored.
+
+    Each departure's mean is multiplied by its entry in `factors`, if they are given.
+    """
+    scales = np.ones(len(totals)) if factors is None else factors
 
     def loss(point: Floats) -> float:
         """`point` is [log mean] for a Poisson, or else [log mean, log dispersion]."""
-        mean = np.exp(point[0])
-        if len(point) == 1:
-            demand = stats.poisson(mean)
-        else:
-            shape = np.exp(-point[1])
-            demand = stats.nbinom(shape, shape / (shape + mean))
-        log_chances = np.r_[demand.logpmf(totals[~censored]), demand.logsf(totals[censored] - 1)]
+        means = np.exp(point[0]) * scales
+        family: Any = stats.poisson
+        parameters = np.array([means])
+        if len(point) > 1:
+            shapes = np.full(len(means), np.exp(-point[1]))
+            family = stats.nbinom
+            parameters = np.array([shapes, shapes / (shapes + means)])
+        log_chances = np.r_[
+            family.logpmf(totals[~censored], *parameters[:, ~censored]),
+            family.logsf(totals[censored] - 1, *parameters[:, censored]),
+        ]
         # A chance that rounds to 0 must not make the loss infinite.
         return -float(log_chances.clip(-1e6).sum())
 
-    log_mean_sales = np.log(totals.mean())
-    log_mean_bounds = (log_mean_sales - 1, np.log(_MOST_MEAN_OVER_TOTAL * totals.max()))
+    log_mean_sales = np.log(totals.mean() / scales.mean())
+    log_mean_bounds = (log_mean_sales - 1, np.log(_MOST_MEAN_OVER_TOTAL * (totals / scales).max()))
     poisson = minimize(loss, [log_mean_sales], bounds=[log_mean_bounds], method="Nelder-Mead")
     negative_binomial = minimize(
         loss,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
 from yieldsim.analysis.fitting.detruncation import BIN_EDGES
@@ -27,16 +27,31 @@ def booking_curves(
 
     The arguments are the `products`, `days`, `departures` and `unconstrained` of a `Fit`.
     """
+    figure = style.new_figure(_title(fits, unconstrained), note(fits, departures), height(fits))
+    draw_products(figure, fits, days)
+    return figure
+
+
+def note(fits: list[ProductFit], departures: int) -> str:
+    """Say how to read the panels."""
+    text = f"{departures:,} departures. A good fit's dashes lie on the grey line."
+    if len(fits) > _MOST_SHOWN:
+        text += f" These are the {_MOST_SHOWN} largest of {len(fits):,} products."
+    return text
+
+
+def height(fits: list[ProductFit]) -> float:
+    """Return the height of a figure that has only the panels."""
+    return 2.2 + 1.55 * math.ceil(min(len(fits), _MOST_SHOWN) / _MOST_COLUMNS)
+
+
+def draw_products(figure: Figure | SubFigure, fits: list[ProductFit], days: float) -> None:
+    """Fill a figure with the panels and their legend."""
     by_demand = sorted(fits, key=lambda fit: -fit.mean)
     largest = {fit.product for fit in by_demand[:_MOST_SHOWN]}
     shown = [fit for fit in fits if fit.product in largest]
-    note = f"{departures:,} departures. A good fit's dashes lie on the grey line."
-    if len(shown) < len(fits):
-        note += f" These are the {len(shown)} largest of {len(fits):,} products."
-
     columns = min(_MOST_COLUMNS, len(shown))
     rows = math.ceil(len(shown) / columns)
-    figure = style.new_figure(_title(fits, unconstrained), note, height=2.2 + 1.55 * rows)
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for index, fit in enumerate(shown):
         axes = panels[index]
@@ -48,8 +63,10 @@ def booking_curves(
     for unused in panels[len(shown) :]:
         unused.remove()
     handles = [Line2D([], [], **options) for options in _LINES.values()]
-    style.legend(figure, handles, list(_LINES))
-    return figure
+    if isinstance(figure, Figure):
+        style.legend(figure, handles, list(_LINES))
+    else:  # A part of a figure cannot make room for a legend, so one of its panels has it.
+        panels[0].legend(handles, list(_LINES), frameon=False, fontsize=8, loc="upper left")
 
 
 def _title(fits: list[ProductFit], unconstrained: bool) -> str:
@@ -64,7 +81,7 @@ def _title(fits: list[ProductFit], unconstrained: bool) -> str:
 
 def _draw_product(axes: Axes, fit: ProductFit, days: float) -> None:
     # A product that never sold has no fitted demand, and its sales are zeros.
-    demand = fit.sales if fit.demand is None else fit.demand.rates
+    demand = fit.sales if fit.demand is None else fit.demand.rates * fit.mean_factor
     counts_by_bin = {"sales": fit.sales, "fitted sales": fit.explained, "fitted demand": demand}
     for name, counts in counts_by_bin.items():
         axes.plot(BIN_EDGES * days, np.r_[0, counts.cumsum()], **_LINES[name])

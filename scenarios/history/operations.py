@@ -10,7 +10,6 @@ Otherwise a leg is taken not to have flown where it has no sales, if chance cann
 A product operates when all its legs do. The two tests are ours.
 """
 
-import calendar
 import math
 from collections.abc import Mapping, Sequence
 
@@ -21,7 +20,9 @@ from yieldsim.scenarios.errors import count, unknown
 from yieldsim.scenarios.history.cells import Cells
 from yieldsim.scenarios.history.departures import Departures
 from yieldsim.scenarios.history.records import Bookings, Closures, RecordedHistory
+from yieldsim.scenarios.history.timeline import weekday_of
 from yieldsim.scenarios.reading import warn_of_input
+from yieldsim.scenarios.weekdays import WEEKDAYS
 
 # The legs of each product, by their ids, with the products in the network's order.
 Routes = Mapping[str, Sequence[str]]
@@ -37,7 +38,6 @@ _LEAST_MEAN_SALES = 8
 _LEAST_DISPERSION = 0.15
 _MOST_SHARE_BY_CHANCE = 0.1
 _MOST_LEGS_NAMED = 3
-_WEEKDAY_OF_DAY_ZERO = 3  # 1 January 1970 was a Thursday
 
 
 def listed_operations(
@@ -104,7 +104,7 @@ def inferred_operations(sold: Cells, history: RecordedHistory, routes: Routes) -
         is_known_to_fly |= _by_leg(history.closures, history.departures, routes, legs) > 0
     weekdays = None
     if history.dates is not None:
-        weekdays = (np.floor(history.dates).astype(int) + _WEEKDAY_OF_DAY_ZERO) % 7
+        weekdays = weekday_of(history.dates)
 
     # A departure on which nothing sold is there because the user said so, and tells no legs apart.
     has_sales = sales.sum(axis=1) > 0
@@ -189,7 +189,7 @@ def _report(sold: Cells, dates_of_leg: dict[str, Flags], weekdays: Ints | None) 
     for leg, flies in list(dates_of_leg.items())[:_MOST_LEGS_NAMED]:
         phrase = f"{leg} on {flies.sum():,} of the {len(flies):,} departures"
         if weekdays is not None and len(set(weekdays[flies])) < len(set(weekdays)):
-            names = [calendar.day_name[weekday] for weekday in np.unique(weekdays[flies])]
+            names = [WEEKDAYS[weekday] for weekday in np.unique(weekdays[flies])]
             phrase += f" (only on {', '.join(names)})"
         phrases.append(phrase)
     if len(dates_of_leg) > _MOST_LEGS_NAMED:

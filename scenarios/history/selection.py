@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.errors import InputError, count, unknown
 from yieldsim.scenarios.history.cells import Cells
+from yieldsim.scenarios.history.timeline import weekday_of
 from yieldsim.scenarios.tables.headings import key_of
+from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS
 
 # A subject, the first relation in the text, and a value: "lead_time >= 7" or "Channel!=staff".
 _CONDITION = re.compile(r"\s*(?P<subject>.+?)\s*(?P<relation>!=|>=|<=|==?|>|<)\s*(?P<value>.*?)\s*")
@@ -24,7 +26,7 @@ _INEQUALITIES: dict[str, Callable[[Any, Any], Any]] = {
 }
 # The values of these subjects are numbered from 1, and may be given by name.
 _NAMES_OF_VALUES = {
-    "weekday": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
+    "weekday": [name.lower() for name in SHORT_WEEKDAYS],
     "month": [name.lower() for name in calendar.month_abbr[1:]],
 }
 _EXAMPLE_VALUES = {"departure": "2026-04-01", "weekday": "Sat", "month": "Apr"}
@@ -64,7 +66,7 @@ class Condition(NamedTuple):
         months_since_1970 = days.astype("datetime64[M]").astype(int)
         values_of_subject = {
             "departure": days_since_1970,
-            "weekday": (days_since_1970 + 3) % 7 + 1,  # Monday is 1, and day 0 was a Thursday
+            "weekday": weekday_of(days_since_1970) + 1,  # Monday is 1
             "month": months_since_1970 % 12 + 1,
             "year": months_since_1970 // 12 + 1970,
         }

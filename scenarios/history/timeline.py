@@ -9,8 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.history.cells import Cells
+
+_WEEKDAY_OF_DAY_ZERO = 3  # 1 January 1970 was a Thursday
 
 
 class Timeline(NamedTuple):
@@ -80,6 +82,11 @@ def departure_times(cells: Cells) -> Floats:
     times = cells.dates("departure")
     cells.require(np.isfinite(times), "departure", "this needs a time.")
     return times
+
+
+def weekday_of(dates: Floats | Ints) -> Ints:
+    """Number the weekday of each date in days since 1970, with Monday as 0."""
+    return (np.floor(dates).astype(np.int64) + _WEEKDAY_OF_DAY_ZERO) % 7
 
 
 def end_of_day(times: Floats) -> Floats:

@@ -112,11 +112,14 @@ def fit(
         "warnings": fitted.reading.warnings,
         "recapture": [group.to_dict() for group in fitted.recapture],
     }
+    if fitted.calendar:
+        data["calendar"] = fitted.calendar.to_dict()
     notes = _notes(fitted, products, len(segments)) + [f"Wrote {file}" for file in written]
     text: list[str | TextTable] = [
         in_full(fitted.reading.tables),
         f"{count(fitted.departures, 'departure')}, over {fitted.days:g} days. Counts are for one.",
         _product_table(products, fitted.departures),
+        *_calendar_text(fitted),
         *_check_text(fitted.check, fitted.unconstrained),
         "\n".join(notes),
     ]
@@ -137,6 +140,19 @@ def _product_table(products: list[dict[str, Any]], departures: int) -> TextTable
         for row, product in zip(rows, products, strict=True):
             row.append(f"{product['departures']:,}")
     return TextTable(headings, rows)
+
+
+def _calendar_text(fitted: "Fit") -> list[str]:
+    """What was kept of a calendar, and what was not."""
+    calendar = fitted.calendar
+    if calendar is None:
+        return []
+    title = f"Calendar, from {calendar.dates[0]} to {calendar.dates[-1]}: "
+    if calendar.kept:
+        title += "the demand and SD above are for an average day at its start. Ranges are 95%."
+    else:
+        title += "the history shows no pattern in demand."
+    return ["\n  ".join([title, *calendar.sentences()])]
 
 
 def _check_text(check: "FitCheck", has_closures: bool) -> list[str | TextTable]:
@@ -172,7 +188,8 @@ def _notes(fitted: "Fit", products: list[dict[str, Any]], segment_count: int) ->
     from yieldsim.analysis.fitting.cancellations import cancellation_notes
     from yieldsim.analysis.fitting.recapture_rates import recapture_notes
 
-    notes = [*fitted.patterns, *cancellation_notes(fitted.scenario)]
+    notes = [] if fitted.calendar else list(fitted.patterns)
+    notes += cancellation_notes(fitted.scenario)
     with_buy_down = [product.product for product in fitted.products if product.all_open]
     if with_buy_down:
         notes.append(
