@@ -19,6 +19,11 @@ class DepartureDates:
         self._only_date = only_date
         self.was_read = False  # It stays false where all departures have the same date, or none.
 
+    @property
+    def differ(self) -> bool:
+        """Whether the departures have different dates. Asking this does not count as reading one."""
+        return self._start is not None
+
     def of(self, replication: int) -> date | None:
         if self._start is None:
             return self._only_date

@@ -5,7 +5,8 @@ A forecast is made in four steps, each by its own kind of object.
 1. A `Forecaster` holds a policy's options. Its `bind` is called once, with a `ForecastSetting`.
 2. That gives a `BoundForecaster`, which knows the policy's world.
 3. If the forecaster learns from earlier departures, each block of trials gets a `ForecastHistory`
-from it. 4. At each solve, the bound forecaster turns the history and the departures on sale into a
+   from it.
+4. At each solve, the bound forecaster turns the history and the departures on sale into a
    `DemandForecast` (in `policies.core.forecast`), which is what a model is given.
 
 The first step is in `forecaster`, and the next two are defined in `binding`. Start with those. The

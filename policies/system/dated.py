@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.dated_response import response_on_date
+from yieldsim.policies.system import registry
 from yieldsim.policies.system.circumstances import Circumstances
 from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.arrays import Floats
@@ -93,7 +94,10 @@ class DatedPolicy(Policy):
         self._bases = {KindOfDate(): basis}
         self._basis_with_seats = lru_cache(maxsize=_POLICIES_KEPT)(self._make_basis_with_seats)
         self._policies: dict[tuple[SeatChanges, bytes], Policy] = {}  # the least recent first
-        self.varies_by_date = calendar.seats.varies or calendar.demand is not None
+        if not registry.is_built_in(spec):
+            self.open()  # to see whether the user's code reads the date
+        reads_date = self.opening.dates.was_read
+        self.varies_by_date = calendar.seats.varies or calendar.demand is not None or reads_date
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DatedPolicy, (self.spec, self._bases[KindOfDate()], self.seed, self._calendar)
@@ -101,6 +105,9 @@ class DatedPolicy(Policy):
     def on(self, day: date | None) -> Policy:
         if day is None or not self.varies_by_date:
             return self
+        return self._for_seats_and_demand_of(day).opening_on(day)
+
+    def _for_seats_and_demand_of(self, day: date) -> Policy:
         seats = self._seats_that_matter(self._calendar.seats.on(day))
         demand = None
         if self._calendar.demand is not None:

@@ -70,7 +70,8 @@ def _seats_by_class(forecast: TimeframeForecast, after: float) -> Floats:
 def _seats_by_product(forecast: DemandForecast, after: float) -> Floats:
     world = forecast.world
     requests = forecast.mean
-    if forecast.time < after:
+    # On a date when none of the carrier's flights fly, a belief has no streams and no curves.
+    if forecast.time < after and world.demand.curves:
         elapsed = np.array([forecast.time, after]) / world.horizon
         arrived = np.array([curve.arrived_by(elapsed) for curve in world.demand.curves])
         left_now, left_after = 1 - arrived.T

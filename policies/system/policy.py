@@ -25,6 +25,7 @@ import numpy as np
 
 from yieldsim.policies.controls.standard import RuleMaker
 from yieldsim.policies.controls.user_control import Control
+from yieldsim.policies.core.departure_dates import DepartureDates
 from yieldsim.policies.core.failures import policy_error
 from yieldsim.policies.core.model import Features, Model
 from yieldsim.policies.core.options import UnknownOptionError
@@ -247,6 +248,7 @@ class Policy:
             departures=self.circumstances.departures,
             own_streams=self._stream_translation(),
             start=self.circumstances.start,
+            seats=self.circumstances.seats,
         )
 
     def _stream_translation(self) -> Callable[[Observation], Observation]:
@@ -295,6 +297,7 @@ class Policy:
             tariff=self._tariff,
             seed=self.seed,
             from_history=self.learns,
+            dates=DepartureDates(self.circumstances.start, self.circumstances.only_date),
         )
         return situations, limits
 
@@ -357,6 +360,20 @@ class Policy:
         self.opening, self._opening_limits = self.situations(observation, history)
         self.opening_plan = self.model.solve_block(self.opening)
         del self._opening_decision  # so that `open` makes it again, from the new plan
+
+    def opening_on(self, day: date) -> "Policy":
+        """Return the policy with this date's opening solve, if its model read the date in one."""
+        if not self.opening.dates.was_read:
+            return self
+        assert self.circumstances.start is not None
+        departure = (day - self.circumstances.start).days
+        policy = object.__new__(Policy)
+        vars(policy).update(vars(self))
+        policy.opening = replace(
+            self.opening, observation=self.start(range(departure, departure + 1))
+        )
+        del policy.opening_plan, policy._opening_decision  # so that `open` makes them again
+        return policy
 
     def plan_to_departure(self) -> Plan:
         """The plan of the first solve, made to serve until departure and not just the next epoch.

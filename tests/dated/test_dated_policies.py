@@ -80,6 +80,12 @@ def test_each_cabin_is_rounded():
     assert (by_weekday(run, "empty_seats") == 5 + 11).all()
 
 
+def test_a_risk_limit_that_some_dates_cannot_meet_gives_them_the_fallback():
+    policy = "pmp-rc,target=5000,max_risk=0.1,samples=20,solves=1"
+    run = yieldsim.run(two_legs(days="135"), policy, **WEEK)
+    assert by_weekday(run, "fallbacks")[0].tolist() == [0, 1, 0, 1, 0, 1, 1]
+
+
 def forecasts_shown(calendar, **options):
     """The mean and variance of AB's demand that a model is shown, by departure and solve."""
     shown = {}
