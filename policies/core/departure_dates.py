@@ -21,7 +21,7 @@ class DepartureDates:
 
     @property
     def differ(self) -> bool:
-        """Whether the departures have different dates. Asking this does not count as reading one."""
+        """Whether the departures have different dates. Asking this reads none of them."""
         return self._start is not None
 
     def of(self, replication: int) -> date | None:

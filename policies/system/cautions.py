@@ -26,6 +26,7 @@ from yieldsim.policies.system.registry import is_built_in
 from yieldsim.policies.system.trial import first_come_departures
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.competition.itineraries import with_products
+from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.reading import warn_of_input
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
@@ -229,7 +230,12 @@ def _breaks_its_risk_limit(policy: Policy) -> str | None:
     if max_risk is None or policy.target is None or policy.burn_in:
         return None
     solved_once = partial(_copy_for_pilot, solves=None, solve_at=None, spacing=None)
-    (revenue,) = _pilot_revenues(policy, [solved_once], _RISK_PILOT_DEPARTURES)
+    try:
+        (revenue,) = _pilot_revenues(policy, [solved_once], _RISK_PILOT_DEPARTURES)
+    except InputError:  # A copy has no calendar, and so refuses where the policy falls back.
+        if policy.circumstances.start is None:
+            raise
+        return f"cannot meet max_risk={max_risk:g} on some dates, which get its fallback."
     risk = (revenue < policy.target - _REVENUE_TOLERANCE).mean()
     if risk <= max_risk:
         return None

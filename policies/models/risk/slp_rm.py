@@ -52,8 +52,8 @@ class ShortfallModel(Model):
     def solve(self, situation: Situation) -> Plan:
         sample = self.sample(situation)
         shortfall = Shortfall(sample, self.target - situation.revenue, self.gap, self.nodes)
-        # Only the solve that all departures share can refuse the run. Under a calendar, a limit that
-        # cannot be met on some date gives that date the fallback.
+        # Only the solve that all departures share can refuse the run. Under a calendar, a limit
+        # that cannot be met on some date gives that date the fallback.
         opens_alike = not (situation.from_history or situation.as_block().dates.differ)
         is_shared_opening = situation.time == 0 and opens_alike
         allocation, fallback = self.allocate(shortfall, may_refuse=is_shared_opening)
