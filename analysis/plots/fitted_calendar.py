@@ -69,11 +69,17 @@ def _draw_calendar(
         panel.axhline(1, color=style.MUTED, linewidth=0.8)
         panel.set_title(kind.capitalize(), size=9.5, loc="left")
         panel.set_ylabel("Factor on demand", size=9)
-        labels = [style.safe_label(finding.streams, 50) for finding in of_kind]
+        labels = [style.safe_label(_label(finding, calendar), 60) for finding in of_kind]
         handles, _ = panel.get_legend_handles_labels()
         panel.legend(
             handles, labels, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(0, -0.13)
         )
+
+
+def _label(finding: Finding, calendar: CalendarFit) -> str:
+    if members := calendar.groups.get(finding.streams):
+        return f'{finding.streams}: "{members[0]}" and {len(members) - 1} more'
+    return finding.streams
 
 
 def _draw_dates(axes: Axes, dates: list[date], fits: list[ProductFit], sales: Floats) -> None:

@@ -5,15 +5,16 @@ product's sales on each departure are taken as given, and are spread over the da
 its curve and its closures. Summed, those are the bookings to be `expected` on each date.
 
 An event begins or ends with a *step* in the ratio of sales to those expected, from one fortnight to
-the next. The greatest step gives one end of a window of booking dates. With `share[d]` the share of
-departure d's expected bookings that fall in a window, the log of its factor has
+the next. The greatest step gives one end of a window of booking dates. The other end is the date
+that is likeliest to have the opposite step, or else an end of the history. With `share[d]` the
+share of departure d's expected bookings that fall in the window, the log of its factor has
 
     score = sales in the window - expected in the window
     information = sum over d of sales[d] * share[d] * (1 - share[d])
 
-The window with the greatest `score**2 / information` is taken, and its factor is found by Newton's
-method. It is kept only if the step is far greater than the steps that remain after it is fitted.
-So a gradual change is left to the drift. Conditioning on totals is standard, and the rest is ours.
+and is found by Newton's method. The event is kept only if its step is far greater than the steps
+that remain after it is fitted. So a gradual change is left to the drift. Conditioning on totals is
+standard, and the rest is ours.
 """
 
 from typing import NamedTuple
@@ -38,9 +39,6 @@ _FEWEST_STEPS = 42
 # A shorter window is more likely to be a few large bookings than a change in demand.
 _FEWEST_DAYS = 5
 _MOST_SEARCHES = 4
-# A window runs to the history's first or last date, unless an end within it has a chi-square that
-# is this much greater.
-_GAIN_FOR_AN_END = 15.0
 _NEWTON_STEPS = 6
 _MOST_LOG_FACTOR = 4.0
 # Only this many of the products that sold most are used, which bounds the memory.
@@ -80,7 +78,7 @@ def find_booking_events(
         edge = int(np.abs(before.z).argmax())
         if abs(before.z[edge]) < _LEAST_STEP_Z or abs(before.size[edge]) < _LEAST_STEP:
             break
-        tried = table.with_factors_fitted([*events, table.likeliest_window(events, edge)])
+        tried = table.with_factors_fitted([*events, table.likeliest_window(events, before, edge)])
         after = table.steps(tried)
         explained = abs(before.z[edge]) - abs(after.z[edge])
         if max(explained, 0) < _LEAST_STEP_Z * after.spread:
@@ -98,7 +96,8 @@ class _Steps(NamedTuple):
     """The step at the start of each date of booking. It is 0 where it is not measured."""
 
     size: Floats  # in log demand
-    z: Floats  # in Poisson SDs
+    errors: Floats  # the SD of the size, if bookings are Poisson
+    z: Floats
     is_measured: Flags
     spread: float  # the SD that z has by chance, which is at least 1
 
@@ -161,34 +160,39 @@ class _BookingsByDate:
             )
             among_steps = _SD_PER_MEDIAN_DEVIATION * np.median(np.abs(z[is_measured]))
             spread = max(spread, float(from_week_to_week), float(among_steps))
-        return _Steps(np.where(is_measured, 2 * rise, 0.0), z, is_measured, spread)
+        return _Steps(np.where(is_measured, 2 * rise, 0.0), 2 * error, z, is_measured, spread)
 
-    def likeliest_window(self, events: list[BookingEvent], edge: int) -> BookingEvent:
-        """Return the best new window that has one end near the start of the date `edge`."""
-        expected = self._expected(events)
-        totals = expected.sum(axis=1)
-        # (departures, dates + 1) the share of each departure's bookings that precede each date
-        shares = np.zeros((len(totals), self._date_count + 1))
-        np.put_along_axis(shares, self._date_of_day + 1, expected / (totals[:, None] + 1e-9), 1)
-        shares = shares.cumsum(axis=1)
-        surplus = np.r_[0, (self._sales - self._by_date(expected)).cumsum()]
-
-        def chi_squares(one_end: int) -> Floats:
-            inside = np.abs(shares - shares[:, [one_end]])
-            information = totals @ (inside * (1 - inside))
-            return (surplus - surplus[one_end]) ** 2 / (information + 1)
-
-        other = int(chi_squares(edge).argmax())
-        earliest = max(edge - _STEP_DAYS, 1)
-        edge = earliest + int(chi_squares(other)[earliest : edge + _STEP_DAYS].argmax())
-        by_other_end = chi_squares(edge)
-        other = int(by_other_end.argmax())
-        if by_other_end[other] < by_other_end[0] + _GAIN_FOR_AN_END:
-            # A fall from one date on is the same as a rise until then. Take the lesser part.
-            other = 0 if totals @ shares[:, edge] < totals.sum() / 2 else self._date_count
+    def likeliest_window(
+        self, events: list[BookingEvent], steps: _Steps, edge: int
+    ) -> BookingEvent:
+        """Return a new window, one of whose ends is the step at the start of the date `edge`."""
+        expected = self._by_date(self._expected(events))
+        # The log of the likelihood ratio for a step back of the same size, against none.
+        z_if_back = -steps.size[edge] / steps.errors
+        ratios = z_if_back * (steps.z - z_if_back / 2) / steps.spread**2
+        ratios[~steps.is_measured] = -np.inf
+        other = int(ratios.argmax())
+        edge = self._exact_date(expected, edge)
+        if ratios[other] > np.log(steps.is_measured.sum() / _STEP_DAYS):
+            other = self._exact_date(expected, other, past=edge)
+        elif expected[:edge].sum() < expected[edge:].sum():
+            other = 0  # A fall from one date on is a rise until then. The lesser part is the event.
+        else:
+            other = self._date_count
         start, end = sorted((edge, other))
         has_ended = end < self._date_count
         return BookingEvent(self._origin + start, self._origin + end - 1, 1.0, has_ended=has_ended)
+
+    def _exact_date(self, expected: Floats, near: int, past: int | None = None) -> int:
+        """Return the date that best divides the fortnights around a step, as far as `past`."""
+        first = near - _STEP_DAYS
+        end = near + _STEP_DAYS
+        if past is not None and first < past < end - 2:
+            first, end = (past, end) if past <= near else (first, past)
+        sales = self._sales[first:end]
+        before = expected[first:end].cumsum() / (expected[first:end].sum() + 1e-9)
+        surplus = sales.cumsum() - sales.sum() * before
+        return first + 1 + int((surplus**2 / (before * (1 - before) + 1e-9))[:-1].argmax())
 
     def with_factors_fitted(self, events: list[BookingEvent]) -> list[BookingEvent]:
         events = list(events)

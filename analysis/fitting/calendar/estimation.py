@@ -120,10 +120,7 @@ def _terms_to_try(
 
     terms += [weekday_term(group, dates) for group in weekly_groups(index, dates, candidates)]
     groups = slow_groups(index, dates, candidates)
-    everyone = np.ones(index.values.shape[1], np.bool_)
-    if len(groups) > 1:
-        groups.insert(0, everyone)
-    slow = [make(everyone, dates) for make in (season_term, trend_term, drift_term)]
+    slow = [make(groups[0], dates) for make in (season_term, trend_term, drift_term)]
     for group in groups:
         terms += [term._replace(streams=group) for term in slow if term.kind not in untested]
     return terms, frequent_runs
@@ -169,6 +166,8 @@ class _Choice:
         self._drop_among(self._of_kinds("weekdays", "seasons", "trend"))
         drifts = self._of_kinds("drift")
         if len(drifts) > 1:
+            self._move_to_best_groups("seasons")
+            self._move_to_best_groups("trend")
             for term in drifts:
                 self._weigh(term)
         self._drop_among(drifts)
@@ -194,6 +193,29 @@ class _Choice:
                 rival = self._rival_of(term)
                 if rival is not None:
                     self.priors[rival] = weighing.rival_without
+
+    def _move_to_best_groups(self, kind: Kind) -> None:
+        """Replace a term that was kept by that of another group, if that one has more evidence.
+
+        Seasons in one half of the streams can pass for the opposite seasons in the other half,
+        with a drift of them all to make up the difference. That drift is therefore the rival here.
+        """
+        shared_drift = self._of_kinds("drift")[0]
+        terms = self._of_kinds(kind)
+        for term in [each for each in terms if self.priors[each] is not None]:
+            prior = self.priors[term]
+            self.priors[term] = None
+            absent = [each for each in terms if self.priors[each] is None]
+            weighings = {each: self._regression.weigh(each, shared_drift) for each in absent}
+            best = max(absent, key=lambda each: weighings[each].evidence)
+            if best == term:
+                self.priors[term] = prior
+                continue
+            self.priors[best] = weighings[best].prior
+            self.priors[shared_drift] = weighings[best].rival_with
+            self._weigh(best)
+            self._drop_among([term])  # It comes back if it still has the evidence.
+            self._drop_among([best])
 
     def _weigh(self, term: int) -> Weighing:
         rival = self._rival_of(term)

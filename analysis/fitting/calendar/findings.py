@@ -12,6 +12,7 @@ import numpy as np
 from yieldsim.analysis.fitting.known_factors import BookingWindows
 from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.calendar.demand import BookingWindow, DemandOnDate
+from yieldsim.scenarios.reading import quoted
 from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS
 
 if TYPE_CHECKING:
@@ -92,6 +93,8 @@ class CalendarFit:
     ----------
     findings : list of Finding
         Each pattern and event that was looked for. `table` shows them side by side.
+    groups : dict of str to list of str
+        The streams of each group that a finding calls by a number, such as "group 1".
     days : dict of str to str
         The weekdays of each leg that did not fly on all seven, such as "1357".
     dates : list of datetime.date
@@ -106,6 +109,7 @@ class CalendarFit:
     """
 
     findings: list[Finding]
+    groups: dict[str, list[str]]
     days: dict[str, str]
     dates: list[date]
     factors: Floats = field(repr=False)
@@ -150,12 +154,17 @@ class CalendarFit:
             "start": str(self.dates[0]),
             "end": str(self.dates[-1]),
             "days": self.days,
+            "groups": self.groups,
             "findings": [finding.to_dict() for finding in self.findings],
         }
 
     def sentences(self) -> list[str]:
         """Say what was kept, what was tested and not kept, and what could not be tested."""
         sentences = [finding.sentence() for finding in self.kept]
+        with_patterns = {finding.streams for finding in self.kept}
+        for name, members in self.groups.items():
+            if name in with_patterns:
+                sentences.append(f"{name.capitalize()} is {quoted(members)}.")
         legs_by_days: dict[str, list[str]] = {}
         for leg, days in self.days.items():
             legs_by_days.setdefault(days, []).append(leg)
@@ -167,11 +176,15 @@ class CalendarFit:
         kinds_by_reason: dict[str, list[str]] = {}
         for finding in self.findings:
             if finding.verdict == "not kept":
-                kinds_by_streams.setdefault(finding.streams, []).append(finding.kind)
+                is_named = finding.streams in with_patterns or finding.streams not in self.groups
+                streams = finding.streams if is_named else "other groups"
+                kinds_by_streams.setdefault(streams, []).append(finding.kind)
             elif finding.verdict == "not tested":
                 kinds_by_reason.setdefault(finding.note, []).append(finding.kind)
         for streams, kinds in kinds_by_streams.items():
-            sentences.append(f"Tested and not kept, for {streams}: {', '.join(kinds)}.")
+            sentences.append(
+                f"Tested and not kept, for {streams}: {', '.join(dict.fromkeys(kinds))}."
+            )
         for reason, kinds in kinds_by_reason.items():
             sentences.append(f"Not tested, since {reason}: {', '.join(kinds)}.")
         return sentences

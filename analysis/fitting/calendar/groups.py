@@ -115,9 +115,20 @@ def weekly_groups(index: DemandIndex, dates: Ints, candidates: list[Candidate]) 
 
 
 def slow_groups(index: DemandIndex, dates: Ints, candidates: list[Candidate]) -> list[Flags]:
-    """Divide the streams by their seasons, trend and drift."""
+    """Return the groups that may have seasons, a trend or a drift of their own.
+
+    They are all the streams, the two halves of the first division, and the parts of the last.
+    """
     slow = slow_basis(dates, _SHORTEST_PERIOD, _MOST_WAVES)
-    return _divide(_Comparison(index, weekday_basis(dates), tested=slow), candidates)
+    comparison = _Comparison(index, weekday_basis(dates), tested=slow)
+    parts = _divide(comparison, candidates)
+    everyone = np.ones(len(parts[0]), np.bool_)
+    groups = [everyone, *parts]
+    if len(parts) > 2:
+        half = _best_half(comparison, everyone, np.array([each.streams for each in candidates]))
+        assert half is not None
+        groups = [everyone, half, ~half, *parts]
+    return list({group.tobytes(): group for group in groups}.values())
 
 
 class _Comparison:

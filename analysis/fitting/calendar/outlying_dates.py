@@ -1,6 +1,6 @@
 """Find a few dates of departure whose demand stands out, as a festival's does.
 
-For all the streams, and for each market, airport, leg and class, demand is compared with that of
+For all the streams, and for each market, airport and leg, demand is compared with that of
 the same weekday and the weeks around it. The cube root of the ratio is about normal, even where
 demand is skewed (Wilson and Hilferty 1931). It is summed over every run of up to a week, and each
 sum is divided by the SD that the sums of its length have. A run stands out if that is beyond
@@ -45,7 +45,7 @@ def find_outlying_runs(
     ratios: DemandIndex, dates: Ints, candidates: list[Candidate]
 ) -> list[OutlyingRun]:
     """Return the runs in order of date. `ratios` has each stream's demand over its mean."""
-    named = [candidate.streams for candidate in candidates if candidate.label]
+    named = [candidate.streams for candidate in candidates if candidate.where]
     groups = np.array([np.ones(ratios.values.shape[1], np.bool_), *named])
     weights = groups @ ratios.weights.sum(axis=0)
     groups = groups[np.argsort(-weights, kind="stable")[:_MOST_GROUPS]]

@@ -38,9 +38,9 @@ _SEASON_SDS = np.geomspace(0.04, 0.64, 5)
 _TREND_SDS = np.geomspace(0.03, 0.48, 5)
 _DRIFT_SDS = np.geomspace(0.025, 0.8, 16)
 _WIDE_SD = np.array([2.0])
-# The k-th harmonic of the year has an SD of k to the minus one of these powers. The first is nearly
-# a sine wave, the second is like a few straight lines, and the third has holiday peaks.
-_SEASON_POWERS = (3, 2, 1)
+# The k-th harmonic of the year has an SD of k to the minus one of these powers. The first is like a
+# few straight lines, and the last has holiday peaks. A higher power would round off every peak.
+_SEASON_POWERS = (2, 1.5, 1)
 _HARMONICS = 11
 # The drift is linear between knots. Closer knots follow a quicker drift, and take longer to fit.
 _LEAST_KNOT_DAYS = 4

@@ -1,5 +1,7 @@
 """Name a group of the fitted streams, in words and as a pattern's `where`."""
 
+from itertools import compress
+
 import numpy as np
 
 from yieldsim.analysis.fitting.calendar.groups import Candidate
@@ -7,7 +9,7 @@ from yieldsim.analysis.fitting.scenario_values import ScenarioFields
 from yieldsim.scenarios.arrays import Flags
 
 ALL_DEMAND = "all demand"
-_MOST_NAMED = 4
+_MOST_NAMED = 2
 
 
 class StreamNames:
@@ -15,7 +17,7 @@ class StreamNames:
 
     def __init__(self, demand: list[ScenarioFields], candidates: list[Candidate]) -> None:
         self._demand = demand
-        self._names = [row.get("segment") or row["product"] for row in demand]
+        self._numbered: dict[bytes, tuple[str, Flags]] = {}
         self._candidates = {each.streams.tobytes(): each for each in candidates if each.label}
 
     def in_words(self, streams: Flags) -> str:
@@ -25,11 +27,17 @@ class StreamNames:
             return candidate.label
         if others := self._candidates.get((~streams).tobytes()):
             return f"all but {others.label}"
-        names = [f'"{self._names[stream]}"' for stream in np.flatnonzero(streams)]
-        words = ", ".join(names[:_MOST_NAMED])
-        if len(names) > _MOST_NAMED:
-            words += f" and {len(names) - _MOST_NAMED:,} more"
-        return words
+        if streams.sum() <= _MOST_NAMED:
+            return " and ".join(f'"{name}"' for name in self._names_of(streams))
+        name = f"group {len(self._numbered) + 1}"
+        return self._numbered.setdefault(streams.tobytes(), (name, streams))[0]
+
+    def numbered_groups(self) -> dict[str, list[str]]:
+        """Return the streams of each group to which `in_words` has given only a number."""
+        return {name: self._names_of(streams) for name, streams in self._numbered.values()}
+
+    def _names_of(self, streams: Flags) -> list[str]:
+        return [row.get("segment") or row["product"] for row in compress(self._demand, streams)]
 
     def where(self, groups: list[Flags]) -> list[ScenarioFields]:
         """Return a `where` that selects just the streams of each group.

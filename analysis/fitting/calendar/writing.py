@@ -67,13 +67,14 @@ class CalendarWriter:
         """Add the calendar to the fitted scenario's `fields`, unless nothing was found."""
         found = self._found
         names = StreamNames(fields["demand"], found.candidates)
+        if self._written or found.booking_events or found.flying_days:
+            self._add_calendar(fields, names)
         findings = [*self._term_findings(names), *self._event_findings()]
         findings.sort(key=lambda finding: _ORDER.index(finding.kind))
         self._warn(findings)
-        if self._written or found.booking_events or found.flying_days:
-            self._add_calendar(fields, names)
         return CalendarFit(
             findings,
+            names.numbered_groups(),
             found.flying_days,
             [as_date(day) for day in found.dates],
             self.factors,
