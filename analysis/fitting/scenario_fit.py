@@ -96,7 +96,6 @@ class Fit:
         self.days = days
         has_censored_totals = history.censored is not None and bool(history.censored.any())
         self.unconstrained = history.closures is not None or has_censored_totals
-        self._sales = np.bincount(history.bookings.departure, None, self.departures).astype(float)
 
         with _warnings_dropped(quiet):
             fitter = DemandFitter(base, history, days, buy_down)
@@ -152,9 +151,7 @@ class Fit:
         if self.calendar is not None:
             from yieldsim.analysis.plots.fitted_calendar import calendar_and_curves
 
-            return calendar_and_curves(
-                self.calendar, self.products, self._sales, self.days, self.unconstrained
-            )
+            return calendar_and_curves(self.calendar, self.products, self.days, self.unconstrained)
         from yieldsim.analysis.plots.fit import booking_curves
 
         return booking_curves(self.products, self.days, self.departures, self.unconstrained)
@@ -171,7 +168,8 @@ class Fit:
         if history.dates is None:
             return []
         expected = np.sum([product.expected for product in self.products], axis=0)
-        return find_patterns(history.dates, self._sales, expected)
+        sold = np.bincount(history.bookings.departure, minlength=self.departures).astype(float)
+        return find_patterns(history.dates, sold, expected)
 
     def _scenario_fields(
         self, base: Scenario, history: RecordedHistory, itineraries: list[ItineraryFit]

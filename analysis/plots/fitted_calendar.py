@@ -11,7 +11,6 @@ from yieldsim.analysis.fitting.calendar.findings import CalendarFit, Finding
 from yieldsim.analysis.fitting.product_fit import ProductFit
 from yieldsim.analysis.plots import fit as fit_plot
 from yieldsim.analysis.plots import style
-from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS
 
 _ROW_HEIGHT = 2.5
@@ -22,9 +21,9 @@ _LEAST_EXPECTED_SHARE = 0.2
 
 
 def calendar_and_curves(
-    calendar: CalendarFit, fits: list[ProductFit], sales: Floats, days: float, unconstrained: bool
+    calendar: CalendarFit, fits: list[ProductFit], days: float, unconstrained: bool
 ) -> Figure:
-    """Draw the calendar above the booking curves. `sales` are those of each departure."""
+    """Draw the calendar above the booking curves."""
     kept = list(dict.fromkeys(finding.kind for finding in calendar.kept))
     others = [each.kind for each in calendar.findings if each.verdict == "not kept"]
     others = [kind for kind in dict.fromkeys(others) if kind not in kept]
@@ -34,13 +33,13 @@ def calendar_and_curves(
     note = f"Tested and not kept: {', '.join(others)}. " if others else ""
     if {"weekdays", "seasons"} & set(kept):
         note += "Bars and bands are 95% intervals. "
-    note += fit_plot.note(fits, len(sales))
+    note += fit_plot.note(fits, len(calendar.dates))
 
     panels = [kind for kind in ("weekdays", "seasons") if kind in kept]
     heights = [_ROW_HEIGHT * (2 if panels else 1), fit_plot.height(fits) - 1]
     figure = style.new_figure(title, note, height=sum(heights) + 1)
     upper, lower = figure.subfigures(2, 1, height_ratios=heights)
-    _draw_calendar(upper, calendar, panels, fits, sales, unconstrained)
+    _draw_calendar(upper, calendar, panels, fits, unconstrained)
     fit_plot.draw_products(lower, fits, days)
     return figure
 
@@ -50,12 +49,11 @@ def _draw_calendar(
     calendar: CalendarFit,
     panels: list[str],
     fits: list[ProductFit],
-    sales: Floats,
     unconstrained: bool,
 ) -> None:
     rows = [["dates"] * len(panels), panels] if panels else [["dates"]]
     axes = figure.subplot_mosaic(rows)
-    _draw_dates(axes["dates"], calendar.dates, fits, sales)
+    _draw_dates(axes["dates"], calendar, fits)
     axes["dates"].set_ylabel(
         "Requests a departure" if unconstrained else "Sales a departure", size=9
     )
@@ -82,13 +80,13 @@ def _label(finding: Finding, calendar: CalendarFit) -> str:
     return finding.streams
 
 
-def _draw_dates(axes: Axes, dates: list[date], fits: list[ProductFit], sales: Floats) -> None:
+def _draw_dates(axes: Axes, calendar: CalendarFit, fits: list[ProductFit]) -> None:
     """Each departure's demand is its fitted demand, times its sales over those expected."""
-    expected = np.sum([fit.expected for fit in fits], axis=0)
-    fitted = np.sum([fit.mean * fit.factors for fit in fits], axis=0)
+    expected = calendar.expected
+    fitted = np.sum([fit.to_dict()["mean"] * fit.factors for fit in fits], axis=0)
     is_shown = expected > _LEAST_EXPECTED_SHARE * np.median(expected)
-    days = np.array(dates, "datetime64[D]")[is_shown]
-    demand = (fitted * sales)[is_shown] / expected[is_shown]
+    days = np.array(calendar.dates, "datetime64[D]")[is_shown]
+    demand = (fitted * calendar.sales)[is_shown] / expected[is_shown]
     fitted = fitted[is_shown]
     axes.plot(days, demand, ".", color=style.MUTED, markersize=3, alpha=0.6, label="a departure")
     axes.plot(days, fitted, color=_FITTED_COLOUR, linewidth=0.6, alpha=0.5, label="fitted")

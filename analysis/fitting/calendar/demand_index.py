@@ -39,6 +39,7 @@ class Linearised(NamedTuple):
     index: DemandIndex  # of log demand
     ratios: DemandIndex  # of demand itself, to its mean
     scales: Floats  # (streams,) by which each mean rate must be multiplied, given the factors
+    fitted: StreamSales  # with the sales that are expected given the factors and the scales
 
 
 def linearise(observed: StreamSales, log_factors: Floats) -> Linearised:
@@ -59,7 +60,9 @@ def linearise(observed: StreamSales, log_factors: Floats) -> Linearised:
     weights = means / (1 + dispersions * means)
     ratios = np.divide(sales, means, out=np.ones_like(means), where=means > 0)
     index = _without_offsets(DemandIndex(log_factors + ratios - 1, weights))
-    return Linearised(index, DemandIndex(np.exp(log_factors) * ratios, weights), scales)
+    return Linearised(
+        index, DemandIndex(np.exp(log_factors) * ratios, weights), scales, StreamSales(sales, means)
+    )
 
 
 def _without_offsets(index: DemandIndex) -> DemandIndex:

@@ -53,7 +53,7 @@ class Estimate(NamedTuple):
     weighings: dict[int, Weighing]  # of each term but the events
     posterior: Posterior | None  # None if nothing was kept
     log_factors: Floats  # (departures, streams)
-    weights: Floats  # (departures, streams) of the demand index
+    linearised: Linearised  # about those factors
     untested: dict[Kind, str]  # the reason for each kind that the history is too short to show
     frequent_runs: list[OutlyingRun]  # which were too many to be events
 
@@ -67,25 +67,29 @@ def estimate_patterns(streams: Streams, dates: Ints, candidates: list[Candidate]
     untested = _untested_kinds(dates)
     fitter = _Fitter(streams, dates)
     if "weekdays" in untested:
-        weights = fitter.linearised.index.weights
-        return Estimate([], [], {}, None, fitter.log_factors, weights, untested, [])
+        return Estimate([], [], {}, None, fitter.log_factors, fitter.linearised, untested, [])
 
     terms, _ = _terms_to_try(fitter.linearised, dates, candidates, untested)
-    first_choice = _Choice(terms, fitter.linearised, dates)
-    fitter.refine(terms, first_choice.priors, _ROUNDS_BEFORE)
+    fitter.refine(terms, [_starting_prior(term) for term in terms], _ROUNDS_BEFORE)
 
     terms, frequent_runs = _terms_to_try(fitter.linearised, dates, candidates, untested)
     choice = _Choice(terms, fitter.linearised, dates)
     choice.drop_unsupported()
     kept = [prior is not None for prior in choice.priors]
     posterior = None
-    log_factors = np.zeros_like(fitter.log_factors)
     if any(kept):
         posterior = fitter.refine(terms, choice.priors, _ROUNDS_AFTER)
-        log_factors = fitter.log_factors
-    weights = fitter.linearised.index.weights
+    else:
+        fitter = _Fitter(streams, dates)
     return Estimate(
-        terms, kept, choice.weighings, posterior, log_factors, weights, untested, frequent_runs
+        terms,
+        kept,
+        choice.weighings,
+        posterior,
+        fitter.log_factors,
+        fitter.linearised,
+        untested,
+        frequent_runs,
     )
 
 

@@ -106,6 +106,8 @@ class CalendarFit:
         The part of each of those factors that is the fitted level of the drift.
     windows : BookingWindows
         The days before each departure that each event by date of booking touches.
+    sales, expected : numpy.ndarray
+        The sales of each departure, and those that its factors and its closures imply.
     """
 
     findings: list[Finding]
@@ -115,6 +117,8 @@ class CalendarFit:
     factors: Floats = field(repr=False)
     drift: Floats = field(repr=False)
     windows: BookingWindows = field(repr=False)
+    sales: Floats = field(repr=False)
+    expected: Floats = field(repr=False)
     _horizon: float = field(repr=False)
 
     @property

@@ -19,7 +19,7 @@ and all slow changes are removed, and so does not depend on which terms are kept
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
 from yieldsim.analysis.fitting.calendar.demand_index import DemandIndex
@@ -91,7 +91,7 @@ class Regression:
         whole = _normal_equations(bases, loadings, by_cell.values, precision)
         constants = np.arange(ends[-1], len(whole.score))
         self._normal = _integrated(
-            whole, np.arange(ends[-1]), constants, _CONSTANT_SD * np.eye(len(cells))
+            whole, np.arange(ends[-1]), constants, [_CONSTANT_SD * np.eye(len(cells))]
         )
 
     def weigh(self, term: int, rival: int | None = None) -> Weighing:
@@ -130,20 +130,21 @@ class Regression:
     def posterior(self) -> Posterior:
         information, score = self._normal
         rows, roots = self._present(apart_from=[])
-        whitened = roots.T @ information[np.ix_(rows, rows)] @ roots + np.eye(roots.shape[1])
+        inverse = np.linalg.inv(_whitened(information[np.ix_(rows, rows)], roots))
+        transposes = [root.T for root in roots]
         covariance = np.zeros_like(information)
-        covariance[np.ix_(rows, rows)] = roots @ np.linalg.solve(whitened, roots.T)
+        covariance[np.ix_(rows, rows)] = _times(_times(inverse, transposes).T, transposes)
         return Posterior(covariance @ score, covariance, self._rows)
 
-    def _present(self, apart_from: list[int]) -> tuple[Ints, Floats]:
-        """Return the rows of the terms that are not left out, and their priors as one matrix."""
+    def _present(self, apart_from: list[int]) -> tuple[Ints, list[Floats]]:
+        """Return the rows of the terms that are not left out, and their priors."""
         rows = [np.zeros(0, np.int64)]
-        roots = [np.zeros((0, 0))]
+        roots = []
         for term, prior in enumerate(self.priors):
             if prior is not None and term not in apart_from:
                 rows.append(self._rows[term])
                 roots.append(prior)
-        return np.concatenate(rows), block_diag(*roots)
+        return np.concatenate(rows), roots
 
 
 def _likeliest(priors: list[Prior], log_chances: Floats) -> Prior:
@@ -196,16 +197,29 @@ def _normal_equations(
     return _Normal(np.vstack(information), np.concatenate(score))
 
 
-def _integrated(normal: _Normal, kept: Ints, others: Ints, roots: Floats) -> _Normal:
+def _integrated(normal: _Normal, kept: Ints, others: Ints, roots: list[Floats]) -> _Normal:
     """Return what is said of the `kept` rows, once the `others` are integrated over their prior."""
     information, score = normal
     own = _Normal(information[np.ix_(kept, kept)], score[kept])
     if len(others) == 0:
         return own
-    whitened = roots.T @ information[np.ix_(others, others)] @ roots + np.eye(roots.shape[1])
-    between = roots.T @ information[np.ix_(others, kept)]
-    slopes = cho_solve(cho_factor(whitened), between).T
-    return _Normal(own.information - slopes @ between, own.score - slopes @ (score[others] @ roots))
+    triangle = np.linalg.cholesky(_whitened(information[np.ix_(others, others)], roots))
+    between = np.vstack([information[np.ix_(kept, others)], score[others]])
+    explained = solve_triangular(triangle, _times(between, roots).T, lower=True)
+    lost = explained[:, :-1].T @ explained
+    return _Normal(own.information - lost[:, :-1], own.score - lost[:, -1])
+
+
+def _whitened(information: Floats, roots: list[Floats]) -> Floats:
+    """Return the matrix `M` of several terms together."""
+    product = _times(_times(information, roots).T, roots)
+    return product + np.eye(len(product))
+
+
+def _times(matrix: Floats, blocks: list[Floats]) -> Floats:
+    """Multiply a matrix by the one that has these blocks along its diagonal."""
+    pieces = np.split(matrix, np.cumsum([len(block) for block in blocks])[:-1], axis=1)
+    return np.hstack([piece @ block for piece, block in zip(pieces, blocks, strict=True)])
 
 
 def _gains(term: Term, normal: _Normal) -> Floats:

@@ -72,6 +72,7 @@ class CalendarWriter:
         findings = [*self._term_findings(names), *self._event_findings()]
         findings.sort(key=lambda finding: _ORDER.index(finding.kind))
         self._warn(findings)
+        sales, expected = found.estimate.linearised.fitted
         return CalendarFit(
             findings,
             names.numbered_groups(),
@@ -80,6 +81,8 @@ class CalendarWriter:
             self.factors,
             self._drift,
             windows_of(found.booking_events or [], found.dates),
+            sales.sum(axis=1),
+            expected.sum(axis=1),
             fields["horizon"]["days"],
         )
 
