@@ -18,6 +18,7 @@ from yieldsim.analysis.fitting.itinerary_records import (
     itineraries_with_sales,
     sampling_step,
 )
+from yieldsim.analysis.fitting.known_factors import BookingWindows
 from yieldsim.analysis.fitting.mixture_fit import fit_mixture
 from yieldsim.analysis.fitting.offer_history import OfferHistory
 from yieldsim.analysis.fitting.recapture_rates import Recapture, describe_recapture
@@ -87,12 +88,12 @@ def groups_that_choose(network: Network, sample: Sample, legs: Sequence[Leg]) ->
     return groups
 
 
-def net_of_factors(group: Group, factors: Floats) -> Group:
+def net_of_factors(group: Group, factors: Floats, windows: BookingWindows) -> Group:
     """Fit a group's streams again, given a calendar's (departures, streams) factors on them."""
-    history = group.fit.history.without_levels()
+    step = sampling_step(len(factors))
+    history = group.fit.history.without_levels(windows.sampled(step))
     mixture = group.fit.mixture
-    known = factors[:: sampling_step(len(factors))]
-    prior = mixture.factor_prior._replace(levels=np.ones(history.departures), known=known)
+    prior = mixture.factor_prior._replace(levels=np.ones(history.departures), known=factors[::step])
     net = fit_mixture(history, mixture.streams, mixture, factor_prior=prior)
     return group._replace(fit=group.fit._replace(history=history, mixture=net))
 

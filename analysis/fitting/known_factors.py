@@ -27,6 +27,10 @@ class BookingWindows(NamedTuple):
             mean *= 1 + (factor - 1) * overlap.clip(0) / length
         return mean
 
+    def sampled(self, step: int) -> Self:
+        """Return the windows of one departure in every `step`."""
+        return type(self)(self.opens[:, ::step], self.closes[:, ::step], self.factors)
+
     def by_bin(self, edges: Floats) -> Floats:
         """Return the (departures, bins) mean factors, for bins whose `edges` in days fall."""
         departures = np.arange(self.opens.shape[1])
@@ -41,6 +45,4 @@ class KnownFactors(NamedTuple):
 
     def sampled(self, step: int) -> Self:
         """Return the factors of one departure in every `step`."""
-        opens, closes, factors = self.windows
-        windows = BookingWindows(opens[:, ::step], closes[:, ::step], factors)
-        return type(self)(self.by_product[::step], windows)
+        return type(self)(self.by_product[::step], self.windows.sampled(step))

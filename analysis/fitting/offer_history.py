@@ -113,9 +113,11 @@ class OfferHistory:
         if records.busy_elsewhere is not None:
             self.day_features = np.c_[self.day_features, records.busy_elsewhere]
         self.exposure = self.length
-        self._levels: Floats | None = None
+        self._calendar = records.calendar
         if records.calendar is not None:
-            self._apply_calendar(records.calendar)
+            levels, windows = records.calendar
+            self.exposure = self._exposure_in(windows) * levels[self.departure]
+            self.day_features = np.c_[self.day_features, np.log(levels) - np.log(levels).mean()]
 
         cut_of_sale, self._counted = self._place_sales(records.bookings, cuts, is_open)
         order = np.argsort(cut_of_sale, kind="stable")
@@ -134,14 +136,14 @@ class OfferHistory:
         """The (bins + 1,) days before departure at which the bins start and end."""
         return self.knots[::_KNOTS_PER_BIN]
 
-    def without_levels(self) -> Self:
-        """Return the history with only the booking windows of its calendar."""
-        if self._levels is None:
+    def without_levels(self, windows: BookingWindows | None = None) -> Self:
+        """Return the history with only the booking windows of its calendar, or with these."""
+        if self._calendar is None:
             return self
         history = copy(self)
-        history.exposure = self.exposure / self._levels[self.departure]
+        history.exposure = self._exposure_in(windows or self._calendar.windows)
         history.day_features = self.day_features[:, :-1]
-        history._levels = None
+        history._calendar = None
         return history
 
     def sum_by_bin(self, values: Floats) -> Floats:
@@ -195,15 +197,12 @@ class OfferHistory:
         clock = np.interp(-days_before, -self.knots, np.linspace(0, BINS, len(self.knots)))
         return departure * _STRIDE + clock
 
-    def _apply_calendar(self, calendar: SharedFactors) -> None:
+    def _exposure_in(self, windows: BookingWindows) -> Floats:
+        """Return the (intervals,) lengths, each times the windows' mean factor in it."""
         start = self.start % _STRIDE
         clock = np.linspace(0, BINS, len(self.knots))
         earlier, later = np.interp([start, start + self.length], clock, self.knots)
-        in_windows = calendar.windows.mean_between(self.departure, earlier, later)
-        self._levels = calendar.levels
-        self.exposure = self.length * in_windows * calendar.levels[self.departure]
-        log_levels = np.log(calendar.levels)
-        self.day_features = np.c_[self.day_features, log_levels - log_levels.mean()]
+        return self.length * windows.mean_between(self.departure, earlier, later)
 
     def _find_cells(self, is_open: Flags) -> None:
         """Gather the intervals into cells, given their (intervals, products) offer sets."""

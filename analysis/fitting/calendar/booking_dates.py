@@ -13,8 +13,9 @@ share of departure d's expected bookings that fall in the window, the log of its
     information = sum over d of sales[d] * share[d] * (1 - share[d])
 
 and is found by Newton's method. The event is kept only if its step is far greater than the steps
-that remain after it is fitted. So a gradual change is left to the drift. Conditioning on totals is
-standard, and the rest is ours.
+that remain after it is fitted. So a gradual change is left to the drift. The departures' totals
+show the factor too, and `estimation` revises it by them. Conditioning on totals is standard, and
+the rest is ours.
 """
 
 from typing import NamedTuple
@@ -35,6 +36,8 @@ _LEAST_STEP_Z = 5.0
 _LEAST_STEP = 0.12
 # A step is measured only where each side expects this share of the bookings of a usual fortnight.
 _LEAST_SHARE_EXPECTED = 0.25
+# Nor is it measured if the departures' totals would hide nearly all of it, as where all book late.
+_LEAST_SHARE_SHOWN = 0.05
 _FEWEST_STEPS = 42
 # A shorter window is more likely to be a few large bookings than a change in demand.
 _FEWEST_DAYS = 5
@@ -52,6 +55,7 @@ class BookingEvent(NamedTuple):
     factor: float
     error: float = 0.0  # the standard error of the log of the factor
     has_ended: bool = True  # before the history did
+    shares: Floats = np.zeros(0)  # (departures,) of each one's bookings, that it touches
 
 
 def windows_of(events: list[BookingEvent], dates: Ints) -> BookingWindows:
@@ -78,18 +82,19 @@ def find_booking_events(
         edge = int(np.abs(before.z).argmax())
         if abs(before.z[edge]) < _LEAST_STEP_Z or abs(before.size[edge]) < _LEAST_STEP:
             break
-        tried = table.with_factors_fitted([*events, table.likeliest_window(events, before, edge)])
+        window = table.likeliest_window(events, edge, before.size[edge])
+        tried = table.with_factors_fitted([*events, window])
         after = table.steps(tried)
-        explained = abs(before.z[edge]) - abs(after.z[edge])
-        if max(explained, 0) < _LEAST_STEP_Z * after.spread:
+        is_explained = abs(after.z[edge]) < abs(before.z[edge]) / 2
+        if not is_explained or abs(before.z[edge]) < _LEAST_STEP_Z * after.spread:
             break
         events = tried
     spread = table.steps(events).spread
-    return sorted(
-        event._replace(factor=round(event.factor, 3), error=event.error * spread)
-        for event in events
+    return [
+        event._replace(error=event.error * spread)
+        for event in sorted(events, key=lambda event: event.first)
         if event.last - event.first + 1 >= _FEWEST_DAYS and abs(np.log(event.factor)) > _LEAST_STEP
-    )
+    ]
 
 
 class _Steps(NamedTuple):
@@ -139,56 +144,68 @@ class _BookingsByDate:
 
     def steps(self, events: list[BookingEvent]) -> _Steps:
         """Measure the steps that these events leave unexplained."""
-        expected = self._by_date(self._expected(events))
-        sales_before, sales_after = _fortnights(self._sales)
-        expected_before, expected_after = _fortnights(expected)
-        fewest = np.minimum(expected_before, expected_after)
-        is_measured = fewest > _LEAST_SHARE_EXPECTED * np.median(expected_after[expected_after > 0])
+        by_day = self._expected(events)
+        expected = self._by_date(by_day)
+        sales_before, sales_after = _fortnights(np.r_[0, self._sales.cumsum()])
+        # (departures, dates + 1) the bookings that are expected before each date
+        so_far = np.zeros((len(by_day), self._date_count + 1))
+        np.put_along_axis(so_far, self._date_of_day + 1, by_day, axis=1)
+        so_far = so_far.cumsum(axis=1)
+        before, after = _fortnights(so_far)
+        all_before = before.sum(axis=0) + 1e-9
+        all_after = after.sum(axis=0) + 1e-9
+        usual = np.median(all_after[all_after > 1e-6])
+        is_measured = np.minimum(all_before, all_after) > _LEAST_SHARE_EXPECTED * usual
         is_measured[:_STEP_DAYS] = False
         is_measured[1 - _STEP_DAYS :] = False
 
-        # The square root gives a Poisson count the SD of a half, however few are expected.
-        rise = np.sqrt(sales_after / (expected_after + 1e-9))
-        rise -= np.sqrt(sales_before / (expected_before + 1e-9))
-        error = np.sqrt(1 / (expected_before + 1e-9) + 1 / (expected_after + 1e-9)) / 2
-        z = np.where(is_measured, rise / error, 0.0)
+        # Square roots keep a rise in few bookings about normal.
+        rise = 2 * (np.sqrt(sales_after / all_after) - np.sqrt(sales_before / all_before))
+        # The departures' totals are given. So they hide a part of a step, and a part of the noise.
+        totals = so_far[:, -1:] + 1e-9
+        contrasts = after / all_after - before / all_before
+        share_shown = 1 - (contrasts * (1 - so_far[:, :-1] / totals)).sum(axis=0)
+        variance = 1 / all_before + 1 / all_after - (contrasts**2 / totals).sum(axis=0)
+        is_measured &= share_shown > _LEAST_SHARE_SHOWN
+        size = np.where(is_measured, rise / share_shown.clip(_LEAST_SHARE_SHOWN), 0.0)
+        errors = np.sqrt(variance.clip(1e-12)) / share_shown.clip(_LEAST_SHARE_SHOWN)
+        z = size / errors
+
         spread = 1.0
         if is_measured.any():
             surplus = ((self._sales - expected) / np.sqrt(expected + 1))[is_measured]
-            from_week_to_week = np.sqrt(
-                np.square(surplus[7:] - surplus[:-7]).sum() / len(surplus) / 2
-            )
+            changes = surplus[7:] - surplus[:-7]
+            from_week_to_week = np.sqrt(changes @ changes / len(surplus) / 2)
             among_steps = _SD_PER_MEDIAN_DEVIATION * np.median(np.abs(z[is_measured]))
             spread = max(spread, float(from_week_to_week), float(among_steps))
-        return _Steps(np.where(is_measured, 2 * rise, 0.0), 2 * error, z, is_measured, spread)
+        return _Steps(size, errors, z, is_measured, spread)
 
-    def likeliest_window(
-        self, events: list[BookingEvent], steps: _Steps, edge: int
-    ) -> BookingEvent:
-        """Return a new window, one of whose ends is the step at the start of the date `edge`."""
+    def likeliest_window(self, events: list[BookingEvent], edge: int, size: float) -> BookingEvent:
+        """Return a new window, one of whose ends is a step of this `size` near the date `edge`."""
         expected = self._by_date(self._expected(events))
-        # The log of the likelihood ratio for a step back of the same size, against none.
-        z_if_back = -steps.size[edge] / steps.errors
-        ratios = z_if_back * (steps.z - z_if_back / 2) / steps.spread**2
-        ratios[~steps.is_measured] = -np.inf
-        other = int(ratios.argmax())
         edge = self._exact_date(expected, edge)
-        if ratios[other] > np.log(steps.is_measured.sum() / _STEP_DAYS):
-            other = self._exact_date(expected, other, past=edge)
+        # A step that is not fitted distorts the dates around it. So it is fitted before the search.
+        lasting = self.with_factors_fitted([*events, self._window(edge, self._date_count)])
+        steps = self.steps(lasting)
+        z_if_back = -size / steps.errors
+        log_likelihood_ratios = z_if_back * (steps.z - z_if_back / 2) / steps.spread**2
+        other = int(np.where(steps.is_measured, log_likelihood_ratios, -np.inf).argmax())
+        if log_likelihood_ratios[other] > np.log(steps.is_measured.sum() / _STEP_DAYS):
+            other = self._exact_date(self._by_date(self._expected(lasting)), other)
         elif expected[:edge].sum() < expected[edge:].sum():
             other = 0  # A fall from one date on is a rise until then. The lesser part is the event.
         else:
             other = self._date_count
-        start, end = sorted((edge, other))
+        return self._window(min(edge, other), max(edge, other))
+
+    def _window(self, start: int, end: int) -> BookingEvent:
         has_ended = end < self._date_count
         return BookingEvent(self._origin + start, self._origin + end - 1, 1.0, has_ended=has_ended)
 
-    def _exact_date(self, expected: Floats, near: int, past: int | None = None) -> int:
-        """Return the date that best divides the fortnights around a step, as far as `past`."""
+    def _exact_date(self, expected: Floats, near: int) -> int:
+        """Return the date that best divides the fortnights around a step."""
         first = near - _STEP_DAYS
         end = near + _STEP_DAYS
-        if past is not None and first < past < end - 2:
-            first, end = (past, end) if past <= near else (first, past)
         sales = self._sales[first:end]
         before = expected[first:end].cumsum() / (expected[first:end].sum() + 1e-9)
         surplus = sales.cumsum() - sales.sum() * before
@@ -201,11 +218,14 @@ class _BookingsByDate:
                 expected = self._expected(events)
                 is_inside = self._touched(event)
                 inside = (expected * is_inside[self._date_of_day]).sum(axis=1)
-                information = inside @ (1 - inside / (expected.sum(axis=1) + 1e-9)) + 1
+                shares = inside / (expected.sum(axis=1) + 1e-9)
+                information = inside @ (1 - shares) + 1
                 step = (self._sales[is_inside].sum() - inside.sum()) / information
                 log_factor = np.log(event.factor) + np.clip(step, -1, 1)
                 factor = float(np.exp(np.clip(log_factor, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)))
-                events[index] = event._replace(factor=factor, error=float(information**-0.5))
+                events[index] = event._replace(
+                    factor=factor, error=float(information**-0.5), shares=shares
+                )
         return events
 
     def _expected(self, events: list[BookingEvent]) -> Floats:
@@ -227,10 +247,13 @@ class _BookingsByDate:
         return np.bincount(self._date_of_day.ravel(), by_day.ravel(), self._date_count)
 
 
-def _fortnights(by_date: Floats | Ints) -> tuple[Floats, Floats]:
-    """Return the sums over the fortnight before the start of each date, and the one after it."""
-    running = np.r_[0.0, by_date.cumsum()]
-    starts = np.arange(len(by_date))
-    before = running[starts] - running[(starts - _STEP_DAYS).clip(0)]
-    after = running[(starts + _STEP_DAYS).clip(max=len(by_date))] - running[starts]
+def _fortnights(so_far: Floats) -> tuple[Floats, Floats]:
+    """Return the sums over the fortnight before the start of each date, and the one after it.
+
+    The last axis of `so_far` has the running total at the start of each date, and at the end.
+    """
+    date_count = so_far.shape[-1] - 1
+    starts = np.arange(date_count)
+    before = so_far[..., :-1] - so_far[..., (starts - _STEP_DAYS).clip(0)]
+    after = so_far[..., (starts + _STEP_DAYS).clip(max=date_count)] - so_far[..., :-1]
     return before.clip(0), after.clip(0)

@@ -7,10 +7,12 @@ drift stays until the seasons and the trends have been judged, since it is their
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from yieldsim.analysis.fitting.calendar.booking_dates import BookingEvent
 from yieldsim.analysis.fitting.calendar.demand_index import Linearised, linearise
 from yieldsim.analysis.fitting.calendar.groups import Candidate, slow_groups, weekly_groups
 from yieldsim.analysis.fitting.calendar.outlying_dates import OutlyingRun, find_outlying_runs
@@ -25,17 +27,24 @@ from yieldsim.analysis.fitting.calendar.terms import (
     share_of_year,
     trend_term,
     weekday_term,
+    window_term,
 )
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.errors import count
 
 # The log of the Bayes factor that each kind needs. Lower values keep weaker patterns, and more that
 # are chance. Seasons and trends need less, since they have had to beat a drift as well.
-_LEAST_EVIDENCE = {"weekdays": 3.5, "seasons": 2.5, "trend": 2.5, "drift": 3.5}
+_LEAST_EVIDENCE = {"weekdays": 3.5, "seasons": 2.0, "trend": 2.5, "drift": 3.5}
+# Seasons need only this if the history has them twice, and has a drift without them. The question
+# is then not whether demand changes, but whether its changes come again.
+_LEAST_EVIDENCE_OF_REPEATS = 1.0
+DAYS_TO_SEE_TWICE = 700  # which is two years, give or take a month
 _FEWEST_DATES = 14
 # Seasons need a history that leaves no longer part of the year unseen, and a trend needs this span.
 _LONGEST_UNSEEN_DAYS = 70
 _LEAST_TREND_DAYS = 360
+# Seasons and a trend together can follow any curve for a year. Only a longer span can have both.
+_LEAST_DAYS_FOR_BOTH = 540
 # Dates that stand out more often than once in this many days are a part of ordinary demand.
 _DAYS_PER_EVENT = 45
 # The index is revised this many times before the terms are chosen, and this many times after.
@@ -51,34 +60,46 @@ class Estimate(NamedTuple):
     terms: list[Term]
     kept: list[bool]
     weighings: dict[int, Weighing]  # of each term but the events
-    posterior: Posterior | None  # None if nothing was kept
+    posterior: Posterior | None  # None if nothing was kept, and there are no events
     log_factors: Floats  # (departures, streams)
     linearised: Linearised  # about those factors
     untested: dict[Kind, str]  # the reason for each kind that the history is too short to show
     frequent_runs: list[OutlyingRun]  # which were too many to be events
+    booking_events: list[BookingEvent]  # with their factors revised by the departures' totals
 
     @property
     def is_empty(self) -> bool:
         return not any(self.kept)
 
 
-def estimate_patterns(streams: Streams, dates: Ints, candidates: list[Candidate]) -> Estimate:
-    """`dates` are the departures', in days since 1970."""
+def estimate_patterns(
+    streams: Streams, dates: Ints, candidates: list[Candidate], events: Sequence[BookingEvent] = ()
+) -> Estimate:
+    """`dates` are the departures', in days since 1970. The `streams` allow for the `events`."""
     untested = _untested_kinds(dates)
     fitter = _Fitter(streams, dates)
     if "weekdays" in untested:
-        return Estimate([], [], {}, None, fitter.log_factors, fitter.linearised, untested, [])
+        return Estimate(
+            [], [], {}, None, fitter.log_factors, fitter.linearised, untested, [], list(events)
+        )
 
     terms, _ = _terms_to_try(fitter.linearised, dates, candidates, untested)
     fitter.refine(terms, [_starting_prior(term) for term in terms], _ROUNDS_BEFORE)
 
     terms, frequent_runs = _terms_to_try(fitter.linearised, dates, candidates, untested)
-    choice = _Choice(terms, fitter.linearised, dates)
+    everyone = np.ones(len(streams.traits), np.bool_)
+    all_terms = terms + [window_term(everyone, event.shares, event.error) for event in events]
+    choice = _Choice(all_terms, fitter.linearised, dates)
     choice.drop_unsupported()
-    kept = [prior is not None for prior in choice.priors]
+    kept = [prior is not None for prior in choice.priors[: len(terms)]]
     posterior = None
-    if any(kept):
-        posterior = fitter.refine(terms, choice.priors, _ROUNDS_AFTER)
+    revised_events = []
+    if any(kept) or events:
+        posterior = fitter.refine(all_terms, choice.priors, _ROUNDS_AFTER)
+        for event, (row,) in zip(events, posterior.rows[len(terms) :], strict=True):
+            factor = round(event.factor * math.exp(posterior.mean[row]), 3)
+            error = math.sqrt(posterior.covariance[row, row])
+            revised_events.append(event._replace(factor=factor, error=error))
     else:
         fitter = _Fitter(streams, dates)
     return Estimate(
@@ -90,6 +111,7 @@ def estimate_patterns(streams: Streams, dates: Ints, candidates: list[Candidate]
         fitter.linearised,
         untested,
         frequent_runs,
+        revised_events,
     )
 
 
@@ -159,6 +181,7 @@ class _Choice:
 
     def __init__(self, terms: list[Term], linearised: Linearised, dates: Ints) -> None:
         self._terms = terms
+        self._span = np.ptp(dates) + 1
         self.priors: list[Prior] = [_starting_prior(term) for term in terms]
         self.weighings: dict[int, Weighing] = {}
         self._regression = Regression(terms, self.priors, linearised.index, dates)
@@ -168,6 +191,12 @@ class _Choice:
         if len(self._of_kinds("drift")) > 1:  # Each group was weighed before the later ones were.
             self._weigh_all()
         self._drop_among(self._of_kinds("weekdays", "seasons", "trend"))
+        has_seasons = any(self.priors[term] is not None for term in self._of_kinds("seasons"))
+        trends = [term for term in self._of_kinds("trend") if self.priors[term] is not None]
+        if has_seasons and trends and self._span < _LEAST_DAYS_FOR_BOTH:
+            for term in trends:
+                self.priors[term] = None
+            self._drop_among(self._of_kinds("seasons"))
         drifts = self._of_kinds("drift")
         if len(drifts) > 1:
             self._move_to_best_groups("seasons")
@@ -190,13 +219,21 @@ class _Choice:
             return self.weighings[term].evidence if term in self.weighings else 0.0
 
         for term in sorted(terms, key=last_evidence):
-            kind = self._terms[term].kind
             weighing = self._weigh(term)
-            if weighing.evidence < _LEAST_EVIDENCE[kind] + math.log(len(self._of_kinds(kind))):
+            if weighing.evidence < self._least_evidence(self._terms[term], weighing):
                 self.priors[term] = None
                 rival = self._rival_of(term)
                 if rival is not None:
                     self.priors[rival] = weighing.rival_without
+
+    def _least_evidence(self, term: Term, weighing: Weighing) -> float:
+        least = _LEAST_EVIDENCE[term.kind]
+        sees_twice = self._span >= DAYS_TO_SEE_TWICE
+        if term.kind == "seasons" and sees_twice and weighing.rival_without is not None:
+            least = _LEAST_EVIDENCE_OF_REPEATS
+        if not term.streams.all():  # One group among many is likelier to show a pattern by chance.
+            least += math.log(len(self._of_kinds(term.kind)))
+        return least
 
     def _move_to_best_groups(self, kind: Kind) -> None:
         """Replace a term that was kept by that of another group, if that one has more evidence.

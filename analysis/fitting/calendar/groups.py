@@ -39,6 +39,9 @@ _MOST_CUTS = 20
 _SHORTEST_PERIOD = 70
 _MOST_WAVES = 36
 _FEWEST_DEGREES_OF_FREEDOM = 7
+# A small stream that is credited with a share of another's sales seems to have hardly any noise. So
+# a difference is taken to have at least this share of the variance that its weights imply.
+_LEAST_VARIANCE = 0.5
 
 
 class Candidate(NamedTuple):
@@ -158,7 +161,7 @@ class _Comparison:
         explained = squares[:, -self._tested :].sum(axis=1)
         left = (weights * differences**2).sum(axis=1) - squares.sum(axis=1)
         freedom = np.count_nonzero(weights, axis=1) - self._design.shape[1]
-        variance = np.maximum(left, 1e-9) / freedom.clip(1)
+        variance = np.maximum(left / freedom.clip(1), _LEAST_VARIANCE)
 
         ratio = explained / self._tested / variance
         p_values = fdtrc(self._tested, freedom.clip(1), ratio)

@@ -34,6 +34,9 @@ _MOST_WAVES = 110
 _ALLOWANCE_FOR_FEW_DATES = 10
 # The variance that the weights imply counts as this many degrees of freedom.
 _PRIOR_FREEDOM = 2
+# A cell has at least this share of that variance. Sales that were shared out among streams are
+# steadier than real ones, but say no more.
+_LEAST_VARIANCE = 0.7
 _CONSTANT_SD = 3.0  # This prior is nearly flat.
 
 # A term's `sd * root`, or None if the term is left out.
@@ -170,7 +173,7 @@ def _noise_precision(by_cell: DemandIndex, design: Floats) -> Floats:
     freedom = freedom.clip(1)
 
     products = residuals.T @ residuals
-    squares = products.diagonal() + _PRIOR_FREEDOM
+    squares = np.maximum(products.diagonal(), _LEAST_VARIANCE * freedom) + _PRIOR_FREEDOM
     variances = squares / (freedom + _PRIOR_FREEDOM) * (1 + _ALLOWANCE_FOR_FEW_DATES / freedom)
     # Many cells and few dates would give a singular matrix, so the correlations are shrunk.
     shrinkage = freedom.max() / (freedom.max() + cell_count)

@@ -54,8 +54,9 @@ def fit_with_calendar(fitter: DemandFitter) -> tuple[FittedDemand, CalendarWrite
     def patterns_of(groups: list[Group]) -> tuple[Streams, Found]:
         streams = Streams(fitter.history, products, groups, fitter.days)
         candidates = candidate_groups(base, fitter.network, streams.traits)
-        estimate = estimate_patterns(streams, dates, candidates)
-        return streams, Found(dates, flying_days.by_leg, events, estimate, candidates)
+        estimate = estimate_patterns(streams, dates, candidates, events or ())
+        revised_events = None if events is None else estimate.booking_events
+        return streams, Found(dates, flying_days.by_leg, revised_events, estimate, candidates)
 
     streams, found = patterns_of([])
     had_patterns = not found.estimate.is_empty
@@ -70,10 +71,14 @@ def fit_with_calendar(fitter: DemandFitter) -> tuple[FittedDemand, CalendarWrite
             streams, found = patterns_of(groups)
 
     writer = CalendarWriter(found)
-    if not found.estimate.is_empty:
+    if found.estimate.posterior is not None:
+        windows = windows_of(found.estimate.booking_events, dates)
         products = fitter.fit_products(KnownFactors(streams.by_product(writer.factors), windows))
         products = _with_errors(products, streams.by_product(writer.level_errors()[None])[0])
-        groups = list(map(net_of_factors, groups, streams.by_group(writer.factors)))
+        groups = [
+            net_of_factors(group, factors, windows)
+            for group, factors in zip(groups, streams.by_group(writer.factors), strict=True)
+        ]
     return fitter.result(products, groups), writer
 
 

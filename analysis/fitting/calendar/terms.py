@@ -13,6 +13,7 @@ Neither `sd` nor `root` is known. Each has a few possible values, which are equa
 | `trend`    | the growth in a year             |                       |
 | `drift`    | the level every few days         | its half-life         |
 | `event`    | the dates that it touches        |                       |
+| `window`   | an event by date of booking      |                       |
 
 The bases and the priors are ours.
 """
@@ -27,7 +28,7 @@ from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.calendar.demand import DAYS_IN_A_YEAR
 from yieldsim.scenarios.history.timeline import weekday_of
 
-Kind = Literal["weekdays", "seasons", "trend", "drift", "event"]
+Kind = Literal["weekdays", "seasons", "trend", "drift", "event", "window"]
 
 SEASON_DAYS = tuple(date(2001, month, day) for month in range(1, 13) for day in (1, 15))
 HALF_LIVES = np.array([5.0, 10, 20, 40, 80, 160])
@@ -58,6 +59,11 @@ class Term(NamedTuple):
 def event_term(streams: Flags, dates: Ints, first: int, last: int) -> Term:
     is_touched = (dates >= first) & (dates <= last)
     return Term("event", streams, is_touched[:, None].astype(float), [np.eye(1)], _WIDE_SD)
+
+
+def window_term(streams: Flags, shares: Floats, error: float) -> Term:
+    """The error in the log factor of an event that touches these `shares` of the bookings."""
+    return Term("window", streams, shares[:, None], [np.eye(1)], np.array([error]))
 
 
 def weekday_term(streams: Flags, dates: Ints) -> Term:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from yieldsim.analysis.fitting.calendar.booking_dates import BookingEvent, windows_of
-from yieldsim.analysis.fitting.calendar.estimation import Estimate
+from yieldsim.analysis.fitting.calendar.estimation import DAYS_TO_SEE_TWICE, Estimate
 from yieldsim.analysis.fitting.calendar.findings import CalendarFit, Finding, Verdict
 from yieldsim.analysis.fitting.calendar.groups import Candidate
 from yieldsim.analysis.fitting.calendar.outlying_dates import FEWEST_DATES
@@ -18,8 +18,6 @@ from yieldsim.scenarios.reading import warn_of_input
 _OUTLYING_DATES = "outlying dates"
 _BOOKING_DATES = "booking dates"
 _ORDER = ("weekdays", "seasons", "trend", "drift", _OUTLYING_DATES, _BOOKING_DATES)
-# A history of fewer days has not shown each season twice, give or take a month.
-_DAYS_TO_SEE_TWICE = 700
 _USUAL_TRIAL_DAYS = 730
 _MOST_DATES_NAMED = 5
 _AS_CAUSE = {"seasons": "seasons", "trend": "a trend"}
@@ -58,7 +56,7 @@ class CalendarWriter:
         estimate = self._found.estimate
         assert estimate.posterior is not None
         slopes = np.zeros((self.factors.shape[1], len(estimate.posterior.mean)))
-        for term, rows in zip(estimate.terms, estimate.posterior.rows, strict=True):
+        for term, rows in zip(estimate.terms, estimate.posterior.rows, strict=False):
             if term.kind in ("trend", "drift"):
                 slopes[np.ix_(term.streams, rows)] = term.basis.mean(axis=0)
         return np.sqrt(((slopes @ estimate.posterior.covariance) * slopes).sum(axis=1).clip(0))
@@ -170,12 +168,12 @@ class CalendarWriter:
         found = self._found
         kept = {finding.kind for finding in findings if finding.verdict == "kept"}
         spans = f"the history spans {self._span} days"
-        if "seasons" in kept and self._span < _DAYS_TO_SEE_TWICE:
+        if "seasons" in kept and self._span < DAYS_TO_SEE_TWICE:
             warn_of_input(
                 f"{spans}, so it does not show every season twice. What is fitted as seasons may "
                 "be one year's drift or slump, which would not come again."
             )
-        if "trend" in kept and self._span < _DAYS_TO_SEE_TWICE:
+        if "trend" in kept and self._span < DAYS_TO_SEE_TWICE:
             warn_of_input(f"{spans}, so its trend may be a passing drift. The scenario runs it on.")
         untested = [kind for kind in ("seasons", "trend") if kind in found.estimate.untested]
         if "drift" in kept and untested:
@@ -183,6 +181,14 @@ class CalendarWriter:
             warn_of_input(
                 f"{spans}, which cannot tell {causes} from drift. Its slow changes are fitted as "
                 "drift, so the scenario does not repeat them or run them on."
+            )
+        may_be_seasons = any(
+            each.kind == "seasons" and (each.evidence or 0) > 0 for each in findings
+        )
+        if "drift" in kept and "seasons" not in kept and may_be_seasons:
+            warn_of_input(
+                "the history's slow changes may be seasons, but it cannot tell those from drift. "
+                "They are fitted as drift, so the scenario does not repeat them."
             )
         for event in found.booking_events or []:
             if not event.has_ended:
