@@ -154,7 +154,7 @@ def _without_runaway_curve(fit: DemandFit, sales: ObservedSales) -> DemandFit:
     return fit._replace(rates=np.minimum(fit.rates, highest_density * BIN_WIDTHS), beta=None)
 
 
-def posterior_rate_factors(dispersion: float, sales: Floats, expected: Floats) -> Floats:
+def posterior_rate_factors(dispersion: float | Floats, sales: Floats, expected: Floats) -> Floats:
     """Return the mean of each departure's rate factor, given its sales.
 
     `sales` and `expected` are (departures,). `expected` is what would sell at the mean rates.

@@ -1,6 +1,7 @@
 """The figure of a fitted calendar: demand by date, and the weekdays and seasons that were kept."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,10 +36,12 @@ def calendar_and_curves(
         note += "Bars and bands are 95% intervals. "
     note += fit_plot.note(fits, len(calendar.dates))
 
-    panels = [kind for kind in ("weekdays", "seasons") if kind in kept]
+    panels: list[str] = [kind for kind in ("weekdays", "seasons") if kind in kept]
     heights = [_ROW_HEIGHT * (2 if panels else 1), fit_plot.height(fits) - 1]
     figure = style.new_figure(title, note, height=sum(heights) + 1)
-    upper, lower = figure.subfigures(2, 1, height_ratios=heights)
+    grid = figure.add_gridspec(2, 1, height_ratios=heights)
+    upper = figure.add_subfigure(grid[0])
+    lower = figure.add_subfigure(grid[1])
     _draw_calendar(upper, calendar, panels, fits, unconstrained)
     fit_plot.draw_products(lower, fits, days)
     return figure
@@ -51,7 +54,7 @@ def _draw_calendar(
     fits: list[ProductFit],
     unconstrained: bool,
 ) -> None:
-    rows = [["dates"] * len(panels), panels] if panels else [["dates"]]
+    rows: Any = [["dates"] * len(panels), panels] if panels else [["dates"]]
     axes = figure.subplot_mosaic(rows)
     _draw_dates(axes["dates"], calendar, fits)
     axes["dates"].set_ylabel(
@@ -94,9 +97,9 @@ def _draw_dates(axes: Axes, calendar: CalendarFit, fits: list[ProductFit]) -> No
     is_whole = np.minimum(days - days[0], days[-1] - days).astype(int) >= _WEEK // 2
     weekly = (in_week @ fitted / in_week.sum(axis=1))[is_whole]
     axes.plot(days[is_whole], weekly, color=style.INK, linewidth=1.5, label="fitted, over a week")
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator()
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     style.tidy(axes, "y").set_title("By date of departure", size=9.5, loc="left")
     axes.set_ylim(bottom=0)
     axes.legend(frameon=False, fontsize=8, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3)

@@ -91,4 +91,4 @@ class RecordedHistory(NamedTuple):
 def _of_first(records: _Records, count: int) -> _Records:
     """Keep the records of the first `count` departures."""
     rows = np.flatnonzero(records.departure < count)
-    return records._make(column[rows] for column in records)
+    return type(records)(*(column[rows] for column in records))  # type: ignore[arg-type]

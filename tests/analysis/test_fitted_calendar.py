@@ -319,8 +319,8 @@ def test_buy_down_is_net_of_its_own_weekdays_and_the_fit_serves_as_a_belief():
     assert (business.mean, business.sd) == pytest.approx((30, 7), rel=0.12)
 
     policies = [
-        {"name": "told", "model": "dpd"},
-        {"name": "fitted", "model": "dpd", "belief": fit.scenario},
+        {"name": "told", "model": "dpd", "forecast": "prior"},
+        {"name": "fitted", "model": "dpd", "forecast": "prior", "belief": fit.scenario},
     ]
     run = yieldsim.run(truth, policies, trials=2, departures=70, burn_in=0, workers=1)
     revenue = run.outcomes.groupby("policy")["revenue"].mean()
@@ -328,11 +328,18 @@ def test_buy_down_is_net_of_its_own_weekdays_and_the_fit_serves_as_a_belief():
 
 
 def test_limits_that_differ_by_weekday_are_not_a_pattern_in_demand():
-    # The airline wrongly expects busy Fridays, so it closes Q then and sells more of Y.
-    wrong = dated(INDEPENDENT, {"weekdays": {"Fri": 3}, "where": {"product": "Y"}})
-    limits = {"model": "emsr-b", "solves": 5, "belief": wrong}
-    sold, closures = yieldsim.history(dated(BUYING_DOWN), limits, departures=210, burn_in=0)
-    assert "weekdays" in kinds(yieldsim.fit(sold, NETWORK, closures, calendar=True, buy_down=False))
+    # The airline hardly opens Q on Fridays, and so sells more of Y then.
+    def history(belief, on_fridays):
+        policy = {"model": "emsr-b", "solves": 5, "belief": belief}
+        tables = yieldsim.history(BUYING_DOWN, policy, replications=280)
+        return [each[(each["departure"].dt.day_of_week == 4) == on_fridays] for each in tables]
+
+    wary = yieldsim.load(INDEPENDENT, {"demand[Y].mean": 120, "demand[Y].sd": 10})
+    sold, closures = map(
+        pd.concat, zip(history(INDEPENDENT, False), history(wary, True), strict=True)
+    )
+    dear_sales = sold[sold["product"] == "Y"]["departure"].dt.day_of_week.value_counts()
+    assert dear_sales[4] > 2 * dear_sales.median()
     fit = yieldsim.fit(sold, NETWORK, closures, calendar=True)
     assert fit.scenario == yieldsim.fit(sold, NETWORK, closures).scenario
 

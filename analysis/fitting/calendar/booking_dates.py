@@ -244,7 +244,8 @@ class _BookingsByDate:
         return (dates >= event.first) & (dates <= event.last)
 
     def _by_date(self, by_day: Floats) -> Floats:
-        return np.bincount(self._date_of_day.ravel(), by_day.ravel(), self._date_count)
+        sums = np.bincount(self._date_of_day.ravel(), by_day.ravel(), self._date_count)
+        return sums.astype(float)
 
 
 def _fortnights(so_far: Floats) -> tuple[Floats, Floats]:

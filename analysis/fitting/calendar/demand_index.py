@@ -36,7 +36,7 @@ class DemandIndex(NamedTuple):
 
 
 class Linearised(NamedTuple):
-    index: DemandIndex  # of log demand
+    logs: DemandIndex  # of log demand
     ratios: DemandIndex  # of demand itself, to its mean
     scales: Floats  # (streams,) by which each mean rate must be multiplied, given the factors
     fitted: StreamSales  # with the sales that are expected given the factors and the scales

@@ -135,7 +135,7 @@ def _terms_to_try(
     linearised: Linearised, dates: Ints, candidates: list[Candidate], untested: dict[Kind, str]
 ) -> tuple[list[Term], list[OutlyingRun]]:
     """Return the terms, and any outlying runs that are too many to be among them."""
-    index = linearised.index
+    index = linearised.logs
     runs = find_outlying_runs(linearised.ratios, dates, candidates)
     frequent_runs = []
     if len({run.first for run in runs}) > 1 + np.ptp(dates) / _DAYS_PER_EVENT:
@@ -163,7 +163,7 @@ class _Fitter:
 
     def refine(self, terms: list[Term], priors: list[Prior], rounds: int) -> Posterior:
         for _ in range(rounds):
-            posterior = Regression(terms, priors, self.linearised.index, self._dates).posterior()
+            posterior = Regression(terms, priors, self.linearised.logs, self._dates).posterior()
             wanted = np.zeros_like(self.log_factors)
             for term, rows in zip(terms, posterior.rows, strict=True):
                 wanted[:, term.streams] += (term.basis @ posterior.mean[rows])[:, None]
@@ -184,7 +184,7 @@ class _Choice:
         self._span = np.ptp(dates) + 1
         self.priors: list[Prior] = [_starting_prior(term) for term in terms]
         self.weighings: dict[int, Weighing] = {}
-        self._regression = Regression(terms, self.priors, linearised.index, dates)
+        self._regression = Regression(terms, self.priors, linearised.logs, dates)
         self._weigh_all()
 
     def drop_unsupported(self) -> None:

@@ -177,7 +177,7 @@ def _divide(comparison: _Comparison, candidates: list[Candidate]) -> list[Flags]
     if not candidates:
         return waiting
     members = np.array([candidate.streams for candidate in candidates])
-    groups = []
+    groups: list[Flags] = []
     while waiting:
         group = waiting.pop(0)
         has_room = len(groups) + len(waiting) + 2 <= _MOST_GROUPS

@@ -133,7 +133,7 @@ class Regression:
     def posterior(self) -> Posterior:
         information, score = self._normal
         rows, roots = self._present(apart_from=[])
-        inverse = np.linalg.inv(_whitened(information[np.ix_(rows, rows)], roots))
+        inverse = np.linalg.inv(_whitened(information[np.ix_(rows, rows)], roots)).astype(float)
         transposes = [root.T for root in roots]
         covariance = np.zeros_like(information)
         covariance[np.ix_(rows, rows)] = _times(_times(inverse, transposes).T, transposes)

@@ -62,9 +62,7 @@ def written_term(estimate: Estimate, number: int, dates: Ints) -> WrittenTerm:
     else:
         if term.kind == "weekdays":
             names = list(SHORT_WEEKDAYS)
-            is_seen = (
-                estimate.linearised.index.weights[:, term.streams].sum(axis=1) @ term.basis > 0
-            )
+            is_seen = estimate.linearised.logs.weights[:, term.streams].sum(axis=1) @ term.basis > 0
         else:
             names = [f"{day:%m-%d}" for day in SEASON_DAYS]
             is_seen = np.ones(len(names), np.bool_)

@@ -46,7 +46,7 @@ class StreamNames:
         the group is listed by `segment`, and a product's own stream in it becomes a segment that
         considers only that product. Its customers are the same.
         """
-        wheres = []
+        wheres: list[ScenarioFields] = []
         for streams in groups:
             candidate = self._candidates.get(streams.tobytes())
             if streams.all():
