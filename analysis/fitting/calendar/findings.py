@@ -185,7 +185,7 @@ class CalendarFit:
                 kinds_by_streams.setdefault(streams, []).append(finding.kind)
             elif finding.verdict == "not tested":
                 kinds_by_reason.setdefault(finding.note, []).append(finding.kind)
-        for streams, kinds in kinds_by_streams.items():
+        for streams, kinds in sorted(kinds_by_streams.items()):
             sentences.append(
                 f"Tested and not kept, for {streams}: {', '.join(dict.fromkeys(kinds))}."
             )

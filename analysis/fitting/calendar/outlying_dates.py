@@ -2,7 +2,7 @@
 
 For all the streams, and for each market, airport and leg, demand is compared with that of
 the same weekday and the weeks around it. The cube root of the ratio is about normal, even where
-demand is skewed (Wilson and Hilferty 1931). It is summed over every run of up to a week, and each
+demand is skewed. It is summed over every run of up to a week, and each
 sum is divided by the SD that the sums of its length have. A run stands out if that is beyond
 chance, with Bonferroni's allowance for all the runs and groups. The search is ours.
 """

@@ -130,7 +130,9 @@ class CalendarWriter:
             Finding(kind, ALL_DEMAND, "not tested", note=reason)
             for kind, reason in estimate.untested.items()
         ]
-        for number, term in enumerate(estimate.terms):
+        # The groups that have a pattern get the first numbers.
+        for number in sorted(range(len(estimate.terms)), key=lambda each: not estimate.kept[each]):
+            term = estimate.terms[number]
             streams = names.in_words(term.streams)
             written = self._written.get(number)
             sizes = written.sizes if written else []
@@ -154,7 +156,7 @@ class CalendarWriter:
             findings.append(Finding(_OUTLYING_DATES, ALL_DEMAND, "not kept"))
 
         if found.booking_events is None:
-            note = "the history has too few dates of booking"
+            note = "the history shows too few dates of booking"
             findings.append(Finding(_BOOKING_DATES, ALL_DEMAND, "not tested", note=note))
         elif not found.booking_events:
             findings.append(Finding(_BOOKING_DATES, ALL_DEMAND, "not kept"))
