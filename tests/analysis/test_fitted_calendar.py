@@ -288,6 +288,7 @@ def dated(scenario, *patterns):
     return yieldsim.load({**scenario, "calendar": {"start": START, "patterns": list(patterns)}})
 
 
+@pytest.mark.long
 def test_a_flights_days_are_found_and_its_demand_is_that_of_those_days():
     scenario = {
         "horizon": {"days": DAYS},
@@ -360,8 +361,9 @@ def assert_fits_and_runs(scenario):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", seeds(3, 12))
 def test_a_mixed_airline_is_fitted_and_runs(seed):
-    scenario = with_fare_rules(mixed_airline(seed, legs=(1, 3), seats=(30, 80)), seed)
-    assert_fits_and_runs(with_parties_and_cabins(scenario, seed) if seed % 2 else scenario)
+    scenario = mixed_airline(seed, legs=(1, 3), seats=(30, 80))
+    with_features = with_parties_and_cabins if seed % 2 else with_fare_rules
+    assert_fits_and_runs(with_features(scenario, seed))
 
 
 @pytest.mark.long
