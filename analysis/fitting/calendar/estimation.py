@@ -7,10 +7,12 @@ drift stays until the seasons and the trends have been judged, since it is their
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from yieldsim.analysis.fitting.calendar.booking_dates import BookingEvent
 from yieldsim.analysis.fitting.calendar.demand_index import Linearised, linearise
 from yieldsim.analysis.fitting.calendar.groups import Candidate, slow_groups, weekly_groups
 from yieldsim.analysis.fitting.calendar.outlying_dates import OutlyingRun, find_outlying_runs
@@ -25,17 +27,24 @@ from yieldsim.analysis.fitting.calendar.terms import (
     share_of_year,
     trend_term,
     weekday_term,
+    window_term,
 )
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.errors import count
 
 # The log of the Bayes factor that each kind needs. Lower values keep weaker patterns, and more that
 # are chance. Seasons and trends need less, since they have had to beat a drift as well.
-_LEAST_EVIDENCE = {"weekdays": 3.5, "seasons": 2.5, "trend": 2.5, "drift": 3.5}
+_LEAST_EVIDENCE = {"weekdays": 3.5, "seasons": 2.0, "trend": 2.5, "drift": 3.5}
+# Seasons need only this if the history has them twice, and has a drift without them. The question
+# is then not whether demand changes, but whether its changes come again.
+_LEAST_EVIDENCE_OF_REPEATS = 1.0
+DAYS_TO_SEE_TWICE = 700  # which is two years, give or take a month
 _FEWEST_DATES = 14
 # Seasons need a history that leaves no longer part of the year unseen, and a trend needs this span.
 _LONGEST_UNSEEN_DAYS = 70
 _LEAST_TREND_DAYS = 360
+# Seasons and a trend together can follow any curve for a year. Only a longer span can have both.
+_LEAST_DAYS_FOR_BOTH = 540
 # Dates that stand out more often than once in this many days are a part of ordinary demand.
 _DAYS_PER_EVENT = 45
 # The index is revised this many times before the terms are chosen, and this many times after.
@@ -51,41 +60,58 @@ class Estimate(NamedTuple):
     terms: list[Term]
     kept: list[bool]
     weighings: dict[int, Weighing]  # of each term but the events
-    posterior: Posterior | None  # None if nothing was kept
+    posterior: Posterior | None  # None if nothing was kept, and there are no events
     log_factors: Floats  # (departures, streams)
-    weights: Floats  # (departures, streams) of the demand index
+    linearised: Linearised  # about those factors
     untested: dict[Kind, str]  # the reason for each kind that the history is too short to show
     frequent_runs: list[OutlyingRun]  # which were too many to be events
+    booking_events: list[BookingEvent]  # with their factors revised by the departures' totals
 
     @property
     def is_empty(self) -> bool:
         return not any(self.kept)
 
 
-def estimate_patterns(streams: Streams, dates: Ints, candidates: list[Candidate]) -> Estimate:
-    """`dates` are the departures', in days since 1970."""
+def estimate_patterns(
+    streams: Streams, dates: Ints, candidates: list[Candidate], events: Sequence[BookingEvent] = ()
+) -> Estimate:
+    """`dates` are the departures', in days since 1970. The `streams` allow for the `events`."""
     untested = _untested_kinds(dates)
     fitter = _Fitter(streams, dates)
     if "weekdays" in untested:
-        weights = fitter.linearised.index.weights
-        return Estimate([], [], {}, None, fitter.log_factors, weights, untested, [])
+        return Estimate(
+            [], [], {}, None, fitter.log_factors, fitter.linearised, untested, [], list(events)
+        )
 
     terms, _ = _terms_to_try(fitter.linearised, dates, candidates, untested)
-    first_choice = _Choice(terms, fitter.linearised, dates)
-    fitter.refine(terms, first_choice.priors, _ROUNDS_BEFORE)
+    fitter.refine(terms, [_starting_prior(term) for term in terms], _ROUNDS_BEFORE)
 
     terms, frequent_runs = _terms_to_try(fitter.linearised, dates, candidates, untested)
-    choice = _Choice(terms, fitter.linearised, dates)
+    everyone = np.ones(len(streams.traits), np.bool_)
+    all_terms = terms + [window_term(everyone, event.shares, event.error) for event in events]
+    choice = _Choice(all_terms, fitter.linearised, dates)
     choice.drop_unsupported()
-    kept = [prior is not None for prior in choice.priors]
+    kept = [prior is not None for prior in choice.priors[: len(terms)]]
     posterior = None
-    log_factors = np.zeros_like(fitter.log_factors)
-    if any(kept):
-        posterior = fitter.refine(terms, choice.priors, _ROUNDS_AFTER)
-        log_factors = fitter.log_factors
-    weights = fitter.linearised.index.weights
+    revised_events = []
+    if any(kept) or events:
+        posterior = fitter.refine(all_terms, choice.priors, _ROUNDS_AFTER)
+        for event, (row,) in zip(events, posterior.rows[len(terms) :], strict=True):
+            factor = round(event.factor * math.exp(posterior.mean[row]), 3)
+            error = math.sqrt(posterior.covariance[row, row])
+            revised_events.append(event._replace(factor=factor, error=error))
+    else:
+        fitter = _Fitter(streams, dates)
     return Estimate(
-        terms, kept, choice.weighings, posterior, log_factors, weights, untested, frequent_runs
+        terms,
+        kept,
+        choice.weighings,
+        posterior,
+        fitter.log_factors,
+        fitter.linearised,
+        untested,
+        frequent_runs,
+        revised_events,
     )
 
 
@@ -109,7 +135,7 @@ def _terms_to_try(
     linearised: Linearised, dates: Ints, candidates: list[Candidate], untested: dict[Kind, str]
 ) -> tuple[list[Term], list[OutlyingRun]]:
     """Return the terms, and any outlying runs that are too many to be among them."""
-    index = linearised.index
+    index = linearised.logs
     runs = find_outlying_runs(linearised.ratios, dates, candidates)
     frequent_runs = []
     if len({run.first for run in runs}) > 1 + np.ptp(dates) / _DAYS_PER_EVENT:
@@ -120,10 +146,7 @@ def _terms_to_try(
 
     terms += [weekday_term(group, dates) for group in weekly_groups(index, dates, candidates)]
     groups = slow_groups(index, dates, candidates)
-    everyone = np.ones(index.values.shape[1], np.bool_)
-    if len(groups) > 1:
-        groups.insert(0, everyone)
-    slow = [make(everyone, dates) for make in (season_term, trend_term, drift_term)]
+    slow = [make(groups[0], dates) for make in (season_term, trend_term, drift_term)]
     for group in groups:
         terms += [term._replace(streams=group) for term in slow if term.kind not in untested]
     return terms, frequent_runs
@@ -140,7 +163,7 @@ class _Fitter:
 
     def refine(self, terms: list[Term], priors: list[Prior], rounds: int) -> Posterior:
         for _ in range(rounds):
-            posterior = Regression(terms, priors, self.linearised.index, self._dates).posterior()
+            posterior = Regression(terms, priors, self.linearised.logs, self._dates).posterior()
             wanted = np.zeros_like(self.log_factors)
             for term, rows in zip(terms, posterior.rows, strict=True):
                 wanted[:, term.streams] += (term.basis @ posterior.mean[rows])[:, None]
@@ -158,17 +181,26 @@ class _Choice:
 
     def __init__(self, terms: list[Term], linearised: Linearised, dates: Ints) -> None:
         self._terms = terms
+        self._span = np.ptp(dates) + 1
         self.priors: list[Prior] = [_starting_prior(term) for term in terms]
         self.weighings: dict[int, Weighing] = {}
-        self._regression = Regression(terms, self.priors, linearised.index, dates)
+        self._regression = Regression(terms, self.priors, linearised.logs, dates)
         self._weigh_all()
 
     def drop_unsupported(self) -> None:
         if len(self._of_kinds("drift")) > 1:  # Each group was weighed before the later ones were.
             self._weigh_all()
         self._drop_among(self._of_kinds("weekdays", "seasons", "trend"))
+        has_seasons = any(self.priors[term] is not None for term in self._of_kinds("seasons"))
+        trends = [term for term in self._of_kinds("trend") if self.priors[term] is not None]
+        if has_seasons and trends and self._span < _LEAST_DAYS_FOR_BOTH:
+            for term in trends:
+                self.priors[term] = None
+            self._drop_among(self._of_kinds("seasons"))
         drifts = self._of_kinds("drift")
         if len(drifts) > 1:
+            self._move_to_best_groups("seasons")
+            self._move_to_best_groups("trend")
             for term in drifts:
                 self._weigh(term)
         self._drop_among(drifts)
@@ -187,13 +219,44 @@ class _Choice:
             return self.weighings[term].evidence if term in self.weighings else 0.0
 
         for term in sorted(terms, key=last_evidence):
-            kind = self._terms[term].kind
             weighing = self._weigh(term)
-            if weighing.evidence < _LEAST_EVIDENCE[kind] + math.log(len(self._of_kinds(kind))):
+            if weighing.evidence < self._least_evidence(self._terms[term], weighing):
                 self.priors[term] = None
                 rival = self._rival_of(term)
                 if rival is not None:
                     self.priors[rival] = weighing.rival_without
+
+    def _least_evidence(self, term: Term, weighing: Weighing) -> float:
+        least = _LEAST_EVIDENCE[term.kind]
+        sees_twice = self._span >= DAYS_TO_SEE_TWICE
+        if term.kind == "seasons" and sees_twice and weighing.rival_without is not None:
+            least = _LEAST_EVIDENCE_OF_REPEATS
+        if not term.streams.all():  # One group among many is likelier to show a pattern by chance.
+            least += math.log(len(self._of_kinds(term.kind)))
+        return least
+
+    def _move_to_best_groups(self, kind: Kind) -> None:
+        """Replace a term that was kept by that of another group, if that one has more evidence.
+
+        Seasons in one half of the streams can pass for the opposite seasons in the other half,
+        with a drift of them all to make up the difference. That drift is therefore the rival here.
+        """
+        shared_drift = self._of_kinds("drift")[0]
+        terms = self._of_kinds(kind)
+        for term in [each for each in terms if self.priors[each] is not None]:
+            prior = self.priors[term]
+            self.priors[term] = None
+            absent = [each for each in terms if self.priors[each] is None]
+            weighings = {each: self._regression.weigh(each, shared_drift) for each in absent}
+            best = max(absent, key=lambda each: weighings[each].evidence)
+            if best == term:
+                self.priors[term] = prior
+                continue
+            self.priors[best] = weighings[best].prior
+            self.priors[shared_drift] = weighings[best].rival_with
+            self._weigh(best)
+            self._drop_among([term])  # It comes back if it still has the evidence.
+            self._drop_among([best])
 
     def _weigh(self, term: int) -> Weighing:
         rival = self._rival_of(term)

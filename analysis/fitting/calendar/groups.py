@@ -39,6 +39,9 @@ _MOST_CUTS = 20
 _SHORTEST_PERIOD = 70
 _MOST_WAVES = 36
 _FEWEST_DEGREES_OF_FREEDOM = 7
+# A small stream that is credited with a share of another's sales seems to have hardly any noise. So
+# a difference is taken to have at least this share of the variance that its weights imply.
+_LEAST_VARIANCE = 0.5
 
 
 class Candidate(NamedTuple):
@@ -115,9 +118,20 @@ def weekly_groups(index: DemandIndex, dates: Ints, candidates: list[Candidate]) 
 
 
 def slow_groups(index: DemandIndex, dates: Ints, candidates: list[Candidate]) -> list[Flags]:
-    """Divide the streams by their seasons, trend and drift."""
+    """Return the groups that may have seasons, a trend or a drift of their own.
+
+    They are all the streams, the two halves of the first division, and the parts of the last.
+    """
     slow = slow_basis(dates, _SHORTEST_PERIOD, _MOST_WAVES)
-    return _divide(_Comparison(index, weekday_basis(dates), tested=slow), candidates)
+    comparison = _Comparison(index, weekday_basis(dates), tested=slow)
+    parts = _divide(comparison, candidates)
+    everyone = np.ones(len(parts[0]), np.bool_)
+    groups = [everyone, *parts]
+    if len(parts) > 2:
+        half = _best_half(comparison, everyone, np.array([each.streams for each in candidates]))
+        assert half is not None
+        groups = [everyone, half, ~half, *parts]
+    return list({group.tobytes(): group for group in groups}.values())
 
 
 class _Comparison:
@@ -147,7 +161,7 @@ class _Comparison:
         explained = squares[:, -self._tested :].sum(axis=1)
         left = (weights * differences**2).sum(axis=1) - squares.sum(axis=1)
         freedom = np.count_nonzero(weights, axis=1) - self._design.shape[1]
-        variance = np.maximum(left, 1e-9) / freedom.clip(1)
+        variance = np.maximum(left / freedom.clip(1), _LEAST_VARIANCE)
 
         ratio = explained / self._tested / variance
         p_values = fdtrc(self._tested, freedom.clip(1), ratio)
@@ -163,7 +177,7 @@ def _divide(comparison: _Comparison, candidates: list[Candidate]) -> list[Flags]
     if not candidates:
         return waiting
     members = np.array([candidate.streams for candidate in candidates])
-    groups = []
+    groups: list[Flags] = []
     while waiting:
         group = waiting.pop(0)
         has_room = len(groups) + len(waiting) + 2 <= _MOST_GROUPS
