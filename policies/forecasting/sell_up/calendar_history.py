@@ -58,8 +58,8 @@ _USUAL_SEATS_DAYS = 16 * WEEK
 _LEVEL_SHARE_IN_EXPOSURE = 0.8
 
 
-def first_come_days(dates: TrialDates) -> int:
-    """Return how many departures open for sale before enough have flown for a forecast."""
+def days_without_records(dates: TrialDates) -> int:
+    """Return how many departures open for sale before enough have flown for an estimate."""
     return FIRST_COME + dates.longest_lag - 1
 
 
@@ -101,10 +101,6 @@ class CalendarHistory(TimeframeHistory):
     def _shape(self) -> tuple[int, int, int]:
         return self.trials, self.timeframes, len(self.world.network.legs)
 
-    @property
-    def can_forecast(self) -> bool:
-        return self._estimator.can_forecast
-
     # Learning
 
     def learn(self, departed: DepartureResult) -> None:
@@ -139,7 +135,7 @@ class CalendarHistory(TimeframeHistory):
         days = FittedDays(
             sold=range(flown - WEEK * weeks, flown),
             wanted=range(logged.start, last_day + 1),
-            first_come=first_come_days(self._dates),
+            start=days_without_records(self._dates),
         )
         seats = self._log.seats(logged.start, self._estimator.response.sales)
         self._patterns = Patterns.fit(_of_days(seats, logged, days.sold), days)
@@ -189,6 +185,9 @@ class CalendarHistory(TimeframeHistory):
     def by_product(self) -> DemandMoments:
         """Return the demand of the next departure, as it is forecast when sales open."""
         return self._outlook_at(0.0).by_product()
+
+    def expected_seats(self) -> Ints | None:
+        return None if self._recent is None else super().expected_seats()
 
     def _outlook_at(self, time: float) -> DatedOutlook:
         if self._next is None:

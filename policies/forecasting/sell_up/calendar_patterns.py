@@ -19,8 +19,8 @@ Every factor is fitted in the same two steps, to one series of seats sold and ex
        mean + season(week) + trend(week) + drift(week) + start(week) + noise
 
    The season is a sum of annual harmonics, and the trend is a straight line. The drift is a level
-   that wanders and does not recur. The start is a step that ends with the departures that were sold
-   first come, first served, when rivals too sold differently. The mean and the start are free, and
+   that wanders and does not recur. The start is a step that ends with the departures that opened
+   without any records, when rivals too sold differently. The mean and the start are free, and
    the rest have normal priors, which makes this a Gaussian-process regression. The factor keeps the
    mean, the season and the trend. `current_level` follows the drift.
 
@@ -83,7 +83,7 @@ class FittedDays(NamedTuple):
 
     sold: range  # those whose sales are fitted, in whole weeks
     wanted: range  # those whose factors are wanted, which include the others
-    first_come: int  # the departures at the start of a trial that were sold without control
+    start: int  # the first departures of a trial, which opened before the carrier had any records
 
 
 class Patterns(NamedTuple):
@@ -274,7 +274,7 @@ def _fit_year(log_ratios: Floats, noise: Floats, days: FittedDays) -> tuple[Floa
 
     `log_ratios` is (trials, series, weeks), and `noise` is the (trials, series) variance of a week.
     """
-    design = _year_design(days.sold, days.first_come)
+    design = _year_design(days.sold, days.start)
     trials, series, weeks = log_ratios.shape
     # Each trial is multiplied out by itself, so its result does not depend on the others.
     along_axes = log_ratios @ design.axes
@@ -301,12 +301,12 @@ def _terms(days: range, sold: range) -> Floats:
 
 
 @lru_cache(maxsize=2)
-def _year_design(sold: range, first_come: int) -> _YearDesign:
+def _year_design(sold: range, start_days: int) -> _YearDesign:
     weeks = len(sold) // WEEK
     terms = _terms(sold, sold).reshape(weeks, WEEK, -1).mean(axis=1)
     days_apart = WEEK * np.abs(np.subtract.outer(np.arange(weeks), np.arange(weeks)))
     drift = 0.5 ** (days_apart / _DRIFT_HALF_LIFE)
-    start = (np.array(sold) < first_come).reshape(weeks, WEEK).mean(axis=1)
+    start = (np.array(sold) < start_days).reshape(weeks, WEEK).mean(axis=1)
     free = np.ones((weeks, 1))
     if start.any() and (start == 0).sum() >= _FEWEST_WEEKS_AFTER_START:
         free = np.c_[free, start]

@@ -34,6 +34,7 @@ import numpy as np
 
 from yieldsim.policies.core.forecast import PriceOutlook
 from yieldsim.policies.forecasting.histories import HistoryContext, TimeframeHistory
+from yieldsim.policies.forecasting.sell_up.curves import SellUpCurves
 from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood, SalesAndExposure
 from yieldsim.policies.forecasting.sell_up.offers_made import (
     SeatsSoldAndExpected,
@@ -107,6 +108,7 @@ class SellUpEstimator(TimeframeHistory):
 
     longest_gap = _LONGEST_GAP
     rounds_per_fit = _ROUNDS_PER_FIT
+    fewest_on_record = 0  # With fewer departures on record, it is no more eager than with these.
 
     def __init__(
         self,
@@ -123,13 +125,16 @@ class SellUpEstimator(TimeframeHistory):
         self._explore = explore
         self._rivalry = rivalry
         self._evidence = SalesAndExposure.empty(self.trials, likelihood.steps)
-        self._curves = likelihood.first_guess(self.trials)
+        self._curves = self._first_guess()
         self._pace = PaceRegressions(self.trials, self.timeframes)
         self._departures_at_last_fit = 0
         self._sold_out_share = np.ones(self.trials)
         legs = len(self.world.network.legs)
         self._usual_closures = np.zeros((self.trials, self.timeframes, legs))
         self._derive_from_curves()
+
+    def _first_guess(self) -> SellUpCurves:
+        return self._likelihood.first_guess(self.trials)
 
     def learn(self, departed: DepartureResult) -> None:
         self._learn_share_sold_out(departed, self.world.network.is_flight)
@@ -228,7 +233,8 @@ class SellUpEstimator(TimeframeHistory):
         place_in_trial = np.array(seen.replications) % TRIAL
         uniform = (place_in_trial * _STEP_PER_DEPARTURE + timeframe * _STEP_PER_TIMEFRAME) % 1
         z = math.sqrt(7) * (2 * uniform - 1) ** 3  # The cube alone has a variance of 1/7.
-        eagerness = _FIRST_EAGERNESS * math.exp(-self.departures / _EAGERNESS_DEPARTURES)
+        on_record = max(self.departures, self.fewest_on_record)
+        eagerness = _FIRST_EAGERNESS * math.exp(-on_record / _EAGERNESS_DEPARTURES)
         margins = self._margins[trials]
         by_margin = _BASE_NUDGE + _MARGIN_WEIGHT * margins[:, timeframe]
         size = math.hypot(_LASTING_EAGERNESS, eagerness) * by_margin

@@ -1,8 +1,11 @@
 """The estimator of `forecast=mle` under a calendar, where it learns only the usual demand.
 
 `calendar_history` gives it each departure once that has flown, with the index of its demand. It
-differs from `SellUpEstimator` in three ways.
+differs from `SellUpEstimator` in four ways.
 
+- It explores before it has learned anything. A whole horizon of departures opens before the first
+  one flies. Sold first come, first served, they would say nothing of higher prices, and the carrier
+  would wait another horizon to hear of any. So they are sold on a first guess, with large nudges.
 - It fits less often. The index follows changes in the level of demand, and each fit has more tables
   to be solved after it.
 - A flight that did not fly does not count as sold out.
@@ -14,17 +17,20 @@ from functools import cached_property
 import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
+from yieldsim.policies.forecasting.sell_up.curves import SellUpCurves
 from yieldsim.policies.forecasting.sell_up.estimator import DemandIndex, SellUpEstimator
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world.ladders import PriceResponse
-from yieldsim.sim.protocol import DepartureResult
+from yieldsim.sim.protocol import FIRST_COME, DepartureResult
 
+_LEAST_GUESS = 1e-6  # customers in a timeframe, so that the fit can raise any product's demand
 _CLOSURE_WEEKS = 8  # A weekday's usual closures are taken over this many. Fewer follow the season.
 
 
 class FlownEstimator(SellUpEstimator):
     longest_gap = 4 * WEEK
     rounds_per_fit = 10
+    fewest_on_record = FIRST_COME
 
     @property
     def response(self) -> PriceResponse:
@@ -38,6 +44,12 @@ class FlownEstimator(SellUpEstimator):
             self._learn_share_sold_out(departed, flights)
         self._add_record(departed.record, index)
         self.departures += 1
+
+    def _first_guess(self) -> SellUpCurves:
+        """Guess the planning world's demand, which is in proportion to the seats."""
+        guess = super()._first_guess()
+        demand = self.world.demand.mean.reshape(guess.demand.shape[1:])
+        return guess._replace(demand=guess.demand * demand.clip(_LEAST_GUESS))
 
     @cached_property
     def _closures_by_weekday(self) -> Floats:

@@ -16,7 +16,7 @@ from yieldsim.policies.forecasting.histories import HistoryContext
 from yieldsim.policies.forecasting.sell_up.calendar_history import (
     WEEKS_FITTED,
     CalendarHistory,
-    first_come_days,
+    days_without_records,
 )
 from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
 from yieldsim.policies.forecasting.sell_up.dated_outlook import TABLE_LEVEL_COUNT
@@ -95,7 +95,9 @@ class _CalendarForecaster(TimeframeForecaster):
             plans_every_checkpoint=setting.model.by_class and len(setting.epochs) == 1,
         )
         super().__init__(setting, new_history, bytes_per_cell)
-        self.first_come = first_come_days(dates)
+        self.first_come = days_without_records(dates)
+        # Only selling by price has nudges, without which a first guess is not worth trying.
+        self.explores_on_a_guess = setting.model.by_price or setting.pricing != "classes"
         by_timeframe = _calendar_bytes(setting.truth.network, rungs, dates.longest_lag)
         self.bytes_per_trial += by_timeframe * len(self.timeframes)
 
