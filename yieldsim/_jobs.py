@@ -92,7 +92,10 @@ def scenario_with_arguments(
         burn_in=burn_in,
     )
 
-    doubts = scenario_doubts(scenario)
+    # The doubts about a calendar depend on the dates that will be flown, which -n may set.
+    doubts = scenario_doubts(
+        settings.in_trials(scenario, counted) if scenario.is_dated else scenario
+    )
     specs = [*scenario.every_policy, *companions]
     asks_for_trials = scenario.simulation.trials or departures or burn_in is not None
     if scenario.departure_date and not asks_for_trials and not any(map(needs_trials, specs)):

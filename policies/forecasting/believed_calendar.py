@@ -7,12 +7,13 @@ In a run over many dates, `policies/system/dated.py` applies that to each date. 
 `as_known_on_the_date` writes it into the believed scenario.
 """
 
-from collections import defaultdict
+from datetime import date
 
-from yieldsim.scenarios.calendar.seats import SeatCalendar, SeatChanges
+from yieldsim.scenarios.calendar.seats import SeatCalendar
 from yieldsim.scenarios.calendar.selection import Selector
 from yieldsim.scenarios.errors import InputError
-from yieldsim.scenarios.schema.calendar import Calendar, Event, Where
+from yieldsim.scenarios.schema.calendar import Calendar
+from yieldsim.scenarios.schema.legs import Leg, LegSchedule, ScheduleEvent
 from yieldsim.scenarios.schema.scenario import Scenario
 
 
@@ -39,21 +40,18 @@ def as_known_on_the_date(believed: Scenario, real: Scenario) -> Scenario:
         for event in calendar.events
         if event.announced and event.demand is not None
     ]
-    on_seats = _seat_events(SeatCalendar(real.calendar, Selector(real), real.legs).on(day))
-    calendar = calendar.model_copy(update={"events": (*on_demand, *on_seats)})
-    legs = tuple(leg.model_copy(update={"days": None}) for leg in believed.legs)
+    calendar = calendar.model_copy(update={"events": tuple(on_demand)})
+    factor_of = dict(SeatCalendar(real.calendar, Selector(real), real.legs).on(day))
+    legs = tuple(_with_seats_on(leg, day, factor_of.get(leg.id, 1.0)) for leg in believed.legs)
     return believed.model_copy(update={"calendar": calendar, "legs": legs})
 
 
-def _seat_events(changes: SeatChanges) -> list[Event]:
-    """Name the legs by their ids, since a belief need not have their carriers or airports."""
-    legs_by_factor = defaultdict(list)
-    for leg, factor in changes:
-        legs_by_factor[factor].append(leg)
-    return [
-        Event.model_construct(seats=factor, where=Where.model_construct(leg=tuple(legs)))
-        for factor, legs in legs_by_factor.items()
-    ]
+def _with_seats_on(leg: Leg, day: date, factor: float) -> Leg:
+    """Give the leg a schedule of this one date. A `where` would select its other versions too."""
+    text = day.isoformat()
+    event = ScheduleEvent.model_construct(first=text, last=text, seats=factor)
+    schedule = LegSchedule.model_construct(first=text, last=text, events=(event,))
+    return leg.model_copy(update={"days": None, "schedule": schedule})
 
 
 def require_true_seats(believed: Scenario, real: Scenario) -> None:

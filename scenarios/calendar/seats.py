@@ -1,7 +1,8 @@
 """The seats that a calendar gives each leg on any date.
 
 A leg has no seats on a weekday that its `days` leave out. Otherwise the `seats` factors of the
-events that touch the date multiply, and each cabin's seats are rounded to the nearest whole number.
+events that touch the date multiply, whether they are the calendar's or those of the leg's own
+`schedule`. Each cabin's seats are then rounded to the nearest whole number.
 """
 
 import math
@@ -9,6 +10,7 @@ from datetime import date
 
 import numpy as np
 
+from yieldsim.scenarios.calendar.schedules import ScheduledSeats
 from yieldsim.scenarios.calendar.selection import Selector
 from yieldsim.scenarios.schema.calendar import Calendar
 from yieldsim.scenarios.schema.legs import Leg
@@ -29,13 +31,14 @@ class SeatCalendar:
             for event in calendar.events
             if event.seats is not None
         ]
-        self.varies = bool(self._events) or not self._flies.all()
+        self._scheduled = ScheduledSeats(legs)
+        self.varies = bool(self._events) or self._scheduled.varies or not self._flies.all()
 
     def on(self, day: date) -> SeatChanges:
         """Return the legs whose seats differ from the usual ones on this date."""
         if not self.varies:
             return ()
-        factors = self._flies[day.weekday()].astype(float)
+        factors = self._flies[day.weekday()] * self._scheduled.on(day)
         for event, legs in self._events:
             if event.touches_departure(day):
                 factors[legs] *= event.seats

@@ -32,6 +32,7 @@ _TRAILING_UNIT = re.compile(
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "name")
 # Up to this many unknown columns get a warning each. More than that share one warning.
 _MOST_NAMED_ALONE = 3
+_MOST_CHOICES_NAMED = 6  # of the fields of which a table needs any one
 # How alike, from 0 to 1, a heading and a field's key must be for a "did you mean".
 _LEAST_SIMILARITY = 0.75
 # These limits keep the search for the header quick in a file that is no table at all.
@@ -240,7 +241,10 @@ class Headings:
         choices = [choice.split("|") for choice in self.lacking(header)]
         if not choices:
             return
-        wanted = ", ".join(" or ".join(f'"{field}"' for field in fields) for fields in choices)
+        wanted = ", ".join(
+            " or ".join(f'"{field}"' for field in fields[:_MOST_CHOICES_NAMED])
+            for fields in choices
+        )
         advice = " ".join(
             self.options.spell("columns", self._likely_naming(fields, unused)) for fields in choices
         )
@@ -262,7 +266,9 @@ class Headings:
 
     def _nearest_field(self, heading: str, fields: Sequence[str]) -> str | None:
         """The one of `fields` that the heading may be a misspelling of."""
-        field_of_key = {key: field for field in fields for key in self._keys_of_field[field]}
+        field_of_key = {
+            key: field for field in fields for key in self._keys_of_field.get(field, ())
+        }
         key = split_unit(heading).key
         close = get_close_matches(key, field_of_key, n=1, cutoff=_LEAST_SIMILARITY)
         return field_of_key[close[0]] if close else None
