@@ -22,6 +22,7 @@ PICTURES = {
     "one-departure": ("guides/one-departure.md", "departure.png"),
     "hotel-history": ("guides/hotel-history.md", "hotel.png"),
     "rival": ("guides/rival.md", "offer/plots/rivals.png"),
+    "shock": ("guides/shock.md", "slump/plots/recovery-slump.png"),
     "own-model": ("guides/own-model.md", "scarcity.png"),
     "own-forecaster": ("guides/own-forecaster.md", "forecasts.png"),
     "train-an-agent": ("guides/train-an-agent.md", "agent.png"),
