@@ -328,8 +328,8 @@ class Run:
             - `seats_offered`, `load_factor`, `requests`, `sales`, `refusals`, `passengers`,
               `empty_seats` and `denied`.
             - `forecast`: the seats that the policy expected to be asked for after the review, which
-              is the checkpoint at which about half of the demand is still to come. It is net of
-              expected cancellations, and is NaN where the policy made no forecast.
+              is the checkpoint at which about half of the demand is still to come. It is NaN
+              where the policy made no forecast.
             - `expected_demand`: the true mean of the seats that first choices take after then.
 
         Raises

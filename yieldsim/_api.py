@@ -21,6 +21,7 @@ from yieldsim.policies.plan_tables.solution import Solution
 from yieldsim.policies.system.cautions import warn
 from yieldsim.policies.system.policy import Policy
 from yieldsim.policies.system.trial import LearningTrial, first_come_departures
+from yieldsim.scenarios.calendar.doubts import date_before_start
 from yieldsim.scenarios.changes.settings import (
     Policies,
     PolicyEntry,
@@ -137,6 +138,7 @@ def _solve_on_date(scenario: Scenario, day: datetime.date | None) -> Solution:
     calendar = scenario.calendar
     assert calendar is not None
     if day is not None:
+        warn(date_before_start(calendar, day))
         scenario = with_trials_reaching(scenario, calendar.departure_on(day))
     job, policy = make_job_for_first_policy(scenario)
     if day is None:

@@ -148,6 +148,11 @@ def fit(
         fitted = Fit(base, records, days, buy_down, reading, calendar=calendar)
         if not fitted.unconstrained:
             warn_of_input("without closures this is a fit of sales, and demand may be much higher.")
+        if where and fitted.calendar is not None and fitted.calendar.days:
+            warn_of_input(
+                "the legs' days are those of the departures that --where kept, so the fitted "
+                "scenario does not fly on the weekdays that it left out."
+            )
         _warn_of_check(fitted.check)
         reading.doubts += scenario_doubts(fitted.scenario)
     return fitted

@@ -261,7 +261,7 @@ def _run_all(
 ) -> list[Run]:
     """Run each scenario. One run is saved in `path` itself, and several in folders inside it."""
     if path:
-        require_unused(path)
+        require_unused(path, can_resume=False)
     runs = []
     for number, scenario in enumerate(scenarios, start=1):
         folder = path

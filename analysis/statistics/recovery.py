@@ -133,7 +133,7 @@ def recovery(forecast: Floats, demand: ShockedDemand) -> Recovery:
         return Recovery(Finding.SEASON_UNKNOWN, response=response)
 
     last = watched[-FEWEST_DATES:]
-    latest = before[-_DATES_THAT_SET_THE_LEVEL:]
+    latest = _latest_clear_dates(before, demand)
     true_demand = demand.with_shock * demand.drift
     return Recovery(
         finding=Finding.RECOVERED if math.isfinite(days) else Finding.NOT_BY_THE_END,
@@ -143,6 +143,14 @@ def recovery(forecast: Floats, demand: ShockedDemand) -> Recovery:
         bias=float(forecast[:, latest].sum() / true_demand[:, latest].sum() - 1),
         response=response,
     )
+
+
+def _latest_clear_dates(before: Ints, demand: ShockedDemand) -> Ints:
+    """Return the dates that set a forecast's level: the latest that no other event disturbed."""
+    clear = before[demand.is_clear[before]]
+    if len(clear) < WEEK:
+        clear = before
+    return clear[-_DATES_THAT_SET_THE_LEVEL:]
 
 
 def day_of_recovery(excess: Floats, day_of: Ints) -> float:
@@ -181,7 +189,7 @@ def _undisturbed_forecasts(forecast: Floats, demand: ShockedDemand, before: Ints
     rows = (table - weekday_means[weekday[before]]).reshape(-1, table.shape[-1])
 
     estimates = []
-    latest = before[-_DATES_THAT_SET_THE_LEVEL:]
+    latest = _latest_clear_dates(before, demand)
     for weights in _fitted_weights(rows):
         bias = weekday_means[:, -1] - weekday_means[:, :-1] @ weights
         estimate = np.exp(bands @ weights + bias[weekday])

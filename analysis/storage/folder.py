@@ -61,12 +61,12 @@ def make_run_folder(parent: Path, scenario: str) -> Path:
             return path
 
 
-def require_unused(path: Path) -> None:
+def require_unused(path: Path, can_resume: bool = True) -> None:
     """Refuse a path, unless it is new or is a folder that holds nothing but a lock."""
     if not path.exists():
         return
     if not path.is_dir() or any(entry.name != LOCK for entry in path.iterdir()):
-        raise _in_use_error(path)
+        raise _in_use_error(path, can_resume)
 
 
 def _holds_a_run(path: Path) -> bool:
@@ -77,8 +77,8 @@ def _holds_a_run(path: Path) -> bool:
     return visible_names == {OUTCOMES} or MANIFEST in visible_names or bool(part_files(path))
 
 
-def _in_use_error(path: Path) -> InputError:
-    hint = ", or add --resume" if _holds_a_run(path) else ""
+def _in_use_error(path: Path, can_resume: bool = True) -> InputError:
+    hint = ", or add --resume" if can_resume and _holds_a_run(path) else ""
     return InputError(f"{path} is already in use, and is left as it is. Name a new folder{hint}.")
 
 

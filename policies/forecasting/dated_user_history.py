@@ -114,12 +114,20 @@ class DatedUserHistory(UserHistory):
         return self._seats.opening_seats
 
     def _ask_user(self, trial: int, time: float, situation: DepartureSoFar) -> DemandMoments:
-        """Whatever the user forecasts, there is no demand for a product that is not offered."""
-        dated = situation._replace(
-            date=self._trial_dates.date_of(self.departures),
-            today=self._trial_dates.today(self.departures, time),
-        )
-        mean, variance = super()._ask_user(trial, time, dated)
+        """Whatever the user forecasts, there is no demand for a product that is not offered.
+
+        So the user is not asked at all about a date on which nothing is.
+        """
+        if not self._seats.offered.any():
+            nothing = np.zeros(self._shape[::-1])
+            return DemandMoments(nothing, nothing)
+        day = self._trial_dates.date_of(self.departures)
+        dated = situation._replace(date=day, today=self._trial_dates.today(self.departures, time))
+        try:
+            mean, variance = super()._ask_user(trial, time, dated)
+        except Exception as error:
+            error.add_note(f"the departure of {day:%A} {day}")
+            raise
         if self._seats.is_all_offered:
             return DemandMoments(mean, variance)
         return DemandMoments(mean * self._seats.offered, variance * self._seats.offered)

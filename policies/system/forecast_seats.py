@@ -1,7 +1,7 @@
 """Sum up a policy's forecast as one number of seats, which a report sets beside the true demand.
 
-The number is what the optimiser is shown. So it is net of the bookings that are expected to cancel,
-and for a policy that sells by price it is the sales at the lowest prices, at the departure's pace.
+The number is what the optimiser is shown, with the bookings that it expects to lose put back. For a
+policy that sells by price, it is the sales at the lowest prices, at the departure's pace.
 """
 
 from typing import TYPE_CHECKING
@@ -63,8 +63,22 @@ def _seats_by_class(forecast: TimeframeForecast, after: float) -> Floats:
     timeframe = forecast.world.timeframe_at(after)
     revised = forecast.at_checkpoints()
     if revised is None:
-        return np.asarray(forecast.by_class().mean[:, timeframe:].sum(axis=(1, 3)))
-    return np.asarray(revised.mean[:, timeframe].sum(axis=-1))
+        surviving = forecast.by_class().mean[:, timeframe:].sum(axis=1)
+    else:
+        surviving = revised.mean[:, timeframe]
+    return np.asarray((surviving / _survival_by_bucket(forecast)).sum(axis=-1))
+
+
+def _survival_by_bucket(forecast: TimeframeForecast) -> Floats:
+    """Return (legs, buckets) the mean over each bucket's products of the share that survives."""
+    network = forecast.world.network
+    is_use = network.routes.seats > 0
+    cells = (network.routes.legs[is_use], forecast.classes.bucket[is_use])
+    totals = np.zeros(forecast.classes.fares.shape)
+    uses = np.zeros(totals.shape)
+    np.add.at(totals, cells, network.survival_rate[np.nonzero(is_use)[0]])
+    np.add.at(uses, cells, 1)
+    return np.divide(totals, uses, out=np.ones_like(totals), where=totals > 0)
 
 
 def _seats_by_product(forecast: DemandForecast, after: float) -> Floats:
@@ -78,4 +92,4 @@ def _seats_by_product(forecast: DemandForecast, after: float) -> Floats:
         share = (left_after / left_now.clip(1e-300))[world.demand.curve]
         later = GammaForecast(world, after, forecast.stream_mean * share, forecast.dispersion)
         requests = later.mean
-    return world.network.seats_taken(requests)
+    return world.network.seats_taken(requests / world.network.survival_rate.clip(1e-300))

@@ -12,7 +12,7 @@ import numpy as np
 
 from yieldsim.scenarios.arrays import Flags
 from yieldsim.scenarios.calendar.run_dates import RunDates
-from yieldsim.scenarios.calendar.seats import with_changed_seats
+from yieldsim.scenarios.calendar.seats import SeatCalendar, with_changed_seats
 from yieldsim.scenarios.calendar.selection import Selector
 from yieldsim.scenarios.calendar.summary import dates_in_words
 from yieldsim.scenarios.competition.itineraries import all_products
@@ -46,10 +46,11 @@ def calendar_doubts(scenario: Scenario) -> list[Iterator[str]]:
         _rates_like_percentages(calendar),
         _patterns_with_no_shape(calendar),
         _repeated_rows(calendar),
+        _names_that_differ_in_case(calendar),
         _seats_lost_in_rounding(scenario, calendar),
     ]
-    if not scenario.is_dated:
-        return kinds
+    if scenario.departure_date is not None:
+        return [*kinds, _doubts_of_one_date(scenario, calendar, scenario.departure_date)]
     run = RunDates(scenario)
     return [
         *kinds,
@@ -150,6 +151,19 @@ def _repeated_rows(calendar: Calendar) -> Iterator[str]:
             seen.add(text)
 
 
+def _names_that_differ_in_case(calendar: Calendar) -> Iterator[str]:
+    tables: list[Sequence[Pattern | Event]] = [calendar.patterns, calendar.events]
+    for entries in tables:
+        first_spelling: dict[str, str] = {}
+        for name in dict.fromkeys(entry.name for entry in entries if entry.name):
+            first = first_spelling.setdefault("".join(name.casefold().split()), name)
+            if first != name:
+                yield (
+                    f'the calendar has both "{first}" and "{name}", and the factors of both apply. '
+                    "If one was meant to change the other, spell them alike."
+                )
+
+
 def _seats_lost_in_rounding(scenario: Scenario, calendar: Calendar) -> Iterator[str]:
     resizing = [(index, each) for index, each in enumerate(calendar.events) if each.seats]
     if not resizing:
@@ -176,6 +190,22 @@ def _seats_lost_in_rounding(scenario: Scenario, calendar: Calendar) -> Iterator[
 
 
 # The dates of the run
+
+
+def _doubts_of_one_date(scenario: Scenario, calendar: Calendar, day: date) -> Iterator[str]:
+    yield from date_before_start(calendar, day)
+    changes = SeatCalendar(calendar, Selector(scenario), scenario.legs).on(day)
+    if sum(factor == 0 for _, factor in changes) == len(scenario.legs):
+        yield f"no leg flies on {WEEKDAYS[day.weekday()]} {day}, so nothing can be sold."
+
+
+def date_before_start(calendar: Calendar, day: date) -> Iterator[str]:
+    """Yield a message if one departure is asked for that no trial would reach."""
+    if calendar.departure_on(day) < 0:
+        yield (
+            f"{day} is before the calendar starts, on {calendar.start}. Its patterns and any trend "
+            "are carried back to that date."
+        )
 
 
 def _dates_beyond_the_schedule(run: RunDates) -> Iterator[str]:
@@ -217,6 +247,13 @@ def _events_that_do_not_count(run: RunDates) -> Iterator[str]:
     for index, event in enumerate(run.calendar.events):
         called = _called(event, index)
         touched = _departures_touched(event, run)
+        has_departures = event.first or event.last
+        if not touched.any() and has_departures and any(map(event.touches_departure, run.dates)):
+            yield (
+                f"no departure meets {called}, which is for {_dates_of(event)}. A departure is on "
+                f"sale only for the {run.scenario.horizon.length:g} days before it."
+            )
+            continue
         if not touched.any():
             yield (
                 f"no departure meets {called}, which is for {_dates_of(event)}. {trial} Change its "
@@ -225,6 +262,8 @@ def _events_that_do_not_count(run: RunDates) -> Iterator[str]:
             continue
         if event.demand is None:
             touched &= run.is_scheduled[:, run.selector.legs(event.where)].any(axis=1)
+        else:
+            touched &= run.is_scheduled[:, run.selector.legs_of_streams(event.where)].any(axis=1)
         if not touched.any():
             yield f"no departure meets {called}, since none of its legs flies on its dates."
         elif not touched[run.burn_in :].any():

@@ -15,6 +15,7 @@ a `version_of` it, such as the same flight on the dates when it leaves at anothe
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class Selector:
         self._stream_count = len(scenario.demand)
         self.has_streams = bool(scenario.demand)
         self._leg_count = len(scenario.legs)
+        self._leg_ids = [leg.id for leg in scenario.legs]
         # For each key of a `where`, the indices of the rows that each name selects.
         self._legs: dict[str, _RowsByName] = defaultdict(lambda: defaultdict(set))
         self._products: dict[str, _RowsByName] = defaultdict(lambda: defaultdict(set))
@@ -93,6 +95,13 @@ class Selector:
                 [not products.isdisjoint(own) for own in self._products_of_stream], np.bool_
             )
         return selected
+
+    def legs_of_streams(self, where: Where) -> Flags:
+        """Return (legs,) whether any selected stream would buy a product on each."""
+        selected = compress(self._products_of_stream, self.streams(where))
+        products = set[int]().union(*selected)
+        on_leg = self._products["leg"]
+        return np.array([not products.isdisjoint(on_leg.get(leg, ())) for leg in self._leg_ids])
 
     def legs(self, where: Where) -> Flags:
         """Return (legs,) whether each is selected."""

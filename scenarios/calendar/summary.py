@@ -58,7 +58,8 @@ def _pattern_in_words(pattern: Pattern) -> str:
             low = min(factors, key=factors.__getitem__)
             high = max(factors, key=factors.__getitem__)
             parts.append(
-                f"seasons from x{factors[low]:.3g} on {low} to x{factors[high]:.3g} on {high}"
+                f"seasons with a low of x{factors[low]:.3g} on {low} and a high of "
+                f"x{factors[high]:.3g} on {high}"
             )
     if pattern.trend is not None:
         parts.append(f"a trend of {100 * pattern.trend:+.3g}% a year")

@@ -199,3 +199,23 @@ def test_workers_and_a_resumed_run_give_the_same_dated_outcomes(tmp_path):
     resumed = yieldsim.run(scenario, policies, out=tmp_path / "run", resume=True, **job)
     assert resumed.reused == 10
     assert_same_run(whole, resumed)
+
+
+@pytest.mark.parametrize("policy", ["dlp", "emsr-b", "emsr-b,forecast=pickup,pool=all"])
+def test_a_forecast_is_reported_with_the_bookings_that_will_cancel(policy):
+    scenario = yieldsim.load(two_legs(), {"products[*].cancel": 0.4, "legs[*].capacity": 500})
+    by_date = yieldsim.run(scenario, policy, **WEEK | {"departures": 47, "burn_in": 40}).by_date()
+    # Half of 60 customers are to come for each product, and one product takes two seats.
+    assert by_date["expected_demand"].to_numpy() == pytest.approx(120)
+    assert by_date["forecast"].mean() == pytest.approx(120, rel=0.04)
+
+
+def test_a_users_forecaster_is_not_asked_about_a_date_on_which_nothing_flies():
+    class SameWeekday(yieldsim.Forecaster):
+        def forecast(self, history, situation):
+            return yieldsim.Forecast(mean=history.same_weekday(situation.date).sales.mean(axis=0))
+
+    scenario = yieldsim.load(two_legs(), {"legs[*].days": "12345"})
+    policy = {"model": "emsr-b", "forecast": SameWeekday}
+    run = yieldsim.run(scenario, [policy], **WEEK | {"departures": 35, "burn_in": 28})
+    assert ((by_weekday(run, "revenue") > 0) == [True] * 5 + [False] * 2).all()

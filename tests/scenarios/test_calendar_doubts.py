@@ -36,6 +36,18 @@ def pattern(**fields):
     ("overrides", "doubt"),
     [
         (event(first="2027-02-01", demand=2), 'no departure meets the event "it"'),
+        (event(first="2027-01-20", booked_to="2026-10-01", demand=2), "only for the 63 days"),
+        (
+            event(first="2027-01-12", last="2027-01-12", demand=2, where={"to": "ORD"})
+            | {f"legs[{leg}].days": "135" for leg in (101, 102, 201, 202)},
+            "none of its legs flies",
+        ),
+        (
+            {"calendar.events": [{"name": name, "demand": 0.5} for name in ("slump", "Slump")]},
+            'both "slump" and "Slump"',
+        ),
+        ({"as_of.date": "2026-12-01"}, "before the calendar starts"),
+        ({"as_of.date": "2027-01-12", "legs[*].days": "135"}, "no leg flies on Tuesday"),
         (event(last="2027-01-10", demand=2), "falls within the burn-in"),
         (
             event(first="2027-01-12", last="2027-01-12", seats=0.5, where={"leg": "102"})
