@@ -93,7 +93,8 @@ def _draw_seats(
 ) -> None:
     x = timeline.day_number(dated, 0) + np.array(shown)
     truth = dated.measure(EXPECTED_DEMAND)[0][:, shown]
-    is_before = np.array(shown) + dated.counted.start < shock.demand.first_touched
+    departures = np.array(shown) + dated.counted.start
+    is_before = (departures < shock.demand.first_touched) & shock.demand.is_clear[departures]
     for name in names:
         forecast = dated.measure(FORECAST)[dated.policies.index(name)][:, shown]
         matched = is_before & np.isfinite(forecast)
