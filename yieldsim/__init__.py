@@ -7,8 +7,9 @@
 
 `run` simulates policies on a scenario, `sweep` repeats that over a grid of settings, and `tune`
 searches a policy's options. `solve`, `bounds`, `trace`, `history` and `learning` look more closely
-at one scenario or policy. A scenario comes from `load`, `generate` or `fit`. To write a part of a
-policy yourself, subclass `Model`, `Control` or `Forecaster`.
+at one scenario or policy. A scenario comes from `load`, `generate` or `fit`, and `backtest` sells a
+real history again. To write a part of a policy yourself, subclass `Model`, `Control` or
+`Forecaster`.
 
 Bad input raises `InputError`, doubtful input warns with `InputWarning`, and a policy that fails
 raises `PolicyError`.
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from yieldsim._api import save as save
     from yieldsim._api import solve as solve
     from yieldsim._api import trace as trace
+    from yieldsim._backtesting import backtest as backtest
     from yieldsim._data import history as history
     from yieldsim._data import learning as learning
     from yieldsim._fitting import fit as fit
@@ -64,6 +66,7 @@ _EXPORTS = {
     "bounds": "yieldsim._api",
     "trace": "yieldsim._api",
     "fit": "yieldsim._fitting",
+    "backtest": "yieldsim._backtesting",
     "history": "yieldsim._data",
     "learning": "yieldsim._data",
     "open_run": "yieldsim.analysis.run",

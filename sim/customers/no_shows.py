@@ -34,7 +34,7 @@ def show_up_on_departure(
     for leg in network.no_shows:
         products = [product for product, _ in network.users(leg)]
         draws = [show_up_draw(customer) for customer, product in bookings if product in products]
-        (count,) = _no_show_counts(network, leg, np.array([departure_key]))
+        (count,) = no_show_counts(network, leg, np.array([departure_key]))
         draws_of_no_shows = sorted(draws, reverse=True)[:count]
         rates[products] = min(draws_of_no_shows, default=1.0)
     return rates
@@ -47,7 +47,7 @@ def show_up_by_departure(network: Network, requests: Requests, holding: Ints) ->
     """
     legs = list(network.no_shows)
     departures = len(requests.keys)
-    counts = np.column_stack([_no_show_counts(network, leg, requests.keys) for leg in legs])
+    counts = np.column_stack([no_show_counts(network, leg, requests.keys) for leg in legs])
     column_of_product = np.full(len(network.products), -1)  # of its leg in `counts`, if it has one
     for column, leg in enumerate(legs):
         column_of_product[[product for product, _ in network.users(leg)]] = column
@@ -71,7 +71,7 @@ def show_up_by_departure(network: Network, requests: Requests, holding: Ints) ->
     return floats(np.where(column_of_product >= 0, rate_by_product, network.show_up))
 
 
-def _no_show_counts(network: Network, leg: int, departure_keys: Ints) -> Ints:
+def no_show_counts(network: Network, leg: int, departure_keys: Ints) -> Ints:
     """Return the leg's (departures,) no-shows, before they are limited to the bookings held."""
     draws = np.empty(len(departure_keys))
     _draw_for_leg(departure_keys, key_of(f"no-shows on {network.legs[leg]}"), draws)

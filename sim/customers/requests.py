@@ -18,7 +18,7 @@ from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.world import World
 from yieldsim.scenarios.world.cancel_times import CancelTimes
 from yieldsim.sim.clock import SUBJECT_BITS, Clock, event_at, sort_events, subject_of, tick_of
-from yieldsim.sim.compiled import subroutine
+from yieldsim.sim.compiled import inline_kernel, subroutine
 from yieldsim.sim.customers.arrivals import ContinuousArrivals, PeriodArrivals
 from yieldsim.sim.customers.behaviour import NOTHING, cancel_tick, cancels, customer_key
 from yieldsim.sim.customers.choice_models import Preferences, choice_model, first_choice
@@ -31,6 +31,8 @@ from yieldsim.sim.protocol import TRIAL
 _BLOCK_REQUESTS = 400_000
 _BLOCK_COUNTERS = 1_000_000
 _BLOCK_DEPARTURES = 4096
+
+NOT_ON_RECORD = -1  # in place of a tick of cancellation, which is then drawn
 
 
 class Requests(NamedTuple):
@@ -45,9 +47,20 @@ class Requests(NamedTuple):
     # The moments at which a customer might cancel. Whether the customer does depends on what was
     # booked. The subject is the position of the customer's request within its departure.
     cancels: Ints
+    # (requests,) for the customers of a real history, the tick at which each really cancelled, or
+    # `NOT_ON_RECORD`. It is empty if all the customers are simulated.
+    recorded_cancels: Ints
 
     def replications(self) -> range:
         return range(self.start, self.start + self.step * len(self.keys), self.step)
+
+
+@inline_kernel
+def recorded_cancel(recorded_cancels: Ints, index: int) -> int:
+    """Return the tick at which the customer of a request really cancelled, or `NOT_ON_RECORD`."""
+    if len(recorded_cancels) == 0:
+        return NOT_ON_RECORD
+    return recorded_cancels[index]
 
 
 class _CancellationRisks(NamedTuple):
@@ -137,6 +150,19 @@ class Sampler:
             first_request, events = self._arrivals.requests(keys)
         if len(self._held_events):
             first_request, events = self._with_held_bookings(first_request, events)
+        return self.with_cancellations(replications, keys, first_request, events)
+
+    def with_cancellations(
+        self,
+        replications: range,
+        keys: Ints,
+        first_request: Ints,
+        events: Ints,
+        recorded_cancels: Ints | None = None,
+    ) -> Requests:
+        """Add to some customers the moments at which they might cancel. See `Requests`."""
+        if recorded_cancels is None:
+            recorded_cancels = np.empty(0, np.int64)
         most_requests = int(np.diff(first_request).max())
         if most_requests >= 2**SUBJECT_BITS:
             raise OverflowError(
@@ -153,6 +179,7 @@ class Sampler:
             events=events,
             first_cancel=np.zeros_like(first_request),
             cancels=np.empty(len(events) * most_curves, np.int64),
+            recorded_cancels=recorded_cancels,
         )
         if len(requests.cancels):
             unsorted = np.empty(most_requests * most_curves, np.int64)
@@ -217,8 +244,14 @@ def _draw_cancels(
     """
     for row in range(len(requests.keys)):
         count = 0
-        events = requests.events[requests.first_request[row] : requests.first_request[row + 1]]
+        first = requests.first_request[row]
+        events = requests.events[first : requests.first_request[row + 1]]
         for position, request in enumerate(events):
+            recorded = recorded_cancel(requests.recorded_cancels, first + position)
+            if recorded != NOT_ON_RECORD:
+                unsorted[count] = event_at(recorded, position)
+                count += 1
+                continue
             customer = customer_key(requests.keys[row], request)
             subject = subject_of(request)
             for entry in range(risks.first[subject], risks.first[subject + 1]):

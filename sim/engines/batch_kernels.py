@@ -33,7 +33,7 @@ from yieldsim.sim.customers.behaviour import (
     switch,
 )
 from yieldsim.sim.customers.choice_models import Preferences, first_choice, next_choice
-from yieldsim.sim.customers.requests import Requests
+from yieldsim.sim.customers.requests import NOT_ON_RECORD, Requests, recorded_cancel
 from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.inventory.availability import expected_shows_admit
 from yieldsim.sim.inventory.expected_shows import (
@@ -223,6 +223,9 @@ def cancel(block: Block, expected_shows: ExpectedShows | None, row: int, event: 
 @inline_kernel
 def cancels_at(block: Block, row: int, index: int, product: int) -> int:
     """Return the tick at which this request's booking of the product cancels, if it ever does."""
+    recorded = recorded_cancel(block.requests.recorded_cancels, index)
+    if recorded != NOT_ON_RECORD:
+        return recorded
     times = block.cancel_times
     request = block.requests.events[index]
     held_at_opening = index - block.requests.first_request[row] < block.opening_bookings

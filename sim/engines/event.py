@@ -15,7 +15,7 @@ from yieldsim.scenarios.world import World
 from yieldsim.sim.clock import subject_of, tick_of
 from yieldsim.sim.customers import behaviour
 from yieldsim.sim.customers.no_shows import show_up_on_departure
-from yieldsim.sim.customers.requests import Requests
+from yieldsim.sim.customers.requests import NOT_ON_RECORD, Requests, recorded_cancel
 from yieldsim.sim.engines.sales import Process, Sales, operate
 from yieldsim.sim.inventory import Inventory
 from yieldsim.sim.inventory.expected_shows import (
@@ -83,6 +83,7 @@ class EventSales(Sales):
         self._departure_key = int(requests.keys[row])
         first = requests.first_request[row]
         end = requests.first_request[row + 1]
+        self._recorded_cancels = requests.recorded_cancels[first:end]
         self.start_processes(requests.events[first:end].tolist())
 
     def start_processes(self, requests: list[int]) -> None:
@@ -219,8 +220,10 @@ class EventSales(Sales):
             chance = self._cancel_chance(product, tick_of(request))
             curves = times.curve
         if behaviour.cancels(customer, chance):
-            departure = self.clock.departure
-            tick = behaviour.cancel_tick(times, curves[product], customer, request, departure)
+            tick = recorded_cancel(self._recorded_cancels, position)
+            if tick == NOT_ON_RECORD:
+                departure = self.clock.departure
+                tick = behaviour.cancel_tick(times, curves[product], customer, request, departure)
             self.env.process(self._cancellation(position, tick))
 
     def _cancel_chance(self, product: int, tick: int) -> float:

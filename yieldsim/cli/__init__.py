@@ -17,6 +17,7 @@ import typer
 from yieldsim import __version__
 from yieldsim.cli import (
     authoring,
+    backtesting,
     benchmarking,
     fitting,
     generating,
@@ -61,6 +62,7 @@ _COMMANDS: dict[str, Callable[..., Output]] = {
     "generate": generating.generate,
     "convert": generating.convert,
     "fit": fitting.fit,
+    "backtest": backtesting.backtest,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(reporting_errors(_command))
