@@ -124,9 +124,9 @@ def backtest(
     Backtest
         It has the `actual` revenue of the `departures` that were sold again, that of `no_control`
         and of `perfect` hindsight, and the share of that `opportunity` which was earned. Each of
-        its `policies` has a `name`, a `mean`, a `gain` with its `ci`, and an `opportunity`. `doubts`
-        says what the history cannot tell. `table()` has each departure, `figures()` draws the
-        result, and `report(path)` writes it as a page.
+        its `policies` has a `name`, a `mean`, a `gain` with its `ci`, and an `opportunity`.
+        `doubts` says what the history cannot tell. `table()` has each departure, `figures()` draws
+        the result, and `report(path)` writes it as a page.
 
     Raises
     ------

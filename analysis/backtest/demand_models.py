@@ -5,10 +5,10 @@ model gets a few draws, which use the same random numbers as the main model's fi
 
 - A *refit* is a fit of half of the history. Its gain differs from the main model's by about as much
   as the main model's differs from the truth, which is how the error of the fit is measured.
-- A *what-if* changes something that the history cannot tell, to see how much of the gain rests on it.
+- A *what-if* changes something that the history cannot tell, to see how much gain rests on it.
 
 The halves are balanced half-samples. The history is cut into weeks, and each half takes one of
-every two successive weeks, by a row of a Hadamard matrix. So each keeps the weekdays and the seasons.
+every two successive weeks, by a row of a Hadamard matrix. So each keeps the weekdays and seasons.
 """
 
 import math
@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
+from yieldsim.analysis.backtest.planning import demand_calendar
 from yieldsim.analysis.backtest.posterior import WayOfChoosing, rate_posterior, ways_of_choosing
 from yieldsim.analysis.backtest.timetable import Timetable
 from yieldsim.analysis.fitting.product_fit import ProductFit
@@ -33,7 +34,7 @@ from yieldsim.scenarios.world import TrueWorld
 from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.customers.recorded import Draw, RatePosterior, RealSales, RecordedCustomers
 
-# More refits measure the error of the fit more surely, and each takes about half as long as the fit.
+# More refits measure the error of the fit more surely, and each takes half as long as the fit.
 _REFITS = 6
 _HADAMARD_ORDER = 8
 # A history of fewer departures is halved by single departures, and not by weeks.
@@ -142,8 +143,7 @@ class DemandModels:
 
     def _fitted(self, history: RecordedHistory, buy_down: bool) -> TrueWorld:
         """Fit again. A calendar is sought only if the whole history showed patterns."""
-        calendar = self._whole.scenario.calendar
-        has_patterns = calendar is not None and bool(calendar.patterns)
+        has_patterns = demand_calendar(self._whole.scenario) is not None
         days = self._whole.days
         fit = Fit(self._base, history, days, buy_down, Reading(), calendar=has_patterns, quiet=True)
         return TrueWorld(fit.scenario)

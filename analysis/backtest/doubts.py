@@ -20,8 +20,8 @@ from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.runs.outcomes import Measures
 
 NO_CLOSURES = (
-    "the history has no closures, so demand that was turned away cannot be seen. Only the customers "
-    "who booked come again, and a policy can gain next to nothing from those. Give --closures."
+    "the history has no closures, so demand that was turned away cannot be seen. Only those who "
+    "booked come again, and a policy can gain next to nothing from them. Give --closures."
 )
 _MOST_NAMED = 6
 
@@ -152,8 +152,8 @@ def _more_passengers_than_seats(evidence: Evidence) -> Iterator[str]:
 def _no_dates(evidence: Evidence) -> Iterator[str]:
     if evidence.history.dates is None:
         yield (
-            "The departures have no dates. They are taken in the alphabetical order of their labels, "
-            "each sold to its end before the next one opens, and no calendar is fitted."
+            "The departures have no dates. They are taken in the alphabetical order of their "
+            "labels, each sold to its end before the next one opens, and no calendar is fitted."
         )
 
 

@@ -19,8 +19,8 @@ from yieldsim.scenarios.schema.calendar import Calendar
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario, Simulation
 
-# A model sizes its tables by the demand and the cancellations that it expects. These stand for none,
-# where some may come after all.
+# A model sizes its tables by the demand and the cancellations that it expects. These stand for
+# none, where some may come after all.
 _NEGLIGIBLE_MEAN = 1e-6
 _NEGLIGIBLE_CHANCE = 1e-9
 
@@ -28,6 +28,16 @@ _NEGLIGIBLE_CHANCE = 1e-9
 def learns(spec: PolicySpec) -> bool:
     """Whether a policy learns from earlier departures."""
     return needs_trials(spec) or spec.options.get("forecast") == "history"
+
+
+def demand_calendar(fitted: Scenario) -> Calendar | None:
+    """Return what a fit's calendar says of demand, or None if it says nothing."""
+    if fitted.calendar is None:
+        return None
+    events = tuple(event for event in fitted.calendar.events if event.seats is None)
+    if not events and not fitted.calendar.patterns:
+        return None
+    return fitted.calendar.model_copy(update={"events": events})
 
 
 def with_room_for_surprises(taught: Scenario, some_cancel: bool) -> Scenario:
@@ -72,7 +82,7 @@ def planning_scenario(
 
 
 def _calendar(taught: Scenario, spec: PolicySpec, timetable: Timetable) -> Calendar | None:
-    """The patterns that the policy is told, and the seats. It is None if dates mean nothing to it."""
+    """The patterns that the policy is told, and the seats, or None if dates mean nothing to it."""
     if timetable.dates is None:
         return None
     start = str(timetable.dates[0])
@@ -84,8 +94,8 @@ def _calendar(taught: Scenario, spec: PolicySpec, timetable: Timetable) -> Calen
             )
         return Calendar(start=start, events=timetable.seat_events())
 
-    if taught.calendar is not None and taught.calendar.patterns:
-        return taught.calendar.model_copy(update={"events": timetable.seat_events()})
+    if fitted := demand_calendar(taught):
+        return fitted.model_copy(update={"events": (*fitted.events, *timetable.seat_events())})
     belief = spec.options.get("belief")
     if timetable.seats_vary or (isinstance(belief, Mapping) and "calendar" in belief):
         return Calendar(start=start, events=timetable.seat_events())

@@ -33,14 +33,15 @@ from scipy.sparse import csr_array
 from scipy.special import gammaln
 
 from yieldsim.analysis.backtest.offers import departure_of_booking
-from yieldsim.scenarios.arrays import Flags, Floats, Ints, starts
+from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints, starts
+from yieldsim.scenarios.calendar.demand import DemandOnDate
 from yieldsim.scenarios.calendar.factors import CalendarFactors
 from yieldsim.scenarios.schema.scenario import Scenario
 from yieldsim.scenarios.world import TrueWorld, World
 from yieldsim.sim.clock import Clock
 from yieldsim.sim.customers.arrivals import InverseCurves
 from yieldsim.sim.customers.draws import key_of
-from yieldsim.sim.customers.recorded import RatePosterior, RealSales, are_closed
+from yieldsim.sim.customers.recorded import RatePosterior, RateWindows, RealSales, are_closed
 
 # A stream's products, their weights, and the weight of leaving
 WayOfChoosing = tuple[tuple[int, ...], tuple[float, ...], float]
@@ -81,12 +82,13 @@ def rate_posterior(
     """
     demand = world.demand
     departures = len(sales.first) - 1
-    factors, drift_variance = _calendar_factors(world.scenario, dates, departures)
-    mean = factors * demand.mean
+    by_departure, drift_variance = _by_calendar(world.scenario, dates, departures)
+    mean = np.array([on_date.factors for on_date in by_departure]) * demand.mean
+    windows = _rate_windows(world, by_departure)
     dispersion = (1 + demand.total_dispersion) * (1 + drift_variance) - 1
 
     ways = ways_of_choosing(world)
-    offers = _RealOffers(world, sales)
+    offers = _RealOffers(world, sales, windows)
     expected = np.zeros_like(mean)
     bookings = [np.zeros(0, np.int64)]
     sources = [np.zeros(0, np.int64)]
@@ -107,6 +109,7 @@ def rate_posterior(
         curves=InverseCurves.of(demand, Clock(world.horizon)),
         mean=mean,
         expected=expected,
+        windows=windows,
         shape=_own_shape(dispersion, shared.variance),
         shared_shape=shared.shape,
         shared_rate=shared.rate,
@@ -116,23 +119,42 @@ def rate_posterior(
     )
 
 
-def _calendar_factors(
+def _by_calendar(
     scenario: Scenario, dates: list[date] | None, departures: int
-) -> tuple[Floats, Floats]:
-    """Return the (departures, streams) factors, and the (streams,) variance that drift adds."""
+) -> tuple[list[DemandOnDate], Floats]:
+    """Return the factors of each departure, and the (streams,) variance that drift adds."""
     drift_variance = np.zeros(len(scenario.demand))
     if scenario.calendar is None or dates is None:
-        return np.ones((departures, len(scenario.demand))), drift_variance
+        return [DemandOnDate(np.ones(len(scenario.demand)))] * departures, drift_variance
     calendar = CalendarFactors.of(scenario).demand
     for drift in calendar.drifts:
         drift_variance[drift.streams] += drift.sd**2
-    return np.array([calendar.on(day).factors for day in dates]), drift_variance
+    return [calendar.on(day) for day in dates], drift_variance
+
+
+def _rate_windows(world: World, by_departure: list[DemandOnDate]) -> RateWindows:
+    clock = Clock(world.horizon)
+    streams = len(world.demand.mean)
+    highest = np.ones((len(by_departure), streams))
+    windows = []
+    for departure, on_date in enumerate(by_departure):
+        for window in on_date.windows:
+            highest[departure] *= np.maximum(window.factors, 1)
+            windows.append(window)
+    return RateWindows(
+        first=starts([len(on_date.windows) for on_date in by_departure]),
+        start=ints([clock.tick(world.horizon - window.opens) for window in windows]),
+        end=ints([clock.tick(world.horizon - window.closes) for window in windows]),
+        factors=floats([window.factors for window in windows]).reshape(len(windows), streams),
+        highest=highest,
+    )
 
 
 class _RealOffers:
     """What the customers of a world's streams would have made of the offers of a history."""
 
-    def __init__(self, world: World, sales: RealSales) -> None:
+    def __init__(self, world: World, sales: RealSales, windows: RateWindows) -> None:
+        self._windows = windows
         self.departure = departure_of_booking(sales)  # (bookings,)
         self._demand = world.demand
         self._sales = sales
@@ -150,10 +172,14 @@ class _RealOffers:
         closed = self._sales.closed
         spans = np.concatenate([self._spans_of[product] for product in products])
 
-        # Cut each departure into stretches, wherever one of the stream's products opens or closes.
+        # Cut each departure into stretches, wherever one of the products or the rate changes.
         of_span = self._departure_of_span[spans]
-        departure = np.r_[np.arange(self._departures), of_span, of_span]
-        start = np.r_[np.zeros(self._departures, np.int64), closed.start[spans], closed.end[spans]]
+        windows = self._windows
+        every_departure = np.arange(self._departures)
+        of_window = np.repeat(every_departure, np.diff(windows.first))
+        departure = np.r_[every_departure, of_span, of_span, of_window, of_window]
+        openings = np.zeros(self._departures, np.int64)
+        start = np.r_[openings, closed.start[spans], closed.end[spans], windows.start, windows.end]
         order = np.lexsort((start, departure))
         departure = departure[order]
         start = start[order]
@@ -163,6 +189,7 @@ class _RealOffers:
         open_weight = self._are_open(departure, products, start) @ np.array(weights)
         chance = open_weight / np.where(open_weight > 0, open_weight + no_purchase, 1)
         share = self._arrived_by(stream, end) - self._arrived_by(stream, start)
+        share *= self._factor_of_events(stream, departure, start)
         return np.bincount(departure, share * chance, self._departures)
 
     def rates_of_bookings(self, stream: int, way: WayOfChoosing) -> tuple[Ints, Floats]:
@@ -179,8 +206,24 @@ class _RealOffers:
 
         window = _DENSITY_WINDOW * self._last_tick
         rise = self._arrived_by(stream, ticks + window) - self._arrived_by(stream, ticks - window)
+        rise *= self._factor_of_events(stream, self.departure[bookings], ticks)
         is_possible = chance >= _LEAST_CHANCE
         return bookings[is_possible], (chance * (rise + _LEAST_RISE))[is_possible]
+
+    def _factor_of_events(self, stream: int, departures: Ints, ticks: Ints) -> Floats:
+        """Return (moments,) the factor that events by date of booking put on a stream's rate."""
+        windows = self._windows
+        factors = np.ones(len(ticks))
+        for place in range(np.diff(windows.first).max()):
+            moments = np.flatnonzero(
+                windows.first[departures] + place < windows.first[departures + 1]
+            )
+            window = windows.first[departures[moments]] + place
+            inside = (windows.start[window] <= ticks[moments]) & (
+                ticks[moments] < windows.end[window]
+            )
+            factors[moments[inside]] *= windows.factors[window[inside], stream]
+        return factors
 
     def _are_open(self, departures: Ints, products: tuple[int, ...], ticks: Ints) -> Flags:
         """Return (moments, products) what was open at each of some moments."""

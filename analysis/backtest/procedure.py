@@ -45,7 +45,7 @@ class PlannedPolicy(NamedTuple):
 
 class Simulate(Protocol):
     def __call__(self, work: Work, replications: range, may_fork: bool) -> Outcomes:
-        """Run all the replications of some work. `may_fork` says that it has no code of a user's."""
+        """Run all the replications of some work. `may_fork` says that none is a user's code."""
 
 
 class Procedure:

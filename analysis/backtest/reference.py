@@ -137,7 +137,7 @@ class Reference:
 def _real_inventory(
     world: TrueWorld, recalled: Recalled, options: Options, row_of_request: Ints
 ) -> Inventory:
-    """Enter the real bookings and their cancellations in the batch engine, and let it board them."""
+    """Enter the real bookings and cancellations in the batch engine, and let it board them."""
     network = world.network
     sales = BatchSales(world, recalled.requests, least_cost_denial(network).deny, None)
     real = only(options, options.product == recalled.bought[options.request])

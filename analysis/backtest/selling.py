@@ -140,7 +140,7 @@ class Resale:
         return Block(np.array(draws), np.full(len(draws), departure), drawn_as)
 
     def _sell_in_turn(self, draws: range) -> Iterator[DepartureResult]:
-        """Teach a policy that learns, and yield its result on each later departure of these draws."""
+        """Teach a policy that learns, and yield its results on the later departures in turn."""
         assert isinstance(self._job.world, MarketWorld)
         (carrier,) = self._job.world.carriers.values()
         lessons = Lessons(carrier, self._policy, self._customers.sales, self._timetable, len(draws))

@@ -21,8 +21,8 @@ from yieldsim.scenarios.arrays import Floats
 
 Departures = Sequence[date] | Sequence[int]
 
-# A moving mean is over whole weeks, so that weekdays cancel out. It is the longest of these that the
-# season holds this many times over.
+# A moving mean is over whole weeks, so that weekdays cancel out. It is the longest of these that
+# the season holds this many times over.
 _WINDOWS = (28, 14, 7)
 _WINDOWS_IN_A_SEASON = 6
 _MOST_DEPARTURES_WITH_DOTS = 40
@@ -39,8 +39,8 @@ def gain_over_the_season(
     names = list(gains)
     window = _window(len(departures))
     note = (
-        "The gain is over the actual revenue, and is a mean over the draws of the customers who were "
-        "turned away. The bar at the end is the 95% interval of the total."
+        "The gain is over the actual revenue, and is a mean over the draws of the customers who "
+        "were turned away. The bar at the end is the 95% interval of the total."
     )
     height = max(6.0, style.height_for_legend(names))
     figure = style.new_figure(_gain_title(results), note, height)

@@ -54,7 +54,8 @@ _MOST_TRIES = 2**19
 _SWEEPS = 12
 
 _SHARED_DRAW, _SWEEP_DRAW, _JITTER_DRAW = map(key_of, ("shared factor", "sweep", "jitter"))
-_TOTAL_DRAW, _TIMES_DRAW, _FIRST_FACTOR_DRAW = range(3)  # the numbers of a stream's draws
+# The numbers of a stream's draws
+_TOTAL_DRAW, _TIMES_DRAW, _HEIGHTS_DRAW, _FIRST_FACTOR_DRAW = range(4)
 
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
@@ -82,6 +83,16 @@ class RealSales(NamedTuple):
     absent: ClosedSpans
 
 
+class RateWindows(NamedTuple):
+    """The parts of each departure's horizon in which events by date of booking change its rates."""
+
+    first: Ints  # (departures + 1,) where each departure's windows start
+    start: Ints  # (windows,) in ticks
+    end: Ints  # (windows,)
+    factors: Floats  # (windows, streams) which multiply where windows overlap
+    highest: Floats  # (departures, streams) which the factor at no time exceeds
+
+
 class RatePosterior(NamedTuple):
     """One model of demand, and what each departure's sales say of its rates.
 
@@ -93,6 +104,7 @@ class RatePosterior(NamedTuple):
     curves: InverseCurves
     mean: Floats  # (departures, streams) the customers to draw, if the rate factors are 1
     expected: Floats  # (departures, streams) the purchases under the real closures, likewise
+    windows: RateWindows
     shape: Floats  # (streams,) of the gamma prior of a stream's own factor
     # (departures,) the gamma posterior of the factor that all the streams share
     shared_shape: Floats
@@ -198,7 +210,7 @@ class RecordedCustomers:
         return Recalled(requests, np.concatenate([part.bought for part in parts]))
 
     def options(self, requests: Requests) -> Options:
-        """List what each customer would buy, in the order of the requests. Fare rules are ignored."""
+        """List what each customer would buy, in the order of the requests, but for fare rules."""
         most = _most_options(self._behaviour.choices, requests)
         options = Options(*np.empty((3, most), np.int64))
         count = _list_options(self._behaviour, requests, options)
@@ -250,7 +262,7 @@ def _behaviour_in(world: World, ticks_per_unit: float) -> _Behaviour:
 
 
 def _read_only(arrays: Arrays) -> Arrays:
-    """Lock every array of a named tuple, so that the kernels are compiled for only one form of it."""
+    """Lock every array of a named tuple, so that the kernels are compiled for only one form."""
     for field in arrays:
         if isinstance(field, np.ndarray):
             field.flags.writeable = False
@@ -325,6 +337,7 @@ def _draw_rates(
 
         for stream in range(stream_count):
             mean = posterior.mean[departure, stream] * shared * factors[stream]
+            mean *= posterior.windows.highest[departure, stream]
             total_key = derive(derive(key, posterior.keys[stream]), _TOTAL_DRAW)
             rows.totals[row, stream] = poisson(total_key, mean)
 
@@ -373,9 +386,14 @@ def _draw_customers(
 
         count = booking_count
         for stream in range(len(posterior.subject)):
-            times_key = derive(derive(key, posterior.keys[stream]), _TIMES_DRAW)
+            stream_key = derive(key, posterior.keys[stream])
+            times_key = derive(stream_key, _TIMES_DRAW)
+            heights_key = derive(stream_key, _HEIGHTS_DRAW)
             for customer in range(rows.totals[row, stream]):
                 tick = tick_at_share(posterior.curves, stream, uniform(times_key, customer))
+                height = uniform(heights_key, customer)
+                if height > _share_of_highest(posterior.windows, departure, stream, tick):
+                    continue
                 request = event_at(tick, posterior.subject[stream])
                 if _is_turned_away(behaviour.choices, sales, key, departure, request):
                     unsorted[count] = request
@@ -394,6 +412,16 @@ def _draw_customers(
             if cancelled_at != NOT_ON_RECORD:
                 # It goes before any booking with the same time on record, which may take its seat.
                 drawn.cancel_ticks[index] = max(cancelled_at - 2 * _JITTER_TICKS, tick_of(request))
+
+
+@inline
+def _share_of_highest(windows: RateWindows, departure: int, stream: int, tick: int) -> float:
+    """Customers are drawn at the highest factor. This is the share who come at this tick."""
+    factor = 1.0
+    for window in range(windows.first[departure], windows.first[departure + 1]):
+        if windows.start[window] <= tick < windows.end[window]:
+            factor *= windows.factors[window, stream]
+    return factor / windows.highest[departure, stream]
 
 
 @inline
