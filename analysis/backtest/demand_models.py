@@ -35,7 +35,9 @@ from yieldsim.scenarios.world.network import Network
 from yieldsim.sim.customers.recorded import Draw, RatePosterior, RealSales, RecordedCustomers
 
 # More refits measure the error of the fit more surely, and each takes half as long as the fit.
+# A fit of customers who choose takes many times longer than one of independent demand.
 _REFITS = 6
+_REFITS_WITH_CHOICE = 4
 _HADAMARD_ORDER = 8
 # A history of fewer departures is halved by single departures, and not by weeks.
 _FEWEST_DEPARTURES_FOR_WEEKS = 16 * 7
@@ -52,7 +54,7 @@ class Purpose(Enum):
     NOBODY_MISSING = auto()  # only the real customers come
     NONE_FOR_DOUBTFUL = auto()  # nobody is missing from the products whose fit is doubtful
     NO_CHOICE = auto()  # each customer wants one product
-    NEVER_OPEN_IS_WANTED = auto()  # a fare that was never open has the demand of its neighbour
+    NEVER_OPEN_IS_WANTED = auto()  # a fare that was never open has the demand of a similar one
 
 
 class _Model(NamedTuple):
@@ -122,10 +124,12 @@ class DemandModels:
         return math.ceil(self.count / _MAIN_DRAWS_FOR_ONE)
 
     def _refits(self) -> Iterator[_Model]:
-        for half in _halves(self._history.departures):
+        has_choice = self._main.demand.has_choice
+        count = _REFITS_WITH_CHOICE if has_choice else _REFITS
+        for half in _halves(self._history.departures, count):
             history = _of_departures(self._history, half)
             if len(history.bookings.product):
-                yield _Model(Purpose.REFIT, self._fitted(history, self._main.demand.has_choice))
+                yield _Model(Purpose.REFIT, self._fitted(history, buy_down=has_choice))
 
     def _what_ifs(self) -> Iterator[_Model]:
         main = self._main
@@ -155,7 +159,8 @@ def has_doubtful_sales(fit: ProductFit) -> bool:
 
 
 def was_never_open(fit: ProductFit) -> bool:
-    return fit.doubt == "it was never open"
+    """Whether a product operated, and yet was closed throughout."""
+    return fit.doubt == "it was never open" and fit.departures > 0
 
 
 def _as_modelled(posterior: RatePosterior, model: _Model) -> RatePosterior:
@@ -164,13 +169,13 @@ def _as_modelled(posterior: RatePosterior, model: _Model) -> RatePosterior:
     return posterior._replace(mean=posterior.mean * ~model.without_missing)
 
 
-def _halves(departures: int) -> list[Flags]:
+def _halves(departures: int, count: int) -> list[Flags]:
     """Return the (departures,) flags of each half-sample."""
     if departures < 2:
         return []
     unit = 7 if departures >= _FEWEST_DEPARTURES_FOR_WEEKS else 1
     pair, is_second = np.divmod(np.arange(departures) // unit, 2)
-    signs = hadamard(_HADAMARD_ORDER)[1 : _REFITS + 1]
+    signs = hadamard(_HADAMARD_ORDER)[1 : count + 1]
     return [(row[pair % _HADAMARD_ORDER] > 0) == is_second for row in signs]
 
 
@@ -189,36 +194,34 @@ def _of_departures(history: RecordedHistory, kept: Flags) -> RecordedHistory:
 
 
 def _with_never_open_wanted(main: TrueWorld, fits: Sequence[ProductFit]) -> Scenario | None:
-    """Give each fare that was never open the demand of the nearest fare on its flights that sold.
+    """Give each fare that was never open the demand of the most similar one that sold.
 
-    The result is None if there is no such pair of fares.
+    The result is None if every fare was open at some time.
     """
-    network = main.network
+    never_open = [product for product, fit in enumerate(fits) if was_never_open(fit)]
+    if not never_open:
+        return None
     choices = main.demand.choices
     requests = main.demand.mean[choices.streams] * choices.shares  # (choices,)
     has_sold = np.array([fit.demand is not None for fit in fits])
+    wanted = np.flatnonzero(has_sold & (np.bincount(choices.products, minlength=len(fits)) > 0))
     streams = {stream.id: stream for stream in main.scenario.demand}
-    is_changed = False
-    for product, fit in enumerate(fits):
-        if not was_never_open(fit):
-            continue
-        neighbours = np.flatnonzero(has_sold & (network.itinerary == network.itinerary[product]))
-        if len(neighbours) == 0:
-            continue
-        nearest = neighbours[np.abs(network.fares[neighbours] - network.fares[product]).argmin()]
-        of_nearest = np.flatnonzero(choices.products == nearest)
-        if len(of_nearest) == 0:
-            continue
-        main_stream = main.scenario.demand[
-            choices.streams[of_nearest[requests[of_nearest].argmax()]]
-        ]
-        streams[fit.product] = Stream(
-            product=fit.product, mean=fits[nearest].to_dict()["mean"], curve=main_stream.curve
-        )
-        is_changed = True
-    if not is_changed:
-        return None
+    for product in never_open:
+        similar = _most_similar(main.network, product, wanted)
+        busiest = np.where(choices.products == similar, requests, -1).argmax()
+        curve = main.scenario.demand[choices.streams[busiest]].curve
+        name = fits[product].product
+        streams[name] = Stream(product=name, mean=fits[similar].to_dict()["mean"], curve=curve)
     return main.scenario.model_copy(update={"demand": tuple(streams.values())})
+
+
+def _most_similar(network: Network, product: int, others: Ints) -> int:
+    """The nearest in fare among the `others` on its itinerary, or else on its legs, or else all."""
+    own_legs = [leg for leg, _ in network.route(product)]
+    shares_no_leg = ~np.isin(network.routes.legs[others], own_legs).any(axis=1)
+    has_other_itinerary = network.itinerary[others] != network.itinerary[product]
+    fare_gap = np.abs(network.fares[others] - network.fares[product])
+    return int(others[np.lexsort((fare_gap, shares_no_leg, has_other_itinerary))[0]])
 
 
 # The world in which the departures are sold again

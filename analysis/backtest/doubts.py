@@ -74,20 +74,16 @@ def _missing_customers(evidence: Evidence) -> Iterator[str]:
 
 
 def _never_open(evidence: Evidence) -> Iterator[str]:
-    names = [
-        fit.product for fit in evidence.whole.products if was_never_open(fit) and fit.departures
-    ]
-    if not names:
+    if Purpose.NEVER_OPEN_IS_WANTED not in evidence.what_ifs:
         return
+    names = [fit.product for fit in evidence.whole.products if was_never_open(fit)]
     verb, pronoun = ("was", "it") if len(names) == 1 else ("were", "them")
-    doubt = (
-        f"{_listed(names)} {verb} never open, so the demand for {pronoun} is not known. The "
-        f"back-test gives {pronoun} none, and no policy sells {pronoun}."
+    condition = "With the demand of the most similar fare that sold"
+    yield (
+        f"{_listed(names)} {verb} never open, so the demand for {pronoun} is not known, and the "
+        f"back-test draws none. {_what_if(evidence, Purpose.NEVER_OPEN_IS_WANTED, condition)} "
+        "Each interval is stretched to reach that far."
     )
-    if Purpose.NEVER_OPEN_IS_WANTED in evidence.what_ifs:
-        condition = "With the demand of the nearest fare on the same flights"
-        doubt += f" {_what_if(evidence, Purpose.NEVER_OPEN_IS_WANTED, condition)}"
-    yield doubt
 
 
 def _doubtful_fits(evidence: Evidence) -> Iterator[str]:

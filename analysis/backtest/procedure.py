@@ -71,7 +71,7 @@ class Procedure:
         if base.as_of:
             warn_of_input("a back-test sells whole departures, so the network's as_of is not used.")
         self._base = base.model_copy(update={"as_of": None})
-        self._timetable = Timetable(self._base, history)
+        self._timetable = Timetable(self._base, history, days)
         self._history = history._replace(operated=self._timetable.operated)
         self._days = days
         self._buy_down = buy_down
@@ -223,6 +223,8 @@ def _policy_gain(
     """`gains` is (draws, departures), and `real` has the (departures,) means of the reference."""
     main = slice(models.count)
     error = gain_error(gains[main], _differences(gains, models, Purpose.REFIT))
+    # No fit has an error for a fare that was never open, so the interval reaches its what-if.
+    unseen = _differences(gains, models, Purpose.NEVER_OPEN_IS_WANTED)
     actual = float(real["revenue"].mean())
     mean = float(result["revenue"][main].mean(axis=0).mean())
     gain = mean - actual
@@ -231,7 +233,7 @@ def _policy_gain(
         name=name,
         mean=mean,
         gain=gain,
-        ci=[gain - error.margin, gain + error.margin],
+        ci=[gain - error.margin + min([0, *unseen]), gain + error.margin + max([0, *unseen])],
         opportunity=share_of_opportunity(mean, no_control, float(real["perfect"].mean())),
         relative_gain=gain / actual if actual > 0 else np.nan,
         se={source: part.variance**0.5 for source, part in error._asdict().items()},

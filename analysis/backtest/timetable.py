@@ -1,8 +1,9 @@
 """The date and the seats of each departure of a history.
 
 A leg has the seats that the network gives it, as changed by the network's own calendar if it has
-one. It has none on a departure on which the history shows that it did not fly. An airline knows its
-seats in advance, so every policy is told those of every departure.
+one. It has none on a departure on which the history shows that it did not fly, or that none of
+its fares was ever on sale. An airline knows its seats in advance, so every policy is told those of
+every departure.
 """
 
 from collections import defaultdict
@@ -20,6 +21,8 @@ from yieldsim.scenarios.schema.calendar import Event, Where
 from yieldsim.scenarios.schema.scenario import Scenario
 
 _DAY_ZERO = date(1970, 1, 1)
+# A closure that leaves no more than this share of the horizon at either end covers all of it.
+_UNCOVERED_SHARE = 0.01
 
 
 class Timetable:
@@ -32,14 +35,14 @@ class Timetable:
         operated: (departures, products) what operated, or None if everything always did.
     """
 
-    def __init__(self, base: Scenario, history: RecordedHistory) -> None:
+    def __init__(self, base: Scenario, history: RecordedHistory, horizon: float) -> None:
         self.dates: list[date] | None = None
         self.day: Ints = np.arange(history.departures)
         if history.dates is not None:
             days = np.floor(history.dates).astype(np.int64)
             self.dates = [_DAY_ZERO + timedelta(days=day) for day in days.tolist()]
             self.day = days - days[0]
-        self.seats, self.operated = _seats_and_operations(base, history, self.dates)
+        self.seats, self.operated = _seats_and_operations(base, history, self.dates, horizon)
         if self.seats_vary:
             self._require_seats_by_date()
 
@@ -83,7 +86,7 @@ class Timetable:
 
 
 def _seats_and_operations(
-    base: Scenario, history: RecordedHistory, dates: list[date] | None
+    base: Scenario, history: RecordedHistory, dates: list[date] | None, horizon: float
 ) -> tuple[list[SeatChanges], Flags | None]:
     """Return `Timetable.seats` and `Timetable.operated`."""
     leg_ids = [leg.id for leg in base.legs]
@@ -101,8 +104,11 @@ def _seats_and_operations(
             users[index_of[leg]].append(product)
     has_sales = np.zeros((history.departures, len(base.products)), np.bool_)
     has_sales[history.bookings.departure, history.bookings.product] = True
+    never_on_sale = _closed_throughout(history, horizon, has_sales.shape)
     operated = np.ones_like(has_sales)
     for index, products in users.items():
+        if dates is not None and has_sales[:, products].any():
+            factors[never_on_sale[:, products].all(axis=1), index] = 0
         # A flight that sold something did fly, whatever the network's calendar says.
         factors[(factors[:, index] == 0) & has_sales[:, products].any(axis=1), index] = 1
         if history.operated is not None:
@@ -116,3 +122,14 @@ def _seats_and_operations(
         for row in factors
     ]
     return seats, None if operated.all() else operated
+
+
+def _closed_throughout(history: RecordedHistory, horizon: float, shape: tuple[int, ...]) -> Flags:
+    """Return (departures, products) whether one closure lasted from opening to departure."""
+    closed = np.zeros(shape, np.bool_)
+    if history.closures is not None:
+        departure, product, start, end = history.closures
+        slack = _UNCOVERED_SHARE * horizon
+        covers_all = (start >= horizon - slack) & (end <= slack)
+        closed[departure[covers_all], product[covers_all]] = True
+    return closed
