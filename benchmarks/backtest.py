@@ -21,8 +21,8 @@ from tests.mixed_worlds import mixed_airline
 DEPARTURES = 600
 # No constant of the back-test was chosen on these worlds.
 SEEDS = range(5000, 5040)
-# The policies that make the histories. Their limits owe nothing to the customers, so a back-test
-# that is given the true scenario as their belief replays just those limits.
+# The policies that make the histories, on the true demand of a usual date. Their forecasts owe
+# nothing to the customers, so a back-test that gives them that belief replays just their limits.
 MAKERS = ("emsr-b", "dlp:nested", "emsr-b,solves=5,forecast=prior")
 CANDIDATE = "emsr-b,solves=10"
 
@@ -97,7 +97,8 @@ def measure(seed: int) -> Measured:
     options = ",observes=requests"
     if kind.attrition:
         options += ",overbook=economic"
-    maker = MAKERS[seed % len(MAKERS)] + options
+    usual = scenario.model_copy(update={"calendar": None})
+    maker = _believing(MAKERS[seed % len(MAKERS)] + options, usual)
     candidate = CANDIDATE + options
     size: dict[str, Any] = {"replications": DEPARTURES}
     if kind.calendar:
@@ -105,8 +106,7 @@ def measure(seed: int) -> Measured:
 
     with warnings.catch_warnings(action="ignore"):
         sold, closed = yieldsim.history(scenario, maker, seed=seed, **size)
-        policies = [candidate, _believing(maker, scenario)]
-        result = yieldsim.backtest(sold, scenario, closed, policies, workers=1)
+        result = yieldsim.backtest(sold, scenario, closed, (candidate, maker), workers=1)
         if kind.calendar:
             size["burn_in"] = result.train
         planned = _believing(candidate, result.planned_on)

@@ -190,7 +190,7 @@ class _RealOffers:
         chance = open_weight / np.where(open_weight > 0, open_weight + no_purchase, 1)
         share = self._arrived_by(stream, end) - self._arrived_by(stream, start)
         share *= self._factor_of_events(stream, departure, start)
-        return np.bincount(departure, share * chance, self._departures)
+        return np.bincount(departure, share * chance, self._departures).astype(float)
 
     def rates_of_bookings(self, stream: int, way: WayOfChoosing) -> tuple[Ints, Floats]:
         """Return the bookings that a stream could have made, and its relative rate of making each.

@@ -109,10 +109,13 @@ class Procedure:
 
         customers = models.customers
         shared = (customers, self._timetable, self.train)
-        resales = [Resale(*each, *shared, len(customers.draws)) for each in planned]
-        no_control = Resale(*first_come, *shared, draws)
+        resales = [
+            Resale(world, policy, *shared, len(customers.draws)) for world, policy in planned
+        ]
+        no_control = Resale(first_come.world, first_come.policy, *shared, draws)
         reference = Reference(*shared, hindsight_draws=draws)
-        on_start(sum(len(work.replications) for work in (*resales, no_control, reference)))
+        works: list[Resale | Reference] = [*resales, no_control, reference]
+        on_start(sum(len(work.replications) for work in works))
 
         def by_draw(work: Resale | Reference, may_fork: bool = True) -> Measures:
             return work.by_draw(simulate(work, work.replications, may_fork))
@@ -251,7 +254,7 @@ def _differences(gains: Floats, models: DemandModels, purpose: Purpose) -> list[
 
 def _what_ifs(gains: dict[str, Floats], models: DemandModels) -> dict[Purpose, dict[str, float]]:
     """Each policy's mean gain under each what-if that has a model."""
-    what_ifs = {}
+    what_ifs: dict[Purpose, dict[str, float]] = {}
     for purpose in Purpose:
         if purpose not in (Purpose.MAIN, Purpose.REFIT) and models.draws_for(purpose):
             (draws,) = models.draws_for(purpose)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -49,7 +49,7 @@ def gain_over_the_season(
     marker = "." if len(places) <= _MOST_DEPARTURES_WITH_DOTS else ""
     for policy in results["policies"]:
         name = policy["name"]
-        look = style.line(names, name) | {"marker": marker}
+        look: style.DrawingOptions = style.line(names, name) | {"marker": marker}
         moving.plot(*_moving_mean(places, gains[name], window), **look)
         running.plot(places, gains[name].cumsum(), **look)
         ends = [end * len(places) for end in policy["ci"]]
@@ -154,9 +154,8 @@ def _moving_mean(places: Any, values: Floats, window: int) -> tuple[Any, Floats]
 
 def _label_departures(axes: Axes, departures: Departures) -> None:
     if isinstance(departures[0], date):
-        locator = AutoDateLocator(minticks=3, maxticks=9)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=8))
+        axes.xaxis.set_major_formatter(DateFormatter("%d %b\n%Y"))
         axes.set_xlabel("Date of departure")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
