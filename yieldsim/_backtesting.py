@@ -143,13 +143,13 @@ def backtest(
 
     Examples
     --------
-    An airline sold first come, first served. It would have done better by protecting some seats.
+    An airline never overbooked, though some of its passengers stay away. It should have.
 
     >>> import yieldsim
-    >>> bookings, closures = yieldsim.history("no-shows", "fcfs", replications=60, seed=1)
-    >>> result = yieldsim.backtest(bookings, "no-shows", closures, "emsr-b,solves=5")
+    >>> bookings, closures = yieldsim.history("no-shows", "emsr-b", replications=100, seed=1)
+    >>> result = yieldsim.backtest(bookings, "no-shows", closures, "emsr-b,overbook=economic")
     >>> result.departures
-    30
+    50
     >>> low, high = result.policies[0].ci
     >>> low > 0, result.no_control < result.policies[0].mean < result.perfect
     (True, True)
