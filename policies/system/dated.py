@@ -11,11 +11,13 @@ What a policy has learned is in its trial's history, which the policies of all t
 import math
 from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from yieldsim.policies.forecasting.sell_up.dated_response import response_on_date
+from yieldsim.policies.system import registry
 from yieldsim.policies.system.circumstances import Circumstances
 from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.arrays import Floats
@@ -90,8 +92,12 @@ class DatedPolicy(Policy):
         self._calendar = calendar
         self._own_legs = set(basis.view.network.legs)
         self._bases = {KindOfDate(): basis}
+        self._basis_with_seats = lru_cache(maxsize=_POLICIES_KEPT)(self._make_basis_with_seats)
         self._policies: dict[tuple[SeatChanges, bytes], Policy] = {}  # the least recent first
-        self.varies_by_date = calendar.seats.varies or calendar.demand is not None
+        if not registry.is_built_in(spec):
+            self.open()  # to see whether the user's code reads the date
+        reads_date = self.opening.dates.was_read
+        self.varies_by_date = calendar.seats.varies or calendar.demand is not None or reads_date
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DatedPolicy, (self.spec, self._bases[KindOfDate()], self.seed, self._calendar)
@@ -99,6 +105,9 @@ class DatedPolicy(Policy):
     def on(self, day: date | None) -> Policy:
         if day is None or not self.varies_by_date:
             return self
+        return self._for_seats_and_demand_of(day).opening_on(day)
+
+    def _for_seats_and_demand_of(self, day: date) -> Policy:
         seats = self._seats_that_matter(self._calendar.seats.on(day))
         demand = None
         if self._calendar.demand is not None:
@@ -137,13 +146,16 @@ class DatedPolicy(Policy):
 
     def _basis_for(self, seats: SeatChanges, demand: DemandOnDate | None) -> PolicyBasis:
         kind = self._kind_of_date(seats, demand)
+        basis = self._basis_with_seats(kind, seats)
+        if demand is None:
+            return basis
+        return _with_demand(basis, demand._replace(factors=demand.factors / kind.level))
+
+    def _make_basis_with_seats(self, kind: KindOfDate, seats: SeatChanges) -> PolicyBasis:
         if kind not in self._bases:
             assert self._calendar.basis_for is not None
             self._bases[kind] = self._calendar.basis_for(kind)
-        basis = self._bases[kind]
-        if demand is not None:
-            basis = _with_demand(basis, demand._replace(factors=demand.factors / kind.level))
-        view, circumstances = basis
+        view, circumstances = self._bases[kind]
         if circumstances.belief is not None:
             circumstances = circumstances._replace(belief=circumstances.belief.with_seats(seats))
         return PolicyBasis(view.with_seats(seats), circumstances)

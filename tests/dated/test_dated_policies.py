@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::yieldsim.InputWarning")
 
 WEEK = {"trials": 2, "departures": 7, "burn_in": 0, "workers": 1}
 NEEDS = {"cvlp": ",ratio=0.5", "pmp-rc": ",penalty=1000,samples=20", "emvlp": ",theta=0.001"}
+NEEDS["utility-dp"] = ",aversion=1e-7"
 
 
 def two_legs(calendar=None, **second_leg):
@@ -77,6 +78,12 @@ def test_each_cabin_is_rounded():
     run = yieldsim.run(yieldsim.load(scenario, {"products[*].show_up": 1}), "fcfs", **WEEK)
     assert (by_weekday(run, "passengers") == 3).all()
     assert (by_weekday(run, "empty_seats") == 5 + 11).all()
+
+
+def test_a_risk_limit_that_some_dates_cannot_meet_gives_them_the_fallback():
+    policy = "pmp-rc,target=5000,max_risk=0.1,samples=20,solves=1"
+    run = yieldsim.run(two_legs(days="135"), policy, **WEEK)
+    assert by_weekday(run, "fallbacks")[0].tolist() == [0, 1, 0, 1, 0, 1, 1]
 
 
 def forecasts_shown(calendar, **options):
@@ -145,6 +152,9 @@ def test_the_engines_and_the_trials_agree_for_a_random_airline_with_a_calendar(s
     airline = mixed_airline(seed, legs=(1, 4), seats=(10, 40), periods=False)
     if seed % 2:
         airline = with_parties_and_cabins(with_fare_rules(airline, seed), seed)
+        for stream in airline["demand"]:
+            if "party_sizes" in stream:
+                stream.pop("sd", None)  # It may be below that of Poisson demand.
     scenario = with_random_calendar(airline, seed)
     policies = ["fcfs", "auto,belief=1", "dlp,forecast=history"]
     assert_one_market(scenario, policies, trials=2, departures=18, burn_in=12)
@@ -165,16 +175,12 @@ def test_policies_that_learn_agree_on_both_engines_with_a_calendar(seed):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("forecast", ["bayes", "history"])
 @pytest.mark.parametrize("model", sorted(set(MODELS) - {"manual"}))
-def test_every_model_sells_under_a_calendar_as_it_does_without(model, forecast):
+def test_every_model_sells_under_a_calendar(model, forecast):
     undated = yieldsim.load(two_legs(), {"calendar": None, "demand[*].mean": 12}).fields()
     undated["simulation"] = {"targets": [5e6]}
     needs = NEEDS.get(model, "")
     policy = f"{model}{needs},forecast={forecast}"
     length = {"trials": 2, "departures": 16, "burn_in": 9}
-    try:
-        yieldsim.run(undated, policy, workers=1, **length)
-    except yieldsim.InputError as refusal:
-        pytest.skip(str(refusal))
     scenario = with_random_calendar(undated, 1)
     scenario["legs"][0]["days"] = "123456"
     scenario["legs"][1]["days"] = "12345"

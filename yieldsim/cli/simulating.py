@@ -111,7 +111,9 @@ def run(
     _warn_if_precision_not_met(result)
 
     notes = []
-    if loaded.as_of:
+    if loaded.as_of and loaded.as_of.is_opening:
+        notes.append(f"It starts {loaded.as_of}.")
+    elif loaded.as_of:
         notes.append(f"It starts {loaded.as_of}. Their fares are in the revenue.")
     if result.reused:
         notes.append(f"Saved in {folder}, where {result.reused:,} were reused")
