@@ -33,6 +33,7 @@ bench: $(INSTALLED)  ## Measure speed and memory. ARGS=--write updates the docs.
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 	$(BIN)/python -m benchmarks.limits $(ARGS)
 	$(BIN)/python -m benchmarks.calendar_cost $(ARGS)
+	$(BIN)/python -m benchmarks.backtest speed $(ARGS)
 
 tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the published ones
 	$(BIN)/python -m benchmarks.combinations --write
@@ -46,6 +47,8 @@ tables: $(INSTALLED)  ## Regenerate the docs' tables of our results beside the p
 	$(BIN)/python -m benchmarks.recovery --write
 	$(BIN)/python -m benchmarks.markets --write
 	$(BIN)/python -m benchmarks.market_auto --write
+	$(BIN)/python -m benchmarks.calendar_auto --write
+	$(BIN)/python -m benchmarks.backtest accuracy --write
 
 figures: tables pictures  ## Bring every figure in the docs up to date
 	$(MAKE) bench ARGS=--write

@@ -21,6 +21,7 @@ PICTURES = {
     "overbooking": ("guides/overbooking.md", "overbooked/plots/denials.png"),
     "one-departure": ("guides/one-departure.md", "departure.png"),
     "hotel-history": ("guides/hotel-history.md", "hotel.png"),
+    "backtest": ("guides/backtest.md", "season/plots/gain.png"),
     "rival": ("guides/rival.md", "offer/plots/rivals.png"),
     "shock": ("guides/shock.md", "slump/plots/recovery-slump.png"),
     "own-model": ("guides/own-model.md", "scarcity.png"),

@@ -3,16 +3,14 @@
 The layout and the fixed text are in `templates/report.html`. This module gathers what fills them.
 """
 
-import base64
-import io
 import math
 from pathlib import Path
 from typing import NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from yieldsim.analysis.reporting import date_tables, market_tables, tables
+from yieldsim.analysis.reporting.pages import data_url, embedded, template
 from yieldsim.analysis.reporting.tables import Summary, TextTable
 from yieldsim.analysis.reporting.wording import money, percent
 from yieldsim.analysis.storage.files import kind_of, replacing
@@ -41,16 +39,11 @@ class Findings(NamedTuple):
     events_left_out: int = 0  # the events that have figures which are not among those
 
 
-class _EmbeddedFigure(NamedTuple):
-    url: str  # a data URL that holds the whole drawing
-    title: str  # as plain text, for a reader who cannot see the drawing
-
-
 def write_report(findings: Findings, path: Path) -> None:
     kind_of(path, ("html", "htm"))
     results = findings.results
     summaries = results["policies"]
-    page = _template().render(
+    page = template("report.html").render(
         results=results,
         manifest=findings.manifest,
         description=findings.scenario.description,
@@ -69,20 +62,10 @@ def write_report(findings: Findings, path: Path) -> None:
         **_bounds_section(findings),
         **_details_section(findings),
         **_repeat_section(findings),
-        figures={name: _embedded(figure) for name, figure in findings.figures.items()},
+        figures={name: embedded(figure) for name, figure in findings.figures.items()},
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
-
-
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    return environment.get_template("report.html")
 
 
 def _size_phrases(findings: Findings) -> list[str]:
@@ -178,17 +161,5 @@ def _repeat_section(findings: Findings) -> dict[str, object]:
         "command": command,
         "own_code": [spec.name for spec in findings.scenario.every_policy if not is_built_in(spec)],
         "source": source if len(source) <= _MOST_SHOWN_CHARACTERS else None,
-        "download": _data_url("text/yaml", source.encode()),
+        "download": data_url("text/yaml", source.encode()),
     }
-
-
-def _embedded(figure: Figure) -> _EmbeddedFigure:
-    drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None})
-    # The title was wrapped and escaped for Matplotlib.
-    title = figure.get_suptitle().replace("\n", " ").replace(r"\$", "$")
-    return _EmbeddedFigure(_data_url("image/svg+xml", drawing.getvalue()), title)
-
-
-def _data_url(media_type: str, content: bytes) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
