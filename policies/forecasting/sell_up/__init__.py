@@ -17,6 +17,13 @@ The parts of `forecast=mle` are:
 - `pace`: how much busier than usual the departure on sale is.
 - `spill_back`: what it is worth to leave a customer to a rival.
 
+`maximum_likelihood` has its options. Under a calendar, start at `calendar_history`, which uses:
+
+- `flown_estimator`: the estimator, for the demand of a usual departure.
+- `sales_log` and `calendar_patterns`: weekdays, seasons and a trend.
+- `current_level`: drift, slumps and events, from the departures that are still on sale.
+- `dated_outlook`: what a model is shown for one date.
+
 `frontier` turns any price response into marginal revenues. docs/background/sell-up.md has the
 mathematics, with an example.
 """

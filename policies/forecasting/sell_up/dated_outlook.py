@@ -40,8 +40,8 @@ from yieldsim.sim.protocol import Observation
 
 # Each table level is this multiple of the one below it, and the middle one is an average day's.
 # Closer levels follow the network more exactly, and more of them must be solved.
-_TABLE_LEVEL_RATIO = 1.3
-TABLE_LEVEL_COUNT = 7
+_TABLE_LEVEL_RATIO = 1.45
+TABLE_LEVEL_COUNT = 5
 # In weighting the timeframes, a seat that would be sold if all were open counts as this share of
 # one that is usually sold. So a timeframe in which a leg is usually full still has some weight.
 _UNSOLD_SEAT_WEIGHT = 0.1

@@ -106,6 +106,7 @@ class SellUpEstimator(TimeframeHistory):
     the scale of the nudges, as a share of a fare.
     """
 
+    shortest_gap = 0
     longest_gap = _LONGEST_GAP
     rounds_per_fit = _ROUNDS_PER_FIT
     fewest_on_record = 0  # With fewer departures on record, it is no more eager than with these.
@@ -154,7 +155,7 @@ class SellUpEstimator(TimeframeHistory):
         exposure_factor = (1 + _PACE_SHARE_IN_EXPOSURE * (pace - 1)) * index.of_exposure
         routes = self.world.network.routes
         add_evidence(self._response.ladders, routes, record, exposure_factor, self._evidence)
-        gap = min(departures // _GAP_DIVISOR, self.longest_gap)
+        gap = min(max(departures // _GAP_DIVISOR, self.shortest_gap), self.longest_gap)
         if departures >= max(self._departures_at_last_fit + gap, _FIRST_FIT):
             self._fit(departures)
 

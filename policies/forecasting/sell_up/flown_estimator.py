@@ -28,8 +28,9 @@ _CLOSURE_WEEKS = 8  # A weekday's usual closures are taken over this many. Fewer
 
 
 class FlownEstimator(SellUpEstimator):
-    longest_gap = 4 * WEEK
-    rounds_per_fit = 10
+    shortest_gap = WEEK
+    longest_gap = 6 * WEEK
+    rounds_per_fit = 12
     fewest_on_record = FIRST_COME
 
     @property
