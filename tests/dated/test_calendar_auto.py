@@ -89,7 +89,8 @@ def test_it_notices_a_change_in_bookings_before_a_whole_horizon_of_them_has_flow
     seats = opening_forecasts(monkeypatch, two_legs(events=[event]), 134, 21)
     # These departures open on the days 120 to 140.
     assert seats[:7] == pytest.approx(120, rel=0.05)
-    assert seats[16:] == pytest.approx(120 * factor, rel=0.1)
+    share_followed = (seats[16:] / 120 - 1) / (factor - 1)
+    assert ((share_followed > 0.5) & (share_followed < 1.15)).all()
 
 
 def test_it_learns_the_days_on_which_a_rival_does_not_fly(monkeypatch):

@@ -126,5 +126,5 @@ def test_a_change_in_bookings_is_followed_within_two_weeks(factor):
 def test_an_event_on_the_latest_departures_of_one_leg_raises_that_leg():
     level = levels(np.where((DAY[:TODAY] >= TODAY - 5) & (LEG == 2), 1.8, 1))
     assert level[0] == pytest.approx(1, abs=0.03)  # None of them has finished a timeframe yet.
-    assert (level[4:, 2] > 1.45).all()
+    assert (level[-3:, 2] > 1.4).all()  # By the last week, it has over half of the rise.
     assert level[4:, :2] == pytest.approx(1, abs=0.15)

@@ -7,19 +7,21 @@ It covers a drift, a slump or a boom in bookings, and an event on a few departur
 `trial_dates` defines them. So the first decision about a departure sees only the first timeframes
 of the departures just before it, and the last timeframes of those that left a horizon earlier.
 
-The finished timeframes are summed in three *views*. In each, a timeframe's weight halves with every
+The finished timeframes are summed in four *views*. In each, a timeframe's weight halves with every
 so many days between the two departures, and with every so many days since its bookings were made.
 
 | view               | departures | bookings   | what it finds                      |
 |--------------------|------------|------------|------------------------------------|
 | `_GENERAL`         | many       | many       | a drift, or a season not yet known |
-| `_LATEST_BOOKINGS` | many       | the latest | a slump or a boom                  |
+| `_RECENT_BOOKINGS` | many       | fewer      | a slump or a boom, weeks later     |
+| `_LATEST_BOOKINGS` | many       | the latest | a slump or a boom, as it begins    |
 | `_NEIGHBOURS`      | the latest | many       | an event by departure date         |
 
 With each view's ratio of seats sold to seats expected,
 
     first = shrink(general)
-    level = first * shrink(latest bookings / first) * shrink(neighbours / general)
+    second = first * shrink(recent bookings / first)
+    level = second * shrink(latest bookings / second) * shrink(neighbours / general)
 
 `shrink` gives the posterior mean of a ratio that is usually near 1, and now and then far from it.
 It keeps little of a difference that chance could explain, and nearly all of a large one. The
@@ -48,9 +50,10 @@ class _View(NamedTuple):
     usual_sd: float  # of the true ratio for the carrier, but for the rare large changes
 
 
-_GENERAL, _LATEST_BOOKINGS, _NEIGHBOURS = range(3)
+_GENERAL, _RECENT_BOOKINGS, _LATEST_BOOKINGS, _NEIGHBOURS = range(4)
 _VIEWS = (
     _View(departure_half_life=25, booking_half_life=20, shock_share=1 / 50, usual_sd=0.05),
+    _View(departure_half_life=25, booking_half_life=8, shock_share=1 / 150, usual_sd=0.02),
     _View(departure_half_life=25, booking_half_life=3, shock_share=1 / 100, usual_sd=0.02),
     _View(departure_half_life=2, booking_half_life=20, shock_share=1 / 5, usual_sd=0.02),
 )
@@ -58,6 +61,9 @@ _LEG_SD_SHARE = 0.5  # A leg differs from the carrier by this share of `usual_sd
 # A rare change has this chance and this SD. More of either reacts sooner, also to false alarms.
 _RARE_CHANCE = 0.03
 _RARE_SD = 0.35
+# Chance gives a ratio this variance, over its weighted seats. It would be a half for Poisson sales
+# of one seat each, and is more because some bookings take several.
+_CHANCE_VARIANCE = 0.65
 _DAYS_READ = 60  # of each timeframe's latest departures. Earlier ones would have little weight.
 _PRIOR_SEATS = 1.0  # These are added to both sides of a ratio, which keeps it finite.
 _LOWEST_LEVEL = 0.1
@@ -123,13 +129,14 @@ def _level(sold: Floats, expected: Floats, variance: Floats, sd_share: float) ->
     def shrunk(view: int, known: Floats | float) -> Floats:
         """The view's ratio, as a multiple of what is `known` already."""
         seats = expected[:, :, view] * known
-        noise = _VIEWS[view].shock_share * variance[:, None] + 1 / seats
+        noise = _VIEWS[view].shock_share * variance[:, None] + _CHANCE_VARIANCE / seats
         difference = sold[:, :, view] / seats - 1
         return 1 + _posterior_mean(difference, noise, sd_share * _VIEWS[view].usual_sd)
 
     first = shrunk(_GENERAL, known=1.0)
+    second = first * shrunk(_RECENT_BOOKINGS, known=first)
     general = sold[:, :, _GENERAL] / expected[:, :, _GENERAL]
-    return first * shrunk(_LATEST_BOOKINGS, known=first) * shrunk(_NEIGHBOURS, known=general)
+    return second * shrunk(_LATEST_BOOKINGS, known=second) * shrunk(_NEIGHBOURS, known=general)
 
 
 def _posterior_mean(difference: Floats, noise: Floats, usual_sd: float) -> Floats:
