@@ -30,7 +30,7 @@ def _revenue(
     scenario: dict[str, Any], policy: str, burn_in: int = 365, departures: int = 730
 ) -> Any:
     """Return the (trials,) mean revenue of a departure."""
-    length = {"trials": _TRIALS, "departures": departures, "burn_in": burn_in}
+    length: dict[str, Any] = {"trials": _TRIALS, "departures": departures, "burn_in": burn_in}
     with warnings.catch_warnings(action="ignore", category=yieldsim.InputWarning):
         run = yieldsim.run(scenario, policy, seed=_SEED, workers=1, **length)
     return run.samples[policy].mean(axis=1)

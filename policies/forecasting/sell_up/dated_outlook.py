@@ -54,7 +54,7 @@ class DatedDeparture(NamedTuple):
     offered: Flags  # (products,)
     pattern: Floats  # (trials, timeframes, legs)
     level: Floats  # (trials, decisions, legs)
-    index: Floats  # (trials, timeframes, legs) each timeframe's, at its own decision
+    as_begun: Floats  # (trials, timeframes, legs) the index of each timeframe, at its own decision
     row: Ints  # (trials, decisions) in the price response
     pace: Floats  # (trials, decisions, legs) the index to departure, over that row's table level
 
@@ -120,7 +120,7 @@ class DatedOutlook(RevisedOutlook):
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
         departure = self._departure
         now = self._timeframe
-        own = departure.usual.estimator.price_outlook_at(seen, rows, departure.index[rows, :now])
+        own = departure.usual.estimator.price_outlook_at(seen, rows, departure.as_begun[rows, :now])
         return PriceOutlook(
             response=departure.usual.response(departure.offered),
             trial=departure.row[rows, now],
