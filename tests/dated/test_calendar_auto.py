@@ -171,7 +171,10 @@ def test_random_worlds_with_random_calendars(seed):
         world = _with_short_horizon(random_market(seed))
     else:
         airline = mixed_airline(seed, legs=(1, 4), seats=(10, 40), periods=False)
-        world = with_parties_and_cabins(with_fare_rules(airline, seed), seed)
+        world = with_fare_rules(airline, seed)
+        # Parties do not go with a stream that is steadier than Poisson.
+        if not any(each.get("sd", np.inf) ** 2 < each.get("mean", 0) for each in world["demand"]):
+            world = with_parties_and_cabins(world, seed)
     days = round(yieldsim.load(world).horizon.length) + 45
     scenario = with_random_calendar(world, seed, days)
     policies = ["auto", "dlp,forecast=mle"]
