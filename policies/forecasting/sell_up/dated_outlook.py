@@ -40,8 +40,8 @@ from yieldsim.sim.protocol import Observation
 
 # Each table level is this multiple of the one below it, and the middle one is an average day's.
 # Closer levels follow the network more exactly, and more of them must be solved.
-_TABLE_LEVEL_RATIO = 1.3
-TABLE_LEVEL_COUNT = 7
+_TABLE_LEVEL_RATIO = 1.45
+TABLE_LEVEL_COUNT = 5
 # In weighting the timeframes, a seat that would be sold if all were open counts as this share of
 # one that is usually sold. So a timeframe in which a leg is usually full still has some weight.
 _UNSOLD_SEAT_WEIGHT = 0.1
@@ -54,7 +54,7 @@ class DatedDeparture(NamedTuple):
     offered: Flags  # (products,)
     pattern: Floats  # (trials, timeframes, legs)
     level: Floats  # (trials, decisions, legs)
-    index: Floats  # (trials, timeframes, legs) each timeframe's, at its own decision
+    as_begun: Floats  # (trials, timeframes, legs) the index of each timeframe, at its own decision
     row: Ints  # (trials, decisions) in the price response
     pace: Floats  # (trials, decisions, legs) the index to departure, over that row's table level
 
@@ -120,7 +120,7 @@ class DatedOutlook(RevisedOutlook):
     def price_outlook(self, seen: Observation, rows: Ints) -> PriceOutlook:
         departure = self._departure
         now = self._timeframe
-        own = departure.usual.estimator.price_outlook_at(seen, rows, departure.index[rows, :now])
+        own = departure.usual.estimator.price_outlook_at(seen, rows, departure.as_begun[rows, :now])
         return PriceOutlook(
             response=departure.usual.response(departure.offered),
             trial=departure.row[rows, now],
