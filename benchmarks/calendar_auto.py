@@ -1,9 +1,8 @@
-"""`auto` under a calendar: what it earns, what a slump costs it, and how long it takes.
+"""`auto` under a calendar: what it earns, and what a slump costs it.
 
 python -m benchmarks.calendar_auto [--write]
 """
 
-import time
 import warnings
 from typing import Any
 
@@ -32,7 +31,7 @@ def _revenue(
     """Return the (trials,) mean revenue of a departure."""
     length: dict[str, Any] = {"trials": _TRIALS, "departures": departures, "burn_in": burn_in}
     with warnings.catch_warnings(action="ignore", category=yieldsim.InputWarning):
-        run = yieldsim.run(scenario, policy, seed=_SEED, workers=1, **length)
+        run = yieldsim.run(scenario, policy, seed=_SEED, **length)
     return run.samples[policy].mean(axis=1)
 
 
@@ -102,33 +101,5 @@ def slump() -> Section:
     return Section("results.md", "calendar-slump", markdown_table(headings, lines, 2))
 
 
-def _milliseconds(scenario: dict[str, Any]) -> float:
-    """Return the CPU time that `auto` takes for one departure, once its kernels are loaded."""
-    _revenue(scenario, "auto", burn_in=170, departures=171)
-    started = time.process_time()
-    _revenue(scenario, "auto")
-    return 1000 * (time.process_time() - started) / (_TRIALS * 730)
-
-
-def speed() -> Section:
-    some_days = [{"id": "102", "days": "1357"}, {"id": "211", "days": "12345"}]
-    cases = {
-        "three-markets": {
-            "`three-markets-year`": {"extends": "three-markets-year"},
-            "`three-markets`, two legs on some days only": _dated("three-markets", legs=some_days),
-        },
-        "three-leg": {"`three-leg`, weekdays and seasons": _dated("three-leg", _PATTERNS)},
-    }
-    lines = []
-    for base, dated in cases.items():
-        without = _milliseconds({"extends": base})
-        for name, scenario in dated.items():
-            taken = _milliseconds(scenario)
-            lines.append([name, f"{without:.2f}", f"{taken:.2f}", f"{taken / without:.2f}"])
-            print(*lines[-1], flush=True)
-    headings = ["scenario", "ms a departure with no calendar", "with it", "ratio"]
-    return Section("performance.md", "calendar-auto-speed", markdown_table(headings, lines))
-
-
 if __name__ == "__main__":
-    publish(gains, slump, speed)
+    publish(gains, slump)

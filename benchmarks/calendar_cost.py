@@ -5,12 +5,15 @@ python -m benchmarks.calendar_cost [--write]
 
 import time
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import yieldsim
 from benchmarks.documents import Section, markdown_table, publish
 
 PICKUP = "emsr-b,forecast=pickup"
+_TRIALS = 10
+_DEPARTURES = 730
+_WARM_UP = 180  # departures, which is past those that are sold first come, first served
 WEEKDAYS_AND_SEASONS = {
     "start": "2026-01-05",
     "patterns": [
@@ -18,41 +21,58 @@ WEEKDAYS_AND_SEASONS = {
         {"seasons": {"01-15": 0.75, "07-15": 1.25}},
     ],
 }
-DATED: dict[str, Any] = {
-    "three-markets": "three-markets-year",
-    "three-leg": {"extends": "three-leg", "calendar": WEEKDAYS_AND_SEASONS},
-}
+SOME_DAYS = [{"id": "102", "days": "1357"}, {"id": "211", "days": "12345"}]
+
+
+class Case(NamedTuple):
+    name: str
+    undated: str
+    dated: dict[str, Any]
+    policies: tuple[str, ...]
+
+
 CASES = [
-    ("three-markets", PICKUP),
-    ("three-markets", "auto"),
-    ("three-markets", "dlp"),
-    ("three-leg", "fcfs"),
-    ("three-leg", PICKUP),
-    ("three-leg", "auto"),
-    ("three-leg", "dlp"),
-    ("three-leg", "auto,belief=1"),
+    Case(
+        "`three-markets-year`",
+        "three-markets",
+        {"extends": "three-markets-year"},
+        (PICKUP, "auto", "dlp"),
+    ),
+    Case(
+        "`three-markets`, two legs on some days",
+        "three-markets",
+        {"extends": "three-markets", "calendar": {"start": "2026-01-05"}, "legs": SOME_DAYS},
+        (PICKUP, "auto"),
+    ),
+    Case(
+        "`three-leg`, weekdays and seasons",
+        "three-leg",
+        {"extends": "three-leg", "calendar": WEEKDAYS_AND_SEASONS},
+        ("fcfs", PICKUP, "auto", "dlp", "auto,belief=1"),
+    ),
 ]
-_ROUNDS = 2  # Each pair is timed in turn this many times, and the least time is kept.
+
+
+def _milliseconds(scenario: Any, policy: str) -> float:
+    """The time of one departure on one core, once a short run has loaded the kernels."""
+    with warnings.catch_warnings(action="ignore"):
+        yieldsim.run(scenario, policy, trials=1, departures=_WARM_UP, burn_in=0, workers=1)
+        start = time.perf_counter()
+        yieldsim.run(scenario, policy, trials=_TRIALS, departures=_DEPARTURES, burn_in=0, workers=1)
+    return 1e3 * (time.perf_counter() - start) / (_TRIALS * _DEPARTURES)
 
 
 def cost() -> Section:
     """Both runs have the same trials, in which every departure is sold."""
-    job: dict[str, Any] = {"trials": 10, "departures": 730, "burn_in": 0, "workers": 1}
     lines = []
-    for name, policy in CASES:
-        scenarios = (name, DATED[name])
-        times: list[list[float]] = [[], []]
-        with warnings.catch_warnings(action="ignore"):
-            for _ in range(_ROUNDS):
-                for scenario, taken in zip(scenarios, times, strict=True):
-                    start = time.perf_counter()
-                    yieldsim.run(scenario, policy, **job)
-                    taken.append(time.perf_counter() - start)
-        undated, dated = (1e3 * min(taken) / job["trials"] / job["departures"] for taken in times)
-        ratio = f"{dated / undated:.2f}×"
-        lines.append([f"`{name}`", f"`{policy}`", f"{undated:.2f}", f"{dated:.2f}", ratio])
-        print(*lines[-1], flush=True)
-    headings = ["scenario", "policy", "ms a departure", "with a calendar", "ratio"]
+    for case in CASES:
+        for policy in case.policies:
+            undated = _milliseconds(case.undated, policy)
+            dated = _milliseconds(case.dated, policy)
+            ratio = f"{dated / undated:.2f}×"
+            lines.append([case.name, f"`{policy}`", f"{undated:.2f}", f"{dated:.2f}", ratio])
+            print(*lines[-1], flush=True)
+    headings = ["scenario", "policy", "ms a departure with no calendar", "with it", "ratio"]
     return Section("performance.md", "calendar-cost", markdown_table(headings, lines, 2))
 
 

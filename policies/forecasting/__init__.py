@@ -27,13 +27,17 @@ carrier's own sales and closures, by timeframe.
 
 | module                 | what it holds                                                       |
 |------------------------|---------------------------------------------------------------------|
-| `from_records`         | The five built-in forecasters, and their options                    |
+| `from_records`         | The built-in ones but `mle`, and their options                      |
 | `timeframe_forecaster` | The bound forecaster that all of them share                         |
 | `histories`            | The base class of their histories                                   |
 | `pickup`               | The histories of `pickup` and `smoothing`                           |
 | `user_history`         | The history of a user's forecaster, and the public types it uses    |
 | `timeframes`           | The world and the `DemandForecast` of demand by timeframe           |
 | `buckets`              | Sums from products to the booking classes of each leg               |
+| `trial_dates`          | Under a calendar, each departure's seats, and what it may use when  |
+| `dated_pickup`         | `pickup`, `smoothing`, `q` and `hybrid` under a calendar            |
+| `estimate_log`         | The estimates after each of the latest departures, which those read |
+| `dated_user_history`   | A user's forecaster under a calendar                                |
 
 Two folders hold the methods themselves. `detruncation` estimates demand from sales that closures
 cut short. `sell_up` is about customers who would pay more, and has the histories of `q`, `hybrid`

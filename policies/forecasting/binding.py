@@ -93,6 +93,9 @@ class BoundForecaster(ABC):
     timeframes: tuple[float, ...] = ()  # their starts, if the engine must keep records by timeframe
     burn_in = 0  # in a run without trials, the departures to sell before each one that counts
     first_come = 0  # the departures that must be on record before there can be a forecast
+    # If this is set, only `FIRST_COME` of those are sold first come, first served. The rest
+    # are sold at the prices that the history gives from a first guess, so as to learn of them.
+    explores_on_a_guess = False
     bytes_per_trial = 0  # the memory that one trial's history takes, which limits a block's size
     # With a calendar, a history is given a departure only once it has flown before the next one
     # opens. If this is set, it is given each departure at once. It must then use a timeframe only

@@ -7,9 +7,9 @@ work, and the method is described in that history's module:
 |-------------------------|-----------------------------|---------------------|
 | `pickup`, `smoothing`   | `PathHistory`, `LegHistory` | `pickup`            |
 | `q`, `hybrid`           | `QHistory`                  | `sell_up.q_history` |
-| `mle`                   | `SellUpEstimator`           | `sell_up.estimator` |
 
-Under a calendar, `dated_pickup` keeps one of the first three histories for each weekday.
+Under a calendar, `dated_pickup` keeps one such history for each weekday. `forecast=mle` is in
+`sell_up.maximum_likelihood`.
 """
 
 import math
@@ -49,7 +49,7 @@ _NEGLIGIBLE_WEIGHT = 0.01  # Smoothing drops a departure when its weight has fad
 # These estimates of memory limit the number of trials in a block.
 _BYTES_PER_RECORD = 5  # for the sales and the closure of one product in one timeframe
 
-_FROM_RECORDS = (
+FROM_RECORDS = (
     Provides(Trait.LEARNS),
     Provides(Trait.BY_TIMEFRAME),
     Provides(Trait.FOLLOWS_SALES),
@@ -71,7 +71,7 @@ class WeightedPickup(Forecaster):
     by: Literal["leg", "path"] | None = None
     pool: Pool = "weekday"  # under a calendar, the earlier departures that it learns from
 
-    traits_provided: ClassVar[tuple[Provides, ...]] = _FROM_RECORDS
+    traits_provided: ClassVar[tuple[Provides, ...]] = FROM_RECORDS
     traits_required: ClassVar[tuple[Requires, ...]] = (
         Requires(Trait.BY_CLASS, "by=leg", advice=_BY_LEG_ADVICE),
         excludes(Trait.ADJUSTS_FARES, "by=leg", advice=_BY_LEG_ADVICE),
@@ -123,7 +123,7 @@ class QForecast(Pickup):
     sell_up_cap: Annotated[Number, Field(ge=1)] = 10
 
     is_hybrid = False  # It has no annotation, so that it is not an option.
-    traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.USES_FRAT5))
+    traits_provided = (*FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.USES_FRAT5))
     traits_required = (Requires(Trait.FRAT5, advice=GIVE_FRAT5), _POOL_NEEDS_DATES)
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
@@ -132,7 +132,7 @@ class QForecast(Pickup):
             averaging=Averaging(self.weights(), self.detruncate),
             sell_up_cap=self.sell_up_cap,
             hybrid=self.is_hybrid,
-            steps=None if setting.pricing == "classes" else _sell_up_steps(setting),
+            steps=None if setting.pricing == "classes" else sell_up_steps(setting),
         )
         bytes_per_cell = _BYTES_PER_RECORD * self.window
         if setting.start is None:
@@ -147,7 +147,7 @@ class Hybrid(QForecast):
     is_hybrid = True
 
 
-def _sell_up_steps(setting: ForecastSetting) -> SellUpSteps:
+def sell_up_steps(setting: ForecastSetting) -> SellUpSteps:
     """Return the ladders of the filed fares, with prices between them if pricing is continuous."""
     steps_between = _CONTINUOUS_STEPS if setting.pricing == "continuous" else 0
     return SellUpSteps.of(setting.truth, Ladders.of(setting.truth.network, steps_between))

@@ -160,15 +160,16 @@ def _carriers_without_bookings(scenario: Scenario) -> Iterator[str]:
 
 
 def _burn_in_too_short(scenario: Scenario, policy: Policy) -> str | None:
-    """Warn if the results would count departures that were sold first come, first served."""
+    """Warn if the results would count departures that were sold before there was a forecast."""
     simulation = scenario.simulation
     first_come = first_come_departures(policy)
     counted = min(first_come, simulation.departures or 0) - (simulation.burn_in or 0)
     if counted <= 0:
         return None
+    how = "on a guess" if policy.forecaster.explores_on_a_guess else "first come, first served"
     return (
-        f'policy "{policy.name}" sells the first {first_come} departures of a trial first come, '
-        f"first served. With a burn-in of {simulation.burn_in}, those are {counted} of the "
+        f'policy "{policy.name}" sells the first {first_come} departures of a trial {how}. '
+        f"With a burn-in of {simulation.burn_in}, those are {counted} of the "
         f"{simulation.trial_length} that count. Give a --burn-in of {first_come} or more."
     )
 

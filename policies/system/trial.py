@@ -18,7 +18,7 @@ from yieldsim.policies.core.traits import Trait
 from yieldsim.policies.forecasting.binding import ForecastHistory
 from yieldsim.policies.system.forecast_seats import forecast_seats
 from yieldsim.scenarios.arrays import Floats, Ints, floats
-from yieldsim.sim.protocol import Decision, DepartureResult, Observation, Seller
+from yieldsim.sim.protocol import FIRST_COME, Decision, DepartureResult, Observation, Seller
 from yieldsim.sim.rules.thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -57,6 +57,8 @@ class LearningTrial:
         self._policy = policy
         self._held_back = departures_held_back(policy)
         self._first_come_departures = first_come_departures(policy)
+        if policy.forecaster.explores_on_a_guess:
+            self._first_come_departures = min(self._first_come_departures, FIRST_COME)
         self._departures = 0  # that have been sold
         self._not_yet_flown: deque[DepartureResult] = deque()
 
@@ -87,7 +89,7 @@ class LearningTrial:
 
 
 def first_come_departures(policy: "Policy") -> int:
-    """How many departures at the start of a trial the policy sells first come, first served."""
+    """How many departures at the start of a trial the policy sells before it can forecast."""
     if Trait.READS_FORECAST in provided_by(policy.model) and policy.forecaster.first_come:
         return policy.forecaster.first_come + departures_held_back(policy)
     return 0

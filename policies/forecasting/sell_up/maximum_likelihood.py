@@ -11,7 +11,7 @@ from yieldsim.policies.core.traits import Otherwise, Provides, Requires, Trait, 
 from yieldsim.policies.forecasting.binding import BoundForecaster, ForecastSetting
 from yieldsim.policies.forecasting.detruncation.normal import Method
 from yieldsim.policies.forecasting.forecaster import Forecaster
-from yieldsim.policies.forecasting.from_records import _FROM_RECORDS, _sell_up_steps
+from yieldsim.policies.forecasting.from_records import FROM_RECORDS, sell_up_steps
 from yieldsim.policies.forecasting.histories import HistoryContext
 from yieldsim.policies.forecasting.sell_up.calendar_history import (
     WEEKS_FITTED,
@@ -48,7 +48,7 @@ class MaximumLikelihood(Forecaster):
     detruncate: Method = "em"
     by: Literal["leg", "path"] | None = None
 
-    traits_provided = (*_FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.ESTIMATES_SELL_UP))
+    traits_provided = (*FROM_RECORDS, Provides(Trait.SELL_UP), Provides(Trait.ESTIMATES_SELL_UP))
     traits_required = (
         excludes(Trait.ESTIMATES_SELL_UP, "detruncate", advice="Remove it."),
         excludes(Trait.ESTIMATES_SELL_UP, "by", advice="Remove it."),
@@ -57,7 +57,7 @@ class MaximumLikelihood(Forecaster):
 
     def bind(self, setting: ForecastSetting) -> BoundForecaster:
         network = setting.truth.network
-        steps = _sell_up_steps(setting)
+        steps = sell_up_steps(setting)
         # Parties may come from other streams than those who travel alone, and book other classes
         # at other times. So each class has one pattern for them, and one for single passengers.
         pattern = BookingClasses.of(network).label
