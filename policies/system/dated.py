@@ -11,7 +11,7 @@ What a policy has learned is in its trial's history, which the policies of all t
 import math
 from collections.abc import Callable
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -94,10 +94,14 @@ class DatedPolicy(Policy):
         self._bases = {KindOfDate(): basis}
         self._basis_with_seats = lru_cache(maxsize=_POLICIES_KEPT)(self._make_basis_with_seats)
         self._policies: dict[tuple[SeatChanges, bytes], Policy] = {}  # the least recent first
-        if not registry.is_built_in(spec):
+
+    @cached_property
+    def varies_by_date(self) -> bool:  # type: ignore[override]
+        if self._calendar.seats.varies or self._calendar.demand is not None:
+            return True
+        if not registry.is_built_in(self.spec):
             self.open()  # to see whether the user's code reads the date
-        reads_date = self.opening.dates.was_read
-        self.varies_by_date = calendar.seats.varies or calendar.demand is not None or reads_date
+        return self.opening.dates.was_read
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DatedPolicy, (self.spec, self._bases[KindOfDate()], self.seed, self._calendar)
@@ -105,7 +109,9 @@ class DatedPolicy(Policy):
     def on(self, day: date | None) -> Policy:
         if day is None or not self.varies_by_date:
             return self
-        return self._for_seats_and_demand_of(day).opening_on(day)
+        policy = self._for_seats_and_demand_of(day)
+        policy.open()  # which shows whether its model reads the date
+        return policy.opening_on(day)
 
     def _for_seats_and_demand_of(self, day: date) -> Policy:
         seats = self._seats_that_matter(self._calendar.seats.on(day))
