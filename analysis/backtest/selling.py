@@ -35,6 +35,7 @@ from yieldsim.sim.protocol import (
 from yieldsim.sim.runs.job import Job
 from yieldsim.sim.runs.outcomes import Measures, Outcomes
 from yieldsim.sim.runs.settlement import revenue_with_markups
+from yieldsim.sim.wrapped_seller import WrappedSeller
 
 # The departures in one task, over all its draws. Larger tasks waste less on the fixed cost of each,
 # and smaller ones load the workers more evenly.
@@ -222,22 +223,12 @@ def _by_own_streams(planned: World, seen: Observation) -> Observation:
     )
 
 
-class _SellerOfOwnStreams:
+class _SellerOfOwnStreams(WrappedSeller):
     """A seller that is shown its customers by the streams of the world that it plans on."""
 
     def __init__(self, seller: Seller, planned: World) -> None:
-        self._seller = seller
+        super().__init__(seller)
         self._planned = planned
-        self.epochs = seller.epochs
-        self.availability_log = seller.availability_log
-        self.compiled = seller.compiled
-        self.sells_blocks = seller.sells_blocks
-        self.quotes = seller.quotes
-        self.watches = seller.watches
-        self.timeframes = seller.timeframes
 
     def decide(self, observation: Observation) -> Decision:
         return self._seller.decide(_by_own_streams(self._planned, observation))
-
-    def deny(self, shown: Ints) -> Ints:
-        return self._seller.deny(shown)

@@ -20,6 +20,7 @@ from yieldsim.policies.system.forecast_seats import forecast_seats
 from yieldsim.scenarios.arrays import Floats, Ints, floats
 from yieldsim.sim.protocol import FIRST_COME, Decision, DepartureResult, Observation, Seller
 from yieldsim.sim.rules.thresholds import Thresholds
+from yieldsim.sim.wrapped_seller import WrappedSeller
 
 if TYPE_CHECKING:
     from yieldsim.policies.system.policy import Policy
@@ -106,25 +107,16 @@ def departures_held_back(policy: "Policy") -> int:
     return math.ceil(policy.world.horizon) - 1
 
 
-class _SellerWithHistory:
+class _SellerWithHistory(WrappedSeller):
     """A seller that makes the policy's decisions with what the policy has learned so far."""
 
     def __init__(self, policy: "Policy", history: ForecastHistory | None) -> None:
+        super().__init__(policy)
         self._policy = policy
         self._history = history
-        self.epochs = policy.epochs
-        self.availability_log = policy.availability_log
-        self.compiled = policy.compiled
-        self.sells_blocks = policy.sells_blocks
-        self.quotes = policy.quotes
-        self.watches = policy.watches
-        self.timeframes = policy.timeframes
 
     def decide(self, observation: Observation) -> Decision:
         return self._policy.decide(observation, self._history)
-
-    def deny(self, shown: Ints) -> Ints:
-        return self._policy.deny(shown)
 
 
 class _FirstComeSeller(_SellerWithHistory):

@@ -9,17 +9,18 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.arrays import Floats
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.sim.competition.expected_demand import ExpectedDemand
 from yieldsim.sim.customers.requests import Sampler
 from yieldsim.sim.protocol import TRIAL, Decision, Observation, Seller
+from yieldsim.sim.wrapped_seller import WrappedSeller
 
 _DATES_KEPT = 2048
 _SAME_TIME = 1e-9  # days. A solve that is meant for the checkpoint may miss it by a rounding error.
 
 
-class ReviewedSeller:
+class ReviewedSeller(WrappedSeller):
     """Sells a block as `seller` does, and notes what `forecast` gives at the solve under review.
 
     `forecasts` has an entry for each departure of the `block`. It is missing, as NaN, where the
@@ -34,17 +35,10 @@ class ReviewedSeller:
         forecast: Callable[[Observation], Floats | None],
     ) -> None:
         self.forecasts = np.full(len(block), np.nan)
-        self._seller = seller
+        super().__init__(seller)
         self._block = block
         self._forecast = forecast
         self._reviewed_epoch = max(time for time in seller.epochs if time <= review + _SAME_TIME)
-        self.epochs = seller.epochs
-        self.availability_log = seller.availability_log
-        self.compiled = seller.compiled
-        self.sells_blocks = seller.sells_blocks
-        self.quotes = seller.quotes
-        self.watches = seller.watches
-        self.timeframes = seller.timeframes
 
     def decide(self, observation: Observation) -> Decision:
         decision = self._seller.decide(observation)
@@ -54,9 +48,6 @@ class ReviewedSeller:
                 first_row = self._block.index(observation.replications[0])
                 self.forecasts[first_row : first_row + len(seats)] = seats
         return decision
-
-    def deny(self, shown: Ints) -> Ints:
-        return self._seller.deny(shown)
 
 
 class TrueDemand:
