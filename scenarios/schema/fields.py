@@ -9,7 +9,8 @@ import math
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from annotated_types import Ge, Gt, Le
+from pydantic import BeforeValidator, ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from yieldsim.scenarios.errors import InputError
@@ -63,17 +64,19 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
+# These bounds are not written with `Field`. Some releases of pydantic write a field's default into
+# the `Field` of its type, from which it would pass to other fields that should have none.
 Number = Annotated[float, BeforeValidator(_as_number)]
-Amount = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
+Amount = Annotated[Number, Ge(0)]
+Positive = Annotated[Number, Gt(0)]
+Share = Annotated[Number, Ge(0), Le(1)]
 
 Whole = Annotated[int, BeforeValidator(_as_whole)]
-Count = Annotated[Whole, Field(ge=1)]
-Index = Annotated[Whole, Field(ge=0, le=1_000_000_000)]  # A count that may be 0, such as of seats.
-Nodes = Annotated[Count, Field(le=1_000_000_000)]  # A limit on a branch-and-bound search.
-Width = Annotated[Count, Field(le=10_000)]  # A number of spans, buckets or seats in a group.
-Samples = Annotated[Count, Field(le=1_000_000)]  # A number of random draws.
+Count = Annotated[Whole, Ge(1)]
+Index = Annotated[Whole, Ge(0), Le(1_000_000_000)]  # A count that may be 0, such as of seats.
+Nodes = Annotated[Count, Le(1_000_000_000)]  # A limit on a branch-and-bound search.
+Width = Annotated[Count, Le(10_000)]  # A number of spans, buckets or seats in a group.
+Samples = Annotated[Count, Le(1_000_000)]  # A number of random draws.
 
 Name = Annotated[str, BeforeValidator(as_name)]
 OneOrMore = BeforeValidator(_as_list)  # With this, a single value stands for a list of one.
