@@ -39,6 +39,7 @@ SETTINGS = {
     "penalty": "penalty=1",
     "detruncate": "detruncate=none",
     "by": "by=path by=leg",
+    "pool": "pool=all pool=weekday",
     "window": "window=2",
     "alpha": "alpha=0.9",
     "sell_up_cap": "sell_up_cap=1",
