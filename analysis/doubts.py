@@ -19,9 +19,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from yieldsim.analysis.markets import ClassMeans, class_means
-from yieldsim.analysis.statistics.series import WEEK
 from yieldsim.analysis.storage.manifest import Manifest
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.sim.protocol import FIRST_COME
 from yieldsim.sim.runs.outcomes import Outcomes
 
@@ -37,7 +37,7 @@ def unseen_demand(manifest: Manifest, results: Outcomes) -> Iterator[str]:
     assert market
     first_forecast: float = FIRST_COME
     if manifest.calendar:  # It may need that many of each weekday, which have all flown.
-        first_forecast = WEEK * FIRST_COME + market.checkpoints[0]
+        first_forecast = DAYS_IN_A_WEEK * FIRST_COME + market.checkpoints[0]
     if market.burn_in < first_forecast:  # the forecasts have hardly begun
         return
     means_by_carrier = {name: class_means(market, results, name) for name in market.carriers}

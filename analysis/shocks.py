@@ -20,12 +20,13 @@ from yieldsim.analysis.statistics.recovery import (
     ShockedDemand,
     recovery,
 )
-from yieldsim.analysis.statistics.series import WEEK, ratio
+from yieldsim.analysis.statistics.series import ratio
 from yieldsim.scenarios.arrays import Flags, Floats
 from yieldsim.scenarios.calendar.factors import CalendarFactors
 from yieldsim.scenarios.competition.world import MarketWorld
 from yieldsim.scenarios.schema.calendar import Event
 from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.sim.competition.expected_demand import ExpectedDemand
 from yieldsim.sim.runs.outcomes import EXPECTED_DEMAND, FORECAST
 
@@ -132,10 +133,10 @@ class _ShockFinder:
     def _clear_dates(self, without_shock: Floats, first_touched: int, change: float) -> Flags:
         """Flag the dates on which the other events do as they mostly did just before the shock."""
         others = np.nan_to_num(ratio(without_shock, self._patterns), nan=1)
-        lately = np.arange(max(first_touched - 3 * WEEK, 0), first_touched)
-        usual = np.ones(WEEK)
-        for weekday in np.unique(lately % WEEK):
-            usual[weekday] = np.median(others[lately[lately % WEEK == weekday]])
+        lately = np.arange(max(first_touched - 3 * DAYS_IN_A_WEEK, 0), first_touched)
+        usual = np.ones(DAYS_IN_A_WEEK)
+        for weekday in np.unique(lately % DAYS_IN_A_WEEK):
+            usual[weekday] = np.median(others[lately[lately % DAYS_IN_A_WEEK == weekday]])
         moved = others - np.resize(usual, len(others))
         return np.abs(moved) <= _MOST_INTERFERENCE * abs(change)
 

@@ -38,6 +38,7 @@ from yieldsim.scenarios.loader import Source, load
 from yieldsim.scenarios.paths import user_path
 from yieldsim.scenarios.schema.fields import Index, convert
 from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.scenarios.world import World
 from yieldsim.sim.competition.market_job import MarketJob, numbers
 from yieldsim.sim.runs.job import Job
@@ -48,7 +49,6 @@ if TYPE_CHECKING:
 # A trace holds every leg's seats and bid price after every event. This limit on the expected
 # requests times the legs keeps that table small enough for memory.
 _MOST_TRACED_CELLS = 1e7
-_WEEK = 7
 
 
 def solve(
@@ -173,7 +173,7 @@ def _usual_date(job: Job, first: int) -> datetime.date:
         network = carriers[job.world.scenario.carrier].network
         return int((network.capacity[network.is_flight] > 0).sum())
 
-    day = job.date_of(max(range(first, first + _WEEK), key=legs_flown))
+    day = job.date_of(max(range(first, first + DAYS_IN_A_WEEK), key=legs_flown))
     assert day is not None
     return day
 

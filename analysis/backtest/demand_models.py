@@ -21,7 +21,7 @@ from scipy.linalg import hadamard
 
 from yieldsim.analysis.backtest.planning import demand_calendar
 from yieldsim.analysis.backtest.posterior import WayOfChoosing, rate_posterior, ways_of_choosing
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.analysis.fitting.product_fit import ProductFit
 from yieldsim.analysis.fitting.scenario_fit import Fit
 from yieldsim.scenarios.arrays import Flags, Ints
@@ -73,7 +73,7 @@ class DemandModels:
         self,
         base: Scenario,
         history: RecordedHistory,
-        timetable: Timetable,
+        timetable: HistorySchedule,
         sales: RealSales,
         whole: Fit,
         count: int,

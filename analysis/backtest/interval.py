@@ -21,10 +21,10 @@ import numpy as np
 
 from yieldsim.analysis.statistics.measures import student_quantile
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 # Fewer batches are longer, and so allow for longer spells, but measure the variance less surely.
 _BATCHES = 12
-_WEEK = 7
 
 
 class VariancePart(NamedTuple):
@@ -71,7 +71,7 @@ def _of_departures(gains: Floats) -> VariancePart:
     departures = gains.shape[1]
     if departures < 2:
         return VariancePart(math.nan, 0)
-    unit = _WEEK if departures >= _BATCHES * _WEEK else 1
+    unit = DAYS_IN_A_WEEK if departures >= _BATCHES * DAYS_IN_A_WEEK else 1
     batches = min(_BATCHES, departures)
     first = unit * (np.arange(batches) * (departures // unit) // batches)
     sizes = np.diff(first, append=departures)

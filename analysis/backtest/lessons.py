@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
 from yieldsim.scenarios.competition.world import CarrierWorld
@@ -34,7 +34,7 @@ class Lessons:
         world: CarrierWorld,
         policy: Policy,
         sales: RealSales,
-        timetable: Timetable,
+        timetable: HistorySchedule,
         trials: int,
     ) -> None:
         self._world = world

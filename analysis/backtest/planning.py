@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.policies.system.assembly import needs_trials
 from yieldsim.scenarios.schema.calendar import Calendar
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
@@ -53,7 +53,7 @@ def with_room_for_surprises(taught: Scenario, some_cancel: bool) -> Scenario:
 
 
 def planning_scenario(
-    taught: Scenario, spec: PolicySpec, timetable: Timetable, train: int
+    taught: Scenario, spec: PolicySpec, timetable: HistorySchedule, train: int
 ) -> Scenario:
     """Return the fit `taught`, with just this policy and with the calendar and trial that it needs.
 
@@ -81,7 +81,7 @@ def planning_scenario(
     return taught.model_copy(update=changes)
 
 
-def _calendar(taught: Scenario, spec: PolicySpec, timetable: Timetable) -> Calendar | None:
+def _calendar(taught: Scenario, spec: PolicySpec, timetable: HistorySchedule) -> Calendar | None:
     """The patterns that the policy is told, and the seats, or None if dates mean nothing to it."""
     if timetable.dates is None:
         return None

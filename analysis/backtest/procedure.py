@@ -22,7 +22,7 @@ from yieldsim.analysis.backtest.planning import planning_scenario, with_room_for
 from yieldsim.analysis.backtest.reference import Reference, sold_out_days
 from yieldsim.analysis.backtest.result import Backtest, PolicyGain, share_of_opportunity
 from yieldsim.analysis.backtest.selling import Resale
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.analysis.fitting.scenario_fit import Fit
 from yieldsim.policies.system.pilot import FCFS
 from yieldsim.policies.system.policy import Policy
@@ -71,7 +71,7 @@ class Procedure:
         if base.as_of:
             warn_of_input("a back-test sells whole departures, so the network's as_of is not used.")
         self._base = base.model_copy(update={"as_of": None})
-        self._timetable = Timetable(self._base, history, days)
+        self._timetable = HistorySchedule(self._base, history, days)
         self._history = history._replace(operated=self._timetable.operated)
         self._days = days
         self._buy_down = buy_down

@@ -20,7 +20,7 @@ import numpy as np
 
 from yieldsim.analysis.backtest.hindsight import best_revenue, only
 from yieldsim.analysis.backtest.offers import departure_of_booking
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.policies.overbooking.boarding import least_cost_denial
 from yieldsim.scenarios.arrays import Floats, Ints
 from yieldsim.scenarios.world import TrueWorld
@@ -57,7 +57,11 @@ class Reference:
     effort = 1.0
 
     def __init__(
-        self, customers: RecordedCustomers, timetable: Timetable, train: int, hindsight_draws: int
+        self,
+        customers: RecordedCustomers,
+        timetable: HistorySchedule,
+        train: int,
+        hindsight_draws: int,
     ) -> None:
         self._customers = customers
         self._timetable = timetable
@@ -164,7 +168,7 @@ def _within_fare_rules(world: TrueWorld, recalled: Recalled, options: Options) -
     return only(options, is_allowed | (options.product == recalled.bought[options.request]))
 
 
-def sold_out_days(world: TrueWorld, sales: RealSales, timetable: Timetable) -> Floats:
+def sold_out_days(world: TrueWorld, sales: RealSales, timetable: HistorySchedule) -> Floats:
     """Return (departures,) how many days before departure a leg first had no seat left, or NaN."""
     routes = world.network.routes
     leg_count = len(world.network.legs)

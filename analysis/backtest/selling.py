@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from yieldsim.analysis.backtest.lessons import Lessons
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.policies.forecasting.attribution import own_customers
 from yieldsim.policies.system.policy import Policy
 from yieldsim.scenarios.arrays import Ints
@@ -63,7 +63,7 @@ class Resale:
         planned: TrueWorld,
         policy: Policy,
         customers: RecordedCustomers,
-        timetable: Timetable,
+        timetable: HistorySchedule,
         train: int,
         draws: int,
         engine: str = "batch",
@@ -191,7 +191,7 @@ def _job(
     planned: TrueWorld,
     policy: Policy,
     customers: RecordedCustomers,
-    timetable: Timetable,
+    timetable: HistorySchedule,
     engine: str,
 ) -> Job:
     """Return a job that sells as a run of the `planned` world would, but to other streams."""

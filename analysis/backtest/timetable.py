@@ -25,7 +25,7 @@ _DAY_ZERO = date(1970, 1, 1)
 _UNCOVERED_SHARE = 0.01
 
 
-class Timetable:
+class HistorySchedule:
     """The departures of a `history` of the airline whose legs and products `base` has.
 
     Attributes:
@@ -88,7 +88,7 @@ class Timetable:
 def _seats_and_operations(
     base: Scenario, history: RecordedHistory, dates: list[date] | None, horizon: float
 ) -> tuple[list[SeatChanges], Flags | None]:
-    """Return `Timetable.seats` and `Timetable.operated`."""
+    """Return `HistorySchedule.seats` and `HistorySchedule.operated`."""
     leg_ids = [leg.id for leg in base.legs]
     index_of = {leg: index for index, leg in enumerate(leg_ids)}
     factors = np.ones((history.departures, len(leg_ids)))

@@ -14,9 +14,9 @@ from yieldsim.analysis.dated import DatedResults
 from yieldsim.analysis.plots import style, timeline
 from yieldsim.analysis.plots.timeline import Periods
 from yieldsim.analysis.reporting.wording import money
-from yieldsim.analysis.statistics.series import WEEK, over_trials
+from yieldsim.analysis.statistics.series import over_trials
 from yieldsim.scenarios.arrays import Floats
-from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS, WEEKDAYS
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK, SHORT_WEEKDAYS, WEEKDAYS
 
 _MOST_EVENT_ROWS = 6  # With more events than this, they share one row and have no names.
 
@@ -103,7 +103,8 @@ def year_differences(dated: DatedResults, baseline: str, about: str) -> Figure:
 def weekdays(dated: DatedResults, baseline: str, about: str) -> Figure:
     """Draw revenue and load factor by weekday and, beneath each, the differences in it."""
     policies = dated.policies
-    weekday_of_date = (dated.dates[0].item().weekday() + np.arange(len(dated.dates))) % WEEK
+    first_weekday = dated.dates[0].item().weekday()
+    weekday_of_date = (first_weekday + np.arange(len(dated.dates))) % DAYS_IN_A_WEEK
     days = np.unique(weekday_of_date)
     periods = [np.flatnonzero(weekday_of_date == day) for day in days]
     revenue = dated.revenue_in(periods)

@@ -9,12 +9,13 @@ from yieldsim.analysis.events import NamedEvent
 from yieldsim.analysis.plots import style, timeline
 from yieldsim.analysis.plots.timeline import Periods
 from yieldsim.analysis.reporting.wording import money, with_margin
-from yieldsim.analysis.statistics.series import WEEK, over_trials
+from yieldsim.analysis.statistics.series import over_trials
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 # The dates that are shown on either side of an event are half as many as its own, within these.
-_FEWEST_DATES_AROUND = 2 * WEEK
-_MOST_DATES_AROUND = 8 * WEEK
+_FEWEST_DATES_AROUND = 2 * DAYS_IN_A_WEEK
+_MOST_DATES_AROUND = 8 * DAYS_IN_A_WEEK
 
 
 def around_event(

@@ -12,11 +12,10 @@ from yieldsim.analysis.fitting.calendar.findings import CalendarFit, Finding
 from yieldsim.analysis.fitting.product_fit import ProductFit
 from yieldsim.analysis.plots import fit as fit_plot
 from yieldsim.analysis.plots import style
-from yieldsim.scenarios.weekdays import SHORT_WEEKDAYS
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK, SHORT_WEEKDAYS
 
 _ROW_HEIGHT = 2.5
 _FITTED_COLOUR = "#0072B2"
-_WEEK = 7
 # A departure is not drawn if it was open for less than this share of the usual demand.
 _LEAST_EXPECTED_SHARE = 0.2
 
@@ -93,8 +92,8 @@ def _draw_dates(axes: Axes, calendar: CalendarFit, fits: list[ProductFit]) -> No
     fitted = fitted[is_shown]
     axes.plot(days, demand, ".", color=style.MUTED, markersize=3, alpha=0.6, label="a departure")
     axes.plot(days, fitted, color=_FITTED_COLOUR, linewidth=0.6, alpha=0.5, label="fitted")
-    in_week = np.abs(days - days[:, None]).astype(int) <= _WEEK // 2
-    is_whole = np.minimum(days - days[0], days[-1] - days).astype(int) >= _WEEK // 2
+    in_week = np.abs(days - days[:, None]).astype(int) <= DAYS_IN_A_WEEK // 2
+    is_whole = np.minimum(days - days[0], days[-1] - days).astype(int) >= DAYS_IN_A_WEEK // 2
     weekly = (in_week @ fitted / in_week.sum(axis=1))[is_whole]
     axes.plot(days[is_whole], weekly, color=style.INK, linewidth=1.5, label="fitted, over a week")
     locator = AutoDateLocator()
@@ -113,7 +112,7 @@ def _draw_weekdays(axes: Axes, findings: list[Finding], groups: list[str]) -> No
         colour = style.colour(groups, finding.streams)
         margins = [values - lows, highs - values]
         axes.errorbar(places, values, margins, fmt="o", color=colour, markersize=4, label="group")
-    axes.set_xticks(range(_WEEK), SHORT_WEEKDAYS)
+    axes.set_xticks(range(DAYS_IN_A_WEEK), SHORT_WEEKDAYS)
 
 
 def _draw_seasons(axes: Axes, findings: list[Finding], groups: list[str]) -> None:

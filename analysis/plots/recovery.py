@@ -13,12 +13,13 @@ from yieldsim.analysis.reporting.date_tables import days_text
 from yieldsim.analysis.reporting.wording import percent
 from yieldsim.analysis.shocks import Shock
 from yieldsim.analysis.statistics.recovery import RECOVERED_SHARE, Finding
-from yieldsim.analysis.statistics.series import WEEK, weekly_mean
+from yieldsim.analysis.statistics.series import weekly_mean
 from yieldsim.scenarios.arrays import Floats
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.sim.runs.outcomes import EXPECTED_DEMAND, FORECAST
 
-_DATES_BEFORE = 8 * WEEK
-_DATES_AFTER = 6 * WEEK  # the last departure that the shock covers wholly
+_DATES_BEFORE = 8 * DAYS_IN_A_WEEK
+_DATES_AFTER = 6 * DAYS_IN_A_WEEK  # the last departure that the shock covers wholly
 _TRUTH: style.DrawingOptions = {"color": style.MUTED, "linewidth": 4.5, "alpha": 0.55}
 _GOAL: style.DrawingOptions = {"color": style.INK, "linewidth": 1, "linestyle": (0, (4, 3))}
 

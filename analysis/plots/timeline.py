@@ -10,11 +10,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from yieldsim.analysis.dated import DatedResults
 from yieldsim.analysis.plots import style
-from yieldsim.analysis.statistics.series import WEEK, over_trials
+from yieldsim.analysis.statistics.series import over_trials
 from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 MOST_BANDS = 4  # in one panel. More would hide each other.
-_MOST_DAILY_POINTS = 6 * WEEK
+_MOST_DAILY_POINTS = 6 * DAYS_IN_A_WEEK
 _MOST_POINTS = 80  # Over more weeks than this, a point stands for several.
 _MOST_MARKED_POINTS = 30
 _LOAD_MARGIN = 0.005  # keeps a line of full or of empty flights inside its axes
@@ -37,7 +38,7 @@ class Periods(NamedTuple):
         """
         length = 1
         if len(shown) > _MOST_DAILY_POINTS:
-            length = WEEK * -(-len(shown) // (WEEK * _MOST_POINTS))
+            length = DAYS_IN_A_WEEK * -(-len(shown) // (DAYS_IN_A_WEEK * _MOST_POINTS))
         first = shown.start + (starting - shown.start) % length
         starts = np.arange(first, shown.stop - length + 1, length)
         middles = day_number(dated, 0) + starts + (length - 1) / 2
@@ -47,7 +48,9 @@ class Periods(NamedTuple):
         days = len(self.indices[0])
         if days == 1:
             return "Each point is one date."
-        return f"Each point is the mean of {'a week' if days == WEEK else f'{days // WEEK} weeks'}."
+        if days == DAYS_IN_A_WEEK:
+            return "Each point is the mean of a week."
+        return f"Each point is the mean of {days // DAYS_IN_A_WEEK} weeks."
 
 
 def day_number(dated: DatedResults, index: float) -> float:

@@ -36,19 +36,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from yieldsim.analysis.statistics.series import WEEK, over_trials, ratio, weekly_mean
+from yieldsim.analysis.statistics.series import over_trials, ratio, weekly_mean
 from yieldsim.scenarios.arrays import Flags, Floats, Ints
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 RECOVERED_SHARE = 0.8  # A share nearer 1 would leave the answer to small errors in the level.
-FEWEST_DATES = 2 * WEEK  # before a shock, and within it
-MOST_DATES = 52 * WEEK  # likewise. A forecaster that learns is not the same one a year later.
+FEWEST_DATES = 2 * DAYS_IN_A_WEEK  # before a shock, and within it
+MOST_DATES = (
+    52 * DAYS_IN_A_WEEK
+)  # likewise. A forecaster that learns is not the same one a year later.
 
 # The edges of the bands, in departures before the one that is forecast
 _BAND_EDGES = (0, 1, 8, 15, 29, 57, 92, 141, 197, MOST_DATES + 1)
 _BANDS = len(_BAND_EDGES)  # with the constant one, which is the last
 _LEAST_FACTOR = 0.01  # keeps the logarithm of a source finite where it has no demand
 # More dates give a steadier level, which is slower to follow a forecaster that is still learning.
-_DATES_THAT_SET_THE_LEVEL = 8 * WEEK
+_DATES_THAT_SET_THE_LEVEL = 8 * DAYS_IN_A_WEEK
 # The pull on the weights, in residual variances. It is what a prior SD of a half comes to, if a
 # forecast's errors last for two weeks.
 _PULL = 56
@@ -148,7 +151,7 @@ def recovery(forecast: Floats, demand: ShockedDemand) -> Recovery:
 def _latest_clear_dates(before: Ints, demand: ShockedDemand) -> Ints:
     """Return the dates that set a forecast's level: the latest that no other event disturbed."""
     clear = before[demand.is_clear[before]]
-    if len(clear) < WEEK:
+    if len(clear) < DAYS_IN_A_WEEK:
         clear = before
     return clear[-_DATES_THAT_SET_THE_LEVEL:]
 
@@ -157,7 +160,7 @@ def day_of_recovery(excess: Floats, day_of: Ints) -> float:
     """Return the day from which on `excess` is mostly not below 0, or infinity if there is none."""
     shortfall_before = np.r_[0, -(excess + _ROUNDING).cumsum()]
     first_recovered = int(shortfall_before.argmax())
-    if len(excess) - first_recovered < WEEK:
+    if len(excess) - first_recovered < DAYS_IN_A_WEEK:
         return math.inf
     if first_recovered == 0:
         return 0.0
@@ -179,11 +182,11 @@ def _undisturbed_forecasts(forecast: Floats, demand: ShockedDemand, before: Ints
     patterns = demand.patterns / max(demand.patterns[before].mean(), 1e-300)
     sources = np.broadcast_arrays(patterns, announced, unannounced, demand.drift)
     bands = np.concatenate([_log_band_means(source) for source in sources], axis=-1)
-    weekday = np.arange(forecast.shape[1]) % WEEK
+    weekday = np.arange(forecast.shape[1]) % DAYS_IN_A_WEEK
 
     # The last column is the one to be explained. Taking out each weekday's mean removes the bias.
     table = np.concatenate([bands[:, before], np.log(forecast[:, before, None])], axis=-1)
-    weekday_means = np.tile(table.mean(axis=(0, 1)), (WEEK, 1))
+    weekday_means = np.tile(table.mean(axis=(0, 1)), (DAYS_IN_A_WEEK, 1))
     for day in np.unique(weekday[before]):
         weekday_means[day] = table[:, weekday[before] == day].mean(axis=(0, 1))
     rows = (table - weekday_means[weekday[before]]).reshape(-1, table.shape[-1])
@@ -207,7 +210,7 @@ def _log_band_means(source: Floats) -> Floats:
         start = (departures - _BAND_EDGES[band + 1] + 1).clip(0)
         stop = departures - _BAND_EDGES[band] + 1
         if band > 0:
-            stop = stop.clip(min(WEEK, len(departures)))
+            stop = stop.clip(min(DAYS_IN_A_WEEK, len(departures)))
         means[..., band] = (total_before[:, stop] - total_before[:, start]) / (stop - start)
     return np.log(means.clip(_LEAST_FACTOR))
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from yieldsim.analysis.statistics.measures import student_quantile
 from yieldsim.scenarios.arrays import Floats
-
-WEEK = 7  # days
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
 
 class SeriesEstimate(NamedTuple):
@@ -52,6 +51,6 @@ def weekly_mean(values: Floats) -> Floats:
     Near either end the week is moved inwards, so that it still has each weekday once.
     """
     length = values.shape[-1]
-    starts = (np.arange(length) - WEEK // 2).clip(0, max(length - WEEK, 0))
-    weeks = values[..., starts[:, None] + np.arange(min(WEEK, length))]
+    starts = (np.arange(length) - DAYS_IN_A_WEEK // 2).clip(0, max(length - DAYS_IN_A_WEEK, 0))
+    weeks = values[..., starts[:, None] + np.arange(min(DAYS_IN_A_WEEK, length))]
     return ratio(np.nansum(weeks, axis=-1), np.isfinite(weeks).sum(axis=-1))

@@ -43,6 +43,7 @@ from yieldsim.policies.forecasting.timeframes import (
 )
 from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.scenarios.arrays import Flags, Floats, Ints, floats, ints
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.competition.records import SalesRecord
 from yieldsim.sim.protocol import FIRST_COME, Observation
@@ -50,7 +51,6 @@ from yieldsim.sim.protocol import FIRST_COME, Observation
 Pool = Literal["weekday", "all"]
 PoolHistory = TypeVar("PoolHistory", bound=PathHistory | LegHistory | QHistory)
 
-_DAYS_IN_A_WEEK = 7
 # A weekday's first forecast waits for this many of its departures to fly. More would make that
 # forecast surer, and each one adds a week to the burn-in that a trial needs.
 _FIRST_COME_WEEKS = 4
@@ -67,7 +67,7 @@ class Pooling:
         self._checkpoints = setting.truth.checkpoints
         self._lags_by_time: dict[float, Ints] = {}
         if pool == "weekday":
-            self.spacing = _DAYS_IN_A_WEEK
+            self.spacing = DAYS_IN_A_WEEK
             records_needed = _FIRST_COME_WEEKS
         else:
             self.spacing = 1

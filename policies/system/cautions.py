@@ -30,6 +30,7 @@ from yieldsim.scenarios.errors import InputError
 from yieldsim.scenarios.reading import warn_of_input
 from yieldsim.scenarios.schema.policy_spec import PolicySpec
 from yieldsim.scenarios.schema.scenario import Scenario
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.sim.runs.job import Job
 
 _Copy = Callable[[Policy], Policy]  # makes the form of a policy that a pilot runs
@@ -40,7 +41,6 @@ _OVERBOOKING_PILOT_DEPARTURES = 40  # to compare two policies' means on the same
 _RISK_PILOT_DEPARTURES = 4000  # to estimate a small probability
 _MOST_PILOT_REQUESTS = 2e6
 _FEWEST_PILOT_DEPARTURES = 12
-_DAYS_IN_A_WEEK = 7
 _SURE_GAIN = 2  # standard errors. Overbooking that gains less than this gets a warning.
 _REVENUE_TOLERANCE = 1e-6  # revenue that is this close below a target has met the target
 
@@ -288,9 +288,9 @@ def _policies_of_pilot_dates(policy: Policy) -> list[Policy]:
         return [policy]
     counted = range(policy.circumstances.burn_in, policy.circumstances.departures)
     policies = []
-    for weekday in range(min(_DAYS_IN_A_WEEK, len(counted))):
-        weeks = counted[weekday::_DAYS_IN_A_WEEK]
+    for weekday in range(min(DAYS_IN_A_WEEK, len(counted))):
+        weeks = counted[weekday::DAYS_IN_A_WEEK]
         # Each weekday takes its date from the middle of another seventh of the run.
-        departure = weeks[int(len(weeks) * (weekday + 0.5) / _DAYS_IN_A_WEEK)]
+        departure = weeks[int(len(weeks) * (weekday + 0.5) / DAYS_IN_A_WEEK)]
         policies.append(policy.on(start + timedelta(days=departure)))
     return [each for each in policies if each.world.network.has_seats.any()] or [policy]

@@ -15,7 +15,7 @@ from yieldsim.analysis.backtest.interval import gain_error
 from yieldsim.analysis.backtest.lessons import Lessons
 from yieldsim.analysis.backtest.offers import real_sales
 from yieldsim.analysis.backtest.posterior import rate_posterior, ways_of_choosing
-from yieldsim.analysis.backtest.timetable import Timetable
+from yieldsim.analysis.backtest.timetable import HistorySchedule
 from yieldsim.scenarios.world import TrueWorld
 from yieldsim.sim.clock import SUBJECT_BITS
 from yieldsim.sim.customers.behaviour import NOTHING, customer_key
@@ -35,7 +35,7 @@ def customers_of(scenario, bookings, closures, draws=1):
     own = [{"product": each.id, "mean": 1} for each in base.products if each.id not in wanted]
     world = world_of(scenario | {"demand": [*scenario["demand"], *own]})
     subjects = {way: stream for stream, way in enumerate(ways_of_choosing(world))}
-    posterior = rate_posterior(model, sales, Timetable(base, history, days).dates, subjects)
+    posterior = rate_posterior(model, sales, HistorySchedule(base, history, days).dates, subjects)
     all_draws = [Draw(0, number) for number in range(draws)]
     return RecordedCustomers(world, sales, [posterior], all_draws, seed=0), posterior
 
@@ -186,7 +186,7 @@ def test_a_forecasters_lessons_are_the_records_that_the_engine_itself_keeps():
     base, history, days = read_inputs(bookings, scenario, closures)
     (carrier,) = built.job.world.carriers.values()
     lessons = Lessons(
-        carrier, policy, real_sales(base, history, days), Timetable(base, history, days), 1
+        carrier, policy, real_sales(base, history, days), HistorySchedule(base, history, days), 1
     )
     records = [lessons.of_departure(departure).record for departure in range(8)]
     for name, most_wrong in (("sold", 0), ("sold_lowest", 0.02), ("was_open", 0.02)):

@@ -31,7 +31,7 @@ from yieldsim.policies.forecasting.histories import (
     HistoryContext,
     TimeframeHistory,
 )
-from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK, FittedDays, Patterns
+from yieldsim.policies.forecasting.sell_up.calendar_patterns import FittedDays, Patterns
 from yieldsim.policies.forecasting.sell_up.current_level import FinishedTimeframes, current_levels
 from yieldsim.policies.forecasting.sell_up.dated_outlook import (
     DatedDeparture,
@@ -45,6 +45,7 @@ from yieldsim.policies.forecasting.sell_up.sales_log import SalesLog
 from yieldsim.policies.forecasting.timeframes import DemandMoments
 from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.scenarios.arrays import Floats, Ints, floats
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.sim.competition.records import SalesRecord
 from yieldsim.sim.protocol import FIRST_COME, DepartureResult, Observation
 
@@ -52,7 +53,7 @@ from yieldsim.sim.protocol import FIRST_COME, DepartureResult, Observation
 # more weight to a trend that may have ended.
 WEEKS_FITTED = 157
 # The seats that a leg usually sells in each timeframe are a mean over this many departures.
-_USUAL_SEATS_DAYS = 16 * WEEK
+_USUAL_SEATS_DAYS = 16 * DAYS_IN_A_WEEK
 # A departure's own level counts in its exposure to this power. With all of it, the level could
 # explain away a wrong estimate of the sell-up.
 _LEVEL_SHARE_IN_EXPOSURE = 0.8
@@ -86,7 +87,9 @@ class CalendarHistory(TimeframeHistory):
         self._estimator = new_estimator(context, first_departures)
         self._not_yet_flown: deque[DepartureResult] = deque()
         self._finished = FinishedTimeframes.of(dates, floats([*world.checkpoints, world.horizon]))
-        days_logged = dates.longest_lag + max(WEEK * WEEKS_FITTED, self._finished.days_read)
+        days_logged = dates.longest_lag + max(
+            DAYS_IN_A_WEEK * WEEKS_FITTED, self._finished.days_read
+        )
         self._log = SalesLog(world.network, self._estimator.response.ladders, days_logged)
 
         # These three are replaced at each fit of the estimator.
@@ -128,12 +131,12 @@ class CalendarHistory(TimeframeHistory):
     def _fit_patterns(self) -> None:
         """Judge the logged departures by the estimator's new fit, and fit the patterns again."""
         flown = self._estimator.departures
-        weeks = min(flown // WEEK, WEEKS_FITTED)
+        weeks = min(flown // DAYS_IN_A_WEEK, WEEKS_FITTED)
         logged = self._log.days
         # The factors must last until the next fit, and for the departure that opens after it.
         last_day = logged.stop + self._estimator.longest_gap
         days = FittedDays(
-            sold=range(flown - WEEK * weeks, flown),
+            sold=range(flown - DAYS_IN_A_WEEK * weeks, flown),
             wanted=range(logged.start, last_day + 1),
             start=days_without_records(self._dates),
         )

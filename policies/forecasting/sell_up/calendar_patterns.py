@@ -37,8 +37,8 @@ import numpy as np
 from yieldsim.policies.forecasting.sell_up.offers_made import SeatsSoldAndExpected
 from yieldsim.scenarios.arrays import Floats, Ints, ints
 from yieldsim.scenarios.calendar.demand import DAYS_IN_A_YEAR
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 
-WEEK = 7
 _FEWEST_WEEKS = 2  # One week cannot tell a weekday from chance.
 _PHASES = 3  # Each has an equal share of the seats. More would each have noisier estimates.
 
@@ -104,7 +104,7 @@ class Patterns(NamedTuple):
     def fit(cls, seats: SeatsSoldAndExpected, days: FittedDays) -> Self:
         """Fit (days, trials, timeframes, legs) seats, which are those of the days `days.sold`."""
         _, trials, timeframes, legs = seats.sold.shape
-        if len(days.sold) < _FEWEST_WEEKS * WEEK:
+        if len(days.sold) < _FEWEST_WEEKS * DAYS_IN_A_WEEK:
             return cls.flat(days.wanted, trials, timeframes, legs)
         offset = days.sold.start - days.wanted.start
         fitted = slice(offset, offset + len(days.sold))
@@ -200,14 +200,16 @@ def _fit_factor(sold: Floats, expected: Floats, days: FittedDays) -> _Factor:
     )
 
     mean = mean * np.exp(log_mean)
-    weekday_of = (np.array(days.wanted) - days.sold.start) % WEEK
+    weekday_of = (np.array(days.wanted) - days.sold.start) % DAYS_IN_A_WEEK
     by_day = mean[..., None] * weekdays[..., weekday_of] * np.exp(log_year)
     return _Factor(np.moveaxis(by_day, 2, 0), mean, departure_variance)
 
 
 def _by_week(seats: Floats) -> Floats:
     """Turn (days, trials, series) into (trials, series, weeks, weekdays)."""
-    return np.ascontiguousarray(np.moveaxis(seats, 0, 2)).reshape(*seats.shape[1:], -1, WEEK)
+    return np.ascontiguousarray(np.moveaxis(seats, 0, 2)).reshape(
+        *seats.shape[1:], -1, DAYS_IN_A_WEEK
+    )
 
 
 def _ratio(sold: Floats, expected: Floats) -> Floats:
@@ -302,11 +304,11 @@ def _terms(days: range, sold: range) -> Floats:
 
 @lru_cache(maxsize=2)
 def _year_design(sold: range, start_days: int) -> _YearDesign:
-    weeks = len(sold) // WEEK
-    terms = _terms(sold, sold).reshape(weeks, WEEK, -1).mean(axis=1)
-    days_apart = WEEK * np.abs(np.subtract.outer(np.arange(weeks), np.arange(weeks)))
+    weeks = len(sold) // DAYS_IN_A_WEEK
+    terms = _terms(sold, sold).reshape(weeks, DAYS_IN_A_WEEK, -1).mean(axis=1)
+    days_apart = DAYS_IN_A_WEEK * np.abs(np.subtract.outer(np.arange(weeks), np.arange(weeks)))
     drift = 0.5 ** (days_apart / _DRIFT_HALF_LIFE)
-    start = (np.array(sold) < start_days).reshape(weeks, WEEK).mean(axis=1)
+    start = (np.array(sold) < start_days).reshape(weeks, DAYS_IN_A_WEEK).mean(axis=1)
     free = np.ones((weeks, 1))
     if start.any() and (start == 0).sum() >= _FEWEST_WEEKS_AFTER_START:
         free = np.c_[free, start]

@@ -16,10 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
 from yieldsim.policies.forecasting.sell_up.curves import SellUpCurves
 from yieldsim.policies.forecasting.sell_up.estimator import DemandIndex, SellUpEstimator
 from yieldsim.scenarios.arrays import Floats, Ints
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.scenarios.world.ladders import PriceResponse
 from yieldsim.sim.protocol import FIRST_COME, DepartureResult
 
@@ -28,8 +28,8 @@ _CLOSURE_WEEKS = 8  # A weekday's usual closures are taken over this many. Fewer
 
 
 class FlownEstimator(SellUpEstimator):
-    shortest_gap = WEEK
-    longest_gap = 6 * WEEK
+    shortest_gap = DAYS_IN_A_WEEK
+    longest_gap = 6 * DAYS_IN_A_WEEK
     rounds_per_fit = 12
     fewest_on_record = FIRST_COME
 
@@ -54,11 +54,11 @@ class FlownEstimator(SellUpEstimator):
 
     @cached_property
     def _closures_by_weekday(self) -> Floats:
-        return np.zeros((WEEK, *self._usual_closures.shape))
+        return np.zeros((DAYS_IN_A_WEEK, *self._usual_closures.shape))
 
     def _usual_closures_of(self, departure: int) -> Floats:
-        return self._closures_by_weekday[departure % WEEK]
+        return self._closures_by_weekday[departure % DAYS_IN_A_WEEK]
 
     def _learn_usual_closures(self, unusual: Floats) -> None:
-        weeks, weekday = divmod(self.departures, WEEK)
+        weeks, weekday = divmod(self.departures, DAYS_IN_A_WEEK)
         self._closures_by_weekday[weekday] += unusual / min(weeks + 1, _CLOSURE_WEEKS)

@@ -18,7 +18,6 @@ from yieldsim.policies.forecasting.sell_up.calendar_history import (
     CalendarHistory,
     days_without_records,
 )
-from yieldsim.policies.forecasting.sell_up.calendar_patterns import WEEK
 from yieldsim.policies.forecasting.sell_up.dated_outlook import TABLE_LEVEL_COUNT
 from yieldsim.policies.forecasting.sell_up.estimator import SellUpEstimator
 from yieldsim.policies.forecasting.sell_up.flown_estimator import FlownEstimator
@@ -26,6 +25,7 @@ from yieldsim.policies.forecasting.sell_up.likelihood import Likelihood
 from yieldsim.policies.forecasting.timeframe_forecaster import TimeframeForecaster
 from yieldsim.policies.forecasting.trial_dates import TrialDates
 from yieldsim.scenarios.schema.fields import Number, Share
+from yieldsim.scenarios.weekdays import DAYS_IN_A_WEEK
 from yieldsim.scenarios.world.booking_classes import BookingClasses
 from yieldsim.scenarios.world.network import Network
 
@@ -111,5 +111,5 @@ def _calendar_bytes(network: Network, rungs: int, on_sale: int) -> int:
     return (
         _BYTES_PER_RUNG_AND_LEVEL * TABLE_LEVEL_COUNT * rungs
         + _BYTES_PER_PRODUCT_ON_SALE * on_sale * len(network.fares)
-        + day_logged * (WEEK * WEEKS_FITTED + on_sale)
+        + day_logged * (DAYS_IN_A_WEEK * WEEKS_FITTED + on_sale)
     )
